@@ -1,0 +1,70 @@
+"""What the formula layer hands to a method: arrays, and nothing else."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[Any]
+Ints: TypeAlias = NDArray[Any]
+Mask: TypeAlias = NDArray[Any]
+Selector: TypeAlias = NDArray[Any] | slice
+
+Shape = Literal["upper", "lower", "two-sided", "equal-tailed"]
+Side = Literal["upper", "lower", "two-sided"]
+SHAPES: tuple[Shape, ...] = ("upper", "lower", "two-sided", "equal-tailed")
+
+EPS = float(np.finfo(float).eps)
+ALL = slice(None)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The predictors of some rows, none of them missing."""
+
+    x: Floats  # the design matrix; an intercept is column 0
+    intercept: bool
+    offset: Floats
+    weights: Floats | None = None
+    given: Floats | None = None  # the values of a method's own expression, such as h
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    @property
+    def predictors(self) -> Floats:
+        """The design columns, intercept aside."""
+        return self.x[:, int(self.intercept) :]
+
+    def take(self, which: Selector) -> "Rows":
+        return Rows(
+            self.x[which],
+            self.intercept,
+            self.offset[which],
+            None if self.weights is None else self.weights[which],
+            None if self.given is None else self.given[which],
+        )
+
+
+def blocks(length: int, width: int, cells: int = 1 << 16) -> Iterator[slice]:
+    """Slices over `length` rows, each small enough that its `width` columns stay in cache."""
+    step = max(1, cells // max(1, width))
+    return (slice(start, min(start + step, length)) for start in range(0, length, step))
+
+
+def selector(mask: Mask) -> Selector:
+    """Select by `mask`, without a copy when it keeps every row."""
+    return ALL if mask.all() else np.flatnonzero(mask)
+
+
+def positions_by_code(codes: Ints) -> dict[int, Ints]:
+    """The positions that hold each distinct code, in order."""
+    if not len(codes):
+        return {}
+    # numpy sorts 16-bit integers by radix, in linear time.
+    small = codes.astype(np.int16) if np.abs(codes).max() < 2**15 else codes
+    order = np.argsort(small, kind="stable")
+    starts = np.flatnonzero(np.diff(small[order])) + 1
+    return {int(codes[part[0]]): part for part in np.split(order, starts)}

@@ -1,0 +1,112 @@
+"""The package's error and warning, and the wording helpers that their messages share."""
+
+import difflib
+import math
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from numbers import Integral, Real
+from types import FrameType
+from typing import Any
+
+_PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
+
+
+class ConformalError(ValueError):
+    """Input that confpredict cannot use. The message names the value and the cure.
+
+    Examples
+    --------
+    >>> from confpredict import ConformalError, conformal
+    >>> try:
+    ...     conformal("y ~ 1", {"y": [1, 2, 3]}, alpha=10)
+    ... except ConformalError as error:
+    ...     print(error)
+    alpha must be a number strictly between 0 and 1, not 10. For 90% coverage use alpha=0.1.
+    """
+
+    __module__ = "confpredict"
+
+
+class ConformalWarning(UserWarning):
+    """An answer that is given, but is not what the call probably hoped for.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from confpredict import ConformalWarning, conformal
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", ConformalWarning)
+    ...     conformal("y ~ 1", {"y": [1, 2, 3]}).intervals()
+       fit  lower  upper
+    0  2.0   -inf    inf
+    """
+
+    __module__ = "confpredict"
+
+
+def warn(message: str) -> None:
+    """Issue a ConformalWarning that points at the user's own line."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, ConformalWarning, stacklevel=level)
+
+
+def shown(value: Any) -> str:
+    """A value as a message quotes it: short, and without numpy's wrappers."""
+    if isinstance(value, tuple):
+        return "(" + ", ".join(map(shown, value)) + ")"
+    if type(value).__module__ == "numpy" and getattr(value, "ndim", None) == 0:
+        value = value.item()
+    text = " ".join(repr(value).split("\n"))
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def listing(values: Any, most: int = 5) -> str:
+    """The first few of a sequence of values, quoted, with a count of the rest."""
+    text = ", ".join(shown(value) for value in values[:most])
+    return text + (f" and {len(values) - most:,} more" if len(values) > most else "")
+
+
+def counted(number: int, noun: str) -> str:
+    """'1 row', '2,000 rows'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def rows_named(labels: Any) -> str:
+    """'row 3', 'rows 3, 8'."""
+    return ("row " if len(labels) == 1 else "rows ") + listing(labels)
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """' Did you mean ...?' for the nearest known name, or nothing."""
+    folded = {option.casefold(): option for option in known}
+    nearest = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.6)
+    return f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
+
+
+def check_choice(argument: str, value: object, choices: Sequence[str]) -> None:
+    """Refuse a value that is not one of the named choices."""
+    if not (isinstance(value, str) and value in choices):
+        hint = suggestion(value, choices) if isinstance(value, str) else ""
+        raise ConformalError(
+            f"{argument} must be one of {listing(choices, most=20)}, not {shown(value)}.{hint}"
+        )
+
+
+def check_whole(argument: str, value: Any, least: int) -> None:
+    """Refuse a value that is not a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ConformalError(
+            f"{argument} must be a whole number of at least {least}, not {shown(value)}."
+        )
+
+
+def check_number(argument: str, value: Any, wanted: str, allowed: Callable[[float], bool]) -> None:
+    """Refuse a value that is not a finite number which passes `allowed`."""
+    number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (number and math.isfinite(value) and allowed(float(value))):
+        raise ConformalError(f"{argument} must be {wanted}, not {shown(value)}.")

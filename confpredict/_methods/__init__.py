@@ -1,0 +1,65 @@
+"""The methods, one to a file. A new method is a new file and a row in each table here."""
+
+from typing import Any
+
+from .._errors import ConformalError, check_choice, listing
+from .base import Method
+from .cqr import CQR
+from .custom import Custom
+from .cv_plus import CVPlus
+from .least_squares import LeastSquares
+from .polynomial import Polynomial
+from .split import Split
+from .transformation import Transformation
+
+#: What `method=` accepts as a name.
+BY_NAME: dict[str, Method] = {
+    "ls": LeastSquares(),
+    "polynomial": Polynomial(),
+    "transformation": Transformation(),
+    "split": Split(),
+    "cqr": CQR(),
+    "jackknife+": CVPlus(folds=None),
+    "cv+": CVPlus(),
+}
+#: The class behind the name that a pickle stores.
+CLASSES: dict[str, Any] = {
+    kind._name: kind
+    for kind in (LeastSquares, Polynomial, Transformation, Split, CQR, CVPlus, Custom)
+}
+
+_WHY_NOT = {
+    "weights": "only least squares has a weighted score",
+    "by": "its proof does not hold within groups",
+    "confidence": "its scores change with the new row, so their coverage has no known distribution",
+}
+
+
+def resolve(method: Any) -> Method:
+    if isinstance(method, Method):
+        return method
+    if isinstance(method, type) and issubclass(method, Method):
+        raise ConformalError(
+            f"method needs an instance: write {method.__name__}() and not the class."
+        )
+    if hasattr(method, "fit"):
+        raise ConformalError(
+            f"method cannot be a {type(method).__name__}. Write method=Split(model=...) for it."
+        )
+    check_choice("method", method, list(BY_NAME))
+    return BY_NAME[method]
+
+
+def name_of(method: Method) -> str:
+    return "jackknife+" if isinstance(method, CVPlus) and method.folds is None else method._name
+
+
+def check_allowed(method: Method, **options: Any) -> None:
+    """Refuse, by name, an option for which the method has no guarantee."""
+    for option, value in options.items():
+        if value is not None and option not in method._allows:
+            able = [name for name, known in BY_NAME.items() if option in known._allows]
+            raise ConformalError(
+                f"{option}= has no guarantee with method={name_of(method)!r}: {_WHY_NOT[option]}. "
+                f"Leave it out, or use a method that has one: {listing(able)}."
+            )

@@ -1,0 +1,110 @@
+"""Scores that do not change when a new row joins: one selection gives the region."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._arrays import EPS, Floats, Ints, Rows, Side
+from .base import Scores, open_ends
+
+ROUNDING = 32 * EPS
+
+
+class FixedScores(Scores):
+    """The region at rank r is where the score is at most the r-th largest training score."""
+
+    def __init__(self, scores: Floats) -> None:
+        self._scores = scores
+        self._thresholds: dict[int, float] = {}
+
+    @abstractmethod
+    def _solver(self, rows: Rows) -> Callable[[Any], tuple[Floats, Floats]]:
+        """A function from thresholds to the ends of the regions of `rows`."""
+
+    def own(self) -> Floats:
+        return self._scores
+
+    @cached_property
+    def _descending(self) -> Floats:
+        return np.sort(self._scores)[::-1]
+
+    def threshold(self, r: int) -> float:
+        if r not in self._thresholds:
+            place = len(self._scores) - r
+            self._thresholds[r] = float(np.partition(self._scores, place)[place])
+        return self._thresholds[r]
+
+    def ends(self, rows: Rows, r: int) -> tuple[Floats, Floats]:
+        return self._solver(rows)(self.threshold(r))
+
+    def count(self, rows: Rows, y: Floats) -> Ints:
+        """The largest rank whose region holds y, so that the two can never disagree."""
+        solve, n = self._solver(rows), len(self._scores)
+        counts = np.zeros(len(rows), dtype=np.int64)
+        for bit in reversed(range(n.bit_length())):
+            trial = np.minimum(counts + (1 << bit), n)
+            lower, upper = solve(self._descending[trial - 1])
+            counts = np.where((lower <= y) & (y <= upper), trial, counts)
+        return counts
+
+
+@dataclass(frozen=True)
+class Band:
+    """Where a model puts the response: a score is the distance outside, in units of `spread`."""
+
+    fit: Floats
+    low: Floats
+    high: Floats
+    size: Any  # of the terms that were added up, which sets the rounding allowance
+    spread: Any = 1.0
+    anchor: Floats | None = None  # a point that every region keeps
+
+    @classmethod
+    def around(cls, fit: Floats, size: Any, spread: Any = 1.0) -> "Band":
+        return cls(fit, fit, fit, size, spread)
+
+    def allowance(self, y: Any) -> Floats:
+        # With nothing added to the response, as in y ~ 1, nothing is rounded.
+        return np.where(self.size > 0, ROUNDING * (self.size + np.abs(y)), 0.0)
+
+
+class BandScores(FixedScores):
+    """Scores from a band. Without a model, `shifted` moves the fit by the median residual."""
+
+    def __init__(
+        self, band_of: Callable[[Rows], Band], rows: Rows, y: Floats, side: Side, shifted: bool
+    ) -> None:
+        band = band_of(rows)
+        below = -np.inf if side == "upper" else band.low - y
+        above = -np.inf if side == "lower" else y - band.high
+        scores = (np.maximum(below, above) + band.allowance(y)) / band.spread
+        # A row that the model cannot predict counts against every new row.
+        super().__init__(np.where(np.isnan(scores), np.inf, scores))
+        self._band_of, self._side = band_of, side
+        self._shift = float(np.median(y - band.fit)) if shifted else 0.0
+
+    def centre(self, rows: Rows) -> Floats:
+        return self._band_of(rows).fit + self._shift
+
+    def _solver(self, rows: Rows) -> Callable[[Any], tuple[Floats, Floats]]:
+        band = self._band_of(rows)
+
+        def solve(threshold: Any) -> tuple[Floats, Floats]:
+            margin = threshold * band.spread
+            margin = margin + band.allowance(margin)
+            lower, upper = band.low - margin, band.high + margin
+            if band.anchor is not None:
+                lower, upper = np.minimum(lower, band.anchor), np.maximum(upper, band.anchor)
+            return open_ends(self._side, lower, upper)
+
+        return solve
+
+
+def summed(rows: Rows, weight: float) -> Band:
+    """The offset plus `weight` times the sum of the design columns, intercept aside."""
+    size = abs(weight) * np.abs(rows.predictors).sum(axis=1) + np.abs(rows.offset)
+    return Band.around(weight * rows.predictors.sum(axis=1) + rows.offset, size)

@@ -1,0 +1,186 @@
+"""The quadratic-polynomial measure of Hong and Raydan Nasreddine."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats, Rows, Selector, Shape, Side
+from .._errors import ConformalError, check_number
+from .base import Fitted, Method, Sample, Scores
+from .fixed import ROUNDING, BandScores, FixedScores, summed
+
+
+class Constants(NamedTuple):
+    """The measure ranks points as beta2 * y**2 + b * y + c * S(x) does."""
+
+    beta2: float
+    beta1: float
+    gamma: float
+    delta: float
+    eta: float
+
+    @property
+    def b(self) -> float:
+        return self.beta1 - self.eta
+
+    @property
+    def c(self) -> float:
+        return self.gamma + self.delta
+
+    @property
+    def side(self) -> Side:
+        return "two-sided" if self.beta2 else "upper" if self.b > 0 else "lower"
+
+    @property
+    def slope(self) -> float:
+        """What a one-sided bound gains for each unit of S(x)."""
+        return -self.c / self.b
+
+    @property
+    def centre(self) -> float:
+        """The middle of every two-sided region."""
+        return -self.b / (2 * self.beta2) + 0.0
+
+
+_DEFAULTS = {
+    "upper": Constants(0.0, 1.0, -1.0, 0.0, 0.0),
+    "lower": Constants(0.0, -1.0, 1.0, 0.0, 0.0),
+    "two-sided": Constants(1.0, 0.0, -1.0, 1.0, 0.0),
+}
+_NEEDS = {
+    "upper": "beta2 = 0 and beta1 > eta",
+    "lower": "beta2 = 0 and beta1 < eta",
+    "two-sided": "beta2 > 0",
+    "equal-tailed": "beta2 = 0",
+}
+
+
+@dataclass(frozen=True)
+class Polynomial(Method):
+    """Exact full conformal prediction with the paper's measure: ``method="polynomial"``.
+
+    With S the sum of a row's design columns, intercept aside, the measure is
+    ``beta2*y**2 + beta1*y + gamma*S`` plus the bag's total of ``eta*y - delta*S``.
+    Nothing is estimated. Fix the constants in advance: tuning them voids the guarantee.
+
+    Parameters
+    ----------
+    beta2, beta1, gamma, delta, eta : float, optional
+        A constant left out takes the shape's default: (0, 1, -1, 0, 0) for ``"upper"``,
+        (0, -1, 1, 0, 0) for ``"lower"`` and (1, 0, -1, 1, 0) for ``"two-sided"``. For
+        ``"equal-tailed"`` they describe one side, and the other is its mirror image.
+
+    Examples
+    --------
+    >>> from confpredict import Polynomial, conformal
+    >>> data = {"y": [3, 1, 4, 1, 5, 9, 2, 6, 5]}
+    >>> conformal("y ~ 1", data, "upper", alpha=0.2, method=Polynomial()).intervals()
+       fit  lower  upper
+    0  4.0   -inf    6.0
+    """
+
+    beta2: float | None = None
+    beta1: float | None = None
+    gamma: float | None = None
+    delta: float | None = None
+    eta: float | None = None
+
+    _name = "polynomial"
+    _allows = frozenset({"by", "confidence"})
+    _title = "full conformal, polynomial measure"
+    _unmoved_by = "shift"
+
+    def __post_init__(self) -> None:
+        for name, value in self._given.items():
+            check_number(name, value, "a finite number", lambda _: True)
+
+    @property
+    def _given(self) -> dict[str, float]:
+        return {name: value for name, value in self._options.items() if value is not None}
+
+    def _constants(self, shape: Shape) -> Constants:
+        side: Shape = shape
+        if shape == "equal-tailed":
+            side = "lower" if self.beta1 is not None and self.beta1 < (self.eta or 0) else "upper"
+        constants = _DEFAULTS[side]._replace(**{k: float(v) for k, v in self._given.items()})
+        stated = ", ".join(f"{name}={value:g}" for name, value in constants._asdict().items())
+        needs = f"shape={shape!r} needs {_NEEDS[shape]}"
+        if constants.beta2 < 0:
+            raise ConformalError(
+                f"The constants {stated} give no interval: with beta2 < 0 the region is two "
+                f"rays. {needs}."
+            )
+        if constants.beta2 == constants.b == 0:
+            raise ConformalError(
+                f"The constants {stated} give no interval: with beta2 = 0 and beta1 = eta the "
+                f"ranks ignore the response. {needs}."
+            )
+        if constants.side != side:
+            raise ConformalError(
+                f"The constants {stated} give the shape {constants.side!r}, and {needs}. Change "
+                "the shape, or leave the constants out to take its defaults."
+            )
+        return constants
+
+    def _built_as(self, shape: Shape) -> Shape:
+        self._constants(shape)
+        return shape
+
+    def _calibrate(self, sample: Sample) -> Fitted:
+        return FittedPolynomial(sample, self)
+
+
+class FittedPolynomial(Fitted):
+    estimated = False
+
+    def __init__(self, sample: Sample, method: Polynomial) -> None:
+        super().__init__(sample)
+        self._method = method
+        self.constants = method._constants(sample.shape)
+
+    def scores(self, side: Side, members: Selector, paired: bool) -> Scores:
+        if paired and self.constants.side != "two-sided":
+            constants = self.constants
+        else:
+            constants = self._method._constants("equal-tailed" if paired else side)
+        rows, y = self.sample.rows.take(members), self.sample.y[members]
+        if side == "two-sided":
+            return _QuadraticScores(constants, rows, y)
+        return BandScores(partial(summed, weight=constants.slope), rows, y, side, shifted=True)
+
+    def residuals(self) -> Floats:
+        rows, y = self.sample.rows, self.sample.y
+        if self.constants.side == "two-sided":
+            return y - rows.offset - self.constants.centre
+        return y - summed(rows, self.constants.slope).fit
+
+
+class _QuadraticScores(FixedScores):
+    """The score as (y - centre)**2 + (c / beta2) * S: a completed square does not cancel."""
+
+    def __init__(self, constants: Constants, rows: Rows, y: Floats) -> None:
+        self._constants = constants
+        centre, tilt, tilt_size = self._terms(rows)
+        distance = np.abs(y - centre) + ROUNDING * (np.abs(y) + np.abs(centre))
+        super().__init__(distance**2 + tilt + ROUNDING * tilt_size)
+
+    def _terms(self, rows: Rows) -> tuple[Floats, Floats, Floats]:
+        weight = self._constants.c / self._constants.beta2
+        size = abs(weight) * np.abs(rows.predictors).sum(axis=1)
+        return self.centre(rows), weight * rows.predictors.sum(axis=1), size
+
+    def centre(self, rows: Rows) -> Floats:
+        return self._constants.centre + rows.offset
+
+    def _solver(self, rows: Rows) -> Callable[[Any], tuple[Floats, Floats]]:
+        centre, tilt, tilt_size = self._terms(rows)
+
+        def solve(threshold: Any) -> tuple[Floats, Floats]:
+            square = threshold - tilt + ROUNDING * tilt_size
+            radius = np.sqrt(np.where(square < 0, np.nan, square)) + ROUNDING * np.abs(centre)
+            return centre - radius, centre + radius
+
+        return solve

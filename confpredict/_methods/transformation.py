@@ -1,0 +1,91 @@
+"""The transformation method: order statistics of y - h(x)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, Rows, Selector, Shape, Side
+from .._errors import ConformalError, shown
+from .base import Fitted, Method, Sample, Scores
+from .fixed import Band, BandScores, summed
+
+
+@dataclass(frozen=True)
+class Transformation(Method):
+    """Order statistics of ``y - h(x)``, shifted back: ``method="transformation"``.
+
+    Its two-sided interval is the equal-tailed one. Fix ``h`` in advance: one fitted to the
+    same rows voids the guarantee.
+
+    Parameters
+    ----------
+    h : str or callable, optional
+        An arithmetic expression of the columns, or a function that takes a DataFrame of
+        the columns other than the response and returns a number for each row. The default
+        is the sum of the design columns.
+
+    Examples
+    --------
+    >>> from confpredict import Transformation, conformal, load_dataset
+    >>> method = Transformation("0.6 * income")
+    >>> fit = conformal("foodexp ~ income", load_dataset("engel"), method=method)
+    >>> fit.intervals({"income": [1000]}).round()
+         fit  lower  upper
+    0  651.0  452.0  780.0
+    """
+
+    h: str | Callable[[Any], Any] | None = None
+
+    _name = "transformation"
+    _allows = frozenset({"by", "confidence"})
+    _copied = ("h",)
+
+    def __post_init__(self) -> None:
+        if not (self.h is None or isinstance(self.h, str) or callable(self.h)):
+            raise ConformalError(
+                f"h must be an expression such as '2 * x', or a function of the frame, "
+                f"not {shown(self.h)}."
+            )
+
+    @property
+    def _title(self) -> str:
+        name = getattr(self.h, "__name__", type(self.h).__name__)
+        described = "sum of the design columns" if self.h is None else f"{name}(data)"
+        return f"transformation, h = {self.h if isinstance(self.h, str) else described}"
+
+    @property
+    def _unmoved_by(self) -> str:
+        return "shift" if self.h is None else "design"
+
+    @property
+    def _expression(self) -> Any:
+        return self.h
+
+    def _built_as(self, shape: Shape) -> Shape:
+        return "equal-tailed" if shape == "two-sided" else shape
+
+    def _calibrate(self, sample: Sample) -> Fitted:
+        return _FittedTransformation(sample, by_sum=self.h is None)
+
+
+class _FittedTransformation(Fitted):
+    estimated = False
+
+    def __init__(self, sample: Sample, by_sum: bool) -> None:
+        super().__init__(sample)
+        self._by_sum = by_sum
+
+    def _band(self, rows: Rows) -> Band:
+        if self._by_sum:
+            return summed(rows, 1.0)
+        h = 0.0 if rows.given is None else rows.given
+        return Band.around(h + rows.offset, np.abs(h) + np.abs(rows.offset))
+
+    def scores(self, side: Side, members: Selector, paired: bool) -> Scores:
+        rows, y = self.sample.rows.take(members), self.sample.y[members]
+        return BandScores(self._band, rows, y, side, shifted=True)
+
+    def residuals(self) -> Floats:
+        return self.sample.y - self._band(self.sample.rows).fit

@@ -1,0 +1,1 @@
+"""Linear algebra and selection that the methods share."""

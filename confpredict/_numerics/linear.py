@@ -1,0 +1,207 @@
+"""One least-squares fit: weights, ridge, aliased columns and leverages, in bounded memory."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import EPS, Floats, Ints, Mask, Rows, blocks
+
+# Cholesky squares the condition number, so it serves only designs that are this tame.
+_CHOLESKY_CONDITION = 200.0
+# A column is aliased when what the earlier ones leave of it could be rounding error.
+_ALIASED = 1e-13
+# Above this leverage, 1 - h cancels and is computed another way.
+_HIGH_LEVERAGE = 0.99
+
+
+class LinearFit:
+    """The fit of `y` less the offset on `rows`.
+
+    `whitened(rows)` maps rows to coordinates in which the training design is orthonormal, so
+    that x'Ax is a squared length. Columns are centred first when there is an intercept.
+    """
+
+    def __init__(self, rows: Rows, y: Floats, ridge: float = 0.0) -> None:
+        self.rows, self.n, self.ridge = rows, len(rows), ridge
+        width = rows.x.shape[1]
+        self._target = y - rows.offset
+        self._centre, self._level = np.zeros(width), 0.0
+        weights = np.ones(self.n) if rows.weights is None else rows.weights
+        total = weights.sum()
+        if rows.intercept:
+            self._centre[1:] = weights @ rows.predictors / total
+            self._level = weights @ self._target / total
+        self._penalty = np.full(width, np.sqrt(ridge))
+        self._penalty[: int(rows.intercept)] = 0.0
+
+        triangle = self._by_cholesky()
+        self.used_cholesky = triangle is not None
+        if triangle is None:
+            triangle = self._by_householder()
+        factor, target = triangle[:, :width], triangle[:, width]
+        self.sizes = np.linalg.norm(factor, axis=0)
+        self._raw_sizes = np.hypot(self.sizes, self._centre * np.sqrt(total))
+        self.kept, basis, inverse = _independent_columns(factor, self._raw_sizes)
+        self.aliased = np.setdiff1d(np.arange(width), self.kept, assume_unique=True)
+        self.whitening = np.zeros((width, len(self.kept)))
+        self.whitening[self.kept] = inverse
+        self._slopes = self.whitening @ (basis.T @ target)
+        # Each column of this is a combination of design columns that is zero in training.
+        self._null = -self.whitening @ (basis.T @ factor[:, self.aliased])
+        self._null[self.aliased, np.arange(len(self.aliased))] = 1.0
+
+        condition = max(1.0, _condition(self.whitening, self.sizes))
+        self.precision = EPS * condition ** (2 if self.used_cholesky else 1)
+        spread = np.linalg.norm(target)
+        rounding = (2048 * EPS + self.used_cholesky * self.precision) * spread
+        rounding += 16 * EPS * (self.sizes @ np.abs(self._slopes))
+        rounding += 4 * EPS * np.linalg.norm(rows.offset * np.sqrt(weights))
+        # Rounding error in a typical fitted value, in the units of a weighted residual.
+        self.noise = rounding / np.sqrt(self.n)
+
+    def centred(self, rows: Rows) -> Floats:
+        centred = rows.x - self._centre
+        return centred if rows.weights is None else centred * np.sqrt(rows.weights)[:, None]
+
+    def whitened(self, rows: Rows) -> Floats:
+        return self.centred(rows) @ self.whitening
+
+    def predict(self, rows: Rows) -> Floats:
+        fitted = np.empty(len(rows))
+        for block in blocks(*rows.x.shape):
+            fitted[block] = (rows.x[block] - self._centre) @ self._slopes
+        return fitted + self._level + rows.offset
+
+    def uncentred(self, slopes: Floats) -> Floats:
+        """Coefficients of the centred columns, as coefficients of the design's own."""
+        coefficients = slopes.copy()
+        if self.rows.intercept:
+            coefficients[0] -= self._centre @ slopes
+        return coefficients
+
+    @property
+    def coefficients(self) -> Floats:
+        """NaN for an aliased column, as in R."""
+        coefficients = self.uncentred(self._slopes)
+        coefficients[: int(self.rows.intercept)] += self._level
+        coefficients[self.aliased] = np.nan
+        return coefficients
+
+    def outside(self, rows: Rows) -> Mask:
+        """Rows that break a linear relation which all training rows keep."""
+        if not len(self.aliased):
+            return np.zeros(len(rows), dtype=bool)
+        centred = self.centred(rows)
+        scale = 1.0 if rows.weights is None else np.sqrt(rows.weights)[:, None]
+        noise = _ALIASED * ((np.abs(rows.x) * scale + self._raw_sizes) @ np.abs(self._null))
+        # The relation itself is only known to the precision of the fit.
+        reach = np.linalg.norm(centred @ self.whitening, axis=1)
+        noise += _ALIASED * np.outer(reach, self._raw_sizes @ np.abs(self._null))
+        return (np.abs(centred @ self._null) > noise).any(axis=1)
+
+    @property
+    def flat(self) -> float:
+        """A value of sqrt(1 - h) below which a leverage counts as 1."""
+        return min(1e-4, 1e-11 + 100 * self.precision)
+
+    @cached_property
+    def influence(self) -> tuple[Floats, Floats, Floats]:
+        """Weighted residuals, leverages h, and sqrt(1 - h), which is 0 at leverage 1."""
+        residuals, leverages = np.empty(self.n), np.empty(self.n)
+        for block, centred, target in self._blocks():
+            residuals[block] = target - centred @ self._slopes
+            whitened = self.whitening.T @ centred.T
+            leverages[block] = np.einsum("ji,ji->i", whitened, whitened)
+        freedom = np.sqrt(np.maximum(1 - leverages, 0.0))
+        high = np.flatnonzero(leverages > _HIGH_LEVERAGE)
+        if len(high):
+            freedom[high], residuals[high] = self._from_the_others(high, residuals, leverages)
+            freedom[high[freedom[high] < self.flat]] = 0.0
+        return residuals, np.minimum(leverages, 1.0), freedom
+
+    def _from_the_others(self, high: Ints, residuals: Floats, h: Floats) -> tuple[Floats, Floats]:
+        """As the hat matrix is a projection, h(1 - h) and h e are sums over the other rows."""
+        directions = self.whitening @ self.whitened(self.rows.take(high)).T
+        penalty = self._penalty[:, None] * directions  # ridge acts as extra rows
+        squares = (penalty**2).sum(axis=0)
+        pull = -(self._penalty * self._slopes) @ penalty
+        for block, centred, _ in self._blocks():
+            hat = centred @ directions
+            own = np.flatnonzero((high >= block.start) & (high < block.stop))
+            hat[high[own] - block.start, own] = 0.0
+            squares += np.einsum("ij,ij->j", hat, hat)
+            pull += residuals[block] @ hat
+        return np.sqrt(squares / h[high]), -pull / h[high]
+
+    def _blocks(self) -> Iterator[tuple[slice, Floats, Floats]]:
+        width = self.rows.x.shape[1]
+        for block in blocks(self.n, width, max(1 << 16, 4 * width * width)):
+            rows = self.rows.take(block)
+            target = self._target[block] - self._level
+            scale = 1.0 if rows.weights is None else np.sqrt(rows.weights)
+            yield block, self.centred(rows), target * scale
+
+    def _by_cholesky(self) -> Floats | None:
+        """R of the design with the response beside it, or None if that would lose digits."""
+        width = len(self._penalty)
+        gram, moments, squares = np.diag(self._penalty**2), np.zeros(width), 0.0
+        with np.errstate(all="ignore"):
+            for _, centred, target in self._blocks():
+                gram += centred.T @ centred
+                moments += target @ centred
+                squares += target @ target
+            try:
+                factor = np.linalg.cholesky(gram).T
+                inverse = np.linalg.inv(factor)
+            except np.linalg.LinAlgError:
+                return None
+            if not _condition(inverse, np.sqrt(np.diag(gram))) <= _CHOLESKY_CONDITION:
+                return None
+        triangle = np.zeros((width + 1, width + 1))
+        triangle[:width, :width] = factor
+        triangle[:width, width] = explained = moments @ inverse
+        triangle[width, width] = np.sqrt(max(0.0, float(squares - explained @ explained)))
+        return triangle
+
+    def _by_householder(self) -> Floats:
+        width = len(self._penalty)
+        triangle = np.eye(width, width + 1) * self._penalty[:, None]
+        triangle = triangle[self._penalty > 0]
+        for _, centred, target in self._blocks():
+            stacked = np.empty((len(triangle) + len(target), width + 1), order="F")
+            stacked[: len(triangle)] = triangle
+            stacked[len(triangle) :, :width] = centred
+            stacked[len(triangle) :, width] = target
+            triangle = np.linalg.qr(stacked, mode="r")
+        return triangle
+
+
+def _condition(inverse: Floats, sizes: Floats) -> float:
+    """About the condition number of the design once its columns have unit length."""
+    return float(np.linalg.norm(inverse * sizes[:, None]))
+
+
+def _independent_columns(factor: Floats, raw_sizes: Floats) -> tuple[Ints, Floats, Floats]:
+    """Keep columns from left to right, as R does: their positions, Q and the inverse of R."""
+    height, width = factor.shape
+    if height >= width and np.all(np.abs(np.diag(factor)) > _ALIASED * raw_sizes):
+        inverse = np.linalg.inv(factor[:width])
+        if np.all(_ALIASED * (raw_sizes @ np.abs(inverse)) < 1):
+            return np.arange(width), np.eye(height, width), inverse
+    most = min(height, width)
+    basis, inverse = np.zeros((most, height)), np.zeros((most, most))
+    kept: list[int] = []
+    for j in range(width):
+        rank = len(kept)
+        rest, along = factor[:, j].copy(), np.zeros(rank)
+        for _ in range(2):  # Gram-Schmidt needs a second pass to stay orthogonal
+            step = basis[:rank] @ rest
+            rest -= step @ basis[:rank]
+            along += step
+        combination, size = inverse[:rank, :rank] @ along, np.linalg.norm(rest)
+        if rank < most and size > _ALIASED * (raw_sizes[j] + raw_sizes[kept] @ np.abs(combination)):
+            basis[rank] = rest / size
+            inverse[:rank, rank], inverse[rank, rank] = -combination / size, 1 / size
+            kept.append(j)
+    return np.array(kept, dtype=int), basis[: len(kept)].T, inverse[: len(kept), : len(kept)]
