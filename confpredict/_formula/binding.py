@@ -1,0 +1,134 @@
+"""Decide once, at the fit, what each name in a formula means."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy.builtins
+
+from .._errors import ConformalError, suggestion
+from .functions import BUILTINS
+from .scope import ABSENT, Scope, follow
+from .syntax import Node
+from .table import Table
+from .tokens import Source
+
+_RESERVED = {
+    **dict.fromkeys(("TRUE", "True"), True),
+    **dict.fromkeys(("FALSE", "False"), False),
+    **dict.fromkeys(("NULL", "None")),
+    "NA": math.nan,
+    "Inf": math.inf,
+}
+_PATSY = ("Treatment", "Sum", "Helmert", "Poly", "Diff", "ContrastMatrix", "cr", "cc", "te")
+_DEFAULTS: dict[str, Any] = {
+    **{name: getattr(patsy.builtins, name) for name in _PATSY},
+    **{kind.__name__: kind for kind in (float, int, str, bool, list, tuple, dict)},
+    "contr.treatment": patsy.Treatment,
+    "contr.sum": patsy.Sum,
+    "contr.helmert": patsy.Helmert,
+    "contr.poly": patsy.Poly,
+    **{"np": np, "numpy": np, "pd": pd, "pandas": pd, "pi": math.pi, "T": True, "F": False},
+}
+# Library functions that must be ours, for R's meaning or for missing values.
+_OURS_INSTEAD = (
+    (patsy.builtins.C, "C"),
+    (patsy.builtins.I, "I"),
+    (patsy.builtins.Q, "Q"),
+    (patsy.builtins.bs, "bs"),
+    (patsy.builtins.center, "center"),
+    (patsy.builtins.standardize, "standardize"),
+    (np.where, "ifelse"),
+    (np.log, "log"),
+    (np.log2, "log2"),
+    (np.log10, "log10"),
+    (np.log1p, "log1p"),
+    (np.sqrt, "sqrt"),
+)
+
+
+class Binder:
+    """Rewrites a tree so that every name is a column, a built-in function or a constant.
+
+    A value is a column first, then the caller's variable. A function is the caller's own
+    first, then ours, then whatever the caller imported.
+    """
+
+    def __init__(self, source: Source, table: Table, scope: Scope) -> None:
+        self._source, self._table, self._scope = source, table, scope
+
+    def bind(self, node: Node) -> Node:
+        if node.kind == "quoted":
+            return self._column(node, node.value)
+        if node.kind == "name":
+            return self._value(node)
+        if node.kind == "call":
+            return self._call(node)
+        return replace(node, parts=tuple(map(self.bind, node.parts))) if node.parts else node
+
+    def _error(self, node: Node, message: str) -> ConformalError:
+        return self._source.error(message, node.start, node.end)
+
+    def _column(self, node: Node, name: str) -> Node:
+        found = self._table.find(name)
+        if found is None:
+            raise self._error(node, self._table.lacks(name))
+        return Node("column", node.start, node.end, found)
+
+    def _value(self, node: Node) -> Node:
+        name = node.value
+        if name == ".":
+            raise self._error(node, "The dot stands for the other columns only among the terms.")
+        if self._table.find(name) is not None:
+            return self._column(node, name)
+        if name in _RESERVED:
+            return replace(node, kind="constant", value=_RESERVED[name])
+        bound = self._column_attribute(node) or self._constant(node)
+        return bound or self._column(node, name)
+
+    def _column_attribute(self, node: Node) -> Node | None:
+        """x.mean or date.dt.year: the longest leading part that is a column, and the rest."""
+        owner = node.value
+        while "." in owner:
+            owner = owner.rpartition(".")[0]
+            rest = node.value[len(owner) + 1 :]
+            if self._table.find(owner) is not None and hasattr(pd.Series, rest.split(".")[0]):
+                return Node("attribute", node.start, node.end, rest, (self._column(node, owner),))
+        return None
+
+    def _constant(self, node: Node) -> Node | None:
+        root, *attributes = node.value.split(".")
+        found = self._scope.value(node.value)
+        if found is ABSENT:
+            found = _DEFAULTS.get(node.value, follow(_DEFAULTS.get(root, ABSENT), attributes))
+        return None if found is ABSENT else replace(node, kind="constant", value=found)
+
+    def _call(self, node: Node) -> Node:
+        callee = node.parts[0]
+        callee = self._function(callee) if callee.kind == "name" else self.bind(callee)
+        bound = replace(node, parts=(callee, *map(self.bind, node.parts[1:])))
+        if not bound.calls("Q"):
+            return bound
+        if len(bound.parts) != 2 or bound.parts[1].kind != "constant":
+            raise self._error(node, 'Q takes the name of one column, in quotes: Q("my name").')
+        return self._column(node, str(bound.parts[1].value))
+
+    def _function(self, node: Node) -> Node:
+        name = node.value
+        if name in BUILTINS and not self._scope.defines(name):
+            return replace(node, kind="builtin")
+        bound = self._column_attribute(node) or self._constant(node)
+        if bound is not None and bound.kind == "constant" and not callable(bound.value):
+            bound = replace(node, kind="constant", value=_DEFAULTS.get(name))
+        if bound is None or not (bound.kind == "attribute" or callable(bound.value)):
+            raise self._error(
+                node,
+                f"There is no function {name!r}.{suggestion(name, BUILTINS)} Define or import "
+                "your own function where you call conformal().",
+            )
+        for function, ours in _OURS_INSTEAD:
+            if bound.value is function:
+                return replace(node, kind="builtin", value=ours)
+        return bound

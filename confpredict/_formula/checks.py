@@ -1,0 +1,89 @@
+"""Refuse values that would otherwise give a wrong answer with no error."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, Mask
+from .._errors import ConformalError, rows_named, shown
+from .columns import Column
+from .terms import Variable
+
+_CONVERSIONS = {"numbers": "pd.to_numeric", "dates": "pd.to_datetime"}
+
+
+def check_not_disguised(variable: Variable, column: Column) -> None:
+    """Numbers and dates held as text would get a dummy for each value."""
+    disguise = column.disguise() if column.kind == "text" and variable.node.kind != "call" else None
+    if disguise is None:
+        return
+    what, example, stray = disguise
+    beside = "" if stray is None else f", beside {shown(stray)}"
+    comma = " (after .str.replace(',', '.'), if that is a decimal comma)" * ("," in str(example))
+    raise variable.error(
+        f"Column {variable.node.columns()[0]!r} holds {what} as text, such as {shown(example)}"
+        f"{beside}. Convert it with {_CONVERSIONS[what]}(..., errors='coerce'){comma}, or write "
+        f"factor({variable.name}) if its values are labels."
+    )
+
+
+def check_one_number(variable: Variable, column: Column, role: str) -> Column:
+    """The response, an offset and h are each one number a row."""
+    if column.coded:
+        disguise = column.disguise()
+        example = column.levels[0] if not disguise or disguise[2] is None else disguise[2]
+        raise variable.error(
+            f"{role} {variable.name} must be numeric, but holds text or categories, such as "
+            f"{shown(example)}. Convert it with pd.to_numeric. confpredict does not classify."
+        )
+    if column.values.ndim == 1:
+        return column
+    if column.values.shape[1] > 1:
+        raise variable.error(
+            f"{role} {variable.name} has {column.values.shape[1]} columns. It must have one."
+        )
+    return Column(column.kind, column.values[:, 0])
+
+
+def missing_rows(variable: Variable, value: Column, columns: Mapping[str, Column]) -> Mask:
+    """Where a variable is missing, as opposed to undefined."""
+    absent = value.missing()
+    if value.coded or not absent.any():
+        return absent
+    constants = [node.value for node in variable.node.walk() if node.kind == "constant"]
+    if any(isinstance(constant, float) and np.isnan(constant) for constant in constants):
+        return absent  # the user wrote NA
+    if any(node.calls("cut") for node in variable.node.walk()):
+        return absent
+    sources = [columns[name].missing() for name in variable.node.columns()]
+    return absent & np.logical_or.reduce(sources)
+
+
+def check_finite(variable: Variable, value: Column, index: Any, argument: str) -> None:
+    if value.coded or np.isfinite(value.values).all():
+        return
+    bad = ~np.isfinite(value.values.reshape(len(value), -1))
+    first = value.values.reshape(len(value), -1)[bad][0]
+    raise variable.error(
+        f"{variable.name} is {'undefined' if np.isnan(first) else first} in "
+        f"{rows_named(index[bad.any(axis=1)])} of {argument}. Correct or remove such rows, or "
+        "use a term that is defined there, such as log1p(x) for log(x)."
+    )
+
+
+def checked_weights(name: str, column: Column, index: Any, argument: str) -> Floats:
+    if column.coded:
+        raise ConformalError(
+            f"weights={name!r} must be numeric, but holds {shown(column.levels[0])}. "
+            "Convert it with pd.to_numeric."
+        )
+    bad = ~((column.values > 0) & np.isfinite(column.values))
+    if bad.any():
+        first = column.values[bad][0]
+        raise ConformalError(
+            f"weights={name!r} is {'missing' if np.isnan(first) else f'{first:g}'} in "
+            f"{rows_named(index[bad])} of {argument}. A weight is a precision, 1 / variance, so "
+            "it must be positive and finite. Correct or remove such rows."
+        )
+    return column.values

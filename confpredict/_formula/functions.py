@@ -1,0 +1,201 @@
+"""The functions that a formula can call with no import, with R's meaning."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from . import bases, factors
+from .columns import Column, normalise, numbers, parse_dates
+from .operators import binary, is_labels, sequence
+from .values import Learned, Learning, aligned, finite, like_operands, numeric, whole
+
+
+def _elementwise(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    return lambda x: like_operands(function(numeric(x)), x)
+
+
+def _same(x: Any) -> Any:
+    return x
+
+
+def _log(x: Any, base: Any = None) -> Any:
+    if base is None:
+        return like_operands(np.log(numeric(x)), x)
+    values, bases = aligned(x, base)
+    return like_operands(np.log(values) / np.log(bases), x, base)
+
+
+def _round(x: Any, digits: Any = 0) -> Any:
+    return like_operands(np.round(numeric(x), whole("digits", digits, -300, 300)), x)
+
+
+def _parallel(plain: Any, skipping: Any) -> Callable[..., Any]:
+    def apply(*values: Any, na_rm: bool = False) -> Any:
+        return like_operands(reduce(skipping if na_rm else plain, aligned(*values)), *values)
+
+    return apply
+
+
+def _ifelse(test: Any, yes: Any, no: Any) -> Any:
+    if is_labels(yes) or is_labels(no):
+        chosen = numeric(test)
+        options = [
+            side.to_series().to_numpy(object) if isinstance(side, Column) else side
+            for side in (yes, no)
+        ]
+        labels = pd.Series(np.where(chosen != 0, *(np.asarray(o, object) for o in options)))
+        return normalise(labels.mask(np.isnan(chosen))).as_factor()
+    chosen, if_true, if_false = aligned(test, yes, no)
+    result = np.where(np.isnan(chosen), np.nan, np.where(chosen != 0, if_true, if_false))
+    return like_operands(result, test, yes, no)
+
+
+def _is_na(x: Column) -> Column:
+    return Column("logical", x.missing().astype(float))
+
+
+def _as_numeric(x: Any) -> Any:
+    if not is_labels(x):
+        return like_operands(numeric(x), x)
+    if x.kind == "text":
+        parsed = pd.to_numeric(pd.Series(x.levels, dtype=object), errors="coerce")
+        return numbers(np.append(parsed.to_numpy(float), np.nan)[x.values])
+    known = x.levels
+
+    def positions(x: Column) -> Column:
+        codes = x.as_factor().codes_in(known, -1)
+        return numbers(np.where(codes < 0, np.nan, codes + 1.0))
+
+    # A level's position depends on which other levels the training rows have.
+    return Learned(positions, Learning.NOTHING if x.ordered else Learning.SHAPE)
+
+
+def _as_integer(x: Any) -> Any:
+    result = _as_numeric(x)
+    return result if isinstance(result, Learned) else _elementwise(np.trunc)(result)
+
+
+def _as_character(x: Column) -> Column:
+    column = x.as_factor()
+    return Column("text", column.values, tuple(map(str, column.levels)))
+
+
+def _as_date(x: Any, format: str = "ISO8601") -> Any:
+    if isinstance(x, str):
+        return float(parse_dates(normalise(pd.Series([x])), layout=format).values[0])
+    dates = parse_dates(x, layout=format) if x.coded else x
+    return replace(dates, kind="date", values=np.floor(dates.values), zone=None)
+
+
+def _combine(*values: Any) -> list[Any]:
+    if any(isinstance(value, Column) for value in values):
+        raise ValueError("c() joins constants. To use several columns, join them with +.")
+    return [item for value in values for item in (value if np.ndim(value) else [value])]
+
+
+def _seq(start: Any = 1, to: Any = None, by: Any = None, length_out: Any = None, **r: Any) -> Any:
+    start = r.pop("from", start)
+    if r:
+        raise ValueError("seq() takes from, to, by and length.out.")
+    if length_out is None:
+        return sequence(start, to, by)
+    return np.linspace(numeric(start), numeric(to), whole("length.out", length_out, 1)).tolist()
+
+
+def _range(*limits: Any) -> Any:
+    """R's range(x) of a column, and Python's range of whole numbers."""
+    if isinstance(limits[0], Column):
+        return _summary(lambda values: [values.min(), values.max()])(*limits)
+    values = range(*limits)
+    return sequence(values[0], values[-1], values.step)
+
+
+def _cbind(*columns: Column) -> Column:
+    return numbers(np.column_stack(aligned(*columns)))
+
+
+def _summary(statistic: Callable[..., Any]) -> Callable[..., Any]:
+    """A statistic of the training rows, which new rows then share."""
+
+    def learn(x: Any, *arguments: Any, na_rm: bool = True, **named: Any) -> Any:
+        result = like_operands(statistic(finite(np.ravel(numeric(x))), *arguments, **named))
+        return Learned(lambda *_, **__: result, Learning.SHAPE) if isinstance(x, Column) else result
+
+    return learn
+
+
+def _extreme(statistic: Any, parallel: str) -> Callable[..., Any]:
+    def learn(*values: Any, na_rm: bool = True) -> Any:
+        if len(values) == 1:
+            return _summary(statistic)(*values)
+        if any(isinstance(value, Column) for value in values):
+            raise ValueError(f"This gives one number for all rows. Row by row, use {parallel}().")
+        return _summary(statistic)(_combine(*values))
+
+    return learn
+
+
+_ELEMENTWISE: dict[str, Any] = {
+    **{
+        name: getattr(np, name)
+        for name in (
+            *("log2", "log10", "log1p", "exp", "expm1", "sqrt", "abs", "sign", "floor", "trunc"),
+            *("sin", "cos", "tan", "sinh", "cosh", "tanh"),
+        )
+    },
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "sinh", "tanh")},
+    "ceiling": np.ceil,
+    "qlogis": lambda p: np.log(p) - np.log1p(-p),
+    "plogis": lambda x: 1 / (1 + np.exp(-x)),
+}
+
+BUILTINS: dict[str, Callable[..., Any]] = {
+    **{name: _elementwise(function) for name, function in _ELEMENTWISE.items()},
+    "I": _same,
+    "Q": _same,  # the binder turns Q("name") into the column
+    "offset": _elementwise(_same),
+    "log": _log,
+    "round": _round,
+    "pow": lambda x, y: binary("^", x, y),
+    "pmin": _parallel(np.minimum, np.fmin),
+    "pmax": _parallel(np.maximum, np.fmax),
+    "ifelse": _ifelse,
+    "is.na": _is_na,
+    "as.numeric": _as_numeric,
+    "as.double": _as_numeric,
+    "as.integer": _as_integer,
+    "as.logical": lambda x: binary("!=", x, 0),
+    "as.character": _as_character,
+    "as.Date": _as_date,
+    "c": _combine,
+    "seq": _seq,
+    "range": _range,
+    "cbind": _cbind,
+    "factor": factors.labelled_factor,
+    "as.factor": factors.labelled_factor,
+    "droplevels": factors.labelled_factor,
+    "ordered": factors.ordered_factor,
+    "as.ordered": factors.ordered_factor,
+    "C": factors.contrasted,
+    "relevel": factors.relevel,
+    "interaction": factors.interaction,
+    "cut": factors.cut,
+    "center": bases.center,
+    "scale": bases.scale,
+    "standardize": bases.standardize,
+    "poly": bases.poly,
+    "bs": bases.bs,
+    "ns": bases.ns,
+    "mean": _summary(lambda values: values.mean()),
+    "median": _summary(lambda values: np.median(values)),
+    "sum": _summary(lambda values: values.sum()),
+    "sd": _summary(lambda values: values.std(ddof=1)),
+    "var": _summary(lambda values: values.var(ddof=1)),
+    "quantile": _summary(lambda values, probs=(0, 0.25, 0.5, 0.75, 1): np.quantile(values, probs)),
+    "min": _extreme(np.min, "pmin"),
+    "max": _extreme(np.max, "pmax"),
+}

@@ -1,0 +1,232 @@
+"""R's algebra of model terms: + - * : / ^ %in%, the dot, the intercept and offsets."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .._errors import ConformalError
+from .binding import Binder
+from .syntax import Node
+from .tokens import Source, is_plain_name
+
+MAX_TERMS = 5_000
+
+_TERM_OPERATORS = {"+", "-", "*", "/", ":", "^", "%in%"}
+_Terms = list[frozenset[int]]
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """An expression that gives a value for each row, with the name that the user gave it."""
+
+    name: str
+    node: Node
+    source: Source
+
+    def error(self, message: str) -> ConformalError:
+        return self.source.error(message, self.node.start, self.node.end)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The right side of a formula. A term is a tuple of variables, multiplied."""
+
+    intercept: bool
+    terms: tuple[tuple[Variable, ...], ...]
+    offsets: tuple[Variable, ...]
+    surprises: tuple[str, ...]  # what was read as R reads it, but was probably not meant
+
+    @property
+    def variables(self) -> list[Variable]:
+        return list(dict.fromkeys(variable for term in self.terms for variable in term))
+
+
+def variable_at(source: Source, node: Node, binder: Binder) -> Variable:
+    """Bind an expression, which must depend on the data."""
+    variable = Variable(_typed(source, node), binder.bind(node), source)
+    if not variable.node.columns():
+        if node.kind == "name":
+            binder.bind(Node("quoted", node.start, node.end, node.value))  # no such column
+        raise variable.error(
+            f"{variable.name} uses no column of data, so it cannot be worked out for new rows. "
+            "Put the values in a column, and write the column's name alone."
+        )
+    return variable
+
+
+def expand(
+    source: Source, node: Node, binder: Binder, response: Variable, dot: Sequence[str]
+) -> Terms:
+    """Expand the right side; `dot` is the columns that `.` stands for."""
+    expander = _Expander(source, binder, dot)
+    found = expander.expand(node)
+    itself = frozenset([expander.numbers.get(_identity(response.node), -1)])
+    if itself in found:
+        found.remove(itself)
+        expander.surprises.append(f"The response {response.name} was dropped from the predictors.")
+    terms = [tuple(expander.variables[i] for i in sorted(term)) for term in sorted(found, key=len)]
+    offsets = [term for term in terms if any(part.node.calls("offset") for part in term)]
+    for term in offsets:
+        if len(term) > 1:
+            raise term[-1].error("An offset cannot be part of an interaction. Add it with +.")
+    return Terms(
+        expander.intercept,
+        tuple(term for term in terms if term not in offsets),
+        tuple(term[0] for term in offsets),
+        tuple(expander.surprises),
+    )
+
+
+def _typed(source: Source, node: Node) -> str:
+    return " ".join(line.strip() for line in source.text[node.start : node.end].splitlines())
+
+
+def _identity(node: Node) -> Any:
+    """Equal for two spellings of one variable, such as x, `x` and Q("x")."""
+    node = node.ungrouped()
+    value = node.value
+    if node.kind == "constant" and not isinstance(value, str | int | float):
+        value = id(value)
+    return node.kind, value, tuple(map(_identity, node.parts))
+
+
+def _is_term_operation(node: Node) -> bool:
+    return node.kind == "chain" and _TERM_OPERATORS.issuperset(node.value)
+
+
+class _Expander:
+    def __init__(self, source: Source, binder: Binder, dot: Sequence[str]) -> None:
+        self.source, self.binder, self.dot = source, binder, dot
+        self.variables: list[Variable] = []
+        self.numbers: dict[Any, int] = {}
+        self.intercept = True
+        self.surprises: list[str] = []
+
+    def error(self, node: Node, message: str) -> ConformalError:
+        return self.source.error(message, node.start, node.end)
+
+    def expand(self, node: Node, adding: bool = True) -> _Terms:
+        if node.kind == "group":
+            return self.expand(node.parts[0], adding)
+        if node.kind == "constant":
+            if node.value not in (0, 1):
+                raise self.error(
+                    node,
+                    "Only 0 and 1 can stand as terms. For arithmetic write I(2 * x); for a "
+                    "column's name use backticks, not quotes.",
+                )
+            self.intercept = bool(node.value) == adding
+            return []
+        if node.kind == "name" and node.value == ".":
+            return self.limited(node, (self.term(self.dotted(node, name)) for name in self.dot))
+        if node.kind == "unary" and node.value in "+-":
+            return self.combine(node, [], node.value, node.parts[0], adding)
+        if _is_term_operation(node):
+            terms = self.expand(node.parts[0], adding)
+            for operator, operand in zip(node.value, node.parts[1:], strict=True):
+                terms = self.combine(node, terms, operator, operand, adding)
+            return terms
+        self.refuse_ambiguous(node)
+        return [self.term(variable_at(self.source, node, self.binder))]
+
+    def refuse_ambiguous(self, node: Node) -> None:
+        if node.kind == "chain" and "|" in node.value:
+            raise self.error(
+                node,
+                "confpredict has no random effects. Add the group as a factor, and pass by= for "
+                "a guarantee within each group. For a logical 'or' write I(a | b).",
+            )
+        if node.kind == "unary" and node.value == "~":
+            raise self.error(node, "A formula has one ~. For a logical 'not' write I(!x).")
+        operators = node.kind in ("chain", "unary")
+        mixed = node.kind == "chain" and not _TERM_OPERATORS.isdisjoint(node.value)
+        if mixed or (operators and any(map(_is_term_operation, node.parts))):
+            raise self.error(
+                node,
+                "This mixes model terms with arithmetic or logic, which R and patsy read "
+                "differently. Wrap the calculation in I(), as in y ~ a + I(x > 2).",
+            )
+
+    def dotted(self, node: Node, column: str) -> Variable:
+        name = column if is_plain_name(column) else f"`{column}`"
+        return Variable(name, Node("column", node.start, node.end, column), self.source)
+
+    def term(self, variable: Variable) -> frozenset[int]:
+        number = self.numbers.setdefault(_identity(variable.node), len(self.variables))
+        if number == len(self.variables):
+            self.variables.append(variable)
+        return frozenset([number])
+
+    def limited(self, node: Node, terms: Iterable[frozenset[int]]) -> _Terms:
+        distinct: dict[frozenset[int], None] = {}
+        for term in terms:
+            distinct[term] = None
+            if len(distinct) > MAX_TERMS:
+                raise self.error(
+                    node, f"This expands to more than the limit of {MAX_TERMS:,} terms. Use fewer."
+                )
+        return list(distinct)
+
+    def combine(
+        self, node: Node, left: _Terms, operator: str, operand: Node, adding: bool
+    ) -> _Terms:
+        if operator == "^":
+            return self.power(node, left, operand)
+        right = self.expand(operand, adding != (operator == "-"))
+        if operator == "+":
+            return self.limited(node, left + right)
+        if operator == "-":
+            return self.without(left, right, operand)
+        if not (left and right):
+            raise self.error(
+                node, f"{operator} needs a variable on each side. For arithmetic use I()."
+            )
+        if left == right and len(left) == 1:
+            self.surprises.append(self.no_power(node, left[0], 2))
+        if operator == "/":
+            outer = frozenset().union(*left)
+            return self.limited(node, left + [outer | term for term in right])
+        if operator == "%in%":
+            outer = frozenset().union(*right)
+            return self.limited(node, (term | outer for term in left))
+        products = self.products(node, left, right)
+        return products if operator == ":" else self.limited(node, left + right + products)
+
+    def products(self, node: Node, left: _Terms, right: _Terms) -> _Terms:
+        return self.limited(node, (first | second for first in left for second in right))
+
+    def without(self, left: _Terms, right: _Terms, operand: Node) -> _Terms:
+        if any(self.variables[i].node.calls("offset") for term in right for i in term):
+            raise self.error(operand, "An offset cannot be subtracted. Write + offset(-x).")
+        removed = set(right)
+        if removed and removed.isdisjoint(left):
+            typed = _typed(self.source, operand)
+            self.surprises.append(
+                f"'- {typed}' removes nothing, as that term is not in the model. "
+                f"To subtract it write I(... - {typed})."
+            )
+        return [term for term in left if term not in removed]
+
+    def power(self, node: Node, base: _Terms, exponent: Node) -> _Terms:
+        order = exponent.ungrouped().value if exponent.ungrouped().kind == "constant" else None
+        if not (base and isinstance(order, int | float) and order >= 1 and order % 1 == 0):
+            raise self.error(
+                node,
+                "Among terms, ^ sets the order of interactions and takes a whole number. "
+                f"For a power write I({_typed(self.source, node)}).",
+            )
+        if len(base) == 1:
+            self.surprises.append(self.no_power(node, base[0], int(order)))
+        terms = base
+        for _ in range(min(int(order), len(base)) - 1):
+            terms, before = self.products(node, base, terms), terms
+            if terms == before:
+                break
+        return terms
+
+    def no_power(self, node: Node, term: frozenset[int], order: int) -> str:
+        name = ":".join(self.variables[i].name for i in sorted(term))
+        return (
+            f"{_typed(self.source, node)} adds no power of {name}: as in R, a term crossed with "
+            f"itself is that term. For the power write I({name}^{order})."
+        )

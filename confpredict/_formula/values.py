@@ -1,0 +1,115 @@
+"""What built-in functions and operators share: reading their arguments, and learned state.
+
+A value is a Column when it varies by row, and a plain Python object otherwise. Functions
+report misuse with ValueError, and the evaluator points it into the formula.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from .._errors import shown
+from .columns import Column
+
+MAX_COLUMNS = 5_000
+MAX_CELLS = 10**9
+
+
+class Learning(IntEnum):
+    """How much a variable takes from the training rows."""
+
+    NOTHING = 0
+    SHIFT = 1  # a constant is subtracted
+    BASIS = 2  # the span of its columns and a constant is fixed, their coordinates are not
+    SHAPE = 3
+
+
+@dataclass(frozen=True)
+class Learned:
+    """Returned by a function that learns: `apply` then takes the same arguments for any rows."""
+
+    apply: Callable[..., Any]
+    learning: Learning
+
+
+def numeric(value: Any) -> Floats:
+    """The numbers in a column or a constant."""
+    if isinstance(value, Column):
+        if value.coded:
+            example = f" such as {shown(value.levels[0])}" if value.levels else ""
+            raise ValueError(
+                f"This needs numbers, but is given labels{example}. If they stand for numbers, "
+                "convert the column with pd.to_numeric."
+            )
+        return value.values
+    array = np.asarray(value)
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"This needs a number, not {shown(value)}.")
+    return array.astype(float)
+
+
+def vector(value: Any) -> Floats:
+    """The numbers of a single column."""
+    if not isinstance(value, Column) or value.values.ndim > 1:
+        raise ValueError("The first argument must be one column of the data.")
+    return numeric(value)
+
+
+def finite(values: Floats) -> Floats:
+    """The values to learn from: missing and undefined ones are dealt with later."""
+    usable = values[np.isfinite(values)]
+    if not len(usable):
+        raise ValueError("There are no usable rows: every value here is missing or undefined.")
+    return usable
+
+
+def whole(name: str, value: Any, least: int, most: int = MAX_COLUMNS) -> int:
+    if not (isinstance(value, Real) and least <= float(value) <= most and value % 1 == 0):
+        raise ValueError(
+            f"{name} must be a whole number from {least} to {most:,}, not {shown(value)}."
+        )
+    return int(float(value))
+
+
+def check_width(rows: int, columns: int) -> None:
+    """Refuse a matrix that is too large, before it is allocated."""
+    if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+        raise ValueError(
+            f"The design would have {columns:,} columns for {rows:,} rows. The limit is "
+            f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells (8 GB)."
+        )
+
+
+def aligned(*values: Any) -> list[Floats]:
+    """The numbers of several operands, shaped to combine row by row."""
+    arrays = [numeric(value) for value in values]
+    columns = [value.values for value in values if isinstance(value, Column)]
+    wide = any(column.ndim > 1 for column in columns)
+    for position, value in enumerate(values):
+        array = arrays[position]
+        if isinstance(value, Column):
+            arrays[position] = array[:, None] if wide and array.ndim == 1 else array
+        elif columns and array.size != 1:
+            raise ValueError(
+                f"A vector of {array.size:,} values from outside the data cannot be lined up "
+                "with new rows. Make it a column of the data."
+            )
+    return arrays
+
+
+def like_operands(result: Any, *operands: Any, kind: Any = "number") -> Any:
+    """A Column if any operand is one, and a constant otherwise."""
+    if any(isinstance(operand, Column) for operand in operands):
+        return Column(kind, np.asarray(result, dtype=float))
+    if np.ndim(result):
+        return result
+    if kind == "logical" and not np.isnan(result):
+        return bool(result)
+    # Whole results go back to int, as other libraries' arguments want them.
+    number = float(result)
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
