@@ -1,0 +1,38 @@
+"""Prediction intervals from R-style formulas, valid in finite samples. Start at `conformal`."""
+
+from ._conformal import conformal
+from ._datasets import describe_dataset, list_datasets, load_dataset
+from ._diagnostics.results import Diagnostics
+from ._errors import ConformalError, ConformalWarning
+from ._methods import CQR, Custom, CVPlus, LeastSquares, Polynomial, Split, Transformation
+from ._ranks import required_sample_size
+from ._report.render import Summary
+from ._results import ConformalResults
+from ._studies.comparison import Comparison, compare
+from ._studies.simulation import Simulation, simulate
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CQR",
+    "CVPlus",
+    "Comparison",
+    "ConformalError",
+    "ConformalResults",
+    "ConformalWarning",
+    "Custom",
+    "Diagnostics",
+    "LeastSquares",
+    "Polynomial",
+    "Simulation",
+    "Split",
+    "Summary",
+    "Transformation",
+    "compare",
+    "conformal",
+    "describe_dataset",
+    "list_datasets",
+    "load_dataset",
+    "required_sample_size",
+    "simulate",
+]

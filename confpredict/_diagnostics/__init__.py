@@ -1,0 +1,1 @@
+"""Checks of a fit: on test rows, or on the training scores alone."""

@@ -1,0 +1,61 @@
+"""Cut rows into the cells that diagnostics compare: levels of a factor, or bins of a number."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from .._arrays import Ints
+from .._formula.columns import Column
+from .._formula.design import grouping
+from .._report.cells import label
+
+
+@dataclass(frozen=True)
+class Cells:
+    name: str
+    codes: Ints  # -1 where the value is missing
+    labels: Sequence[str]
+
+    @property
+    def sizes(self) -> Ints:
+        return np.bincount(self.codes + 1, minlength=len(self.labels) + 1)[1:]
+
+
+def levels(columns: dict[str, Column]) -> Cells:
+    groups = grouping(columns)
+    return Cells(", ".join(columns), groups.values, [label(level) for level in groups.levels])
+
+
+def bins(name: str, column: Column, count: int) -> Cells:
+    """At most `count` bins of about equal size. Tied values stay together."""
+    values, present = column.values, ~column.missing()
+    known = values if present.all() else values[present]
+    if not len(known):
+        return Cells(name, np.full(len(values), -1), [])
+    # An odd stride keeps a periodic row order from biasing the sample.
+    sample = np.sort(known[:: len(known) // 20_000 | 1])
+    tops = np.unique(sample[(np.arange(1, count) * len(sample) - 1) // count])
+    tops = np.append(tops[tops < known.max()], known.max())
+    if len(tops) == 1 and sample[0] < tops[0]:  # the largest value holds most of the rows
+        tops = np.array([sample[sample < tops[0]][-1], tops[0]])
+    codes = np.where(present, np.searchsorted(tops, values), -1)
+    edges = replace(column, values=np.append(known.min(), tops)).to_series().tolist()
+    for digits in (3, 4, 6, 10, 17):
+        texts = [_edge(edge, digits) for edge in edges]
+        if len(set(texts)) == len(set(edges)):
+            break
+    names = [f"({low}, {high}]" for low, high in pairwise(texts)]
+    names[0] = texts[0] if edges[0] == edges[1] else "[" + names[0][1:]
+    return Cells(name, codes, names)
+
+
+def _edge(value: object, digits: int) -> str:
+    if not isinstance(value, float):
+        return label(value)
+    return f"{value:.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
+
+
+def bin_count(rows: int) -> int:
+    return min(5, max(2, rows // 15))

@@ -1,0 +1,129 @@
+"""Each failed check as a line of plain words, with its cure."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from .._calibrated import Calibrated
+from .._formula.tokens import is_plain_name
+from .._ranks import percent
+from .held_out import HeldOut
+from .in_sample import FITTED, ORDER, Check
+
+#: The chance that clean data gets any finding at all.
+FALSE_ALARM_RATE = 0.05
+# With very many rows, any flaw is significant. One this weak hardly moves coverage.
+_SLIGHTEST_EFFECT = 0.02
+_SLIGHTEST_SHORTFALL = 0.1  # as a share of alpha
+_NOT_EXCHANGEABLE = (
+    "If the rows are in time order, the next one is not exchangeable with them and the guarantee "
+    "may fail: {}. If they were merely sorted, it holds."
+)
+
+
+def checks_table(checks: list[Check]) -> pd.DataFrame:
+    """Bonferroni's correction, over the checks and then over a factor's cells."""
+    records = []
+    for check in checks:
+        effect, p_value = check.evidence.effect, min(1.0, check.evidence.p_value * check.tries)
+        adjusted = min(1.0, p_value * len(checks))
+        flagged = adjusted <= FALSE_ALARM_RATE and abs(effect) >= _SLIGHTEST_EFFECT
+        records.append((check.kind, check.against, effect, p_value, adjusted, flagged))
+    names = ["check", "against", "correlation", "p_value", "p_adjusted", "flagged"]
+    return pd.DataFrame(records, columns=names).astype({"flagged": bool})
+
+
+def describe(model: Calibrated, check: Check) -> str:
+    name, rising = check.against, check.evidence.effect > 0
+    if check.cell is not None:
+        return _about_group(model, check, rising)
+    if check.against == ORDER:
+        what, cure = {
+            "trend": (f"drift {'up' if rising else 'down'}", "add time, or model differences"),
+            "spread": (
+                f"{'fan out' if rising else 'narrow'}",
+                "log the response, or use recent rows",
+            ),
+            "serial": ("depend on their neighbours", "model differences, or add the last response"),
+        }[check.kind]
+        return f"The scores {what} in row order. " + _NOT_EXCHANGEABLE.format(cure)
+    if check.kind == "spread":
+        cures = ["log the response"] if rising and _can_be_logged(model) else []
+        cures += ["use weights= with method='ls'"]
+        cures += ["try method='cqr'"] if model.method._name != "cqr" else ["add terms"]
+        return (
+            f"The spread {'grows' if rising else 'shrinks'} with {name}, so intervals cover too "
+            f"little where it is {'high' if rising else 'low'}. Cure: {', or '.join(cures)}."
+        )
+    if check.kind == "level":
+        return (
+            f"The scores {'rise' if rising else 'fall'} with {name}, so coverage is uneven along "
+            "it. Cure: use method='ls', which estimates the slopes."
+        )
+    term = f"poly({_typed(name)}, 2)" if name != FITTED else "interactions or squares"
+    return (
+        f"The scores curve with {name}, so intervals are off centre for some rows. Cure: add "
+        f"{term}, or transform the response."
+    )
+
+
+def _about_group(model: Calibrated, check: Check, rising: bool) -> str:
+    names = (
+        [check.against] if check.against in model.design.table.names else check.against.split(", ")
+    )
+    by = f"use by={names[0] if len(names) == 1 else names!r}"
+    by += "" if "by" in model.method._allows else " with method='ls'"
+    where = f"where {check.against} is {check.cell}"
+    if check.kind == "spread":
+        return (
+            f"The spread is {'larger' if rising else 'smaller'} {where} than elsewhere, so "
+            f"coverage differs between groups. Cure: {by}."
+        )
+    add = "" if check.against in model.formula.predictor_columns else ", or add it to the formula"
+    return (
+        f"The scores are {'higher' if rising else 'lower'} {where} than elsewhere, so coverage "
+        f"differs between groups. Cure: {by}{add}."
+    )
+
+
+def _typed(name: str) -> str:
+    return name if is_plain_name(name) else f"`{name}`"
+
+
+def _can_be_logged(model: Calibrated) -> bool:
+    return model.formula.response.node.kind == "column" and bool(model.design.y.min() > 0)
+
+
+def shortfalls(held_out: HeldOut, tables: list[tuple[pd.DataFrame, bool]]) -> Iterator[str]:
+    """Half of the false alarm rate goes to all rows, and half is shared among the cells.
+
+    Each table comes with whether its cells are groups.
+    """
+    model, outcomes = held_out.model, held_out.outcomes
+    alpha, rows = float(model.level.alpha), len(outcomes.y)
+    nominal, floor = percent(1 - alpha), 1 - alpha * (1 + _SLIGHTEST_SHORTFALL)
+    covered = int(outcomes.covered.sum())
+    if covered < floor * rows and held_out.chance(covered, rows) <= FALSE_ALARM_RATE / 2:
+        yield (
+            f"Coverage is {covered / rows:.1%}, too far below {nominal} for chance: the test rows "
+            "are probably unlike the training rows. Cure: train on rows drawn as these were."
+        )
+    level = FALSE_ALARM_RATE / 2 / max(1, sum(len(table) for table, _ in tables))
+    for table, grouped in tables:
+        short = table[(table["coverage"] < floor) & (len(table) > 1)]
+        # Half the cell's share of the scores allows for the error of the fitted model too.
+        chances = [
+            held_out.chance(round(share * count), count, count / rows / 2)
+            for share, count in zip(short["coverage"], short["rows"], strict=True)
+        ]
+        if chances and min(chances) <= level:
+            worst, name = short.iloc[chances.index(min(chances))], table.index.name
+            logged = "log the response, or " if _can_be_logged(model) else ""
+            cure = (
+                f"use by= for {name}" if grouped else f"{logged}use weights=, or try method='cqr'"
+            )
+            yield (
+                f"Coverage is {worst['coverage']:.1%} where {name} is {'' if grouped else 'in '}"
+                f"{worst.name} ({int(worst['rows']):,} rows), too far below {nominal} for chance. "
+                f"Cure: {cure}."
+            )

@@ -1,0 +1,57 @@
+"""Four panels on the training scores, in the manner of R's plot(lm)."""
+
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from .._calibrated import Calibrated
+from .._diagnostics.in_sample import InSample
+from .._report.cells import label
+from . import style
+
+_NAMED = 3
+
+
+def overview(model: Calibrated, *axes: Any) -> None:
+    sample = InSample(model)
+    usable = np.flatnonzero(np.isfinite(sample.scores) & np.isfinite(sample.fit))
+    strangest = usable[np.argsort(sample.plausibility[usable], kind="stable")[:_NAMED]]
+    drawn = np.union1d(usable[style.thinned(len(usable))], strangest)
+    scores, fitted = sample.scores, style.text(f"fitted {model.formula.response.name}", 50)
+    size = np.sqrt(np.abs(scores - (np.median(scores[usable]) if len(usable) else 0)))
+    panels = (
+        ("Scores against fit", sample.fit, fitted, scores, "signed score"),
+        ("Spread against fit", sample.fit, fitted, size, "root of absolute score"),
+        ("Scores in row order", sample.scored, "row position", scores, "signed score"),
+        (
+            "Scores against leverage",
+            sample.leverages[sample.scored],
+            "leverage",
+            scores,
+            "signed score",
+        ),
+    )
+    for ax, (title, x, x_name, y, y_name) in zip(axes, panels, strict=True):
+        style.scatter(ax, x[drawn], y[drawn], len(usable))
+        if y is scores:
+            ax.axhline(0, color=style.GREY, ls=":", lw=0.8)
+        if x_name != "leverage":
+            _smooth(ax, x[drawn], y[drawn])
+        for row in strangest:
+            name = style.text(label(sample.index[row]), 20)
+            ax.annotate(
+                name, (x[row], y[row]), (3, 3), textcoords="offset points", fontsize="x-small"
+            )
+        ax.set(xlabel=x_name, ylabel=y_name)
+        ax.set_title(title, fontsize="medium", loc="left")
+    axes[0].figure.align_labels(axes)
+
+
+def _smooth(ax: Any, x: Floats, y: Floats) -> None:
+    from statsmodels.nonparametric.smoothers_lowess import lowess
+
+    if len(np.unique(x)) >= 10:
+        with np.errstate(all="ignore"):
+            curve = lowess(y, x, delta=0.01 * np.ptp(x))
+        ax.plot(*curve.T, color=style.VERMILION, lw=1.3)

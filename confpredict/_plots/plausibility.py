@@ -1,0 +1,68 @@
+"""The plausibility curve of one new row."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import _answers
+from .._calibrated import Calibrated
+from .._errors import ConformalError, counted, warn
+from .._formula.table import Table
+from .._report import typical
+from . import style
+
+_POINTS = 600
+
+
+def plausibility(model: Calibrated, ax: Any, newdata: Any) -> None:
+    design = model.design
+    table = (
+        typical.one_row(typical.typical_row(design))
+        if newdata is None
+        else Table(newdata, "newdata")
+    )
+    batch = design.batch(table)
+    if newdata is None and typical.answerable(model, table) is None:
+        table = typical.training_rows(design, np.array([0]))
+        batch = design.batch(table)
+    if len(table) != 1 or len(batch.rows) != 1:
+        raise ConformalError(
+            f"kind='plausibility' needs one complete row as newdata, and it has "
+            f"{counted(len(table), 'row')}, {len(batch.rows):,} of them complete."
+        )
+    y = _responses(model, batch)
+    many = batch.repeated(len(y))
+    curve = model.regions.plausibility(many.rows, many.groups, many.unseen, model.shape, y)
+    group = 0 if batch.groups is None else int(batch.groups[0])
+    n = model.regions.sizes[group] if group >= 0 else 0
+    excluded = model.level.excluded(n, model.built_as)
+    threshold = excluded / (n + 1)
+    name = style.region_name(model)
+    ax.fill_between(y, 0, curve, curve > threshold, color=style.BLUE, alpha=0.15, lw=0, label=name)
+    ax.plot(y, curve, color=style.BLUE, lw=1.4)
+    ax.axhline(
+        threshold, color=style.VERMILION, ls="--", lw=1.1, label=f"threshold {excluded}/{n + 1}"
+    )
+    ax.set(xlabel=style.text(model.formula.response.name), ylabel="plausibility")
+    ax.set(xlim=(y[0], y[-1]), ylim=(0, 1.04))
+    held = typical.held_at({name: table[name] for name in design.formula.input_columns}, [])
+    ax.set_title(style.text(held and f"At {held}", 90), fontsize="small", loc="left")
+    ax.legend(fontsize="small", framealpha=0.9, edgecolor="none")
+
+
+def _responses(model: Calibrated, batch: Any) -> Any:
+    """A range that shows the region with room on each side."""
+    grid = getattr(model.fitted, "grid", None)
+    if grid is not None:
+        return np.linspace(grid[0], grid[-1], _POINTS)
+    table, messages = _answers.intervals(model, batch, model.shape, model.level)
+    for message in messages:
+        warn(message)
+    fit, lower, upper = table.iloc[0]
+    y = model.design.y
+    reaches = [abs(end - fit) for end in (lower, upper) if np.isfinite(end - fit)]
+    reach = max(reaches, default=0.0)
+    if reach <= 1e-9 * np.ptp(y):
+        reach = float(np.ptp(y)) / 2 or 1.0
+    centre = fit if np.isfinite(fit) else np.median(y)
+    return centre + 2.2 * reach * np.linspace(-1, 1, _POINTS)

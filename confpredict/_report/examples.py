@@ -1,0 +1,75 @@
+"""The summary's table of intervals at a few typical rows."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .. import _answers
+from .._arrays import Floats, Ints, positions_by_code
+from .._calibrated import Calibrated
+from .._errors import listing
+from .._formula.columns import Column
+from .._formula.design import Design
+from .._formula.table import Table
+from . import typical
+from .cells import decimals_for
+from .render import Section
+
+_MOST_ROWS = 6
+_SHARES = (0.1, 0.5, 0.9)
+
+
+def example_intervals(model: Calibrated) -> Section:
+    design = model.design
+    table, shown, caption, stand_ins = _example_rows(design)
+    batch = typical.answerable(model, table)
+    if batch is None:
+        table = typical.training_rows(design, stand_ins)
+        batch = design.batch(table)
+        caption = f"The other predictors are those of training rows {listing(table.index, 6)}."
+    ends = _answers.intervals(model, batch, model.shape, model.level)[0].reset_index(drop=True)
+    values = pd.DataFrame({name: typical.shown_values(table[name]) for name in shown})
+    return Section(
+        f"Intervals for {model.formula.response.name}" + " at typical values" * bool(shown),
+        pd.concat([values, ends], axis=1),
+        dict.fromkeys(set(ends) - set(shown), _decimals(ends.to_numpy())),
+        caption,
+        labels=sum(map(design.is_factor, shown)),
+    )
+
+
+def _decimals(ends: Floats) -> int:
+    """Enough to tell the ends from the fit, however far from zero they lie."""
+    gaps, sizes = (np.abs(v[np.isfinite(v)]) for v in (ends[:, 1:] - ends[:, :1], ends))
+    largest = sizes.max(initial=0)
+    return decimals_for(gaps.max() if len(gaps) and gaps.max() > 1e-11 * largest else largest)
+
+
+def _example_rows(design: Design) -> tuple[Table, list[str], str, Ints]:
+    """Rows, the columns that vary, the caption, and training rows to fall back on."""
+    by, main = list(design.formula.by), typical.main_predictor(design)
+    if main is None:
+        row = typical.typical_row(design)
+        held = typical.held_at(row, [])
+        return typical.one_row(row), [], held and f"At {held}.", np.array([0])
+    if design.groups is not None:
+        groups = list(positions_by_code(design.groups).values())[:_MOST_ROWS]
+        rows = [typical.typical_row(design, members) for members in groups]
+        stacked = {name: _stacked([row[name] for row in rows]) for name in rows[0]}
+        shown = list(dict.fromkeys([*by[:3], main]))
+        caption = "Other predictors are typical of each group." * (len(stacked) > len(shown))
+        table = Table.of(stacked, pd.RangeIndex(len(rows)))
+        return table, shown, caption, np.array([members[0] for members in groups])
+    column, row = design.column(main), typical.typical_row(design)
+    if design.is_factor(main):
+        positions = np.unique(column.as_factor().values, return_index=True)[1][:_MOST_ROWS]
+    else:
+        positions = pd.unique(np.array([typical.position_at(column, share) for share in _SHARES]))
+    held = typical.held_at(row, [main])
+    table = typical.varied(row, main, column.values[positions])
+    return table, [main], held and f"At {held}.", positions
+
+
+def _stacked(parts: list[Column]) -> Column:
+    return replace(parts[0], values=np.concatenate([part.values for part in parts]))

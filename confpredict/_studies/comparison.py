@@ -1,0 +1,194 @@
+"""Several methods side by side on the user's own data."""
+
+import html
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Shape
+from .._calibrated import Calibrated, Request
+from .._diagnostics.held_out import Outcomes
+from .._diagnostics.results import efficiency_name
+from .._errors import ConformalError, check_whole, counted, warn
+from .._formula.design import Design
+from .._formula.formula import Formula
+from .._formula.scope import Scope
+from .._formula.table import Table
+from .._methods import BY_NAME
+from .._methods.base import Method
+from .._methods.partition import fold_numbers
+from .._ranks import Level, percent
+from .._report.render import WIDTH, Section, Summary
+from .labels import labelled
+from .normal_theory import normal_theory
+
+_DEFAULT_METHODS = ("ls", "polynomial", "split", "cqr", "cv+")
+_NORMAL = "normal theory"
+_CAVEAT = (
+    "Choosing a method on the same data is not covered by the guarantee. Choose on some rows, "
+    "then fit on others."
+)
+
+
+class Comparison(pd.DataFrame):
+    """The table that `compare` returns: a DataFrame that prints with its caveat.
+
+    Examples
+    --------
+    >>> from confpredict import compare, load_dataset
+    >>> table = compare("foodexp ~ income", load_dataset("engel"), methods=["ls"])
+    >>> "not covered by the guarantee" in table.summary().as_text()
+    True
+    """
+
+    _metadata: ClassVar[list[str]] = ["_facts", "_efficiency"]
+
+    def summary(self) -> Summary:
+        """The main columns as a report, with text, HTML, LaTeX and CSV forms."""
+        limits = zip(self["coverage_low"], self["coverage_high"], strict=True)
+        columns = {
+            "method": self["method"],
+            "proven": [f"{share:.3f}" if share == share else "none" for share in self["guarantee"]],
+            "coverage": self["coverage"],
+            "95% interval": [f"{low:.2f} to {high:.2f}" for low, high in limits],
+            self._efficiency: self["efficiency"],
+            "score": self["interval_score"],
+        }
+        notes = [
+            f"{row.method}: {row.infinite:,} infinite and {row.empty:,} empty regions are left out "
+            "of the means."
+            for row in self.itertuples()
+            if row.infinite or row.empty
+        ]
+        caption = "The score is the interval score: lower is better."
+        section = Section("Held-out rows", pd.DataFrame(columns), {"coverage": 3}, caption)
+        return Summary("Comparison of methods", self._facts, [section], [*notes, _CAVEAT])
+
+    def __repr__(self) -> str:
+        return f"{pd.DataFrame(self)!r}\n\n{textwrap.fill(_CAVEAT, WIDTH)}"
+
+    def _repr_html_(self) -> str:
+        return f"{pd.DataFrame(self).to_html()}\n<p>{html.escape(_CAVEAT)}</p>"
+
+
+def compare(
+    formula: str,
+    data: Any,
+    methods: Sequence[str | Method] | Mapping[str, str | Method] | None = None,
+    test: Any = None,
+    *,
+    shape: Shape = "two-sided",
+    alpha: float = 0.1,
+    weights: str | None = None,
+    by: str | Sequence[str] | None = None,
+    folds: int = 10,
+    seed: int = 0,
+) -> Comparison:
+    """Held-out coverage and efficiency of several methods, and of the normal-theory interval.
+
+    Choosing a method on the same data is not covered by the guarantee.
+
+    Parameters
+    ----------
+    formula, data
+        As for `conformal`. Rows with missing values are dropped, and the summary counts them.
+    methods : list, or dict by label, optional
+        Names or method objects. The default is ``"ls"``, ``"polynomial"``, ``"split"``,
+        ``"cqr"`` and ``"cv+"``, less any that cannot take ``weights`` or ``by``.
+    test : DataFrame, dict or list of dicts, optional
+        Rows to predict. Without it, ``data`` is cross-validated.
+    shape, alpha, weights, by
+        As for `conformal`.
+    folds : int, default 10
+    seed : int, default 0
+        Seeds the folds.
+
+    Returns
+    -------
+    Comparison
+        A DataFrame with a row for each ``method``: its ``guarantee``, and the columns of
+        `Diagnostics.overall`. Cross-validated rows share training rows, so there the interval
+        for coverage is only a guide.
+
+    Examples
+    --------
+    >>> from confpredict import compare, load_dataset
+    >>> table = compare("foodexp ~ income", load_dataset("engel"), ["ls", "polynomial"])
+    >>> table[["method", "coverage", "efficiency"]].round(2)
+              method  coverage  efficiency
+    0             ls      0.90      305.32
+    1     polynomial      0.90     1872.15
+    2  normal theory      0.95      378.41
+    """
+    scope, level = Scope.of_caller(), Level.checked(alpha)
+    check_whole("folds", folds, 2)
+    check_whole("seed", seed, 0)
+    if methods is None:
+        needed = {name for name, value in (("weights", weights), ("by", by)) if value is not None}
+        methods = [name for name in _DEFAULT_METHODS if needed <= BY_NAME[name]._allows]
+    requests = {
+        name: Request.checked(formula, shape, level, method, scope, weights=weights, by=by)
+        for name, method in labelled(methods).items()
+    }
+    table = Table(data, "data")
+    formulas = {name: request.read(table, scope) for name, request in requests.items()}
+    plain = Formula.read(formula, table, scope, weights, by)
+    usable = np.arange(len(table))[Design(plain, table).kept]
+    used = list(dict.fromkeys(c for parsed in formulas.values() for c in parsed.columns))
+    found: dict[str, list[Any]] = {name: [] for name in (*requests, _NORMAL)}
+    guarantees = dict.fromkeys(requests, 1.0)
+    cautions: dict[str, None] = {}
+    for training, held_out in _partitions(table.take(usable, used), test, folds, seed):
+        for name, request in requests.items():
+            model = Calibrated(request, formulas[name], training)
+            batch = model.design.batch(held_out)
+            ends = model.ends(batch)
+            found[name].append(
+                (model.design.response(held_out)[batch.complete], ends.lower, ends.upper)
+            )
+            guarantees[name] = min(guarantees[name], float(model.guarantee))
+            if len(found[name]) == 1 or model.fitted.troubles:
+                cautions.update(dict.fromkeys(f"{name}: {message}" for message in model.cautions()))
+        design = Design(plain, training)
+        batch = design.batch(held_out)
+        limits = normal_theory(design, batch, shape, float(level.alpha))
+        found[_NORMAL].append((design.response(held_out)[batch.complete], *limits))
+    records = [
+        {"method": name, "guarantee": guarantees.get(name, np.nan), **_record(parts, shape, level)}
+        for name, parts in found.items()
+    ]
+    for message in cautions:
+        warn(message)
+    result = Comparison(records)
+    result._efficiency = efficiency_name(shape)
+    tested = counted(records[-1]["rows"], "complete test row")
+    result._facts = {
+        "Formula": formula,
+        "Shape": shape,
+        "Nominal coverage": percent(1 - level.alpha),
+        "Rows": f"{len(usable):,} used, {len(table) - len(usable):,} dropped",
+        "Held out": f"{folds} folds in turn, seed {seed}" if test is None else tested,
+    }
+    return result
+
+
+def _partitions(table: Table, test: Any, folds: int, seed: int) -> Iterator[tuple[Table, Table]]:
+    if test is not None:
+        yield table, Table(test, "test")
+        return
+    numbers = fold_numbers(len(table), folds, seed)
+    for fold in range(folds):
+        yield table.take(numbers != fold, table.names), table.take(numbers == fold, table.names)
+
+
+def _record(parts: list[Any], shape: Shape, level: Level) -> dict[str, Any]:
+    y, lower, upper = (np.concatenate(column) for column in zip(*parts, strict=True))
+    if np.isnan(y).all():
+        raise ConformalError("test has no row with both the response and the predictors.")
+    return Outcomes(y, lower, upper, shape, float(level.alpha)).take(~np.isnan(y)).record()
+
+
+Comparison.__module__ = "confpredict"

@@ -1,0 +1,210 @@
+"""Coverage and efficiency over many simulated training sets."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import SHAPES, Floats, Shape
+from .._calibrated import Request
+from .._diagnostics.held_out import Outcomes
+from .._errors import ConformalError, check_choice, check_whole, counted, shown, warn
+from .._formula.scope import Scope
+from .._methods.base import Method, Sample
+from .._ranks import Level, percent
+from .._regions import Regions
+from .._report.cells import decimals_for, number
+from .._report.render import Section, Summary
+from .examples import EXAMPLES
+from .labels import labelled
+from .runs import Reader, Run, draw
+
+_ROWS_AT_ONCE = 25_000
+_BRACKETS = {"upper": "(-inf, a]", "lower": "[a, inf)", "two-sided": "[a, b]"}
+
+
+class Simulation(pd.DataFrame):
+    """The tidy table that `simulate` returns: a DataFrame, with `summary` for the paper's layout.
+
+    Examples
+    --------
+    >>> from confpredict import simulate
+    >>> table = simulate("A", methods=["ls"], shapes=["upper"], runs=50, progress=False)
+    >>> "(-inf, a]" in table.summary().as_text()
+    True
+    """
+
+    _metadata: ClassVar[list[str]] = ["_facts"]
+
+    def summary(self) -> Summary:
+        """Coverage (efficiency), with a row for each shape and a column for each method."""
+        sizes = np.abs(self["efficiency"][np.isfinite(self["efficiency"])])
+        decimals = max(2, decimals_for(sizes.max() if len(sizes) else 1.0, 3))
+        cells: dict[str, dict[str, str]] = {}
+        for row in self.itertuples():
+            cell = f"{row.coverage:.2f} ({number(row.efficiency, decimals)})"
+            cells.setdefault(row.method, {})[_BRACKETS.get(row.shape, row.shape)] = cell
+        frame = pd.DataFrame(cells).reset_index(names="shape", allow_duplicates=True)
+        caption = (
+            "Efficiency is the mean bound, or the mean width of [a, b]. The Monte Carlo standard "
+            f"error of a coverage is at most {self['coverage_se'].max():.3f}."
+        )
+        notes = [
+            f"{row.method}, {row.shape}: {row.infinite:,} infinite and {row.empty:,} empty regions "
+            "are left out of the efficiency."
+            for row in self.itertuples()
+            if row.infinite or row.empty
+        ]
+        section = Section("Coverage (efficiency)", frame, caption=caption)
+        return Summary("Simulation", self._facts, [section], notes)
+
+
+def simulate(
+    example: str | Callable[[int, np.random.Generator], Any] = "A",
+    formula: str = "y ~ .",
+    *,
+    methods: Sequence[str | Method] | Mapping[str, str | Method] = (
+        "polynomial",
+        "split",
+        "transformation",
+        "ls",
+    ),
+    shapes: Sequence[Shape] = ("upper", "lower", "two-sided"),
+    n: int = 100,
+    runs: int = 3000,
+    alpha: float = 0.1,
+    seed: int = 0,
+    progress: bool = True,
+) -> Simulation:
+    """Estimate coverage and efficiency by simulation. The defaults are the paper's study.
+
+    Each run draws ``n + 1`` rows, fits on the first ``n`` and predicts the last. Every method
+    sees the same rows.
+
+    Parameters
+    ----------
+    example : {"A", "B", "C"} or callable, default "A"
+        One of the paper's models, or ``generator(n, rng)``, which returns a frame of ``n`` rows
+        drawn with the numpy generator ``rng``.
+    formula : str, default "y ~ ."
+    methods : list, or dict by label
+        Names or method objects, as for `conformal`.
+    shapes : list of str
+    n : int, default 100
+        Training rows in a run.
+    runs : int, default 3000
+    alpha : float, default 0.1
+    seed : int, default 0
+    progress : bool, default True
+        Show a progress bar on standard error.
+
+    Returns
+    -------
+    Simulation
+        A DataFrame with a row for each ``method`` and ``shape``: ``coverage`` and
+        ``efficiency`` (the mean bound or width of the finite regions), their Monte Carlo
+        standard errors ``coverage_se`` and ``efficiency_se``, ``median_efficiency``, and the
+        numbers of ``infinite`` and ``empty`` regions.
+
+    Examples
+    --------
+    >>> from confpredict import simulate
+    >>> table = simulate("A", methods=["ls"], shapes=["two-sided"], runs=400, progress=False)
+    >>> table[["method", "shape", "coverage", "efficiency"]].round(1)
+      method      shape  coverage  efficiency
+    0     ls  two-sided       0.9         2.1
+    """
+    from tqdm import tqdm
+
+    scope, level = Scope.of_caller(), Level.checked(alpha)
+    generator, source = _generator(example)
+    for name, value, least in (("n", n, 1), ("runs", runs, 2), ("seed", seed, 0)):
+        check_whole(name, value, least)
+    wanted = _shapes(shapes)
+    requests = {
+        name: [Request.checked(formula, shape, level, method, scope) for shape in wanted]
+        for name, method in labelled(methods).items()
+    }
+    rng, step = np.random.default_rng(seed), max(1, _ROWS_AT_ONCE // (n + 1))
+    readers: dict[str, Reader] = {}
+    found: dict[str, list[Any]] = {name: [] for name in requests}
+    with tqdm(total=runs * len(requests), desc=source, unit="fit", disable=not progress) as bar:
+        for done in range(0, runs, step):
+            table = draw(generator, n, rng, min(step, runs - done))
+            for name, each in requests.items():
+                if name not in readers:
+                    readers[name] = Reader(each[0], table, scope, n)
+                for run in readers[name].runs(table):
+                    found[name].append(_regions(run, each))
+                    bar.update()
+    records = [
+        {"method": name, "shape": shape, **_record(np.array(rows)[:, i], shape, float(level.alpha))}
+        for name, rows in found.items()
+        for i, shape in enumerate(wanted)
+    ]
+    result = Simulation(records)
+    result._facts = {
+        "Data": f"{source}, {counted(n, 'training row')}",
+        "Formula": formula,
+        "Nominal coverage": percent(1 - level.alpha),
+        "Runs": f"{runs:,}, seed {seed}",
+    }
+    for message in next(iter(readers.values())).formula.terms.surprises:
+        warn(message)
+    unbounded = result["method"][result["infinite"] == runs].unique().tolist()
+    if unbounded:
+        warn(
+            f"n={n} is too few rows for {level} with {', '.join(unbounded)}: "
+            "every region of some shape is infinite."
+        )
+    return result
+
+
+def _generator(example: Any) -> tuple[Callable[..., Any], str]:
+    if callable(example):
+        return example, getattr(example, "__name__", "generator")
+    name = example.upper().removeprefix("EXAMPLE_") if isinstance(example, str) else None
+    if name not in EXAMPLES:
+        raise ConformalError(
+            f"example must be 'A', 'B', 'C' or a function generator(n, rng), not {shown(example)}."
+        )
+    return EXAMPLES[name], f"Example {name}"
+
+
+def _shapes(shapes: Any) -> list[Shape]:
+    wanted = list(shapes) if isinstance(shapes, list | tuple) and shapes else [shapes]
+    for shape in wanted:
+        check_choice("shapes", shape, SHAPES)
+    return list(dict.fromkeys(wanted))
+
+
+def _regions(run: Run, requests: list[Request]) -> list[tuple[float, float, float]]:
+    """The outcome and the two ends, for each shape."""
+    regions, found = None, []
+    for request in requests:
+        method, level = request.method, request.level
+        if regions is None or method._tuned_to_shape:
+            sample = Sample(run.rows, run.y, float(level.alpha), request.shape, run.fitting)
+            regions = Regions(method, method._calibrate(sample), None)
+        ends = regions.ends(run.new, None, run.unseen, request.shape, level)
+        found.append((run.outcome, ends.lower[0], ends.upper[0]))
+    return found
+
+
+def _record(rows: Floats, shape: Shape, alpha: float) -> dict[str, Any]:
+    outcomes = Outcomes(rows[:, 0], rows[:, 1], rows[:, 2], shape, alpha)
+    coverage, sizes = float(outcomes.covered.mean()), outcomes.sizes
+    finite, given = sizes[np.isfinite(sizes)], sizes[~np.isnan(sizes)]
+    return {
+        "coverage": coverage,
+        "coverage_se": np.sqrt(coverage * (1 - coverage) / len(rows)),
+        "efficiency": outcomes.efficiency,
+        "efficiency_se": finite.std(ddof=1) / np.sqrt(len(finite)) if len(finite) > 1 else np.nan,
+        "median_efficiency": np.median(given) if len(given) else np.nan,
+        "infinite": int(np.isinf(sizes).sum()),
+        "empty": int(np.isnan(sizes).sum()),
+    }
+
+
+Simulation.__module__ = "confpredict"
