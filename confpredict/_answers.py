@@ -46,8 +46,10 @@ def explanations(
         ),
         (
             np.isnan(ends.lower),
-            "empty, and its ends are NaN: no response is plausible at such predictors. "
-            "Use a smaller alpha, or method='ls'",
+            "empty, and its ends are NaN: no response is plausible at such predictors. Use a "
+            + (
+                "finer or wider grid" if model.method._searches else "smaller alpha, or method='ls'"
+            ),
         ),
     ):
         if which.any():

@@ -55,7 +55,7 @@ def load_dataset(name: str) -> pd.DataFrame:
     >>> load_dataset("engel").shape
     (235, 2)
     """
-    return pd.read_csv(_file(name, ".csv"), float_precision="round_trip")
+    return pd.read_csv(_file(name, ".csv"))
 
 
 def describe_dataset(name: str) -> str:

@@ -91,6 +91,8 @@ class Evaluator:
             callee = node.parts[0]
             if callee.kind == "builtin":
                 result = BUILTINS[callee.value](*arguments, **named)
+                if isinstance(result, Learned) and callee.value != "poly":
+                    _check_settings(arguments, named)
             else:
                 result = foreign.learn_stateful(_stateful_factory(node), arguments, named)
             if not isinstance(result, Learned):
@@ -105,6 +107,14 @@ class Evaluator:
         if node not in self._learned:
             self._learned[node] = _learn_foreign(node, inputs, varying)
         return self._learned[node].apply(*(inputs[leaf] for leaf in varying))
+
+
+def _check_settings(arguments: list[Any], named: dict[str, Any]) -> None:
+    """A column passed as a setting would be remembered, and applied to other rows."""
+    subject = named.get("x", arguments[0] if arguments else None)
+    columns = sum(isinstance(value, Column) for value in (*arguments, *named.values()))
+    if columns != 1 or not isinstance(subject, Column):
+        raise ValueError("Its first argument must be a column of the data, and the rest constants.")
 
 
 def _learn_foreign(node: Node, inputs: dict[Node, Any], varying: list[Node]) -> Learned:

@@ -45,7 +45,7 @@ def variable_at(source: Source, node: Node, binder: Binder) -> Variable:
     """Bind an expression, which must depend on the data."""
     variable = Variable(_typed(source, node), binder.bind(node), source)
     if not variable.node.columns():
-        if node.kind == "name":
+        if node.kind == "name" and "." not in node.value:
             binder.bind(Node("quoted", node.start, node.end, node.value))  # no such column
         raise variable.error(
             f"{variable.name} uses no column of data, so it cannot be worked out for new rows. "
