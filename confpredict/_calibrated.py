@@ -112,7 +112,7 @@ class Calibrated:
     def too_few_message(self, too_few: dict[int, int], shape: Shape, level: Level) -> str:
         needed = level.smallest_n(self.method._built_as(shape))
         noun = "row" if self.design.fitting is None else "calibration row"
-        wanted = f"{level} with shape={shape!r} needs at least {counted(needed, noun)}"
+        wanted = f"At {level}, shape={shape!r} needs at least {counted(needed, noun)}"
         cure = "Use more rows or a larger alpha"
         if not self.formula.by:
             return f"{wanted}, and has {too_few[0]:,}, so the region is the whole line. {cure}."

@@ -72,8 +72,8 @@ def conformal(
     >>> fit = conformal("foodexp ~ income", load_dataset("engel"), shape="upper")
     >>> fit.intervals({"income": [500, 1000]}).round(1)
          fit  lower  upper
-    0  390.1   -inf  505.5
-    1  632.7   -inf  747.8
+    0  390.1   -inf  510.1
+    1  632.7   -inf  752.3
     """
     scope, level = Scope.of_caller(), Level.checked(alpha, confidence)
     request = Request.checked(
@@ -82,7 +82,6 @@ def conformal(
     table = Table(data, "data")
     parsed = request.read(table, scope)
     scope.release()
-    table.detach(parsed.columns)
     model = Calibrated(request, parsed, table)
     for message in model.cautions():
         warn(message)

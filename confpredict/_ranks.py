@@ -90,7 +90,7 @@ class Level:
         return sizes[bisect_left(sizes, True, key=lambda n: self._sure_enough(n, r))]
 
     def __str__(self) -> str:
-        sure = "" if self.confidence is None else f" with confidence={float(self.confidence):g}"
+        sure = "" if self.confidence is None else f", confidence={float(self.confidence):g}"
         return f"alpha={float(self.alpha):g}{sure}"
 
 

@@ -36,3 +36,8 @@ def line(n=60, seed=0):
 def prose(report):
     """A report's text with its line wrapping undone."""
     return " ".join(str(report).split())
+
+
+def distance_from_mean(bag, point):
+    """The stored fixtures name this function, so it must stay here."""
+    return abs(point[-1] - bag[:, -1].mean())

@@ -57,3 +57,14 @@ def verdict(count, n, alpha, shape):
         return found >= rank(n, alpha), (found + 1) / (n + 1)
     found = min(count("lower"), count("upper"))
     return found >= rank(n, Fraction(alpha) / 2), min(1, 2 * (found + 1) / (n + 1))
+
+
+def crossings(x, y, new, ridge=0.0):
+    """Every training row's two crossing points, for every new row."""
+    inverse = np.linalg.inv(x.T @ x + ridge * np.diag(np.arange(x.shape[1]) > 0))
+    beta = inverse @ x.T @ y
+    e, h = y - x @ beta, np.einsum("ij,jk,ik->i", x, inverse, x)
+    w = np.sqrt(1 + np.einsum("ij,jk,ik->i", new, inverse, new))[:, None]
+    d = new @ inverse @ x.T / w
+    s, fit = np.sqrt(1 - h + d**2), (new @ beta)[:, None]
+    return fit + w * e / (s + d), fit - w * e / (s - d)

@@ -4,19 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from problems import KINDS, problem
+from referee import crossings
 
 from confpredict import LeastSquares, conformal
-
-
-def direct(x, y, new, ridge=0.0):
-    """Every training row's two crossing points, for every new row."""
-    inverse = np.linalg.inv(x.T @ x + ridge * np.diag(np.arange(x.shape[1]) > 0))
-    beta = inverse @ x.T @ y
-    e, h = y - x @ beta, np.einsum("ij,jk,ik->i", x, inverse, x)
-    w = np.sqrt(1 + np.einsum("ij,jk,ik->i", new, inverse, new))[:, None]
-    d = new @ inverse @ x.T / w
-    s, fit = np.sqrt(1 - h + d**2), (new @ beta)[:, None]
-    return fit + w * e / (s + d), fit - w * e / (s - d)
 
 
 @pytest.mark.parametrize("ridge", [0.0, 30.0])
@@ -27,7 +17,7 @@ def test_pruned_equals_direct(kind, percent, ridge):
     data, new = problem(kind, n, 0), problem(kind, m, 1)
     new.loc[:40, "a"] *= np.logspace(0, 4, 41)  # far outside the training rows
     x, x_new = (np.column_stack([np.ones(len(d)), d["a"], d["b"]]) for d in (data, new))
-    u, v = direct(x, data["y"].to_numpy(), x_new, ridge)
+    u, v = crossings(x, data["y"].to_numpy(), x_new, ridge)
     r = (n + 1) * percent // 100
     fit = conformal("y ~ a + b", data, alpha=percent / 100, method=LeastSquares(ridge))
     trial = new["y"].to_numpy()[:, None] + 0.01

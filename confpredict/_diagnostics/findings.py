@@ -12,6 +12,8 @@ from .in_sample import FITTED, ORDER, Check
 
 #: The chance that clean data gets any finding at all.
 FALSE_ALARM_RATE = 0.05
+# The p-values are approximate, so checks are flagged at half that rate.
+_FLAGGED = FALSE_ALARM_RATE / 2
 # With very many rows, any flaw is significant. One this weak hardly moves coverage.
 _SLIGHTEST_EFFECT = 0.02
 _SLIGHTEST_SHORTFALL = 0.1  # as a share of alpha
@@ -27,7 +29,7 @@ def checks_table(checks: list[Check]) -> pd.DataFrame:
     for check in checks:
         effect, p_value = check.evidence.effect, min(1.0, check.evidence.p_value * check.tries)
         adjusted = min(1.0, p_value * len(checks))
-        flagged = adjusted <= FALSE_ALARM_RATE and abs(effect) >= _SLIGHTEST_EFFECT
+        flagged = adjusted <= _FLAGGED and abs(effect) >= _SLIGHTEST_EFFECT
         records.append((check.kind, check.against, effect, p_value, adjusted, flagged))
     names = ["check", "against", "correlation", "p_value", "p_adjusted", "flagged"]
     return pd.DataFrame(records, columns=names).astype({"flagged": bool})
@@ -103,17 +105,20 @@ def shortfalls(held_out: HeldOut, tables: list[tuple[pd.DataFrame, bool]]) -> It
     alpha, rows = float(model.level.alpha), len(outcomes.y)
     nominal, floor = percent(1 - alpha), 1 - alpha * (1 + _SLIGHTEST_SHORTFALL)
     covered = int(outcomes.covered.sum())
-    if covered < floor * rows and held_out.chance(covered, rows) <= FALSE_ALARM_RATE / 2:
+    scores = sum(model.regions.sizes) + 1
+    proven = float(min(model.guarantee, 1 - model.level.alpha))
+    if covered < floor * rows and _chance(covered, rows, proven, scores) <= _FLAGGED:
         yield (
             f"Coverage is {covered / rows:.1%}, too far below {nominal} for chance: the test rows "
             "are probably unlike the training rows. Cure: train on rows drawn as these were."
         )
-    level = FALSE_ALARM_RATE / 2 / max(1, sum(len(table) for table, _ in tables))
+    level = _FLAGGED / max(1, sum(len(table) for table, _ in tables))
     for table, grouped in tables:
         short = table[(table["coverage"] < floor) & (len(table) > 1)]
-        # Half the cell's share of the scores allows for the error of the fitted model too.
+        # A cell is set against all rows. The fitted model's own error moves its coverage about
+        # as much as the luck of twice its share of the training rows would.
         chances = [
-            held_out.chance(round(share * count), count, count / rows / 2)
+            _chance(round(share * count), count, covered / rows, 2 * scores * count / rows)
             for share, count in zip(short["coverage"], short["rows"], strict=True)
         ]
         if chances and min(chances) <= level:
@@ -124,6 +129,15 @@ def shortfalls(held_out: HeldOut, tables: list[tuple[pd.DataFrame, bool]]) -> It
             )
             yield (
                 f"Coverage is {worst['coverage']:.1%} where {name} is {'' if grouped else 'in '}"
-                f"{worst.name} ({int(worst['rows']):,} rows), too far below {nominal} for chance. "
+                f"{worst.name} ({int(worst['rows']):,} rows), too far below the rest for chance. "
                 f"Cure: {cure}."
             )
+
+
+def _chance(covered: int, rows: int, expected: float, scores: float) -> float:
+    """How often so few are covered. The scores are random too, so the count is beta-binomial."""
+    from scipy.stats import betabinom
+
+    if covered >= expected * rows:
+        return 1.0
+    return float(betabinom.cdf(covered, rows, scores * expected, scores * (1 - expected)))

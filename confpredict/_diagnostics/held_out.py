@@ -139,16 +139,3 @@ class HeldOut:
             return False
         place = design.index.get_indexer(index) if index.nlevels == design.index.nlevels else None
         return place is not None and np.mean((place >= 0) & (design.y[place] == self.y)) > 0.9
-
-    def chance(self, covered: int, rows: int, share: float = 1.0) -> float:
-        """How often so few would be covered if the guarantee held in a cell of this share.
-
-        The training rows are random too, so the count is beta-binomial, not binomial.
-        """
-        from scipy.stats import betabinom
-
-        proven = float(min(self.model.guarantee, 1 - self.model.level.alpha))
-        if covered >= proven * rows:
-            return 1.0
-        scores = max(2.0, share * (sum(self.model.regions.sizes) + 1))
-        return float(betabinom.cdf(covered, rows, scores * proven, scores * (1 - proven)))

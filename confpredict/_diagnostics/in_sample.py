@@ -126,6 +126,12 @@ class InSample:
             parts.append(self.strata[usable][:, None] == largest)
         return np.column_stack(parts)
 
+    def _fit_has_signal(self, usable: Any) -> bool:
+        """A fit to pure noise is itself a function of the scores, and would seem to explain them."""
+        fit, width = self.fit[usable], self.rows.x.shape[1]
+        clear = len(fit) * fit.var() > (15 + 5 * width) * (self.y[usable] - fit).var()
+        return bool(clear) or not self.model.fitted.estimated
+
     def _checks(self, structure: Structure, usable: Any, groups: Cells | None) -> Iterator[Check]:
         formula, estimated = self.model.formula, self.model.fitted.estimated
         numeric, factors = {}, {}
@@ -138,7 +144,7 @@ class InSample:
         if groups is not None:
             factors[groups.name] = groups
         candidates = list(numeric.items())
-        if len(formula.predictor_columns) > 1:
+        if len(formula.predictor_columns) > 1 and self._fit_has_signal(usable):
             candidates.insert(0, (FITTED, numbers(self.fit)))
         for name, column in candidates:
             ranks = _ranks(column.take(usable))

@@ -43,7 +43,7 @@ class Diagnostics(Summary):
     >>> engel = load_dataset("engel")
     >>> report = conformal("foodexp ~ income", engel[::2]).diagnostics(engel[1::2])
     >>> round(report.coverage, 2), int(report.overall["rows"].iloc[0])
-    (0.91, 117)
+    (0.92, 117)
     """
 
     findings: list[str]

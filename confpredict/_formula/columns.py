@@ -64,6 +64,8 @@ class Column:
         if self.coded:
             return replace(self, kind="factor")
         if self.values.ndim > 1:
+            if self.values.shape[1] == 1:
+                return replace(self, values=self.values[:, 0]).as_factor()
             raise ValueError("A term with several columns cannot be a factor.")
         codes, distinct = pd.factorize(self.values + 0.0, sort=True)
         if self.kind == "number" and np.any(np.abs(distinct) > 2**53):

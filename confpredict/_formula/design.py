@@ -1,7 +1,7 @@
 """Learn a design from the training rows, and apply it to new ones."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -96,12 +96,28 @@ class Design:
         self._levels: dict[Variable, tuple[Any, ...]] = {}
         self.unfitted: dict[Variable, list[Any]] = {}  # levels that the fitting rows lack
         for variable in formula.terms.variables:
-            if values[variable].coded or values[variable].kind == "logical":
-                values[variable] = self._learn_levels(variable, values[variable].as_factor())
+            column = values[variable]
+            if column.coded or (column.kind == "logical" and column.values.size == len(column)):
+                values[variable] = self._learn_levels(variable, column.as_factor())
         self.factors = {v.name: values[v] for v in self._levels}
         self._builder = MatrixBuilder(formula.terms, values, len(self.y))
         self.names = self._builder.names
         self.rows = self._rows(values, table, self.kept)
+        self._detach(columns)
+
+    def _detach(self, columns: Mapping[str, Column]) -> None:
+        """Share no memory with the user's frame. The design matrix is a copy of plain columns."""
+        rows, response = self.rows, self.formula.response.node
+        self.y = self.y.copy()
+        weights, given = (None if v is None else v.copy() for v in (rows.weights, rows.given))
+        self.rows = replace(rows, weights=weights, given=given)
+        copies = {name: rows.x[:, place] for name, place in self._builder.plain_columns.items()}
+        copies.update({response.value: self.y} if response.kind == "column" else {})
+        own = {}
+        for name, column in columns.items():
+            values = None if self.dropped else copies.get(name)
+            own[name] = replace(column, values=column.values.copy() if values is None else values)
+        self.table = self.table.detached(own)
 
     def learning(self, variable: Variable) -> Learning:
         return self._evaluators[variable].learning

@@ -52,6 +52,8 @@ class MatrixBuilder:
         dummies = _full_dummies(terms, values)
         _check_size(terms, values, dummies, rows)
         self.names = ["Intercept"] if terms.intercept else []
+        #: The design columns that are columns of the data as they stand.
+        self.plain_columns: dict[str, int] = {}
         codings = OrderedDict()
         if terms.intercept:
             codings[patsy.INTERCEPT] = [patsy.SubtermInfo([], {}, 1)]
@@ -63,6 +65,8 @@ class MatrixBuilder:
             coding = {self._factors[variable]: matrix for variable, matrix in contrasts.items()}
             subterms = [patsy.SubtermInfo(factors, coding, len(names))] if names else []
             codings[patsy.Term(factors)] = subterms
+            if len(term) == 1 and term[0].node.kind == "column" and not contrasts:
+                self.plain_columns[term[0].node.value] = len(self.names)
             self.names += names
         infos = {factor: _factor_info(factor, values[v]) for v, factor in self._factors.items()}
         self._info = patsy.DesignInfo([f"c{i}" for i in range(len(self.names))], infos, codings)

@@ -1,5 +1,6 @@
 """Take in a frame in whatever form it is held, and serve its columns normalised."""
 
+import copy
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -12,7 +13,6 @@ from .._arrays import Selector
 from .._errors import ConformalError, listing, shown, suggestion
 from .columns import Column, normalise, parse_dates
 
-_COPY_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 _HOLDS = {"number": "numbers", "logical": "True and False", "date": "dates"}
 
 
@@ -51,7 +51,8 @@ class Table:
         self._frame = as_frame(data, argument)
         self.index = self._frame.index
         self._positions: dict[str, list[int]] = {}
-        for position, name in enumerate(self._frame.columns):
+        self._labels = self._frame.columns.tolist()
+        for position, name in enumerate(self._labels):
             self._positions.setdefault(str(name), []).append(position)
         self._columns: dict[str, Column] = {}
 
@@ -107,7 +108,9 @@ class Table:
                 f"{self.argument} has {len(positions)} columns named {name!r}. Rename or drop "
                 "all but one."
             )
-        series = self._frame.iloc[:, positions[0]]
+        label = self._labels[positions[0]]
+        # By name is the quicker, where it is unambiguous.
+        series = self._frame[label] if isinstance(label, str) else self._frame.iloc[:, positions[0]]
         try:
             return normalise(series)
         except (TypeError, ValueError, OverflowError, NotImplementedError) as error:
@@ -162,14 +165,16 @@ class Table:
             f"{cure.get(known.kind, 'pd.to_numeric')}."
         )
 
-    def detach(self, used: Iterable[str]) -> None:
-        """Stop sharing memory with the user's frame, so that editing it changes no answer."""
-        self._columns = {
-            name: replace(self[name], values=self[name].values.copy()) for name in used
-        }
-        # The other columns stay within reach of diagnostics(by=...).
-        self._frame = self._frame.copy(deep=not _COPY_ON_WRITE)
-        self.index = self._frame.index
+    def detached(self, used: Mapping[str, Column]) -> "Table":
+        """A table with copies of the used columns, which edits to the user's frame cannot reach.
+
+        The other columns stay within reach of diagnostics(by=...).
+        """
+        table = copy.copy(self)
+        table._frame = self._frame.copy(deep=False)
+        table.index = table._frame.index
+        table._columns = {**self._columns, **used}
+        return table
 
     def readable(self) -> dict[str, Column]:
         """Every column that can be normalised."""

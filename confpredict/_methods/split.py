@@ -43,8 +43,8 @@ class Split(Method):
     >>> fit = conformal("foodexp ~ income", load_dataset("engel"), method=Split(score="normalised"))
     >>> ends = fit.intervals({"income": [500, 1500]})
     >>> (ends.upper - ends.lower).round()
-    0    171.0
-    1    555.0
+    0    181.0
+    1    398.0
     dtype: float64
     """
 

@@ -33,7 +33,7 @@ class Transformation(Method):
     >>> fit = conformal("foodexp ~ income", load_dataset("engel"), method=method)
     >>> fit.intervals({"income": [1000]}).round()
          fit  lower  upper
-    0  651.0  452.0  780.0
+    0  649.0  439.0  774.0
     """
 
     h: str | Callable[[Any], Any] | None = None

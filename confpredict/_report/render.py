@@ -154,14 +154,13 @@ def _simple_table(rows: list[list[str]], header_lines: int, **formats: Any) -> A
 
 def _text_table(rows: list[list[str]], labels: int, header: bool = True) -> Any:
     lines, widths, header_lines = _fitted_to_width(rows, header)
+    room = WIDTH - _GAP * (len(widths) - 1)
     if header:  # spread narrow tables a little, but keep numbers near their labels
-        spare = (WIDTH - sum(widths) - _GAP * (len(widths) - 1)) // len(widths)
-        widths = [width + min(spare, 3) for width in widths]
-    else:
-        widths[-1] += WIDTH - sum(widths) - _GAP * (len(widths) - 1)
+        widths = [width + min((room - sum(widths)) // len(widths), 4) for width in widths]
     rule = "-" if header else "="
     layout = {
         "colwidths": widths,
+        "row_post": " " * (room - sum(widths)),  # so that every rule is as wide as the page
         "colsep": " " * _GAP,
         "data_aligns": "l" * labels + "r" * (len(widths) - labels),
         "table_dec_above": rule,

@@ -22,7 +22,7 @@ from .._methods.base import Method
 from .._methods.partition import fold_numbers
 from .._ranks import Level, percent
 from .._report.render import WIDTH, Section, Summary
-from .labels import labelled
+from .labels import in_full, labelled
 from .normal_theory import normal_theory
 
 _DEFAULT_METHODS = ("ls", "polynomial", "split", "cqr", "cv+")
@@ -68,7 +68,7 @@ class Comparison(pd.DataFrame):
         return Summary("Comparison of methods", self._facts, [section], [*notes, _CAVEAT])
 
     def __repr__(self) -> str:
-        return f"{pd.DataFrame(self)!r}\n\n{textwrap.fill(_CAVEAT, WIDTH)}"
+        return f"{in_full(self)}\n\n{textwrap.fill(_CAVEAT, WIDTH)}"
 
     def _repr_html_(self) -> str:
         return f"{pd.DataFrame(self).to_html()}\n<p>{html.escape(_CAVEAT)}</p>"
@@ -119,9 +119,9 @@ def compare(
     >>> table = compare("foodexp ~ income", load_dataset("engel"), ["ls", "polynomial"])
     >>> table[["method", "coverage", "efficiency"]].round(2)
               method  coverage  efficiency
-    0             ls      0.90      305.32
-    1     polynomial      0.90     1872.15
-    2  normal theory      0.95      378.41
+    0             ls      0.91      307.90
+    1     polynomial      0.91     1907.35
+    2  normal theory      0.94      377.04
     """
     scope, level = Scope.of_caller(), Level.checked(alpha)
     check_whole("folds", folds, 2)

@@ -17,7 +17,7 @@ from .._regions import Regions
 from .._report.cells import decimals_for, number
 from .._report.render import Section, Summary
 from .examples import EXAMPLES
-from .labels import labelled
+from .labels import in_full, labelled
 from .runs import Reader, Run, draw
 
 _ROWS_AT_ONCE = 25_000
@@ -58,6 +58,9 @@ class Simulation(pd.DataFrame):
         ]
         section = Section("Coverage (efficiency)", frame, caption=caption)
         return Summary("Simulation", self._facts, [section], notes)
+
+    def __repr__(self) -> str:
+        return in_full(self)
 
 
 def simulate(

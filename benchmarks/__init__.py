@@ -1,0 +1,1 @@
+"""`python -m benchmarks` times confpredict beside its peers, and compares interval widths."""

@@ -1,0 +1,27 @@
+import argparse
+import os
+import platform
+import warnings
+from importlib.metadata import version
+
+from . import scale, speed, width
+
+PARTS = {
+    "speed": speed.against_peers,
+    "features": scale.features,
+    "scale": scale.growth,
+    "width": width.widths,
+}
+PACKAGES = ("numpy", "pandas", "statsmodels", "mapie", "crepes", "online-cp")
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Print Markdown tables.")
+parser.add_argument("parts", nargs="*", help=f"some of {', '.join(PARTS)}; all by default")
+parts = parser.parse_args().parts or list(PARTS)
+if set(parts) - set(PARTS):
+    parser.error(f"choose from {', '.join(PARTS)}")
+warnings.simplefilter("ignore")
+print(f"Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores")
+print(", ".join(f"{name} {version(name)}" for name in PACKAGES))
+for part in parts:
+    print(f"\n## {part}\n")
+    PARTS[part]()

@@ -1,0 +1,50 @@
+"""Simulated frames, timing and table rows."""
+
+import gc
+import time
+
+import numpy as np
+import pandas as pd
+
+
+def frame(rows, predictors, seed, heavy=False, factor=False):
+    rng = np.random.default_rng(seed)
+    x = rng.standard_t(2, (predictors, rows)) if heavy else rng.normal(size=(predictors, rows))
+    data = pd.DataFrame({f"x{j}": column for j, column in enumerate(x)})
+    data["y"] = x.sum(axis=0) + rng.normal(size=rows)
+    if factor:
+        data["g"] = np.array(["north", "south", "east", "west", "centre"])[
+            rng.integers(5, size=rows)
+        ]
+    return data
+
+
+def formula_for(data):
+    return "y ~ " + " + ".join(data.columns.drop("y"))
+
+
+def seconds(work):
+    gc.collect()
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def medians(works, repeats):
+    """Each job's median time. Jobs take turns, so that a noisy machine slows them alike."""
+    for work in works if repeats > 3 else works[:1]:
+        work()  # imports and caches
+    return np.median([[seconds(work) for work in works] for _ in range(repeats)], axis=0)
+
+
+def duration(value):
+    return f"{value:.2f} s" if value >= 1 else f"{1000 * value:.3g} ms"
+
+
+def row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*names):
+    row(*names)
+    print("|" + "---|" * len(names))

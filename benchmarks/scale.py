@@ -1,0 +1,64 @@
+"""Each feature at a million rows, and how time and memory grow."""
+
+import tracemalloc
+from functools import partial
+
+import numpy as np
+
+from confpredict import conformal
+
+from .common import duration, formula_for, frame, header, medians, row, seconds
+
+
+def features():
+    data, new = frame(10**6, 10, 0), frame(10**5, 10, 1)
+    formula = formula_for(data)
+    data, new = (d.assign(g=np.arange(len(d)) % 20, w=1 + d["x0"] ** 2) for d in (data, new))
+    header("10⁶ rows, 10 predictors, 10⁵ new", "time")
+    for name, options in {
+        "`shape='upper'`": {"shape": "upper"},
+        "`shape='equal-tailed'`": {"shape": "equal-tailed"},
+        "`by=`, 20 groups": {"by": "g"},
+        "`weights=`": {"weights": "w"},
+        "`method='polynomial'`": {"method": "polynomial"},
+        "`method='split'`": {"method": "split"},
+    }.items():
+        time = medians(
+            [lambda options=options: conformal(formula, data, **options).predict(new)], 3
+        )
+        row(f"fit and intervals, {name}", duration(time[0]))
+    for name, call in {
+        "`plausibility`": lambda fit: fit.plausibility(new),
+        "`quantiles`, 5 probabilities": lambda fit: fit.quantiles(
+            new, [0.05, 0.25, 0.5, 0.75, 0.95]
+        ),
+        "`summary()`": lambda fit: str(fit.summary()),
+        "`diagnostics()`": lambda fit: str(fit.diagnostics()),
+        "`diagnostics(test)`": lambda fit: str(fit.diagnostics(new)),
+    }.items():
+        times = [seconds(partial(call, conformal(formula, data))) for _ in range(3)]
+        row(f"{name} on a new fit", duration(np.median(times)))
+    for rows in (10**4, 10**6):
+        one_row = partial(conformal(formula, data[:rows]).intervals, new[:1])
+        row(
+            f"a second `intervals` for one row, after {rows:,} rows",
+            duration(medians([one_row], 21)[0]),
+        )
+
+
+def growth():
+    header("rows", "new rows", "time", "against 10⁶ rows", "peak memory over the design matrix")
+    times = []
+    for rows in (10**6, 10**7):
+        data, new = frame(rows, 10, 0), frame(rows // 10, 10, 1)
+
+        def work(data=data, new=new):
+            return conformal(formula_for(data), data).intervals(new)
+
+        times.append(medians([work], 5)[0])
+        tracemalloc.start()
+        work()
+        peak = tracemalloc.get_traced_memory()[1] / (rows * 11 * 8)
+        tracemalloc.stop()
+        growth = f"{times[-1] / times[0]:.1f}×"
+        row(f"{rows:,}", f"{len(new):,}", duration(times[-1]), growth, f"{peak:.1f}×")

@@ -1,0 +1,60 @@
+"""The public surface, the bundled data, and what loads at import."""
+
+import inspect
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import confpredict
+from confpredict import describe_dataset, list_datasets, load_dataset
+
+ROOT = Path(__file__).parent.parent
+SIZES = {
+    "claims": (5000, 6),
+    "engel": (235, 2),
+    "example_a": (101, 3),
+    "example_b": (101, 4),
+    "example_c": (101, 4),
+    "penguins": (344, 8),
+    "randhie": (20190, 10),
+    "stackloss": (21, 4),
+}
+
+
+@pytest.mark.parametrize("name", SIZES)
+def test_each_data_set_is_described(name):
+    data, text = load_dataset(name), describe_dataset(name)
+    assert list_datasets() == list(SIZES) and data.shape == SIZES[name]
+    assert "Source:" in text and "Licence:" in text
+    assert [line.split()[0] for line in text.split("Columns\n")[1].splitlines()] == list(data)
+    assert data.isna().sum().sum() == (19 if name == "penguins" else 0)
+
+
+def test_simulated_data_comes_from_its_script():
+    for name, frame in runpy.run_path(str(ROOT / "data" / "make_data.py"))["simulated"]().items():
+        pd.testing.assert_frame_equal(load_dataset(name), frame, check_dtype=False)
+        assert "simulated" in describe_dataset(name)
+
+
+@pytest.mark.parametrize("name", confpredict.__all__)
+def test_public_names_have_an_example_and_a_reference_entry(name):
+    assert ">>>" in inspect.getdoc(getattr(confpredict, name))
+    assert f"`{name}" in (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+
+
+def test_heavy_libraries_load_only_when_needed():
+    script = (
+        "import sys, confpredict as cp\n"
+        "cp.conformal('foodexp ~ income', cp.load_dataset('engel')).intervals()\n"
+        "print(sorted({'matplotlib', 'statsmodels', 'sklearn', 'tqdm'} & set(sys.modules)))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT).strip() == b"[]"
+
+
+def test_the_main_job(capsys):
+    runpy.run_module("confpredict", run_name="__main__")
+    assert "Proven coverage:   90.25%" in capsys.readouterr().out

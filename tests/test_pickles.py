@@ -1,0 +1,75 @@
+"""Stored results open in a new process, and in every later release."""
+
+import pickle
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from problems import line
+from sklearn.tree import DecisionTreeRegressor
+
+from confpredict import ConformalError, ConformalResults, Split, Transformation, conformal
+from confpredict._storage import FORMAT_VERSION
+
+FOLDER = Path(__file__).with_name("pickles")
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_every_format_opens_whole(version):
+    fixture = pickle.loads((FOLDER / f"format_{version}.pickle").read_bytes())
+    for stored in fixture["results"].values():
+        fit = pickle.loads(stored["result"])
+        np.testing.assert_allclose(fit.intervals(fixture["new"]), stored["intervals"], rtol=1e-9)
+        assert [fit.nobs, fit.guarantee, fit.exact, list(fit.calibration_index)] == stored["facts"]
+        assert fit.formula in str(fit.summary()) and fit.formula in str(
+            fit.diagnostics(by="island")
+        )
+
+
+def test_a_new_process_gives_identical_intervals(tmp_path):
+    power, data = 1.5, line().assign(junk=[[]] * 60)
+
+    def bent(values):
+        return np.abs(values) ** power
+
+    fits = [
+        conformal("log(y) ~ ns(x, 3) + bent(z) + I(x^power) + C(g, Sum)", data, by="g"),
+        conformal("y ~ . - junk", data, method=Split(DecisionTreeRegressor(max_features=1))),
+        conformal("y ~ 1", data, method=Transformation(lambda frame: power * frame["x"])),
+    ]
+    path = tmp_path / "fits.pickle"
+    path.write_bytes(pickle.dumps((fits, line(9, seed=1))))
+    script = (
+        "import pickle, sys; fits, new = pickle.load(open(sys.argv[1], 'rb'));"
+        "pickle.dump([fit.intervals(new) for fit in fits], sys.stdout.buffer)"
+    )
+    output = subprocess.check_output([sys.executable, "-c", script, path], cwd=FOLDER.parent.parent)
+    for fit, table in zip(fits, pickle.loads(output), strict=True):
+        pd.testing.assert_frame_equal(table, fit.intervals(line(9, seed=1)), check_exact=True)
+
+
+def test_the_state_names_no_private_module():
+    assert b"confpredict._" not in pickle.dumps(
+        conformal("y ~ poly(x, 2) + g", line(), method="cqr")
+    )
+
+
+def test_a_later_format_is_refused():
+    state = conformal("y ~ x", line()).__getstate__() | {"format_version": FORMAT_VERSION + 1}
+    with pytest.raises(ConformalError, match="Upgrade confpredict"):
+        ConformalResults.__new__(ConformalResults).__setstate__(state)
+
+
+def test_what_cannot_be_stored_is_explained():
+    lock = threading.Lock()
+
+    def guarded(values):
+        with lock:
+            return values**2
+
+    with pytest.raises(ConformalError, match="cannot be pickled"):
+        pickle.dumps(conformal("y ~ guarded(x)", line()))
