@@ -106,3 +106,10 @@ def test_bad_requests_are_refused_and_leave_no_figure(options, message):
     with pytest.raises(ConformalError, match=message):
         conformal("y ~ x", line()).plot(**options)
     assert not plt.get_fignums()
+
+
+def test_the_band_follows_weights_that_the_predictor_sets():
+    data = line().assign(w=lambda frame: frame["x"] ** -2)
+    fit = conformal("y ~ x", data, weights="w")
+    at, upper = fit.plot().axes[0].lines[-1].get_data()
+    np.testing.assert_allclose(upper, fit.intervals({"x": at, "w": at**-2})["upper"])

@@ -17,8 +17,17 @@ def ends(n, shape, **options):
 
 @pytest.mark.parametrize(
     ("n", "alpha", "r"),
-    [(99, 0.29, 29), (9, 1 - 0.9, 1), (8, 1 / 3, 3), (100, 0.1, 10), (98, 0.1, 9)]
-    + [(9, np.float32(0.1), 1), (6, Fraction(2, 7), 2), (19, 1 - 0.95, 1), (99, 0.0999999, 9)],
+    [
+        (99, 0.29, 29),
+        (9, 1 - 0.9, 1),
+        (8, 1 / 3, 3),
+        (100, 0.1, 10),
+        (98, 0.1, 9),
+        (9, np.float32(0.1), 1),
+        (6, Fraction(2, 7), 2),
+        (19, 1 - 0.95, 1),
+        (99, 0.0999999, 9),
+    ],
 )
 def test_alpha_means_the_obvious_rational(n, alpha, r):
     assert ends(n, "upper", alpha=alpha) == (-np.inf, n + 1 - r)

@@ -127,7 +127,7 @@ class InSample:
         return np.column_stack(parts)
 
     def _fit_has_signal(self, usable: Any) -> bool:
-        """A fit to pure noise is itself a function of the scores, and would seem to explain them."""
+        """A fit to pure noise is a function of the scores, and would seem to explain them."""
         fit, width = self.fit[usable], self.rows.x.shape[1]
         clear = len(fit) * fit.var() > (15 + 5 * width) * (self.y[usable] - fit).var()
         return bool(clear) or not self.model.fitted.estimated

@@ -145,7 +145,8 @@ class _SearchedScores(Scores):
         points = np.vstack([self._fitted.points, [*row[:-1], y - row[-1]]])
         scores = self._fitted.measured(points, self._scored)
         own = scores[-1]
-        return int((scores[:-1] >= (own - _TIE * abs(own) if np.isfinite(own) else own)).sum())
+        size = max(abs(own), np.sort(np.abs(scores))[len(scores) // 2])
+        return int((scores[:-1] >= (own - _TIE * size if np.isfinite(size) else own)).sum())
 
     def _count_on_grid(self, row: tuple[float, ...]) -> Ints:
         return np.array([self._count_at(row, y) for y in self._fitted.grid])

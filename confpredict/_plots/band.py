@@ -1,12 +1,12 @@
 """Intervals over one predictor, with the data."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _answers
-from .._arrays import Floats
+from .._arrays import Floats, Ints
 from .._calibrated import Calibrated
 from .._errors import ConformalError, listing, shown, warn
 from .._formula.design import Batch, Design
@@ -18,6 +18,14 @@ from . import style
 _GRID = 200
 _SEARCHED_GRID = 12
 _MOST_LEVELS = 40
+
+
+class _Layout(NamedTuple):
+    places: Any  # of the training rows
+    at: Any  # of the intervals
+    batch: Batch
+    title: str
+    pale: Any = False
 
 
 def predictor_named(design: Design, x: Any) -> str:
@@ -35,29 +43,25 @@ def band(model: Calibrated, ax: Any, x: Any, back_transform: Any) -> None:
     name = typical.main_predictor(design) if x is None else predictor_named(design, x)
     drawn = style.thinned(len(design.y))
     y = design.y[drawn] if inverse is None else inverse.point(design.y[drawn])
-    if name is None:
-        places, at, batch, held = _over_rows(model, drawn)
-    else:
-        places, at, batch, held = _over_predictor(model, ax, name, drawn)
-    table, messages = _answers.intervals(model, batch, model.shape, model.level, inverse)
+    layout = _over_rows(design, drawn) if name is None else _over_predictor(model, ax, name, drawn)
+    table, messages = _answers.intervals(model, layout.batch, model.shape, model.level, inverse)
     for message in messages:
         warn(message)
-    fit, lower, upper = table.to_numpy().T
-    if name is None:
-        fit, lower, upper = (np.repeat(values, 2) for values in (fit, lower, upper))
+    fit, lower, upper = np.broadcast_to(table.to_numpy(), (len(layout.at), 3)).T
     lower, upper = _opened(lower, upper, inverse, model)
     finite = np.concatenate([values[np.isfinite(values)] for values in (y, fit, lower, upper)])
     margin = 0.06 * (np.ptp(finite) or abs(finite[0]) or 1.0)
     limits = finite.min() - margin, finite.max() + margin
-    style.scatter(ax, places, y, len(design.y), "training rows")
+    sampled = f"{len(y):,} of the {len(design.y):,} " * (len(y) < len(design.y))
+    style.scatter(ax, layout.places, y, f"{sampled}training rows", layout.pale)
     stepped = name is not None and design.is_factor(name)
-    _draw(ax, at, fit, lower, upper, limits, stepped, style.region_name(model))
+    _draw(ax, layout.at, fit, lower, upper, limits, stepped, style.region_name(model))
     ax.set_ylim(limits)
     ax.set_xlabel(style.text(name or "row"))
     ax.set_ylabel(
         style.text(model.formula.response.name if inverse is None else inverse.column, 50)
     )
-    ax.set_title(style.text(held, 90), fontsize="small", loc="left")
+    ax.set_title(style.text(layout.title, 90), fontsize="small", loc="left")
     ax.legend(fontsize="small", framealpha=0.9, edgecolor="none")
 
 
@@ -71,18 +75,15 @@ def _opened(
     return np.where(lower == edges.min(), -np.inf, lower), upper
 
 
-def _over_rows(model: Calibrated, drawn: Any) -> tuple[Any, Any, Batch, str]:
-    design = model.design
-    batch = design.batch(typical.one_row(typical.typical_row(design)))
-    return drawn, np.array([0, len(design.y) - 1]), batch, ""
+def _over_rows(design: Design, drawn: Ints) -> _Layout:
+    row = typical.typical_row(design)
+    at = np.linspace(0, len(design.y) - 1, 20)
+    return _Layout(drawn, at, design.batch(typical.one_row(row)), typical.held_at(row))
 
 
-def _over_predictor(
-    model: Calibrated, ax: Any, name: str, drawn: Any
-) -> tuple[Any, Any, Batch, str]:
-    """Where the data go, where the intervals go, their rows, and the values held fixed."""
+def _over_predictor(model: Calibrated, ax: Any, name: str, drawn: Ints) -> _Layout:
     design = model.design
-    column, row = design.column(name), typical.typical_row(design)
+    column = design.column(name)
     if design.is_factor(name):
         factor = column.as_factor()
         codes, positions, ranks = np.unique(factor.values, return_index=True, return_inverse=True)
@@ -93,22 +94,23 @@ def _over_predictor(
             )
         style.tick_labels(ax, [label(factor.levels[c]) if c >= 0 else "missing" for c in codes])
         places = ranks[drawn] + np.random.default_rng(0).uniform(-0.2, 0.2, len(drawn))
-        values, at = column.values[positions], np.arange(len(codes))
+        values = column.values[positions]
     else:
         count = _SEARCHED_GRID if model.method._searches else _GRID
         values = np.linspace(np.nanmin(column.values), np.nanmax(column.values), count)
         positions = np.argsort(column.values)[np.linspace(0, len(column) - 1, count).astype(int)]
         places = _axis_values(column.take(drawn))
-    batch = typical.answerable(model, typical.varied(row, name, values))
-    held = typical.held_at(row, [name])
-    held = held and f"At {held}"
+    table, held = typical.varied(design, name, values)
+    batch, title = typical.answerable(model, table), typical.held_at(held)
     if batch is None:
-        values = column.values[positions]
+        values, held = column.values[positions], {}
         batch = design.batch(typical.training_rows(design, positions))
-        held = "Other predictors as in the training rows"
-    if not design.is_factor(name):
-        at = _axis_values(replace(column, values=values))
-    return places, at, batch, held
+        title = "Other predictors as in the training rows"
+    levels = [key for key in held if design.is_factor(key)]
+    pale = np.any([design.column(key).values[drawn] != held[key].values for key in levels], axis=0)
+    stepped = design.is_factor(name)
+    at = np.arange(len(values)) if stepped else _axis_values(replace(column, values=values))
+    return _Layout(places, at, batch, title, pale)
 
 
 def _axis_values(column: Any) -> Any:

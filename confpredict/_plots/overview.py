@@ -10,13 +10,14 @@ from .._diagnostics.in_sample import InSample
 from .._report.cells import label
 from . import style
 
-_NAMED = 3
+# One for each row that is named. They differ, so that labels of near points do not collide.
+_LABEL_SHIFTS = ((3, 3), (-6, 5), (3, -8))
 
 
 def overview(model: Calibrated, *axes: Any) -> None:
     sample = InSample(model)
     usable = np.flatnonzero(np.isfinite(sample.scores) & np.isfinite(sample.fit))
-    strangest = usable[np.argsort(sample.plausibility[usable], kind="stable")[:_NAMED]]
+    strangest = usable[np.argsort(sample.plausibility[usable], kind="stable")[: len(_LABEL_SHIFTS)]]
     drawn = np.union1d(usable[style.thinned(len(usable))], strangest)
     scores, fitted = sample.scores, style.text(f"fitted {model.formula.response.name}", 50)
     size = np.sqrt(np.abs(scores - (np.median(scores[usable]) if len(usable) else 0)))
@@ -33,15 +34,15 @@ def overview(model: Calibrated, *axes: Any) -> None:
         ),
     )
     for ax, (title, x, x_name, y, y_name) in zip(axes, panels, strict=True):
-        style.scatter(ax, x[drawn], y[drawn], len(usable))
+        style.scatter(ax, x[drawn], y[drawn])
         if y is scores:
             ax.axhline(0, color=style.GREY, ls=":", lw=0.8)
         if x_name != "leverage":
             _smooth(ax, x[drawn], y[drawn])
-        for row in strangest:
+        for row, shift in zip(strangest, _LABEL_SHIFTS, strict=False):
             name = style.text(label(sample.index[row]), 20)
             ax.annotate(
-                name, (x[row], y[row]), (3, 3), textcoords="offset points", fontsize="x-small"
+                name, (x[row], y[row]), shift, textcoords="offset points", fontsize="x-small"
             )
         ax.set(xlabel=x_name, ylabel=y_name)
         ax.set_title(title, fontsize="medium", loc="left")

@@ -8,6 +8,7 @@ from .. import _answers
 from .._calibrated import Calibrated
 from .._errors import ConformalError, counted, warn
 from .._formula.table import Table
+from .._ranks import percent
 from .._report import typical
 from . import style
 
@@ -37,17 +38,17 @@ def plausibility(model: Calibrated, ax: Any, newdata: Any) -> None:
     n = model.regions.sizes[group] if group >= 0 else 0
     excluded = model.level.excluded(n, model.built_as)
     threshold = excluded / (n + 1)
-    name = style.region_name(model)
+    name = f"{percent(1 - model.level.alpha)} region"
     ax.fill_between(y, 0, curve, curve > threshold, color=style.BLUE, alpha=0.15, lw=0, label=name)
     ax.plot(y, curve, color=style.BLUE, lw=1.4)
     ax.axhline(
         threshold, color=style.VERMILION, ls="--", lw=1.1, label=f"threshold {excluded}/{n + 1}"
     )
     ax.set(xlabel=style.text(model.formula.response.name), ylabel="plausibility")
-    ax.set(xlim=(y[0], y[-1]), ylim=(0, 1.04))
-    held = typical.held_at({name: table[name] for name in design.formula.input_columns}, [])
-    ax.set_title(style.text(held and f"At {held}", 90), fontsize="small", loc="left")
-    ax.legend(fontsize="small", framealpha=0.9, edgecolor="none")
+    ax.set(xlim=(y[0], y[-1]), ylim=(0, 1.18), yticks=np.linspace(0, 1, 6))
+    held = typical.held_at({name: table[name] for name in design.formula.input_columns})
+    ax.set_title(style.text(held, 90), fontsize="small", loc="left")
+    ax.legend(fontsize="small", frameon=False, loc="upper right", ncols=2)
 
 
 def _responses(model: Calibrated, batch: Any) -> Any:

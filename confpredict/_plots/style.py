@@ -35,12 +35,14 @@ def thinned(count: int) -> Ints:
     return np.sort(np.random.default_rng(0).choice(count, _MOST_POINTS, replace=False))
 
 
-def scatter(ax: Any, x: Any, y: Any, total: int, name: str | None = None) -> None:
-    """`total` is the number of rows, of which `x` and `y` may be a sample."""
-    if name and total > len(x):
-        name = f"{len(x):,} of the {total:,} {name}"
-    many = len(x) > 1000
-    ax.scatter(x, y, s=5 if many else 12, color=GREY, alpha=0.3 if many else 0.55, lw=0, label=name)
+def scatter(ax: Any, x: Any, y: Any, name: str | None = None, pale: Any = False) -> None:
+    size, alpha = (5, 0.35) if len(x) > 1000 else (12, 0.65)
+    pale = np.broadcast_to(pale, len(x))
+    ax.scatter(x[~pale], y[~pale], s=size, color=GREY, alpha=alpha, lw=0, label=name)
+    if pale.any():
+        ax.scatter(
+            x[pale], y[pale], s=size, color=GREY, alpha=alpha / 4, lw=0, label="at other levels"
+        )
 
 
 def tick_labels(ax: Any, labels: list[str]) -> None:

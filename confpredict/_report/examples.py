@@ -51,8 +51,7 @@ def _example_rows(design: Design) -> tuple[Table, list[str], str, Ints]:
     by, main = list(design.formula.by), typical.main_predictor(design)
     if main is None:
         row = typical.typical_row(design)
-        held = typical.held_at(row, [])
-        return typical.one_row(row), [], held and f"At {held}.", np.array([0])
+        return typical.one_row(row), [], typical.held_at(row), np.array([0])
     if design.groups is not None:
         groups = list(positions_by_code(design.groups).values())[:_MOST_ROWS]
         rows = [typical.typical_row(design, members) for members in groups]
@@ -61,14 +60,14 @@ def _example_rows(design: Design) -> tuple[Table, list[str], str, Ints]:
         caption = "Other predictors are typical of each group." * (len(stacked) > len(shown))
         table = Table.of(stacked, pd.RangeIndex(len(rows)))
         return table, shown, caption, np.array([members[0] for members in groups])
-    column, row = design.column(main), typical.typical_row(design)
+    column = design.column(main)
     if design.is_factor(main):
         positions = np.unique(column.as_factor().values, return_index=True)[1][:_MOST_ROWS]
     else:
         positions = pd.unique(np.array([typical.position_at(column, share) for share in _SHARES]))
-    held = typical.held_at(row, [main])
-    table = typical.varied(row, main, column.values[positions])
-    return table, [main], held and f"At {held}.", positions
+    table, held = typical.varied(design, main, column.values[positions])
+    shown = [main, *(name for name in table.names if name != main and name not in held)]
+    return table, shown, typical.held_at(held), positions
 
 
 def _stacked(parts: list[Column]) -> Column:

@@ -1,13 +1,12 @@
 """Typical rows, made of values that occur in the training rows."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._arrays import ALL, Ints, Selector
+from .._arrays import ALL, Floats, Ints, Selector
 from .._calibrated import Calibrated
 from .._errors import ConformalError
 from .._formula.columns import Column
@@ -51,11 +50,31 @@ def one_row(row: dict[str, Column]) -> Table:
     return Table.of(row, pd.RangeIndex(1), "the typical row")
 
 
-def varied(row: dict[str, Column], name: str, values: Any) -> Table:
-    """Copies of a row, with one column running through `values`."""
-    columns = {key: column.take(np.zeros(len(values), int)) for key, column in row.items()}
-    columns[name] = replace(row[name], values=np.asarray(values))
-    return Table.of(columns, pd.RangeIndex(len(values)), "the typical rows")
+def varied(design: Design, name: str, values: Floats) -> tuple[Table, dict[str, Column]]:
+    """Typical rows with one column running through `values`, and the columns that are held."""
+    held = typical_row(design)
+    columns = {key: column.take(np.zeros(len(values), int)) for key, column in held.items()}
+    columns[name] = replace(held.pop(name), values=values)
+    weighting = design.formula.weights
+    if weighting in held and weighting not in design.formula.predictor_columns:
+        weights = _weights_along(design, name, values)
+        if weights is not None:
+            columns[weighting] = replace(held.pop(weighting), kind="number", values=weights)
+    return Table.of(columns, pd.RangeIndex(len(values)), "the typical rows"), held
+
+
+def _weights_along(design: Design, name: str, values: Floats) -> Floats | None:
+    """The weights at these values, when they were set by this column, as 1 / x**2 is."""
+    assert design.rows.weights is not None
+    stride = len(design.y) // 5000 | 1
+    known, weights = design.column(name).values[::stride], design.rows.weights[::stride]
+    order = np.argsort(known)
+    steps = np.diff(weights[order])
+    one_each = not steps[np.diff(known[order]) == 0].any()
+    monotone = design.is_factor(name) or (steps >= 0).all() or (steps <= 0).all()
+    if not (one_each and monotone and steps.any() and np.isfinite(known).all()):
+        return None
+    return np.interp(values, known[order], weights[order] ** -0.5) ** -2
 
 
 def answerable(model: Calibrated, table: Table) -> Batch | None:
@@ -78,9 +97,9 @@ def shown_values(column: Column) -> list[Any]:
     return values if column.kind == "number" else [label(value) for value in values]
 
 
-def held_at(row: dict[str, Column], varying: Sequence[str]) -> str:
-    """'a = 1, b = x' for the columns that do not vary."""
-    held = [name for name in row if name not in varying]
+def held_at(row: dict[str, Column]) -> str:
+    """'At a = 1, b = x', or nothing."""
+    held = list(row)
     named = [f"{name} = {label(shown_values(row[name])[0])}" for name in held[:_MOST_NAMED]]
     more = f", and {len(held) - _MOST_NAMED:,} more" if len(held) > _MOST_NAMED else ""
-    return ", ".join(named) + more
+    return "At " + ", ".join(named) + more if held else ""
