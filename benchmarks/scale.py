@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from confpredict import conformal
+from confpredict import conformal, simulate
 
 from .common import duration, formula_for, frame, header, medians, row, seconds
 
@@ -14,11 +14,13 @@ def features():
     data, new = frame(10**6, 10, 0), frame(10**5, 10, 1)
     formula = formula_for(data)
     data, new = (d.assign(g=np.arange(len(d)) % 20, w=1 + d["x0"] ** 2) for d in (data, new))
+    data, new = (d.assign(many=np.arange(len(d)) % 10_000) for d in (data, new))
     header("10⁶ rows, 10 predictors, 10⁵ new", "time")
     for name, options in {
         "`shape='upper'`": {"shape": "upper"},
         "`shape='equal-tailed'`": {"shape": "equal-tailed"},
         "`by=`, 20 groups": {"by": "g"},
+        "`by=`, 10,000 groups": {"by": "many"},
         "`weights=`": {"weights": "w"},
         "`method='polynomial'`": {"method": "polynomial"},
         "`method='split'`": {"method": "split"},
@@ -44,10 +46,12 @@ def features():
             f"a second `intervals` for one row, after {rows:,} rows",
             duration(medians([one_row], 21)[0]),
         )
+    tables = seconds(lambda: [simulate(example, progress=False) for example in "ABC"])
+    row("`simulate`: the paper's three tables, with `ls`, at 3,000 runs", duration(tables))
 
 
 def growth():
-    header("rows", "new rows", "time", "against 10⁶ rows", "peak memory over the design matrix")
+    header("rows", "new rows", "fastest", "median", "peak memory over the design matrix")
     times = []
     for rows in (10**6, 10**7):
         data, new = frame(rows, 10, 0), frame(rows // 10, 10, 1)
@@ -55,10 +59,10 @@ def growth():
         def work(data=data, new=new):
             return conformal(formula_for(data), data).intervals(new)
 
-        times.append(medians([work], 5)[0])
+        times.append(np.quantile([seconds(work) for _ in range(9)], [0, 0.5]))
         tracemalloc.start()
         work()
         peak = tracemalloc.get_traced_memory()[1] / (rows * 11 * 8)
         tracemalloc.stop()
-        growth = f"{times[-1] / times[0]:.1f}×"
-        row(f"{rows:,}", f"{len(new):,}", duration(times[-1]), growth, f"{peak:.1f}×")
+        row(f"{rows:,}", f"{len(new):,}", *map(duration, times[-1]), f"{peak:.1f}×")
+    row("ratio", "", *(f"{ratio:.1f}×" for ratio in times[1] / times[0]), "")

@@ -8,8 +8,9 @@ from ._methods import CQR, Custom, CVPlus, LeastSquares, Polynomial, Split, Tran
 from ._ranks import required_sample_size
 from ._report.render import Summary
 from ._results import ConformalResults
-from ._studies.comparison import Comparison, compare
-from ._studies.simulation import Simulation, simulate
+from ._studies.comparison import compare
+from ._studies.simulation import simulate
+from ._studies.tables import Comparison, Simulation
 
 __version__ = "0.1.0"
 

@@ -7,7 +7,8 @@ import pandas as pd
 from . import _answers, _storage
 from ._arrays import SHAPES, Shape
 from ._calibrated import Calibrated
-from ._diagnostics.results import Diagnostics, diagnose
+from ._diagnostics.report import diagnose
+from ._diagnostics.results import Diagnostics
 from ._errors import check_choice, warn
 from ._methods import name_of
 from ._methods.base import Method
@@ -121,7 +122,7 @@ class ConformalResults:
         >>> fit = conformal("log(foodexp) ~ log(income)", load_dataset("engel"))
         >>> fit.intervals({"income": [1000]}, alpha=0.05, back_transform=True).round()
              fit  lower  upper
-        0  637.0  482.0  842.0
+        0  637.0  487.0  834.0
         """
         model = self._model
         inverse = _answers.inverse_for(model, back_transform)
@@ -160,7 +161,7 @@ class ConformalResults:
         >>> from confpredict import conformal, load_dataset
         >>> fit = conformal("foodexp ~ income", load_dataset("engel"))
         >>> fit.plausibility({"income": 1000}, y=[630, 800, 1200]).round(3).tolist()
-        [0.975, 0.085, 0.013]
+        [0.966, 0.089, 0.008]
         """
         return _answers.plausibility(self._model, newdata, y, self._shape(shape))
 
@@ -190,7 +191,7 @@ class ConformalResults:
         >>> fit = conformal("foodexp ~ income", load_dataset("engel"))
         >>> fit.quantiles({"income": [1000]}, [0.1, 0.5, 0.9]).round()
              0.1    0.5    0.9
-        0  525.0  629.0  748.0
+        0  532.0  628.0  752.0
         """
         inverse = _answers.inverse_for(self._model, back_transform)
         batch = _answers.read_batch(self._model, newdata)
@@ -214,10 +215,10 @@ class ConformalResults:
         >>> from confpredict import Custom, conformal
         >>> def gap(bag, point):
         ...     return abs(bag[:, -1] - point[-1]).min()
-        >>> data = {"y": [1, 2, 3, 4, 5, 21, 22, 23, 24]}
+        >>> data = {"y": [2, 3, 4, 5, 6, 21, 22, 23, 24]}
         >>> conformal("y ~ 1", data, method=Custom(gap)).pieces().round(3)
            lower  upper
-        0    0.0    6.0
+        0    1.0    7.0
         0   20.0   25.0
         """
         batch = _answers.read_batch(self._model, newdata)

@@ -1,11 +1,18 @@
 import warnings
 
-import matplotlib
+import matplotlib.pyplot as plt
 import pytest
 
 from confpredict import ConformalWarning, load_dataset
 
-matplotlib.use("Agg")
+plt.switch_backend("Agg")
+
+
+@pytest.fixture(autouse=True)
+def no_figures_before_or_after():
+    plt.close("all")
+    yield
+    plt.close("all")
 
 
 @pytest.fixture

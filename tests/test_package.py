@@ -1,5 +1,6 @@
 """The public surface, the bundled data, and what loads at import."""
 
+import doctest
 import inspect
 import runpy
 import subprocess
@@ -44,6 +45,17 @@ def test_simulated_data_comes_from_its_script():
 def test_public_names_have_an_example_and_a_reference_entry(name):
     assert ">>>" in inspect.getdoc(getattr(confpredict, name))
     assert f"`{name}" in (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "name", ["intervals", "plausibility", "quantiles", "pieces", "summary", "diagnostics", "plot"]
+)
+def test_the_examples_of_result_methods_run(name):
+    """pytest does not collect these, as the class gives the public package as its module."""
+    text = inspect.getdoc(getattr(confpredict.ConformalResults, name))
+    examples = doctest.DocTestParser().get_doctest(text, {}, name, None, None)
+    outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples)
+    assert outcome.attempted and not outcome.failed
 
 
 def test_heavy_libraries_load_only_when_needed():

@@ -7,8 +7,8 @@ import pandas as pd
 from .._calibrated import Calibrated
 from .._formula.tokens import is_plain_name
 from .._ranks import percent
+from .checks import FITTED, ORDER, Check
 from .held_out import HeldOut
-from .in_sample import FITTED, ORDER, Check
 
 #: The chance that clean data gets any finding at all.
 FALSE_ALARM_RATE = 0.05

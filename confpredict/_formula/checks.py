@@ -7,10 +7,9 @@ import numpy as np
 
 from .._arrays import Floats, Mask
 from .._errors import ConformalError, rows_named, shown
-from .columns import Column
+from .columns import LARGEST, Column
 from .terms import Variable
 
-_LARGEST = 1e140
 _CONVERSIONS = {"numbers": "pd.to_numeric", "dates": "pd.to_datetime"}
 
 
@@ -62,16 +61,14 @@ def missing_rows(variable: Variable, value: Column, columns: Mapping[str, Column
 
 
 def check_finite(variable: Variable, value: Column, index: Any, argument: str) -> None:
-    if value.coded or not len(value):
+    if value.coded or value.tame or (np.abs(value.values) <= LARGEST).all():
         return
-    if max(value.values.max(initial=0), -value.values.min(initial=0)) <= _LARGEST:
-        return
-    bad = ~(np.abs(value.values.reshape(len(value), -1)) <= _LARGEST)
+    bad = ~(np.abs(value.values.reshape(len(value), -1)) <= LARGEST)
     first = value.values.reshape(len(value), -1)[bad][0]
     if np.isfinite(first):
         raise variable.error(
             f"{variable.name} is {first:g} in {rows_named(index[bad.any(axis=1)])} of {argument}, "
-            f"too large to square. Rescale it to below {_LARGEST:g}."
+            f"too large to square. Rescale it to below {LARGEST:g}."
         )
     raise variable.error(
         f"{variable.name} is {'undefined' if np.isnan(first) else first} in "

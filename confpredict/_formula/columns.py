@@ -3,15 +3,17 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from .._arrays import Floats, Ints, Mask, Selector
+from .._arrays import ALL, Floats, Ints, Mask, Selector
 from .._errors import shown
 
+LARGEST = 1e140  # sums of squares must not overflow
 _SECONDS_A_DAY = 86_400
 _NUMBER_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 _LOOKS_LIKE = {
@@ -43,12 +45,22 @@ class Column:
     def coded(self) -> bool:
         return self.kind in ("text", "factor")
 
+    @cached_property
+    def tame(self) -> bool:
+        """A quick proof, in one pass, that these are numbers and none is missing or huge."""
+        if self.coded or self.values.ndim > 1:
+            return False
+        with np.errstate(all="ignore"):
+            return bool(self.values @ self.values <= LARGEST**2)
+
     def missing(self) -> Mask:
+        if self.tame:
+            return np.zeros(len(self), dtype=bool)
         absent: Any = self.values < 0 if self.coded else np.isnan(self.values)
         return absent if absent.ndim == 1 else absent.any(axis=1)
 
     def take(self, which: Selector) -> "Column":
-        return replace(self, values=self.values[which])
+        return self if which is ALL else replace(self, values=self.values[which])
 
     def codes_in(self, levels: Sequence[Any], otherwise: int) -> Ints:
         """Each row's position in `levels`, matched by label; -1 where it is missing."""

@@ -190,7 +190,7 @@ class Design:
 
     def _refuse_empty(self, columns: Mapping[str, Column]) -> None:
         for name, column in columns.items():
-            if column.take(slice(1)).missing().all() and column.missing().all():
+            if not column.tame and column.missing().all():
                 raise ConformalError(
                     f"There are no usable rows: column {name!r} is missing in all "
                     f"{counted(len(column), 'row')}. Fill it in or leave it out."
@@ -210,7 +210,7 @@ class Design:
     def _gaps(
         self, values: Mapping[Variable, Column], columns: Mapping[str, Column]
     ) -> dict[str, Mask]:
-        gaps = {v.name: checks.missing_rows(v, value, columns) for v, value in values.items()}
+        gaps = {v.name: checks.missing_rows(v, c, columns) for v, c in values.items() if not c.tame}
         gaps.update({name: columns[name].missing() for name in self.formula.by})
         return {name: mask for name, mask in gaps.items() if mask.any()}
 

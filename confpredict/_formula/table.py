@@ -124,6 +124,8 @@ class Table:
         if not len(self) and not self.names:  # [] has no rows, and so no columns
             return known.take(slice(0))
         column = self[name]
+        if column.tame and column.kind == known.kind == "number":
+            return column
         if column.missing().all():
             return replace(known, values=np.full(len(self), -1 if known.coded else np.nan))
         if known.coded:

@@ -67,8 +67,9 @@ class FittedLeastSquares(Fitted):
         self.coefficients = {"coef": linear.coefficients}
         residuals, self.leverages, freedom = linear.influence
         self.pinned = freedom == 0  # leverage 1: the residual is 0 whatever the response
-        self.freedom = np.where(self.pinned, 1.0, freedom)
-        self.studentized = np.where(self.pinned, 0.0, residuals) / self.freedom
+        self.freedom = np.where(self.pinned, 1.0, freedom) if self.pinned.any() else freedom
+        self.studentized = residuals / self.freedom
+        self.studentized[self.pinned] = 0.0
         self._fit_error = linear.precision * float(np.sqrt(residuals @ residuals / linear.n))
 
     def allowance(self, length: Floats, freedom: Floats | float = 1.0) -> Floats:
@@ -112,11 +113,12 @@ class _StudentizedScores(Scores):
     def __init__(self, fitted: FittedLeastSquares, side: Side, members: Selector) -> None:
         self._fitted, self._side = fitted, side
         tau, freedom = fitted.studentized[members], fitted.freedom[members]
-        length = np.sqrt(fitted.leverages[members])
-        amplitude = np.abs(tau) if side == "two-sided" else tau if side == "upper" else -tau
-        reach = length / freedom
+        amplitude = {"upper": np.positive, "lower": np.negative, "two-sided": np.abs}[side](tau)
+        reach = np.sqrt(fitted.leverages[members])
+        for block in blocks(len(reach), 4):
+            amplitude[block] += fitted.allowance(reach[block], freedom[block])
+        reach /= freedom
         reach[fitted.pinned[members]] = np.inf
-        amplitude = amplitude + fitted.allowance(length, freedom)
         self._points = Points(fitted.scored[members], amplitude, reach)
         self._contenders: dict[int, Points] = {}
 

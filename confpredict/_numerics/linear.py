@@ -25,13 +25,15 @@ class LinearFit:
     def __init__(self, rows: Rows, y: Floats, ridge: float = 0.0) -> None:
         self.rows, self.n, self.ridge = rows, len(rows), ridge
         width = rows.x.shape[1]
-        self._target = y - rows.offset
+        shifted = rows.offset.any()
+        self._target = y - rows.offset if shifted else y
         self._centre, self._level = np.zeros(width), 0.0
-        weights = np.ones(self.n) if rows.weights is None else rows.weights
-        total = weights.sum()
-        if rows.intercept:
-            self._centre[1:] = weights @ rows.predictors / total
-            self._level = weights @ self._target / total
+        weights = np.broadcast_to(1.0, self.n) if rows.weights is None else rows.weights
+        total = self.n if rows.weights is None else weights.sum()
+        for block in blocks(self.n, 1) if rows.intercept else ():
+            shares = weights[block] / total
+            self._centre[1:] += shares @ rows.predictors[block]
+            self._level += shares @ self._target[block]
         self._penalty = np.full(width, np.sqrt(ridge))
         self._penalty[: int(rows.intercept)] = 0.0
 
@@ -56,7 +58,8 @@ class LinearFit:
         spread = np.linalg.norm(target)
         rounding = (2048 * EPS + self.used_cholesky * self.precision) * spread
         rounding += 16 * EPS * (self.sizes @ np.abs(self._slopes))
-        rounding += 4 * EPS * np.linalg.norm(rows.offset * np.sqrt(weights))
+        if shifted:
+            rounding += 4 * EPS * np.linalg.norm(rows.offset * np.sqrt(weights))
         # Rounding error in a typical fitted value, in the units of a weighted residual.
         self.noise = rounding / np.sqrt(self.n)
 
@@ -103,22 +106,22 @@ class LinearFit:
     @property
     def flat(self) -> float:
         """A value of sqrt(1 - h) below which a leverage counts as 1."""
-        return min(1e-4, 1e-11 + 100 * self.precision)
+        return min(1e-4, 1e-11 + 10 * self.precision)
 
     @cached_property
     def influence(self) -> tuple[Floats, Floats, Floats]:
         """Weighted residuals, leverages h, and sqrt(1 - h), which is 0 at leverage 1."""
-        residuals, leverages = np.empty(self.n), np.empty(self.n)
+        residuals, leverages, freedom = (np.empty(self.n) for _ in range(3))
         for block, centred, target in self._blocks():
             residuals[block] = target - centred @ self._slopes
             whitened = self.whitening.T @ centred.T
-            leverages[block] = np.einsum("ji,ji->i", whitened, whitened)
-        freedom = np.sqrt(np.maximum(1 - leverages, 0.0))
+            leverages[block] = np.minimum(np.einsum("ji,ji->i", whitened, whitened), 1.0)
+            freedom[block] = np.sqrt(1 - leverages[block])
         high = np.flatnonzero(leverages > _HIGH_LEVERAGE)
         if len(high):
             freedom[high], residuals[high] = self._from_the_others(high, residuals, leverages)
             freedom[high[freedom[high] < self.flat]] = 0.0
-        return residuals, np.minimum(leverages, 1.0), freedom
+        return residuals, leverages, freedom
 
     def _from_the_others(self, high: Ints, residuals: Floats, h: Floats) -> tuple[Floats, Floats]:
         """As the hat matrix is a projection, h(1 - h) and h e are sums over the other rows."""

@@ -54,7 +54,11 @@ class Points:
     def narrowed(self, cap: float, r: int) -> tuple["Points", float, float]:
         """The points that can be the r-th largest, and the band in which that lies."""
         low, high = self.brackets(cap)
-        least, most = (float(self.largest(end[None].copy(), r)[0]) for end in (low, high))
+        scratch = np.empty((1, len(self)))
+        scratch[0] = low
+        least = float(self.largest(scratch, r)[0])
+        scratch[0] = high
+        most = float(self.largest(scratch, r)[0])
         return self.within(low, high, least, most)[0], least, most
 
     def largest(self, values: Floats, r: int) -> Floats:

@@ -8,8 +8,9 @@ import numpy as np
 from .._calibrated import Calibrated
 from .._diagnostics import cells
 from .._diagnostics.cells import Cells
-from .._diagnostics.held_out import HeldOut, clopper_pearson
+from .._diagnostics.held_out import HeldOut
 from .._diagnostics.in_sample import InSample
+from .._diagnostics.outcomes import clopper_pearson
 from .._errors import ConformalError
 from .._formula.columns import numbers
 from .._ranks import Level, percent

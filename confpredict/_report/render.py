@@ -190,4 +190,4 @@ def _latex_table(
     tabular = _simple_table(safe, header_lines, ltx_fmt=layout).as_latex_tabular(center=False)
     below = [rf"\par\smallskip {for_latex(caption)}"] if caption else []
     heading = rf"\textbf{{{for_latex(title)}}}\par\nopagebreak\smallskip"
-    return "\n".join([r"\begin{center}", heading, tabular, *below, r"\end{center}"])
+    return "\n".join([r"\begin{center}\small", heading, tabular, *below, r"\end{center}"])

@@ -1,17 +1,14 @@
 """Several methods side by side on the user's own data."""
 
-import html
-import textwrap
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._arrays import Shape
 from .._calibrated import Calibrated, Request
-from .._diagnostics.held_out import Outcomes
-from .._diagnostics.results import efficiency_name
+from .._diagnostics.outcomes import Outcomes
+from .._diagnostics.report import efficiency_name
 from .._errors import ConformalError, check_whole, counted, warn
 from .._formula.design import Design
 from .._formula.formula import Formula
@@ -21,57 +18,12 @@ from .._methods import BY_NAME
 from .._methods.base import Method
 from .._methods.partition import fold_numbers
 from .._ranks import Level, percent
-from .._report.render import WIDTH, Section, Summary
-from .labels import in_full, labelled
+from .labels import labelled
 from .normal_theory import normal_theory
+from .tables import Comparison
 
 _DEFAULT_METHODS = ("ls", "polynomial", "split", "cqr", "cv+")
 _NORMAL = "normal theory"
-_CAVEAT = (
-    "Choosing a method on the same data is not covered by the guarantee. Choose on some rows, "
-    "then fit on others."
-)
-
-
-class Comparison(pd.DataFrame):
-    """The table that `compare` returns: a DataFrame that prints with its caveat.
-
-    Examples
-    --------
-    >>> from confpredict import compare, load_dataset
-    >>> table = compare("foodexp ~ income", load_dataset("engel"), methods=["ls"])
-    >>> "not covered by the guarantee" in table.summary().as_text()
-    True
-    """
-
-    _metadata: ClassVar[list[str]] = ["_facts", "_efficiency"]
-
-    def summary(self) -> Summary:
-        """The main columns as a report, with text, HTML, LaTeX and CSV forms."""
-        limits = zip(self["coverage_low"], self["coverage_high"], strict=True)
-        columns = {
-            "method": self["method"],
-            "proven": [f"{share:.3f}" if share == share else "none" for share in self["guarantee"]],
-            "coverage": self["coverage"],
-            "95% interval": [f"{low:.2f} to {high:.2f}" for low, high in limits],
-            self._efficiency: self["efficiency"],
-            "score": self["interval_score"],
-        }
-        notes = [
-            f"{row.method}: {row.infinite:,} infinite and {row.empty:,} empty regions are left out "
-            "of the means."
-            for row in self.itertuples()
-            if row.infinite or row.empty
-        ]
-        caption = "The score is the interval score: lower is better."
-        section = Section("Held-out rows", pd.DataFrame(columns), {"coverage": 3}, caption)
-        return Summary("Comparison of methods", self._facts, [section], [*notes, _CAVEAT])
-
-    def __repr__(self) -> str:
-        return f"{in_full(self)}\n\n{textwrap.fill(_CAVEAT, WIDTH)}"
-
-    def _repr_html_(self) -> str:
-        return f"{pd.DataFrame(self).to_html()}\n<p>{html.escape(_CAVEAT)}</p>"
 
 
 def compare(
@@ -189,6 +141,3 @@ def _record(parts: list[Any], shape: Shape, level: Level) -> dict[str, Any]:
     if np.isnan(y).all():
         raise ConformalError("test has no row with both the response and the predictors.")
     return Outcomes(y, lower, upper, shape, float(level.alpha)).take(~np.isnan(y)).record()
-
-
-Comparison.__module__ = "confpredict"

@@ -1,4 +1,4 @@
-"""The three models that Hong and Raydan Nasreddine simulate. docs/methods.md states them."""
+"""The three models that Hong and Raydan Nasreddine simulate."""
 
 from collections.abc import Callable
 

@@ -1,14 +1,11 @@
-"""Name the methods of a study, and print its table."""
+"""Name the methods of a study."""
 
 from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
-
 from .._errors import ConformalError
 from .._methods import BY_NAME, name_of, resolve
 from .._methods.base import Method
-from .._report.render import WIDTH
 
 
 def labelled(methods: Any) -> dict[str, Method]:
@@ -28,8 +25,3 @@ def labelled(methods: Any) -> dict[str, Method]:
     if not found:
         raise ConformalError("methods is empty. Name at least one, as in methods=['ls', 'split'].")
     return found
-
-
-def in_full(table: pd.DataFrame) -> str:
-    """pandas would hide the middle columns, which are the ones that matter."""
-    return pd.DataFrame(table).to_string(line_width=WIDTH, float_format="{:.4g}".format)

@@ -1,66 +1,24 @@
 """Coverage and efficiency over many simulated training sets."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._arrays import SHAPES, Floats, Shape
 from .._calibrated import Request
-from .._diagnostics.held_out import Outcomes
+from .._diagnostics.outcomes import Outcomes
 from .._errors import ConformalError, check_choice, check_whole, counted, shown, warn
 from .._formula.scope import Scope
 from .._methods.base import Method, Sample
 from .._ranks import Level, percent
 from .._regions import Regions
-from .._report.cells import decimals_for, number
-from .._report.render import Section, Summary
 from .examples import EXAMPLES
-from .labels import in_full, labelled
+from .labels import labelled
 from .runs import Reader, Run, draw
+from .tables import Simulation
 
 _ROWS_AT_ONCE = 25_000
-_BRACKETS = {"upper": "(-inf, a]", "lower": "[a, inf)", "two-sided": "[a, b]"}
-
-
-class Simulation(pd.DataFrame):
-    """The tidy table that `simulate` returns: a DataFrame, with `summary` for the paper's layout.
-
-    Examples
-    --------
-    >>> from confpredict import simulate
-    >>> table = simulate("A", methods=["ls"], shapes=["upper"], runs=50, progress=False)
-    >>> "(-inf, a]" in table.summary().as_text()
-    True
-    """
-
-    _metadata: ClassVar[list[str]] = ["_facts"]
-
-    def summary(self) -> Summary:
-        """Coverage (efficiency), with a row for each shape and a column for each method."""
-        sizes = np.abs(self["efficiency"][np.isfinite(self["efficiency"])])
-        decimals = max(2, decimals_for(sizes.max() if len(sizes) else 1.0, 3))
-        cells: dict[str, dict[str, str]] = {}
-        for row in self.itertuples():
-            cell = f"{row.coverage:.2f} ({number(row.efficiency, decimals)})"
-            cells.setdefault(row.method, {})[_BRACKETS.get(row.shape, row.shape)] = cell
-        frame = pd.DataFrame(cells).reset_index(names="shape", allow_duplicates=True)
-        caption = (
-            "Efficiency is the mean bound, or the mean width of [a, b]. The Monte Carlo standard "
-            f"error of a coverage is at most {self['coverage_se'].max():.3f}."
-        )
-        notes = [
-            f"{row.method}, {row.shape}: {row.infinite:,} infinite and {row.empty:,} empty regions "
-            "are left out of the efficiency."
-            for row in self.itertuples()
-            if row.infinite or row.empty
-        ]
-        section = Section("Coverage (efficiency)", frame, caption=caption)
-        return Summary("Simulation", self._facts, [section], notes)
-
-    def __repr__(self) -> str:
-        return in_full(self)
 
 
 def simulate(
@@ -208,6 +166,3 @@ def _record(rows: Floats, shape: Shape, alpha: float) -> dict[str, Any]:
         "infinite": int(np.isinf(sizes).sum()),
         "empty": int(np.isnan(sizes).sum()),
     }
-
-
-Simulation.__module__ = "confpredict"

@@ -1,0 +1,103 @@
+"""The DataFrames that studies return, and how they print."""
+
+import html
+import textwrap
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from .._report.cells import decimals_for, number
+from .._report.render import WIDTH, Section, Summary
+
+_BRACKETS = {"upper": "(-inf, a]", "lower": "[a, inf)", "two-sided": "[a, b]"}
+_CAVEAT = (
+    "Choosing a method on the same data is not covered by the guarantee. Choose on some rows, "
+    "then fit on others."
+)
+
+
+class Simulation(pd.DataFrame):
+    """The tidy table that `simulate` returns: a DataFrame, with `summary` for the paper's layout.
+
+    Examples
+    --------
+    >>> from confpredict import simulate
+    >>> table = simulate("A", methods=["ls"], shapes=["upper"], runs=50, progress=False)
+    >>> "(-inf, a]" in table.summary().as_text()
+    True
+    """
+
+    _metadata: ClassVar[list[str]] = ["_facts"]
+
+    def summary(self) -> Summary:
+        """Coverage (efficiency), with a row for each shape and a column for each method."""
+        sizes = np.abs(self["efficiency"][np.isfinite(self["efficiency"])])
+        decimals = max(2, decimals_for(sizes.max() if len(sizes) else 1.0, 3))
+        cells: dict[str, dict[str, str]] = {}
+        for row in self.itertuples():
+            cell = f"{row.coverage:.2f} ({number(row.efficiency, decimals)})"
+            cells.setdefault(row.method, {})[_BRACKETS.get(row.shape, row.shape)] = cell
+        frame = pd.DataFrame(cells).reset_index(names="shape", allow_duplicates=True)
+        caption = (
+            "Efficiency is the mean bound, or the mean width of [a, b]. The Monte Carlo standard "
+            f"error of a coverage is at most {self['coverage_se'].max():.3f}."
+        )
+        notes = _left_out(self, self["method"] + ", " + self["shape"])
+        section = Section("Coverage (efficiency)", frame, caption=caption)
+        return Summary("Simulation", self._facts, [section], notes)
+
+    def __repr__(self) -> str:
+        return _in_full(self)
+
+
+class Comparison(pd.DataFrame):
+    """The table that `compare` returns: a DataFrame that prints with its caveat.
+
+    Examples
+    --------
+    >>> from confpredict import compare, load_dataset
+    >>> table = compare("foodexp ~ income", load_dataset("engel"), methods=["ls"])
+    >>> "not covered by the guarantee" in table.summary().as_text()
+    True
+    """
+
+    _metadata: ClassVar[list[str]] = ["_facts", "_efficiency"]
+
+    def summary(self) -> Summary:
+        """The main columns as a report, with text, HTML, LaTeX and CSV forms."""
+        limits = zip(self["coverage_low"], self["coverage_high"], strict=True)
+        columns = {
+            "method": self["method"],
+            "proven": [f"{share:.3f}" if share == share else "none" for share in self["guarantee"]],
+            "coverage": self["coverage"],
+            "95% interval": [f"{low:.2f} to {high:.2f}" for low, high in limits],
+            self._efficiency: self["efficiency"],
+            "score": self["interval_score"],
+        }
+        notes = _left_out(self, self["method"])
+        caption = "The score is the interval score: lower is better."
+        section = Section("Held-out rows", pd.DataFrame(columns), {"coverage": 3}, caption)
+        return Summary("Comparison of methods", self._facts, [section], [*notes, _CAVEAT])
+
+    def __repr__(self) -> str:
+        return f"{_in_full(self)}\n\n{textwrap.fill(_CAVEAT, WIDTH)}"
+
+    def _repr_html_(self) -> str:
+        return f"{pd.DataFrame(self).to_html()}\n<p>{html.escape(_CAVEAT)}</p>"
+
+
+def _in_full(table: pd.DataFrame) -> str:
+    """pandas would hide the middle columns, which are the ones that matter."""
+    return pd.DataFrame(table).to_string(line_width=WIDTH, float_format="{:.4g}".format)
+
+
+def _left_out(table: pd.DataFrame, names: pd.Series) -> list[str]:
+    return [
+        f"{name}: {infinite:,} infinite and {empty:,} empty regions are left out of the means."
+        for name, infinite, empty in zip(names, table["infinite"], table["empty"], strict=True)
+        if infinite or empty
+    ]
+
+
+Simulation.__module__ = Comparison.__module__ = "confpredict"
