@@ -35,6 +35,22 @@ def test_pruned_equals_direct(kind, percent, ridge):
         np.testing.assert_allclose(plausibility, (counts + 1) / (n + 1))
 
 
+@pytest.mark.parametrize("order", ["random", "sorted", "periodic"])
+@pytest.mark.parametrize("per_mille", [1, 100, 500])
+def test_the_sampled_band_of_a_large_fit_is_exact(per_mille, order):
+    n = 70_000
+    data, new = problem("heavy", n, 0), problem("heavy", 12, 1)
+    if order == "sorted":
+        data = data.sort_values("y")
+    if order == "periodic":  # the rows that are sampled mislead, so the guess must be dropped
+        data.loc[::9, "y"] += 1000
+    x, x_new = (np.column_stack([np.ones(len(d)), d["a"], d["b"]]) for d in (data, new))
+    u, r = np.sort(crossings(x, data["y"].to_numpy(), x_new)[0]), (n + 1) * per_mille // 1000
+    fit = conformal("y ~ a + b", data, "upper", alpha=per_mille / 1000)
+    np.testing.assert_allclose(fit.intervals(new)["upper"], u[:, n - r], 1e-9, 1e-8)
+    np.testing.assert_allclose(fit.intervals(new, shape="lower")["lower"], u[:, r - 1], 1e-9, 1e-8)
+
+
 @pytest.mark.parametrize("options", [{}, {"by": "g"}, {"weights": "w"}])
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_large_batch_equals_its_rows_one_by_one(kind, options):

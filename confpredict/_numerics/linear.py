@@ -68,7 +68,10 @@ class LinearFit:
         return centred if rows.weights is None else centred * np.sqrt(rows.weights)[:, None]
 
     def whitened(self, rows: Rows) -> Floats:
-        return self.centred(rows) @ self.whitening
+        whitened = np.empty((len(rows), len(self.kept)))
+        for block in blocks(len(rows), rows.x.shape[1], 1 << 18):
+            np.matmul(self.centred(rows.take(block)), self.whitening, out=whitened[block])
+        return whitened
 
     def predict(self, rows: Rows) -> Floats:
         fitted = np.empty(len(rows))

@@ -15,6 +15,7 @@ from .._arrays import Floats, Ints, Selector, blocks, positions_by_code
 
 # Below this many pairs of a point and a new row, pruning costs more than it saves.
 DIRECT_CELLS = 1 << 13
+_SAMPLE = 1 << 13
 
 Values = Callable[["Points"], Callable[[Selector], Floats]]
 
@@ -48,18 +49,38 @@ class Points:
         over = low > most
         keep = np.flatnonzero((high >= least) & ~over)
         above = self.above + int(over.sum() if self.copies is None else self.copies @ over)
-        copies = None if self.copies is None else self.copies[keep]
-        return Points(self.rows[keep], self.amplitude[keep], self.reach[keep], copies, above), keep
+        return self._part(keep, above), keep
 
     def narrowed(self, cap: float, r: int) -> tuple["Points", float, float]:
         """The points that can be the r-th largest, and the band in which that lies."""
-        low, high = self.brackets(cap)
-        scratch = np.empty((1, len(self)))
-        scratch[0] = low
-        least = float(self.largest(scratch, r)[0])
-        scratch[0] = high
-        most = float(self.largest(scratch, r)[0])
-        return self.within(low, high, least, most)[0], least, most
+        points = self._sieved(cap, r) if len(self) > 8 * _SAMPLE and self.copies is None else self
+        low, high = points.brackets(cap)
+        least, most = (float(points.largest(end[None].copy(), r)[0]) for end in (low, high))
+        return points.within(low, high, least, most)[0], least, most
+
+    def _sieved(self, cap: float, r: int) -> "Points":
+        """Guess a wide band from a sample, and apply it in one pass with no long temporaries.
+
+        The pass also proves that the r-th largest is in the band. If not, nothing is dropped.
+        """
+        sample, r = self._part(slice(None, None, len(self) // _SAMPLE | 1)), r - self.above
+        low, high = (np.sort(end)[::-1] for end in sample.brackets(cap))
+        place = r * len(sample) // len(self)
+        margin = 10 + int(5 * np.sqrt(place))
+        least = low[place + margin] if place + margin < len(sample) else -np.inf
+        most = high[place - margin] if place >= margin else np.inf
+        kept, above, surely_reach, may_pass = [], self.above, 0, 0
+        for block in blocks(len(self), 4):
+            low, high = self._part(block).brackets(cap)
+            surely_reach += int(np.count_nonzero(low >= least))
+            may_pass += int(np.count_nonzero(high > most))
+            above += int(np.count_nonzero(low > most))
+            kept.append(block.start + np.flatnonzero((high >= least) & (low <= most)))
+        return self._part(np.concatenate(kept), above) if may_pass < r <= surely_reach else self
+
+    def _part(self, which: Selector, above: int = 0) -> "Points":
+        copies = None if self.copies is None else self.copies[which]
+        return Points(self.rows[which], self.amplitude[which], self.reach[which], copies, above)
 
     def largest(self, values: Floats, r: int) -> Floats:
         """The r-th largest of all points, for each row of `values`, which is overwritten."""
