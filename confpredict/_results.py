@@ -139,7 +139,8 @@ class ConformalResults:
         """Conformal p-values: how well each response fits in among the training rows.
 
         A response is in the interval at level ``alpha`` exactly when its plausibility exceeds
-        ``floor((n + 1) * alpha) / (n + 1)``, for n scores.
+        ``floor((n + 1) * alpha) / (n + 1)``, for n scores. With ``confidence=`` the threshold is
+        lower: one minus the proven coverage.
 
         Parameters
         ----------

@@ -71,7 +71,8 @@ def test_a_wasteful_polynomial_interval_is_explained(engel, penguins):
     )
     apt = conformal("y ~ x1 + x2", load_dataset("example_a"), "upper", method="polynomial")
     assert "far wider" not in prose(apt.summary())
-    assert apt.params.to_dict() == {"beta2": 0, "beta1": 1, "gamma": -1, "delta": 0, "eta": 0}
+    assert list(apt.params.index) == ["beta2", "beta1", "gamma", "delta", "eta"]
+    assert list(apt.params) == [0, 1, -1, 0, 0]
 
 
 def test_aliased_columns_and_leverage_one_are_reported():

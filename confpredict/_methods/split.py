@@ -70,7 +70,8 @@ class Split(Method):
 
     @property
     def _title(self) -> str:
-        return f"split conformal, {models.model_name(self.model)}, {self.score} score"
+        score = "" if self.score == "absolute" else f", {self.score} score"
+        return f"split conformal, {models.model_name(self.model)}{score}"
 
     def _fitting_rows(self, n: int, groups: Ints | None) -> Mask:
         return fitting_rows(n, groups, self.fraction, self.seed)

@@ -36,13 +36,11 @@ def thinned(count: int) -> Ints:
 
 
 def scatter(ax: Any, x: Any, y: Any, name: str | None = None, pale: Any = False) -> None:
-    size, alpha = (5, 0.35) if len(x) > 1000 else (12, 0.65)
+    size, alpha = (6, 0.5) if len(x) > 1000 else (12, 0.65)
     pale = np.broadcast_to(pale, len(x))
     ax.scatter(x[~pale], y[~pale], s=size, color=GREY, alpha=alpha, lw=0, label=name)
     if pale.any():
-        ax.scatter(
-            x[pale], y[pale], s=size, color=GREY, alpha=alpha / 4, lw=0, label="at other levels"
-        )
+        ax.scatter(x[pale], y[pale], s=size, color=GREY, alpha=0.16, lw=0, label="at other levels")
 
 
 def tick_labels(ax: Any, labels: list[str]) -> None:

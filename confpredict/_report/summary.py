@@ -44,7 +44,7 @@ def summarise(model: Calibrated) -> Summary:
 def parameters(model: Calibrated) -> pd.DataFrame:
     fitted = model.fitted
     if isinstance(fitted, FittedPolynomial):
-        return pd.DataFrame({"value": fitted.constants._asdict()})
+        return pd.DataFrame({"value": fitted.constants}, list(fitted.constants._fields))
     if not fitted.coefficients:
         return pd.DataFrame({"coef": np.empty(0)})
     return pd.DataFrame(fitted.coefficients, model.design.names, copy=True)
