@@ -75,6 +75,8 @@ class Regions:
         fit, lower, upper = np.tile([[np.nan], [-np.inf], [np.inf]], len(rows))
         beyond = self._beyond(rows, unseen)
         whole, too_few = unseen | beyond, {}
+        if beyond.any():  # the model may still predict there, as R does with aliased columns
+            fit[beyond] = self._sides(shape, _EVERYONE, paired)[-1].centre(rows.take(beyond))
         for group, n, members in self._by_group(groups, ~whole):
             part, sides = rows.take(members), self._sides(shape, group, paired)
             fit[members] = sides[-1].centre(part)

@@ -158,6 +158,14 @@ def test_an_unseen_level_gets_the_whole_line(categories, data):
     same(table[1:], conformal("y ~ x + g", data).intervals({"x": [2], "g": ["a"]}))
 
 
+def test_a_row_that_breaks_an_aliasing_keeps_its_fit_and_gets_the_whole_line(data):
+    fit = conformal("y ~ x + twice", data.assign(twice=2 * data["x"]))
+    with pytest.warns(ConformalWarning, match="For row 1 the region is the whole line"):
+        table = fit.intervals({"x": [3, 3], "twice": [6, 7]})
+    same(table[:1], conformal("y ~ x", data).intervals({"x": [3]}))
+    assert table.iloc[1].tolist() == [pytest.approx(table["fit"][0]), -np.inf, np.inf]
+
+
 def test_two_columns_with_one_name_are_refused(data):
     doubled = pd.concat([data, data["x"] * 2], axis=1)
     for call in (
