@@ -130,8 +130,9 @@ class Calibrated:
             for variable, levels in self.design.unfitted.items()
         ]
         folds = self.fitted.folds
-        for name, column in self.design.factors.items() if folds is not None else ():
-            assert folds is not None
+        if folds is None:
+            return messages
+        for name, column in self.design.factors.items():
             some_fold = np.empty(len(column.levels), dtype=int)
             some_fold[column.values] = folds
             shared = np.unique(column.values[folds != some_fold[column.values]])

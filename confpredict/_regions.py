@@ -109,6 +109,13 @@ class Regions:
                 )
         return values
 
+    def centres(self, rows: Rows, groups: Ints | None, shape: Shape) -> Floats:
+        """The point predictions alone."""
+        shape, fit = self.method._built_as(shape), np.empty(len(rows))
+        for group, _, members in self._by_group(groups, np.ones(len(rows), dtype=bool)):
+            fit[members] = self._sides(shape, group)[-1].centre(rows.take(members))
+        return fit
+
     def own_plausibility(self, shape: Shape) -> Floats:
         """Each scored row's plausibility among the others of its group, as if it were left out."""
         shape = self.method._built_as(shape)

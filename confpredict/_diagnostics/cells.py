@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._arrays import Ints
-from .._formula.columns import Column
-from .._formula.design import grouping
+from .._arrays import Floats, Ints
+from .._formula.columns import Column, numbers
+from .._formula.design import Design, grouping
 from .._report.cells import label
 
 
@@ -26,6 +26,16 @@ class Cells:
 def levels(columns: dict[str, Column]) -> Cells:
     groups = grouping(columns)
     return Cells(", ".join(columns), groups.values, [label(level) for level in groups.levels])
+
+
+def of_predictor(design: Design, name: str, column: Column) -> Cells:
+    if design.is_factor(name):
+        return levels({name: column})
+    return bins(name, column, _bin_count(len(column)))
+
+
+def of_fit(fit: Floats) -> Cells:
+    return bins("fitted value", numbers(fit), _bin_count(len(fit)))
 
 
 def bins(name: str, column: Column, count: int) -> Cells:
@@ -57,5 +67,5 @@ def _edge(value: object, digits: int) -> str:
     return f"{value:.0f}" if 10**digits <= abs(value) < 1e12 else f"{value:.{digits}g}"
 
 
-def bin_count(rows: int) -> int:
+def _bin_count(rows: int) -> int:
     return min(5, max(2, rows // 15))

@@ -1,12 +1,12 @@
 """Which tests for structure are run on the training scores, and against what."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, selector
+from .._arrays import Floats, selector
 from .._formula.columns import Column, numbers
 from .._methods.least_squares import FittedLeastSquares
 from . import cells
@@ -95,8 +95,9 @@ def _checks(
     for cut in factors.values():
         in_model = cut.name in formula.predictor_columns
         shift = structure.level if in_model and not estimated else structure.shift
+        scored = replace(cut, codes=cut.codes[usable])
         for kind, test in (("level", shift), ("spread", structure.fan)):
-            yield from _worst_cell(kind, cut, cut.codes[usable], test)
+            yield from _worst_cell(kind, scored, test)
     order = np.linspace(-1, 1, structure.n)
     yield from _tested("trend", ORDER, structure.shift(order))
     yield from _tested("spread", ORDER, structure.fan(order))
@@ -107,15 +108,15 @@ def _tested(kind: str, against: str, evidence: Evidence | None) -> list[Check]:
     return [] if evidence is None else [Check(kind, against, evidence)]
 
 
-def _worst_cell(kind: str, cut: Cells, codes: Ints, test: Any) -> Iterator[Check]:
+def _worst_cell(kind: str, cut: Cells, test: Any) -> Iterator[Check]:
     """Each of the larger cells against all other rows."""
-    sizes = np.bincount(codes + 1, minlength=len(cut.labels) + 1)[1:]
+    sizes = cut.sizes
     largest = [
         c for c in np.argsort(-sizes, kind="stable")[:_MOST_CELLS] if sizes[c] >= _SMALLEST_CELL
     ]
     if len(cut.labels) == 2:
         largest = largest[1:]  # the second cell's test is the first's
-    found = [(test((codes == code).astype(float)), code) for code in largest]
+    found = [(test((cut.codes == code).astype(float)), code) for code in largest]
     found = [(evidence, code) for evidence, code in found if evidence is not None]
     if found:
         evidence, code = min(found, key=lambda pair: (pair[0].p_value, -abs(pair[0].effect)))

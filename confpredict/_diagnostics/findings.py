@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from .._calibrated import Calibrated
-from .._formula.tokens import is_plain_name
+from .._formula.tokens import as_written
 from .._ranks import percent
 from .checks import FITTED, ORDER, Check
 from .held_out import HeldOut
@@ -62,7 +62,7 @@ def describe(model: Calibrated, check: Check) -> str:
             f"The scores {'rise' if rising else 'fall'} with {name}, so coverage is uneven along "
             "it. Cure: use method='ls', which estimates the slopes."
         )
-    term = f"poly({_typed(name)}, 2)" if name != FITTED else "interactions or squares"
+    term = f"poly({as_written(name)}, 2)" if name != FITTED else "interactions or squares"
     return (
         f"The scores curve with {name}, so intervals are off centre for some rows. Cure: add "
         f"{term}, or transform the response."
@@ -86,10 +86,6 @@ def _about_group(model: Calibrated, check: Check, rising: bool) -> str:
         f"The scores are {'higher' if rising else 'lower'} {where} than elsewhere, so coverage "
         f"differs between groups. Cure: {by}{add}."
     )
-
-
-def _typed(name: str) -> str:
-    return name if is_plain_name(name) else f"`{name}`"
 
 
 def _can_be_logged(model: Calibrated) -> bool:

@@ -8,7 +8,6 @@ import numpy as np
 from .. import _answers
 from .._calibrated import Calibrated
 from .._errors import ConformalError, counted
-from .._formula.columns import numbers
 from .._formula.design import Batch
 from .._formula.formula import group_columns
 from .._formula.table import Table
@@ -44,15 +43,10 @@ class HeldOut:
         columns = {name: self.table[name].take(self.positions) for name in names}
         return cells.levels(columns) if names else None
 
-    def fit_bins(self) -> Cells:
-        return cells.bins("fitted value", numbers(self.fit), cells.bin_count(len(self.y)))
-
     def predictor(self, name: str) -> Cells:
         design = self.model.design
         column = self.table.like(name, design.table[name]).take(self.positions)
-        if design.is_factor(name):
-            return cells.levels({name: column})
-        return cells.bins(name, column, cells.bin_count(len(self.y)))
+        return cells.of_predictor(design, name, column)
 
     def predictors(self) -> Iterator[Cells]:
         return map(self.predictor, self.model.formula.predictor_columns)

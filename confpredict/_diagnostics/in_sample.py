@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats, Ints, positions_by_code, selector
+from .._arrays import ALL, Floats, Ints
 from .._calibrated import Calibrated
 from .._formula.columns import Column
 from .._formula.formula import group_columns
@@ -22,7 +22,7 @@ class InSample:
     def __init__(self, model: Calibrated) -> None:
         self.model, self.design = model, model.design
         self.scored = model.fitted.scored
-        self.which = selector(np.bincount(self.scored, minlength=len(self.design.y)) > 0)
+        self.which = ALL if self.design.fitting is None else self.scored
         self.rows = self.design.rows.take(self.which)
         self.index, self.y = self.design.index[self.which], self.design.y[self.which]
         self.strata = None if self.design.groups is None else self.design.groups[self.which]
@@ -32,15 +32,7 @@ class InSample:
     def fit(self) -> Floats:
         if self.model.method._searches:  # a grid for each row would cost n squared
             return LinearFit(self.rows, self.y).predict(self.rows)
-        side: Any = "upper" if self.model.built_as == "equal-tailed" else self.model.built_as
-        paired = self.model.built_as == "equal-tailed"
-        if self.strata is None:
-            return self.model.regions.scores(side, 0, paired).centre(self.rows)
-        fit = np.empty(len(self.y))
-        for group, members in positions_by_code(self.strata).items():
-            scores = self.model.regions.scores(side, group, paired)
-            fit[members] = scores.centre(self.rows.take(members))
-        return fit
+        return self.model.regions.centres(self.rows, self.strata, self.model.shape)
 
     @cached_property
     def plausibility(self) -> Floats:

@@ -10,7 +10,7 @@ from .._ranks import percent
 from .._report.cells import decimals_for, label, number
 from .._report.render import Section
 from .._report.summary import heading
-from . import findings
+from . import cells, findings
 from .checks import run_checks
 from .held_out import HeldOut
 from .in_sample import InSample
@@ -73,7 +73,7 @@ def _of_test_rows(model: Calibrated, test: Any, by: Any) -> Diagnostics:
     held_out = HeldOut(model, test)
     outcomes, groups = held_out.outcomes, held_out.groups(by)
     by_group = None if groups is None else outcomes.by(groups)
-    by_fit = outcomes.by(held_out.fit_bins())
+    by_fit = outcomes.by(cells.of_fit(held_out.fit))
     by_predictor = {cut.name: outcomes.by(cut) for cut in held_out.predictors()}
     tables = [] if by_group is None else [(by_group, True)]
     if len(by_predictor) != 1:  # with one predictor, its table says the same
@@ -107,6 +107,11 @@ def efficiency_name(shape: str) -> str:
     return "mean bound" if shape in ("upper", "lower") else "mean width"
 
 
+def coverage_limits(table: pd.DataFrame) -> list[str]:
+    limits = zip(table["coverage_low"], table["coverage_high"], strict=True)
+    return [f"{low:.2f} to {high:.2f}" for low, high in limits]
+
+
 def _test_facts(model: Calibrated, record: dict[str, Any], given: int) -> dict[str, str]:
     def plain(value: float) -> str:
         return number(value, decimals_for(abs(value)))
@@ -130,9 +135,8 @@ def _coverage_section(table: pd.DataFrame, shape: str) -> Section:
     shown = table
     if len(table) > _MOST_PRINTED:
         shown = table.sort_values("coverage_high", kind="stable")[:_MOST_PRINTED]
-    limits = zip(shown["coverage_low"], shown["coverage_high"], strict=True)
     frame = shown[["rows", "coverage", "below", "above"]].reset_index(drop=True)
-    frame.insert(2, "95% interval", [f"{low:.2f} to {high:.2f}" for low, high in limits])
+    frame.insert(2, "95% interval", coverage_limits(shown))
     frame[efficiency_name(shape)] = shown["efficiency"].to_numpy()
     frame.insert(0, "", list(shown.index))
     caption = f"The {_MOST_PRINTED} weakest of {len(table):,} cells." * (len(table) > len(shown))

@@ -7,7 +7,7 @@ from typing import Any
 from .._errors import ConformalError
 from .binding import Binder
 from .syntax import Node
-from .tokens import Source, is_plain_name
+from .tokens import Source, as_written
 
 MAX_TERMS = 5_000
 
@@ -148,8 +148,9 @@ class _Expander:
             )
 
     def dotted(self, node: Node, column: str) -> Variable:
-        name = column if is_plain_name(column) else f"`{column}`"
-        return Variable(name, Node("column", node.start, node.end, column), self.source)
+        return Variable(
+            as_written(column), Node("column", node.start, node.end, column), self.source
+        )
 
     def term(self, variable: Variable) -> frozenset[int]:
         number = self.numbers.setdefault(_identity(variable.node), len(self.variables))

@@ -66,9 +66,10 @@ def tokenize(source: Source) -> list[Token]:
     return [*tokens, Token("end", None, len(text), len(text) + 1)]
 
 
-def is_plain_name(name: str) -> bool:
-    """Whether a column can be written in a formula without backticks."""
-    return bool(name.strip(".")) and not _TOKEN.match(name) and _name_end(name, 0) == len(name)
+def as_written(name: str) -> str:
+    """A column's name as a formula needs it: in backticks, unless it is a plain name."""
+    plain = name.strip(".") and not _TOKEN.match(name) and _name_end(name, 0) == len(name)
+    return name if plain else f"`{name}`"
 
 
 def _name_end(text: str, position: int) -> int:

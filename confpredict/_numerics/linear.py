@@ -23,7 +23,7 @@ class LinearFit:
     """
 
     def __init__(self, rows: Rows, y: Floats, ridge: float = 0.0) -> None:
-        self.rows, self.n, self.ridge = rows, len(rows), ridge
+        self.rows, self.n = rows, len(rows)
         width = rows.x.shape[1]
         shifted = rows.offset.any()
         self._target = y - rows.offset if shifted else y

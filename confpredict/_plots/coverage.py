@@ -12,7 +12,6 @@ from .._diagnostics.held_out import HeldOut
 from .._diagnostics.in_sample import InSample
 from .._diagnostics.outcomes import clopper_pearson
 from .._errors import ConformalError
-from .._formula.columns import numbers
 from .._ranks import Level, percent
 from . import style
 from .band import predictor_named
@@ -59,21 +58,19 @@ def coverage(model: Calibrated, ax: Any, x: Any, test: Any, by: Any) -> None:
         raise ConformalError("kind='coverage' takes x or by, not both.")
     name = None if x is None else predictor_named(model.design, x)
     if test is None:
-        return left_out_coverage(ax, InSample(model), name, by)
+        return _left_out_coverage(ax, InSample(model), name, by)
     held_out = HeldOut(model, test)
-    cut = held_out.predictor(name) if name else held_out.groups(by) or held_out.fit_bins()
+    cut = held_out.predictor(name) if name else held_out.groups(by) or cells.of_fit(held_out.fit)
     _by_cell(ax, model, cut, held_out.outcomes.covered, "coverage on test rows")
 
 
-def left_out_coverage(ax: Any, sample: InSample, name: str | None = None, by: Any = None) -> None:
+def _left_out_coverage(ax: Any, sample: InSample, name: str | None, by: Any) -> None:
     """Only the differences between cells are evidence: the average is fixed by construction."""
-    model, count = sample.model, cells.bin_count(len(sample.y))
-    cut = None if name else sample.groups(by)
-    if name and model.design.is_factor(name):
-        cut = cells.levels({name: sample.column(name)})
-    elif cut is None:
-        column = sample.column(name) if name else numbers(sample.fit)
-        cut = cells.bins(name or "fitted value", column, count)
+    model = sample.model
+    if name:
+        cut = cells.of_predictor(model.design, name, sample.column(name))
+    else:
+        cut = sample.groups(by) or cells.of_fit(sample.fit)
     alpha = float(model.level.alpha)
     covered = sample.plausibility > alpha * (1 + 1e-12)
     _by_cell(ax, model, cut, covered, "leave-one-out coverage")

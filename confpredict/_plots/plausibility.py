@@ -17,14 +17,14 @@ _POINTS = 600
 
 def plausibility(model: Calibrated, ax: Any, newdata: Any) -> None:
     design = model.design
-    table = (
-        typical.one_row(typical.typical_row(design))
-        if newdata is None
-        else Table(newdata, "newdata")
-    )
-    batch = design.batch(table)
-    if newdata is None and typical.answerable(model, table) is None:
-        table = typical.training_rows(design, np.array([0]))
+    if newdata is None:
+        table = typical.one_row(typical.typical_row(design))
+        batch = typical.answerable(model, table)
+        if batch is None:
+            table = typical.training_rows(design, np.array([0]))
+            batch = design.batch(table)
+    else:
+        table = Table(newdata, "newdata")
         batch = design.batch(table)
     if len(table) != 1 or len(batch.rows) != 1:
         raise ConformalError(

@@ -54,9 +54,9 @@ class Reader:
     """Serves one method the runs in a stack of frames."""
 
     def __init__(self, request: Request, table: Table, scope: Scope, n: int) -> None:
-        self._method, self._n = request.method, n
+        self._n = n
         self.formula: Formula = request.read(table, scope)
-        self._fitting = self._method._fitting_rows(n, None)
+        self._fitting = request.method._fitting_rows(n, None)
 
     def runs(self, table: Table) -> Iterator[Run]:
         for name in self.formula.columns:

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
+from .._diagnostics.report import coverage_limits
 from .._report.cells import decimals_for, number
 from .._report.render import WIDTH, Section, Summary
 
@@ -66,12 +67,11 @@ class Comparison(pd.DataFrame):
 
     def summary(self) -> Summary:
         """The main columns as a report, with text, HTML, LaTeX and CSV forms."""
-        limits = zip(self["coverage_low"], self["coverage_high"], strict=True)
         columns = {
             "method": self["method"],
             "proven": [f"{share:.3f}" if share == share else "none" for share in self["guarantee"]],
             "coverage": self["coverage"],
-            "95% interval": [f"{low:.2f} to {high:.2f}" for low, high in limits],
+            "95% interval": coverage_limits(self),
             self._efficiency: self["efficiency"],
             "score": self["interval_score"],
         }
