@@ -8,7 +8,7 @@ import pandas as pd
 
 from ._arrays import Floats, Shape
 from ._calibrated import Calibrated
-from ._errors import ConformalError, counted, listing, rows_named, shown, warn
+from ._errors import ConformalError, counted, rows_named, shown, warn
 from ._formula.columns import normalise
 from ._formula.design import Batch
 from ._formula.inverse import Inverse, inverse_of
@@ -180,11 +180,11 @@ def pieces(model: Calibrated, batch: Batch, level: Level) -> pd.DataFrame:
         found = model.regions.pieces(batch.rows, batch.groups, batch.unseen, side, level)
         regions = [found.get(i, [(-np.inf, np.inf)]) for i in range(len(batch.rows))]
         messages = list(batch.messages)
-        if len(found) < len(regions) and not messages:
-            few = [n for n in model.regions.sizes if not level.rank(n, side)]
-            messages.append(
-                f"{listing(few)} rows are too few for {level}: the whole line is given."
-            )
+        too_few = model.too_few(model.shape, level)
+        asked = {0} if batch.groups is None else set(batch.groups.tolist())
+        too_few = {group: n for group, n in too_few.items() if group in asked}
+        if too_few and regions:
+            messages.append(model.too_few_message(too_few, model.shape, level))
     else:
         ends = model.ends(batch, level=level)
         regions = [[piece] for piece in zip(ends.lower, ends.upper, strict=True)]

@@ -99,15 +99,18 @@ class Calibrated:
 
     def cautions(self) -> list[str]:
         """What the user is warned of at the fit. The summary repeats it."""
-        sizes = self.regions.sizes
-        needed = self.level.smallest_n(self.built_as)
-        too_few = {group: n for group, n in enumerate(sizes) if n < needed}
+        too_few = self.too_few(self.shape, self.level)
         return [
             *self.formula.terms.surprises,
             *([self.too_few_message(too_few, self.shape, self.level)] if too_few else []),
             *self.fitted.troubles,
             *self._absent_levels(),
         ]
+
+    def too_few(self, shape: Shape, level: Level) -> dict[int, int]:
+        """The groups that are too small for a level, with their sizes."""
+        needed = level.smallest_n(self.method._built_as(shape))
+        return {group: n for group, n in enumerate(self.regions.sizes) if n < needed}
 
     def too_few_message(self, too_few: dict[int, int], shape: Shape, level: Level) -> str:
         needed = level.smallest_n(self.method._built_as(shape))

@@ -118,3 +118,9 @@ def test_faulty_measures_are_named():
         fitted(lambda bag, point: np.nan)
     with pytest.raises(ConformalError, match="must return one number"):
         fitted(lambda bag, point: point)
+
+
+def test_pieces_gives_the_n_needed_when_rows_are_too_few():
+    with pytest.warns(ConformalWarning, match="at least 19 rows, and has 9"):
+        pieces = fitted(not_monotone).pieces(NEW, alpha=0.05)
+    assert pieces.to_numpy().tolist() == [[-np.inf, np.inf]]

@@ -107,3 +107,17 @@ def test_the_band_follows_weights_that_the_predictor_sets():
     fit = conformal("y ~ x", data, weights="w")
     at, upper = fit.plot().axes[0].lines[-1].get_data()
     np.testing.assert_allclose(upper, fit.intervals({"x": at, "w": at**-2})["upper"])
+
+
+@pytest.mark.parametrize("confidence", [None, 0.95])
+@pytest.mark.parametrize("shape", ["upper", "equal-tailed"])
+def test_leave_one_out_coverage_is_that_of_refitting(shape, confidence):
+    data = line(90)
+    options = {"alpha": 0.3, "method": "polynomial", "confidence": confidence, "by": "g"}
+    points = conformal("y ~ x", data, shape, **options).plot("coverage").axes[0].containers[0]
+    tables = [
+        conformal("y ~ x", data.drop(i), shape, **options).predict(data.loc[[i]])
+        for i in data.index
+    ]
+    expected = pd.Series(covers(pd.concat(tables), data["y"])).groupby(data["g"]).mean()
+    assert list(points.lines[0].get_ydata()) == expected.tolist()

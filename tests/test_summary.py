@@ -117,3 +117,10 @@ def test_text_stays_text_in_csv(hostile):
     cells = [cell for row in csv.reader(io.StringIO(hostile.summary().as_csv())) for cell in row]
     assert "'=1+1" in cells and '<script>"a", b' in cells
     assert not any(cell.startswith("=") for cell in cells)
+
+
+def test_a_tolerance_interval_is_not_sent_to_least_squares(engel):
+    text = prose(
+        conformal("foodexp ~ income", engel, method="polynomial", confidence=0.9).summary()
+    )
+    assert "far wider" in text and "method='split'" in text and "method='ls'" not in text

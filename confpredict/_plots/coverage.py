@@ -19,9 +19,11 @@ from .band import predictor_named
 _MOST_CELLS = 40
 
 
-def _covered(model: Calibrated, plausibility: Any, groups: Any, level: Level) -> Any:
+def _covered(
+    model: Calibrated, plausibility: Any, groups: Any, level: Level, left_out: int = 0
+) -> Any:
     # A new group's code is negative, and its rows have plausibility 1.
-    sizes = model.regions.sizes
+    sizes = [max(0, n - left_out) for n in model.regions.sizes]
     thresholds = np.array([level.excluded(n, model.built_as) / (n + 1) for n in sizes])
     return plausibility > thresholds[0 if groups is None else np.maximum(groups, 0)]
 
@@ -71,8 +73,7 @@ def _left_out_coverage(ax: Any, sample: InSample, name: str | None, by: Any) -> 
         cut = cells.of_predictor(model.design, name, sample.column(name))
     else:
         cut = sample.groups(by) or cells.of_fit(sample.fit)
-    alpha = float(model.level.alpha)
-    covered = sample.plausibility > alpha * (1 + 1e-12)
+    covered = _covered(model, sample.plausibility, sample.strata, model.level, left_out=1)
     _by_cell(ax, model, cut, covered, "leave-one-out coverage")
     ax.set_title("Compare the cells: their average is fixed", fontsize="small", loc="left")
 

@@ -29,9 +29,12 @@ def polynomial_notes(model: Calibrated, constants: Constants) -> Iterator[str]:
     if ratio > _FAR_WIDER:
         reach = "is" if model.shape in ("two-sided", "equal-tailed") else "reaches past the data"
         far = "as wide as" if reach == "is" else "as far as"
+        rival, cure = "method='ls', which has the same guarantee", "method='ls'"
+        if model.level.confidence is not None:
+            rival, cure = "least squares at the same rank", "method='split'"
         yield (
             f"This interval is far wider than it need be: it {reach} {ratio:,.1f} times {far} that "
-            f"of method='ls', which has the same guarantee. {_cause(model, constants)}"
+            f"of {rival}. {_cause(model, constants, cure)}"
         )
 
 
@@ -91,7 +94,7 @@ def _width_ratio(model: Calibrated) -> float:
     return float(widths[0][both].sum() / narrow) if narrow > 0 else 1.0
 
 
-def _cause(model: Calibrated, constants: Constants) -> str:
+def _cause(model: Calibrated, constants: Constants, cure: str) -> str:
     design = model.design
     y = design.y - design.rows.offset
     if constants.side == "two-sided":
@@ -99,17 +102,14 @@ def _cause(model: Calibrated, constants: Constants) -> str:
             centre = "zero" if constants.centre == 0 else f"{constants.centre:.6g}"
             return (
                 f"It is centred on {centre}, and the response is far from {centre} (its mean is "
-                f"{y.mean():.4g}). Use method='ls', or subtract a value known in advance."
+                f"{y.mean():.4g}). Use {cure}, or subtract a value known in advance."
             )
-        return (
-            "Its centre does not move with the predictors. Use method='ls', or "
-            "shape='equal-tailed'."
-        )
+        return f"Its centre does not move with the predictors. Use {cure}, or shape='equal-tailed'."
     spreads = design.rows.predictors.std(axis=0)
     spreads = spreads[spreads > 0]
     unlike = len(spreads) > 1 and spreads.max() > 3 * spreads.min()
     scales = "are on unlike scales" if unlike else "have other slopes"
     return (
         f"It gives every predictor the slope {constants.slope:.6g}, and these {scales}. Use "
-        "method='ls', or Transformation(h) with slopes known in advance."
+        f"{cure}, or Transformation(h) with slopes known in advance."
     )
