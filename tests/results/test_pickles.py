@@ -4,12 +4,14 @@ import pickle
 import subprocess
 import sys
 import threading
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import problems
 import pytest
+from observed import observed
 from problems import line
 from sklearn.tree import DecisionTreeRegressor
 
@@ -20,6 +22,7 @@ from confpredict._results.storage import FORMAT_VERSION
 FOLDER = Path(__file__).parents[1] / "pickles"
 # The major versions that wrote each Python's fixtures. Their own pickles open in no earlier one.
 WRITTEN_WITH = {(3, 10): {np: 1, pd: 2}, (3, 11): {np: 2, pd: 3}}
+RELEASES = ["f87bb3c"]
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
@@ -33,15 +36,19 @@ def test_every_format_opens_whole(version):
         assert formula in str(fit.summary()) and formula in str(fit.diagnostics(by="island"))
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
-def with_code(request):
-    path = FOLDER / "format_{}_python{}.{}.pickle".format(request.param, *sys.version_info)
+def for_this_python(stem):
+    path = FOLDER / "{}_python{}.{}.pickle".format(stem, *sys.version_info)
     if not path.exists():
         pytest.skip("stored code opens only in the Python that stored it")
     for library, major in WRITTEN_WITH[sys.version_info[:2]].items():
         if int(library.__version__.split(".")[0]) < major:
             pytest.skip(f"stored with {library.__name__} {major}, which is later than this one")
     return pickle.loads(path.read_bytes())
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def with_code(request):
+    return for_this_python(f"format_{request.param}")
 
 
 def test_stored_code_and_estimators_open_whole(with_code):
@@ -60,6 +67,27 @@ def test_stored_methods_functions_and_reports_open(with_code):
     for stored, text in with_code["reports"]:
         assert str(pickle.loads(stored)) == text
     assert "Held-out rows" in str(pickle.loads(with_code["reports"][0][0]).summary())
+
+
+def assert_as_they_were(entries, new):
+    for name, (stored, (texts, numbers)) in entries.items():
+        texts_now, numbers_now = observed(pickle.loads(stored), new)
+        assert texts_now == texts, name
+        np.testing.assert_allclose(numbers_now, numbers, rtol=1e-9, err_msg=name)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_kind_of_object_opens_whole(release):
+    fixture = pickle.loads((FOLDER / f"objects_{release}_python3.10.pickle").read_bytes())
+    assert_as_they_were(fixture["without code"], fixture["new"])
+    for name, stored in fixture["names"].items():
+        assert pickle.loads(stored) is attrgetter(name)(cp)
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_kind_of_object_with_code_opens_whole(release):
+    fixture = for_this_python(f"objects_{release}")
+    assert_as_they_were(fixture["without code"] | fixture["with code"], fixture["new"])
 
 
 def test_a_new_process_gives_identical_intervals(tmp_path):
