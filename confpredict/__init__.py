@@ -1,5 +1,6 @@
 """Prediction intervals from R-style formulas, valid in finite samples. Start at `conformal`."""
 
+from . import _old_paths  # noqa: F401 (for stored pickles)
 from ._calibration.levels import required_sample_size
 from ._conformal import conformal
 from ._datasets import describe_dataset, list_datasets, load_dataset

@@ -17,6 +17,8 @@ Side = Literal["upper", "lower", "two-sided"]
 SHAPES: tuple[Shape, ...] = ("upper", "lower", "two-sided", "equal-tailed")
 
 EPS = float(np.finfo(float).eps)
+#: The relative error that a short chain of sums and products can have; ends move outward by it.
+ROUNDING = 32 * EPS
 ALL = slice(None)
 
 
@@ -28,7 +30,7 @@ class Rows:
     intercept: bool
     offset: Floats
     weights: Floats | None = None  # precisions, or a GLM's prior weights
-    h: Floats | None = None  # the values of a method's own expression of the predictors
+    user_term: Floats | None = None  # the values of a method's own expression of the predictors
     trials: Floats | None = None  # of a binomial response; None means one each
     spread: Floats | None = None  # a column for each name in spread=
     frame: Any = None  # a DataFrame, for a model that works by names; see `Inputs`
@@ -56,7 +58,7 @@ class Rows:
             self.intercept,
             self.offset[which],
             part(self.weights),
-            part(self.h),
+            part(self.user_term),
             part(self.trials),
             part(self.spread),
             None if self.frame is None else self.frame.iloc[which],

@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NoReturn
 
+from ._advice.arguments import refuse_arguments
 from ._arrays import Shape
 from ._calibration.levels import Level
+from ._fit.request import Request
 from ._formula.scope import Scope
 from ._frames.table import Table
-from ._habits import refuse_arguments
 from ._methods.base import Method
-from ._results.request import Request
 from ._results.results import ConformalResults, fitted
 
 

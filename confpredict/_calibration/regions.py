@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import ALL, Floats, Ints, Mask, Rows, Selector, Shape, Side, positions_by_code
-from .._design.batch import Batch
-from .._methods.base import Fitted, Method, Pieces, Scores
-from .._numerics.masses import Ladder
+from .._design.new_rows import NewRows
+from .._families.support import Support
+from .._methods.base import Method
+from .._numerics.masses import SortedScores
+from .._scores.fitted import FittedMethod
+from .._scores.scores import Pieces, Scores
 from .levels import Level
 from .rule import Reference, Rule
-from .support import Support
 
 _EVERYONE = -1  # the key of the scores of all groups together
 _UNANSWERED = np.array([[np.nan], [-np.inf], [np.inf]])  # the fit, and the two ends
@@ -36,7 +38,7 @@ class Regions:
     def __init__(
         self,
         method: Method,
-        fitted: Fitted,
+        fitted: FittedMethod,
         groups: Ints | None,
         rule: Rule,
         support: Support | None = None,
@@ -71,21 +73,21 @@ class Regions:
             return [self.scores("lower", group, True), self.scores("upper", group, True)]
         return [self.scores(shape, group, paired)]
 
-    def _beyond(self, batch: Batch) -> Mask:
-        return self.fitted.beyond(batch.rows) & ~batch.unseen if len(batch.rows) else batch.unseen
+    def _beyond(self, new: NewRows) -> Mask:
+        return self.fitted.beyond(new.rows) & ~new.unseen if len(new.rows) else new.unseen
 
     def ends(
-        self, batch: Batch, shape: Shape, level: Level, paired: bool = False, pieces: bool = False
+        self, new: NewRows, shape: Shape, level: Level, paired: bool = False, pieces: bool = False
     ) -> Ends:
         """`paired` asks for one side of the equal-tailed region's own scores."""
-        shape, rows = shape if paired else self.method._built_as(shape), batch.rows
+        shape, rows = shape if paired else self.method._built_as(shape), new.rows
         fit, lower, upper = _UNANSWERED.repeat(len(rows), axis=1)
-        beyond, own = self._beyond(batch), self.rule.own_masses(batch)
-        whole, heavy, too_few = batch.unseen | beyond, np.zeros(len(rows), dtype=bool), {}
+        beyond, own = self._beyond(new), self.rule.own_masses(new)
+        whole, heavy, too_few = new.unseen | beyond, np.zeros(len(rows), dtype=bool), {}
         found: list[Pieces] = []
         if beyond.any():  # the model may still predict there, as R does with aliased columns
             fit[beyond] = self.sides(shape, _EVERYONE, paired)[-1].centre(rows.take(beyond))
-        for group, members in _by_group(batch.groups, ~whole):
+        for group, members in _by_group(new.groups, ~whole):
             part, sides = rows.take(members), self.sides(shape, group, paired)
             fit[members], reference = sides[-1].centre(part), self.reference(group)
             masses = None if own is None else own[members]
@@ -129,13 +131,13 @@ class Regions:
         lower, upper = self.support.clipped(pieces.lower, pieces.upper, most)
         return Pieces(*(values[lower <= upper] for values in (pieces.row, lower, upper)))
 
-    def plausibility(self, batch: Batch, shape: Shape, y: Floats) -> Floats:
+    def plausibility(self, new: NewRows, shape: Shape, y: Floats) -> Floats:
         """1 where the whole line is given at every level, 0 off the support, NaN where y is."""
-        shape, rows = self.method._built_as(shape), batch.rows
+        shape, rows = self.method._built_as(shape), new.rows
         possible = ~np.isnan(y) if self.support is None else self.support.holds(rows, y)
-        values, own = np.where(np.isnan(y), np.nan, possible), self.rule.own_masses(batch)
-        usable = possible & ~(batch.unseen | self._beyond(batch))
-        for group, members in _by_group(batch.groups, usable):
+        values, own = np.where(np.isnan(y), np.nan, possible), self.rule.own_masses(new)
+        usable = possible & ~(new.unseen | self._beyond(new))
+        for group, members in _by_group(new.groups, usable):
             reference, mass = self.reference(group), 1.0 if own is None else own[members]
             if reference.size:
                 sides = self.sides(shape, group)
@@ -174,7 +176,7 @@ class Regions:
         for group, reference in enumerate(self.references):
             if reference.size:
                 owns = [scores.own() for scores in self.sides(shape, group)]
-                masses = [Ladder(own, reference.masses).own_masses() for own in owns]
+                masses = [SortedScores(own, reference.masses).own_masses() for own in owns]
                 shares = len(owns) * np.min(masses, axis=0) / reference.total
                 values[reference.members] = np.minimum(1.0, shares)
         return values

@@ -15,7 +15,7 @@ from fractions import Fraction
 import numpy as np
 
 from .._arrays import Floats, Selector, Shape
-from .._design.batch import Batch
+from .._design.new_rows import NewRows
 from .levels import Level, tails_of
 
 # A sum of masses within this share of alpha * (M + m) equals it. That is above the rounding error
@@ -56,7 +56,7 @@ class Rule:
         """`members` selects `count` of the scored rows."""
         return Reference(members, count)
 
-    def own_masses(self, batch: Batch) -> Floats | None:
+    def own_masses(self, new: NewRows) -> Floats | None:
         """Those of new rows; None is one each."""
         return None
 

@@ -7,7 +7,7 @@ surveys, Wieczorek 2023).
 import numpy as np
 
 from .._arrays import Floats, Selector, Shape
-from .._design.batch import Batch
+from .._design.new_rows import NewRows
 from .levels import Level
 from .rule import Reference, Rule
 
@@ -23,9 +23,9 @@ class SamplingWeights(Rule):
         masses = self._masses[members]
         return Reference(members, count, None if masses.min(initial=1) == 1 else masses)
 
-    def own_masses(self, batch: Batch) -> Floats:
-        assert batch.sampling_weights is not None
-        return batch.sampling_weights / self._largest
+    def own_masses(self, new: NewRows) -> Floats:
+        assert new.sampling_weights is not None
+        return new.sampling_weights / self._largest
 
     def ranked(self, reference: Reference) -> bool:
         return False  # a new row's weight may differ from the rest

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from .._advice.conversions import conversion, numbers_advice
+from .._advice.written import mostly
 from .._arrays import Mask
 from .._errors import listing, rows_named, shown
 from .._formula.terms import Variable, typed_text
 from .._frames.columns import LARGEST, Column
-from .._frames.cures import conversion, numbers_advice
 from .._frames.table import Table
-from .._frames.written import mostly
 
 # Text that is mostly of these forms is refused. Rarer ones can be labels, and get a warning.
 _PLAINLY_NOT_LABELS = (

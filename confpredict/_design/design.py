@@ -10,11 +10,11 @@ from .._errors import ConformalError, counted, listing, rows_named
 from .._frames.columns import Column
 from .._frames.table import Table
 from . import checks
-from .batch import Batch
 from .encoder import Encoder, unseen_message
-from .formula import Formula
 from .layout import Inputs
+from .new_rows import NewRows
 from .sampling import ChooseFitting, Sampling
+from .specification import Specification
 from .variables import Values, Variables, any_of
 
 
@@ -23,37 +23,37 @@ class Design:
 
     def __init__(
         self,
-        formula: Formula,
+        spec: Specification,
         table: Table,
         missing: str = "drop",
         choose_fitting: ChooseFitting = lambda n, groups: None,
         inputs: Inputs = Inputs(),  # noqa: B008 (a tuple)
     ) -> None:
-        self.formula, self.table = formula, table
+        self.spec, self.table = spec, table
         self._refuse_empty()
-        self._variables = variables = Variables(formula, inputs.missing and missing != "raise")
-        values = variables.evaluate(formula.every_variable, table)
-        for variable in formula.variables:
+        self._variables = variables = Variables(spec, inputs.missing and missing != "raise")
+        values = variables.evaluate(spec.every_variable, table)
+        for variable in spec.variables:
             checks.check_not_misread(variable, values[variable])
         complete = self._complete(values, missing)
-        sampling = Sampling.of(formula.roles, values, table, selector(complete))
+        sampling = Sampling.of(spec.roles, values, table, selector(complete))
         self.fitting = sampling.fitting_rows(choose_fitting)
-        learners = [v for v in (formula.response, *formula.predictors) if variables.learning(v)]
+        learners = [v for v in (spec.response, *spec.predictors) if variables.learning(v)]
         if self.fitting is not None and learners:
             variables.relearn(learners, table.take(np.flatnonzero(complete)[self.fitting]))
             values.update(variables.evaluate(learners, table))
             still = self._complete(values, missing) & complete
             self.fitting, complete = self.fitting[still[complete]], still
-            sampling = Sampling.of(formula.roles, values, table, selector(complete))
+            sampling = Sampling.of(spec.roles, values, table, selector(complete))
 
         self.sampling, self.kept = sampling, selector(complete)
         self.index = table.index[self.kept]
         self.dropped = len(table) - len(self.index)
         values = variables.finite(values, table, self.kept)
-        self.y = values[formula.response].values.copy()
+        self.y = values[spec.response].values.copy()
         self._check_powers()
         uncoded = dict(values)
-        self.encoder = Encoder(formula, variables, table, values, self.fitting, inputs, sampling)
+        self.encoder = Encoder(spec, variables, table, values, self.fitting, inputs, sampling)
         self.factors = {variable.name: values[variable] for variable in self.encoder.levels}
         self._check_cluster_is_no_factor()
         frame = self.encoder.frame(uncoded, table, self.kept)
@@ -66,18 +66,18 @@ class Design:
 
     def _own_copies(self, values: Values) -> Values:
         """The design matrix is a copy already, but the roles' arrays could be the user's."""
-        roles = self.formula.roles
-        shared = filter(None, (roles.weights, roles.h, roles.trials))
+        roles = self.spec.roles
+        shared = filter(None, (roles.weights, roles.user_term, roles.trials))
         return values | {v: replace(values[v], values=values[v].values.copy()) for v in shared}
 
     def _detach(self) -> None:
         """Share no memory with the user's frame, and keep no second copy of a plain column."""
-        response, places = self.formula.response.node, self.encoder.builders[0].plain_columns
+        response, places = self.spec.response.node, self.encoder.builders[0].plain_columns
         copies = {name: self.rows.x[:, place] for name, place in places.items()}
         if response.kind == "column" and not self.table[response.value].coded:
             copies[response.value] = self.y
         own = {}
-        for name in self.formula.columns:
+        for name in self.spec.columns:
             column, values = self.table[name], None if self.dropped else copies.get(name)
             own[name] = replace(column, values=column.values.copy() if values is None else values)
         self.table = self.table.detached(own)
@@ -96,24 +96,24 @@ class Design:
 
     def is_factor(self, name: str) -> bool:
         """Whether a column's values serve as labels, as numbers do in factor(x)."""
-        if not self.table[name].is_measurement or name in self.formula.by:
+        if not self.table[name].is_measurement or name in self.spec.by:
             return True
-        users = [v for v in self.formula.predictors if name in v.node.columns()]
+        users = [v for v in self.spec.predictors if name in v.node.columns()]
         return bool(users) and all(variable.relabels for variable in users)
 
-    def training_batch(self) -> Batch:
+    def as_new_rows(self) -> NewRows:
         unseen = np.zeros(len(self.y), dtype=bool)
         messages = []
         for variable, levels in self.encoder.unfitted.items():
             unseen |= self.factors[variable.name].codes_in(levels, -1) >= 0
             messages.append(unseen_message(variable, levels, "fitting"))
         table, weights = self.table.take(self.kept), self.sampling.weights
-        return Batch(table, ALL, self.rows, self.groups, unseen, weights, tuple(messages))
+        return NewRows(table, ALL, self.rows, self.groups, unseen, weights, tuple(messages))
 
     def _refuse_empty(self) -> None:
         if not len(self.table):
             raise ConformalError("There are no usable rows: data has none at all.")
-        for name in self.formula.columns:
+        for name in self.spec.columns:
             column = self.table[name]
             if not column.all_finite and column.missing().all():
                 raise ConformalError(
@@ -139,7 +139,9 @@ class Design:
         return complete
 
     def _check_powers(self) -> None:
-        for left in (model.left for model in self.formula.models if min(model.left.powers) < 1):
+        for left in (
+            formula.left for formula in self.spec.formulas if min(formula.left.powers) < 1
+        ):
             bad, name = self.y + left.shift <= 0, left.response.name
             if bad.any():
                 least = self.y.min()
@@ -152,7 +154,7 @@ class Design:
                 )
 
     def _check_cluster_is_no_factor(self) -> None:
-        cluster = self.formula.roles.cluster
+        cluster = self.spec.roles.cluster
         for variable in self.encoder.levels if cluster is not None else ():
             assert cluster is not None
             own = set(cluster.node.columns()) <= set(variable.node.columns())

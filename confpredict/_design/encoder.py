@@ -9,16 +9,17 @@ import pandas as pd
 
 from .._arrays import Floats, Mask, Rows, Selector, selector
 from .._errors import ConformalError, listing, rows_named
+from .._formula.new_columns import read_like
 from .._formula.terms import Variable
 from .._frames.columns import Column
 from .._frames.table import Table
 from . import checks
-from .batch import Batch
-from .formula import Formula, Model, columns_of
 from .layout import Inputs, Layout
 from .matrix import MatrixBuilder
+from .new_rows import NewRows
 from .roles import checked_weights, grouping, groups_named
 from .sampling import Sampling
+from .specification import ParsedFormula, Specification, columns_of
 from .variables import Values, Variables, any_of
 
 NEW = -2  # the code of a label that the training rows lack
@@ -27,7 +28,7 @@ NEW = -2  # the code of a label that the training rows lack
 class Encoder:
     def __init__(
         self,
-        formula: Formula,
+        spec: Specification,
         variables: Variables,
         table: Table,
         values: Values,
@@ -36,22 +37,22 @@ class Encoder:
         sampling: Sampling,
     ) -> None:
         """Learn levels and columns from the `values` of the complete rows, which are recoded."""
-        self.formula, self.variables, self._inputs = formula, variables, inputs
+        self.spec, self.variables, self._inputs = spec, variables, inputs
         self.group_labels, self.cluster_labels = sampling.group_labels, sampling.cluster_labels
         self.largest_weight = np.nan if sampling.weights is None else float(sampling.weights.max())
         # Empty columns, which say how new ones are to be read.
-        self._known = {name: table[name].template() for name in formula.columns}
+        self._known = {name: table[name].template() for name in spec.columns}
         self.levels: dict[Variable, tuple[Any, ...]] = {}
         self.unfitted: dict[Variable, list[Any]] = {}  # levels that the fitting rows lack
-        for variable in formula.variables:
+        for variable in spec.variables:
             column = values[variable]
             if column.coded or (column.kind == "logical" and column.values.size == len(column)):
                 values[variable] = self._learn_levels(variable, column.as_factor(), fitting)
-        n = len(values[formula.response])
-        self.builders = [MatrixBuilder(model.terms, values, n) for model in formula.models]
+        n = len(values[spec.response])
+        self.builders = [MatrixBuilder(formula.terms, values, n) for formula in spec.formulas]
         self.layouts = tuple(
-            _layout(model, builder, values)
-            for model, builder in zip(formula.models, self.builders, strict=True)
+            _layout(formula, builder, values)
+            for formula, builder in zip(spec.formulas, self.builders, strict=True)
         )
 
     def _learn_levels(self, variable: Variable, column: Column, fitting: Mask | None) -> Column:
@@ -67,12 +68,12 @@ class Encoder:
         """A table with these columns read the way that the training ones were."""
         names = list(names)
         table.require(names, self._known)
-        return table.replaced({name: table.like(name, self._known[name]) for name in names})
+        return table.replaced({name: read_like(table, name, self._known[name]) for name in names})
 
-    def batch(self, table: Table, trials: Column | None = None) -> Batch:
+    def encode(self, table: Table, trials: Column | None = None) -> NewRows:
         """`trials` stands in for a binomial's two counts."""
-        formula, counts = self.formula, self.formula.roles.trials
-        wanted = [v for v in formula.inputs if trials is None or v is not counts]
+        spec, counts = self.spec, self.spec.roles.trials
+        wanted = [v for v in spec.inputs if trials is None or v is not counts]
         if trials is None and counts is not None and len(table):
             _check_has_trials(counts, table)
         table = self.aligned(table, columns_of(wanted))
@@ -90,11 +91,13 @@ class Encoder:
         rows = self.rows(values, table, complete, frame)
         weights = self._sampling_weights(table, complete, messages)
         messages += self.known_cluster_warnings(table)
-        return Batch(table, complete, rows, groups, unseen, weights, tuple(dict.fromkeys(messages)))
+        return NewRows(
+            table, complete, rows, groups, unseen, weights, tuple(dict.fromkeys(messages))
+        )
 
     def response(self, table: Table) -> Floats:
         """The response of new rows, NaN where it is missing."""
-        variable = self.formula.response
+        variable = self.spec.response
         table = self.aligned(table, variable.node.columns())
         value = self.variables.evaluate([variable], table)[variable]
         present = selector(~checks.missing_rows(variable, value, table))
@@ -117,14 +120,14 @@ class Encoder:
         return unseen
 
     def _groups(self, values: Values, messages: list[str]) -> Any:
-        if not self.formula.by:
+        if not self.spec.by:
             return None
-        found = grouping((variable.name, values[variable]) for variable in self.formula.roles.by)
+        found = grouping((variable.name, values[variable]) for variable in self.spec.roles.by)
         groups = found.codes_in(self.group_labels, NEW)
         new = [found.levels[code] for code in np.unique(found.values[groups == NEW])]
         if new:
             messages.append(
-                f"by={listing(self.formula.by)} has no training rows for {groups_named(new)}, so "
+                f"by={listing(self.spec.by)} has no training rows for {groups_named(new)}, so "
                 "those rows get the whole line. Merge the group with another, or drop by=."
             )
         return groups
@@ -137,7 +140,7 @@ class Encoder:
         return self.variables.evaluate([variable], aligned)[variable]
 
     def _sampling_weights(self, table: Table, which: Selector, messages: list[str]) -> Any:
-        variable, index = self.formula.roles.sampling_weights, table.index[which]
+        variable, index = self.spec.roles.sampling_weights, table.index[which]
         if variable is None:
             return None
         column = self._optional(variable, table)
@@ -158,7 +161,7 @@ class Encoder:
         return weights
 
     def known_cluster_warnings(self, table: Table) -> list[str]:
-        variable = self.formula.roles.cluster
+        variable = self.spec.roles.cluster
         try:
             column = self._optional(variable, table)
         except ConformalError:  # labels of another kind, such as "new" among numbers, are new
@@ -180,28 +183,30 @@ class Encoder:
         self, values: Mapping[Variable, Column], table: Table, which: Selector, frame: Any
     ) -> Rows:
         """From the values of the complete rows, with factors already coded."""
-        roles, index = self.formula.roles, table.index[which]
+        roles, index = self.spec.roles, table.index[which]
         weights = None
         if roles.weights is not None:
             name, column = roles.weights.name, values[roles.weights]
             weights = checked_weights("weights", name, column, index, table.argument)
-        h, trials = (None if v is None else values[v].values for v in (roles.h, roles.trials))
+        user_term, trials = (
+            None if v is None else values[v].values for v in (roles.user_term, roles.trials)
+        )
         if trials is not None:
             _check_trials(trials, index, table.argument)
         spread = [values[variable].values for variable in roles.spread]
         first, *rivals = (
             Rows(
-                _matrix(builder, model, values, len(index)),
-                model.terms.intercept,
-                sum((values[v].values for v in model.terms.offsets), np.zeros(len(index))),
+                _matrix(builder, formula, values, len(index)),
+                formula.terms.intercept,
+                sum((values[v].values for v in formula.terms.offsets), np.zeros(len(index))),
                 weights,
-                h,
+                user_term,
                 trials,
                 np.column_stack(spread) if spread else None,
                 frame,
                 resolution=builder.resolution_of(values),
             )
-            for model, builder in zip(self.formula.models, self.builders, strict=True)
+            for formula, builder in zip(self.spec.formulas, self.builders, strict=True)
         )
         return replace(first, rivals=tuple(rivals)) if rivals else first
 
@@ -210,7 +215,7 @@ class Encoder:
         if not self._inputs.frame:
             return None
         columns = {name: table[name].take(which).as_stored() for name in self.layouts[0].columns}
-        for variable in self.formula.variables:
+        for variable in self.spec.variables:
             value = values[variable]
             if variable.node.kind != "column":
                 names = _frame_names(variable, value)
@@ -226,32 +231,34 @@ def _frame_names(variable: Variable, value: Column) -> list[str]:
     return [variable.name] if width == 1 else [f"{variable.name}[{i}]" for i in range(width)]
 
 
-def _layout(model: Model, builder: MatrixBuilder, values: Values) -> Layout:
-    terms = list(zip(model.terms.terms, builder.term_columns, strict=True))
+def _layout(formula: ParsedFormula, builder: MatrixBuilder, values: Values) -> Layout:
+    terms = list(zip(formula.terms.terms, builder.term_columns, strict=True))
     return Layout(
-        formula=model.text,
-        response=model.left.whole.name,
+        formula=formula.text,
+        response=formula.left.whole.name,
         names=tuple(builder.names),
         terms={":".join(variable.name for variable in term): place for term, place in terms},
-        offsets=tuple(offset.name for offset in model.terms.offsets),
+        offsets=tuple(offset.name for offset in formula.terms.offsets),
         smooths=tuple(place.start for term, place in terms if term[0].smooth),
-        powers=model.left.powers,
-        shift=model.left.shift,
-        transformed=model.left.bent,
-        variables=tuple(name for v in model.terms.variables for name in _frame_names(v, values[v])),
-        columns=tuple(columns_of([*model.terms.variables, *model.terms.offsets])),
+        powers=formula.left.powers,
+        shift=formula.left.shift,
+        transformed=formula.left.bent,
+        variables=tuple(
+            name for v in formula.terms.variables for name in _frame_names(v, values[v])
+        ),
+        columns=tuple(columns_of([*formula.terms.variables, *formula.terms.offsets])),
     )
 
 
 def _matrix(
-    builder: MatrixBuilder, model: Model, values: Mapping[Variable, Column], n: int
+    builder: MatrixBuilder, formula: ParsedFormula, values: Mapping[Variable, Column], n: int
 ) -> Floats:
     """A factor that is missing, as only some models allow, gives NaN in each of its columns."""
-    coded = [variable for variable in model.terms.variables if values[variable].coded]
+    coded = [variable for variable in formula.terms.variables if values[variable].coded]
     lacking = {v: values[v].missing() for v in coded if values[v].values.min(initial=0) < 0}
     filled = {v: replace(values[v], values=np.maximum(values[v].values, 0)) for v in lacking}
     matrix = builder.build({**values, **filled}, n)
-    for term, place in zip(model.terms.terms, builder.term_columns, strict=True):
+    for term, place in zip(formula.terms.terms, builder.term_columns, strict=True):
         for variable in lacking.keys() & term:
             matrix[lacking[variable], place] = np.nan
     return matrix

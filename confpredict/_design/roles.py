@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._advice.conversions import numbers_advice
 from .._arrays import Floats, Mask
 from .._errors import ConformalError, counted, listing, rows_named, shown
 from .._formula.binding import Binder
@@ -19,7 +20,6 @@ from .._formula.syntax import Node, parse_expression
 from .._formula.terms import Variable, variable_at
 from .._formula.tokens import Source
 from .._frames.columns import Column
-from .._frames.cures import numbers_advice
 from .._frames.table import Table
 
 _WEIGHT_MEANINGS = {
@@ -34,7 +34,7 @@ class Roles:
     weights: Variable | None = None
     spread: tuple[Variable, ...] = ()
     trials: Variable | None = None
-    h: Variable | None = None  # a method's own expression of the predictors
+    user_term: Variable | None = None  # a method's own expression of the predictors
     sampling_weights: Variable | None = None
     cluster: Variable | None = None
 

@@ -14,10 +14,10 @@ def asymmetric_variables(
     a change of "basis" within the column space, or the "design" altogether.
     `response_unmoved_by` says the same of the response, whose "basis" is its origin and unit.
     """
-    formula, learning = design.formula, design.encoder.variables.learning
-    learners = [variable for variable in formula.every_variable if learning(variable)]
+    spec, learning = design.spec, design.encoder.variables.learning
+    learners = [variable for variable in spec.every_variable if learning(variable)]
     if design.fitting is not None:  # these learn from the fitting rows, which are not scored
-        return [v for v in learners if v not in (formula.response, *formula.predictors)]
+        return [v for v in learners if v not in (spec.response, *spec.predictors)]
 
     def harmless(variable: Variable, model: Terms) -> bool:
         terms = [set(term) for term in model.terms]
@@ -27,7 +27,7 @@ def asymmetric_variables(
         lone_factor = any(len(t) == 1 and t[0].name in design.factors for t in model.terms)
         if not (model.intercept or (unmoved_by == "basis" and lone_factor)):
             return False
-        if variable is formula.response:
+        if variable is spec.response:
             # The unit matters beside an offset, which is not rescaled with the response.
             any_unit = response_unmoved_by == "basis" and not model.offsets
             most = Learning.BASIS if any_unit else Learning.SHIFT
@@ -37,4 +37,4 @@ def asymmetric_variables(
         shifted = unmoved_by == "shift" and learning(variable) == Learning.SHIFT
         return shifted and bool(margins) and not any(margins)
 
-    return [v for v in learners if not any(harmless(v, model.terms) for model in formula.models)]
+    return [v for v in learners if not any(harmless(v, formula.terms) for formula in spec.formulas)]

@@ -6,16 +6,16 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .._advice.conversions import numbers_advice
 from .._arrays import Mask, Selector
 from .._errors import listing, shown
 from .._formula.evaluate import Evaluator
 from .._formula.terms import Variable
 from .._formula.values import Learning
 from .._frames.columns import Column, numbers
-from .._frames.cures import numbers_advice
 from .._frames.table import Table
 from . import checks
-from .formula import Formula
+from .specification import Specification
 
 Values: TypeAlias = dict[Variable, Column]
 
@@ -23,15 +23,15 @@ Values: TypeAlias = dict[Variable, Column]
 class Variables:
     """Each variable learns from the first table that it meets, and applies that to later ones."""
 
-    def __init__(self, formula: Formula, keeps_missing: bool) -> None:
-        self.evaluators = {variable: Evaluator(variable) for variable in formula.every_variable}
-        self._formula = formula
+    def __init__(self, spec: Specification, keeps_missing: bool) -> None:
+        self.evaluators = {variable: Evaluator(variable) for variable in spec.every_variable}
+        self._spec = spec
         #: The variables whose missing values are the model's to deal with.
-        self._may_lack = set(formula.variables) if keeps_missing else set()
-        roles = formula.roles
-        self._numeric = {formula.response: "The response", roles.h: "h ="}
+        self._may_lack = set(spec.variables) if keeps_missing else set()
+        roles = spec.roles
+        self._numeric = {spec.response: "The response", roles.user_term: "h ="}
         self._numeric.update({roles.trials: "The number of trials"})
-        self._numeric.update(dict.fromkeys(formula.offsets, "The offset"))
+        self._numeric.update(dict.fromkeys(spec.offsets, "The offset"))
         self._checked_elsewhere = {*roles.by, roles.weights, roles.sampling_weights, roles.cluster}
         #: The labels of a binomial response's failure and success, when it is a factor.
         self.outcomes: tuple[object, ...] = ()
@@ -46,9 +46,9 @@ class Variables:
     def evaluate(self, variables: Iterable[Variable], table: Table) -> Values:
         values = {variable: self._value(variable, table) for variable in variables}
         for variable, value in values.items():
-            if variable is self._formula.response and self._formula.binomial and value.coded:
+            if variable is self._spec.response and self._spec.binomial and value.coded:
                 value = self._successes(variable, value)
-            if variable.smooth or variable in self._formula.roles.spread:
+            if variable.smooth or variable in self._spec.roles.spread:
                 values[variable] = _measurement(variable, value)
             elif variable in self._numeric:
                 values[variable] = checks.check_one_number(variable, value, self._numeric[variable])
@@ -78,7 +78,7 @@ class Variables:
         gaps: dict[str, Mask] = {}
         for variable, value in values.items():
             if not (value.all_finite or variable in self._may_lack):
-                grouped = variable in self._formula.roles.by
+                grouped = variable in self._spec.roles.by
                 mask = value.missing() if grouped else checks.missing_rows(variable, value, table)
                 gaps[variable.name] = gaps.get(variable.name, False) | mask
         return {name: mask for name, mask in gaps.items() if mask.any()}

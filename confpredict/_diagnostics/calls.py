@@ -7,9 +7,9 @@ import numpy as np
 
 from .._design.design import Design
 from .._errors import ConformalError, collected_warnings
+from .._fit.fit import Fit
+from .._fit.update import updated
 from .._formula.scope import Scope
-from .._results.calibrated import Calibrated
-from .._results.update import updated
 
 
 @dataclass(frozen=True)
@@ -36,16 +36,16 @@ class Update:
     def also(self, **changes: Any) -> "Update":
         return Update(self.formula, self.changes | changes)
 
-    def runs_on(self, model: Calibrated) -> bool:
+    def runs_on(self, fit: Fit) -> bool:
         """Whether its arguments agree, and leave each group enough rows. It fits nothing."""
         values = {k: v.value if isinstance(v, Code) else v for k, v in self.changes.items()}
-        scope = Scope(frozen=model.constants)
+        scope = Scope(frozen=fit.constants)
         try:
             with collected_warnings():
-                request, table = updated(model, scope, self.formula, values)
-                formula, method = request.read(table, scope), request.resolved
+                request, table = updated(fit, scope, self.formula, values)
+                spec, method = request.read(table, scope), request.resolved
                 design = Design(
-                    formula, model.design.table, "drop", method._fitting_rows, method._inputs
+                    spec, fit.design.table, "drop", method._fitting_rows, method._inputs
                 )
         except ConformalError:
             return False
@@ -65,9 +65,9 @@ def _smallest_group(design: Design) -> int:
     )
 
 
-def backtest_call(model: Calibrated) -> str:
+def backtest_call(fit: Fit) -> str:
     """The same fit along a series. `data` stands for the user's rows, in time order."""
-    request = model.request
+    request = fit.request
     options: dict[str, Any] = {}
     if request.shape != "two-sided":
         options["shape"] = request.shape

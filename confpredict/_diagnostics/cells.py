@@ -11,12 +11,12 @@ import pandas as pd
 from .._arrays import Floats, Ints, Selector
 from .._design.design import Design
 from .._design.roles import grouping, role_variables
+from .._fit.fit import Fit
 from .._formula.evaluate import Evaluator
 from .._formula.scope import Scope
 from .._frames.columns import Column, numbers
 from .._frames.table import Table
 from .._report.cells import label
-from .._results.calibrated import Calibrated
 
 # A table has up to five bins, of about so many rows or more: fewer show no coverage at all.
 _MOST_BINS, _ROWS_A_BIN = 5, 15
@@ -59,11 +59,11 @@ def levels(columns: dict[str, Column]) -> Cells:
     return Cells(", ".join(columns), groups.values, labels, tuple(columns))
 
 
-def of_groups(model: Calibrated, by: Any, table: Table, which: Selector) -> Cells | None:
+def of_groups(fit: Fit, by: Any, table: Table, which: Selector) -> Cells | None:
     """By the columns or expressions in `by`, or else by the fit's own groups."""
-    asked = role_variables("by", by, table, Scope(frozen=model.constants))
+    asked = role_variables("by", by, table, Scope(frozen=fit.constants))
     evaluators = [Evaluator(variable) for variable in asked] or [
-        model.encoder.variables.evaluators[variable] for variable in model.formula.roles.by
+        fit.encoder.variables.evaluators[variable] for variable in fit.spec.roles.by
     ]
     columns = {each.variable.name: each(table).take(which) for each in evaluators}
     return levels(columns) if columns else None
@@ -75,8 +75,8 @@ def of_predictor(design: Design, name: str, column: Column) -> Cells:
     return bins(name, column, _bin_count(len(column)))
 
 
-def of_fit(fit: Floats) -> Cells:
-    return bins("fitted value", numbers(fit), _bin_count(len(fit)))
+def of_fit(centre: Floats) -> Cells:
+    return bins("fitted value", numbers(centre), _bin_count(len(centre)))
 
 
 def bins(name: str, column: Column, count: int) -> Cells:

@@ -56,9 +56,9 @@ class Checks:
 
     def __init__(self, sample: InSample, groups: Cells | None) -> None:
         self.sample, self.run = sample, list[Check]()
-        self._usable: Selector = selector(np.isfinite(sample.scores) & np.isfinite(sample.fit))
+        self._usable: Selector = selector(np.isfinite(sample.scores) & np.isfinite(sample.centres))
         scores = sample.scores[self._usable]
-        if len(scores) < _FEWEST_ROWS or np.ptp(scores) <= sample.model.fitted.rounding:
+        if len(scores) < _FEWEST_ROWS or np.ptp(scores) <= sample.fit.fitted.rounding:
             return
         self.structure = sample.structure(self._usable, MOST_CELLS)
         if self.structure.freedom >= _FEWEST_DEGREES:
@@ -89,9 +89,9 @@ class Checks:
         return pd.DataFrame(records, columns=names).astype({"flagged": bool})
 
     def _of_predictors(self, groups: Cells | None) -> Iterator[Check]:
-        sample, names = self.sample, self.sample.model.formula.predictor_columns
+        sample, names = self.sample, self.sample.fit.spec.predictor_columns
         if len(names) > 1 and self._fit_has_signal():
-            yield from self._of_number(FITTED, numbers(sample.fit))
+            yield from self._of_number(FITTED, numbers(sample.centres))
         factors = {}
         for name in names:
             if sample.design.is_factor(name):
@@ -101,7 +101,7 @@ class Checks:
         if groups is not None:
             factors[groups.name] = groups
         for cut in factors.values():
-            as_they_stand = cut.name in names and not sample.model.fitted.estimated
+            as_they_stand = cut.name in names and not sample.fit.fitted.estimated
             shift = Structure.level if as_they_stand else Structure.shift
             yield from self._worst_cell("level", cut.take(self._usable), shift)
             yield from self._worst_cell("spread", cut.take(self._usable), Structure.scale)
@@ -109,10 +109,10 @@ class Checks:
     def _fit_has_signal(self) -> bool:
         """A fit to pure noise is a function of the scores, and would seem to explain them."""
         sample = self.sample
-        fit, y = sample.fit[self._usable], sample.y[self._usable]
+        centre, y = sample.centres[self._usable], sample.y[self._usable]
         chance = _NOISE_FLOOR + _NOISE_PER_COLUMN * sample.rows.x.shape[1]
-        clear = len(fit) * fit.var() > chance * (y - fit).var()
-        return bool(clear) or not sample.model.fitted.estimated
+        clear = len(centre) * centre.var() > chance * (y - centre).var()
+        return bool(clear) or not sample.fit.fitted.estimated
 
     def _of_number(self, name: str, column: Column) -> Iterator[Check]:
         column = column.take(self._usable)
@@ -123,7 +123,7 @@ class Checks:
             "spread": lambda structure: structure.scale(ranks),
             "bulge": lambda structure: structure.scale(_middle(ranks)),
         }
-        if self.sample.model.fitted.estimated:
+        if self.sample.fit.fitted.estimated:
             del tests["level"]
         for kind, test in tests.items():
             yield from self._tested(kind, name, test, column=column)
@@ -137,10 +137,10 @@ class Checks:
 
     def _subjects(self, groups: Cells | None) -> list[Cells]:
         """Groups whose rows might be alike, and which the fit does not allow for."""
-        sample, formula = self.sample, self.sample.model.formula
+        sample, formula = self.sample, self.sample.fit.spec
         if formula.roles.cluster is not None:
             return []
-        found = {cut.name: cut.take(sample.which) for cut in identifiers.identifiers(sample.model)}
+        found = {cut.name: cut.take(sample.which) for cut in identifiers.identifiers(sample.fit)}
         if groups is not None and identifiers.repeats(groups, identifiers.FEWEST_GROUPS):
             factors = filter(sample.design.is_factor, formula.predictor_columns)
             if not set(groups.parts) <= {*formula.by, *factors}:

@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Floats
+from .._fit.fit import Fit
 from .._formula.tokens import as_written
 from .._methods import Split
-from .._results.calibrated import Calibrated
 from . import rewriting
 from .calls import Code, Update, backtest_call
 from .checks import FITTED, ORDER
@@ -38,14 +38,14 @@ class Fault:
 
 
 class Cures:
-    def __init__(self, model: Calibrated) -> None:
-        self.model, self.request, self.formula = model, model.request, model.formula
-        self._options = model.method._options
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self.request, self.spec = fit, fit.request, fit.spec
+        self._options = fit.method._options
 
     def __call__(self, fault: Fault) -> list[str]:
         """A second call answers another reading of the same fault."""
         if fault.against == ORDER:
-            return [backtest_call(self.model)]
+            return [backtest_call(self.fit)]
         if "cluster" in fault.kinds:
             readings = [self._new_clusters(fault), self._as_term(fault)]
         elif fault.groups:
@@ -57,25 +57,25 @@ class Cures:
         else:
             readings = [chain(self._of_response(fault), self._along_number(fault))]
             bends_and_widens = {"curve", "spread"} <= fault.kinds.keys()
-            if bends_and_widens and len(self.formula.predictor_columns) == 1:
+            if bends_and_widens and len(self.spec.predictor_columns) == 1:
                 readings.append(self._along_number(fault))
         firsts = (next(filter(self._runs, calls), None) for calls in readings)
         return list(dict.fromkeys(str(call) for call in firsts if call is not None))
 
     def _runs(self, call: Update) -> bool:
-        return bool(call.formula or call.changes) and call.runs_on(self.model)
+        return bool(call.formula or call.changes) and call.runs_on(self.fit)
 
     # Which method is to carry a change.
 
     @property
     def _follows_terms(self) -> bool:
         """Whether a new term would get a coefficient."""
-        fitted = self.model.fitted
+        fitted = self.fit.fitted
         return fitted.estimated and not self._has_own_model
 
     @property
     def _has_own_model(self) -> bool:
-        return self._options.get("model") is not None and self.model.method._family is None
+        return self._options.get("model") is not None and self.fit.method._family is None
 
     @property
     def _refits_own_model(self) -> bool:
@@ -86,7 +86,7 @@ class Cures:
         """The default method, or a split where only that has the guarantee."""
         if self.request.method is not None:
             yield call.also(method=None)
-            if self._has_own_model or not self.model.fitted.estimated or "by" in call.changes:
+            if self._has_own_model or not self.fit.fitted.estimated or "by" in call.changes:
                 yield call.also(method="split")
         elif "by" in call.changes:
             yield call.also(method="split")
@@ -105,38 +105,38 @@ class Cures:
     # Groups.
 
     def _within_groups(self, fault: Fault) -> Iterator[Update]:
-        in_formula = set(fault.groups) <= set(self.formula.predictor_columns)
-        if "level" in fault.kinds and in_formula and not self.model.fitted.estimated:
+        in_formula = set(fault.groups) <= set(self.spec.predictor_columns)
+        if "level" in fault.kinds and in_formula and not self.fit.fitted.estimated:
             yield from self._by_least_squares(Update())
         yield from self._grouped(fault.groups)
         if "spread" in fault.kinds:
             yield Update(self._with_factor(fault), {"method": "cqr"})
 
     def _grouped(self, names: Iterable[str]) -> Iterator[Update]:
-        by = list(dict.fromkeys([*self.formula.by, *names]))
-        if len(by) > len(self.formula.by):
+        by = list(dict.fromkeys([*self.spec.by, *names]))
+        if len(by) > len(self.spec.by):
             call = Update(None, {"by": by[0] if len(by) == 1 else by})
             yield call
             yield from (call.also(method=method) for method in self._split_own_model())
             yield from self._by_least_squares(call)
 
     def _with_factor(self, fault: Fault) -> str | None:
-        factors = filter(self.model.design.is_factor, self.formula.predictor_columns)
+        factors = filter(self.fit.design.is_factor, self.spec.predictor_columns)
         if set(fault.groups) <= set(factors):
             return None
-        return f". ~ . + {rewriting.factor_of(self.model.design, fault.groups)}"
+        return f". ~ . + {rewriting.factor_of(self.fit.design, fault.groups)}"
 
     def _as_term(self, fault: Fault) -> Iterator[Update]:
         formula = self._with_factor(fault)
         return self._with_terms(Update(formula)) if formula else iter(())
 
     def _new_clusters(self, fault: Fault) -> Iterator[Update]:
-        design, (first, *more) = self.model.design, fault.groups
+        design, (first, *more) = self.fit.design, fault.groups
         changes: dict[str, Any] = {
             "cluster": rewriting.factor_of(design, fault.groups) if more else first
         }
         changes |= {name: None for name in ("weights", "spread") if getattr(self.request, name)}
-        call = Update(rewriting.without_choices(self.model), changes)
+        call = Update(rewriting.without_choices(self.fit), changes)
         yield call
         yield from self._by_least_squares(call)
 
@@ -148,11 +148,11 @@ class Cures:
         if "curve" not in fault.kinds:
             yield from self._of_spread(name, fault, None)
         elif name is None:
-            if crossed := rewriting.with_interactions(self.model):
+            if crossed := rewriting.with_interactions(self.fit):
                 yield from self._with_terms(Update(crossed))
             yield from self._transformed(smoothed=False)
         else:
-            smooth, fixed = rewriting.curved(self.model, name)
+            smooth, fixed = rewriting.curved(self.fit, name)
             if uneven:
                 yield from self._of_spread(name, fault, (smooth, fixed))
             if self._follows_terms:
@@ -164,12 +164,12 @@ class Cures:
 
     def _of_response(self, fault: Fault) -> Iterator[Update]:
         """Faults that come of the response's own scale."""
-        y, grows = self.model.design.y, self._grows_with_fit(fault)
-        if self.model.method._family is not None:
+        y, grows = self.fit.design.y, self._grows_with_fit(fault)
+        if self.fit.method._family is not None:
             if grows or "bulge" in fault.kinds:
                 yield from self._of_family(grows)
             return
-        if self.formula.response.node.kind != "column":
+        if self.spec.response.node.kind != "column":
             return
         family = None
         if np.isin(y, (0, 1)).all():
@@ -180,17 +180,15 @@ class Cures:
             changes = {"family": family} | ({"spread": None} if self.request.spread else {})
             if self.request.cluster is not None and family != "binomial":
                 changes["method"] = "split"  # for Pearson's score
-            yield from self._with_terms(
-                Update(rewriting.without_choices(self.model, True), changes)
-            )
+            yield from self._with_terms(Update(rewriting.without_choices(self.fit, True), changes))
         curves = "curve" in fault.kinds
         of_fit = fault.against == FITTED
         if grows and (of_fit or curves):
             yield from self._transformed(smoothed=not (curves and of_fit))
 
     def _transformed(self, smoothed: bool) -> Iterator[Update]:
-        if self.model.method._family is None:
-            chosen, fixed = rewriting.transformed(self.model, smoothed)
+        if self.fit.method._family is None:
+            chosen, fixed = rewriting.transformed(self.fit, smoothed)
             if self._follows_terms:
                 yield from (Update(chosen), Update(fixed))
             elif self._refits_own_model:
@@ -199,18 +197,18 @@ class Cures:
                 yield from self._by_least_squares(Update(formula))
 
     def _of_family(self, grows: bool) -> Iterator[Update]:
-        if self.model.fitted.folds is not None and self.request.family is not None:
+        if self.fit.fitted.folds is not None and self.request.family is not None:
             # Folds rank plain distances. These two rank Pearson's, which follow the variance.
             yield Update(None, {"method": "split" if self.request.cluster else None})
         elif self._options.get("score") == "absolute":
             pearson = Split(self._options["model"], score="pearson")
             text = "Split(fit.method.model, score='pearson')"
             yield Update(None, {"method": Code(text, pearson)})
-        if grows and self.model.support is not None and self.model.support.family == "Poisson":
+        if grows and self.fit.support is not None and self.fit.support.family == "Poisson":
             from statsmodels.genmod.families import NegativeBinomial
 
             # By moments, from var = mu + alpha mu^2.
-            y, mu = self._sample.y, self._sample.fit
+            y, mu = self._sample.y, self._sample.centres
             alpha = float(f"{np.nansum((y - mu) ** 2 - mu) / np.nansum(mu**2):.2g}")
             if alpha > 0:
                 text = f"sm.families.NegativeBinomial(alpha={alpha})"
@@ -225,7 +223,7 @@ class Cures:
         if self._options.get("score") != "normalised" and not middle:
             for method in self._split_own_model(score="normalised"):
                 yield Update(fixed, {"method": method})
-        known = [variable.name for variable in self.formula.roles.spread]
+        known = [variable.name for variable in self.spec.roles.spread]
         if name is None:
             wanted = "." if not known and not middle else None
         else:
@@ -233,9 +231,9 @@ class Cures:
         if wanted is not None and wanted not in known:
             call = Update(smooth, {"spread": [*known, wanted] if known else wanted})
             yield from self._with_terms(call)
-        if "score" in self._options or not self.model.fitted.scale_error:
+        if "score" in self._options or not self.fit.fitted.scale_error:
             if middle and name is not None:
-                fixed = fixed or rewriting.curved(self.model, name)[1]
+                fixed = fixed or rewriting.curved(self.fit, name)[1]
             if fixed or not middle:
                 yield Update(fixed, {"method": "cqr"})
         if name is not None and curved is None:
@@ -243,21 +241,21 @@ class Cures:
 
     def _banded(self, name: str) -> Iterator[Update]:
         """The last resort: a guarantee within each of some bands of the predictor."""
-        if not any(as_written(name) in by for by in self.formula.by if by.startswith("cut(")):
+        if not any(as_written(name) in by for by in self.spec.by if by.startswith("cut(")):
             for count in _BANDS:
-                yield from self._grouped(rewriting.bands(self.model.design, name, count))
+                yield from self._grouped(rewriting.bands(self.fit.design, name, count))
 
     @cached_property
     def _sample(self) -> InSample:
-        return InSample(self.model)
+        return InSample(self.fit)
 
     def _grows_with_fit(self, fault: Fault) -> bool:
         sample, rising = self._sample, fault.kinds.get("spread")
         if fault.against != FITTED:
-            along = _rank_correlation(sample.column(fault.against).values, sample.fit)
+            along = _rank_correlation(sample.column(fault.against).values, sample.centres)
             return rising is not None and (along if rising else -along) >= _SAME_AS_FIT
-        if rising is None and self.model.fitted.scale_error:  # an estimated scale hides it
-            return _rank_correlation(np.abs(sample.y - sample.fit), sample.fit) > _FANNING
+        if rising is None and self.fit.fitted.scale_error:  # an estimated scale hides it
+            return _rank_correlation(np.abs(sample.y - sample.centres), sample.centres) > _FANNING
         return bool(rising)
 
 

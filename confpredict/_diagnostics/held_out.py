@@ -7,13 +7,14 @@ import numpy as np
 
 from .._arrays import Ints
 from .._calibration.levels import Level
-from .._design.batch import Batch
+from .._design.new_rows import NewRows
 from .._errors import ConformalError, counted
+from .._fit import answers
+from .._fit.fit import Fit
 from .._formula.evaluate import Evaluator
+from .._formula.new_columns import read_like
 from .._frames.columns import Column
 from .._frames.table import Table
-from .._results import answers
-from .._results.calibrated import Calibrated
 from . import cells
 from .cells import Cells
 from .outcomes import Outcomes
@@ -28,11 +29,11 @@ class HeldOut:
     """The test rows that have their predictors and response, with their regions."""
 
     def __init__(
-        self, model: Calibrated, test: Any, back_transform: bool = False, level: Level | None = None
+        self, fit: Fit, test: Any, back_transform: bool = False, level: Level | None = None
     ) -> None:
-        self.model, self.table = model, Table(test, "test")
-        self.batch: Batch = model.encoder.batch(self.table)
-        y = answers.observed(model, self.table, self.batch)[self.batch.complete]
+        self.fit, self.table = fit, Table(test, "test")
+        self.batch: NewRows = fit.encoder.encode(self.table)
+        y = answers.observed(fit, self.table, self.batch)[self.batch.complete]
         self.answered = ~np.isnan(y)
         self.y = y[self.answered]
         if not len(self.y):
@@ -41,16 +42,16 @@ class HeldOut:
                 "and the predictors. Pass complete rows that the fit has not seen."
             )
         self.positions = np.arange(len(self.table))[self.batch.complete][self.answered]
-        level = level or model.level
-        inverse = answers.inverse_for(model, back_transform, self.batch.answered)
-        table, self.messages = answers.intervals(model, self.batch, model.shape, level, inverse)
-        self.fit, lower, upper = table.to_numpy()[self.positions].T
+        level = level or fit.level
+        inverse = answers.inverse_for(fit, back_transform, self.batch.answered)
+        table, self.messages = answers.intervals(fit, self.batch, fit.shape, level, inverse)
+        self.centres, lower, upper = table.to_numpy()[self.positions].T
         #: What the outcomes measure: the left side of the formula, or its column.
-        self.scale = model.formula.response.name if inverse is None else inverse.column
+        self.scale = fit.spec.response.name if inverse is None else inverse.column
         y = self.y if inverse is None else self.column(inverse.column).values
-        shape = model.shape
+        shape = fit.shape
         if inverse is not None and inverse.decreasing and shape in answers._MIRROR:
-            shape = shape if answers._can_mirror(model, shape) else answers._MIRROR[shape]
+            shape = shape if answers._can_mirror(fit, shape) else answers._MIRROR[shape]
         clusters, masses = self._clusters(), self.batch.sampling_weights
         if clusters is not None:
             masses = cluster_masses(clusters)
@@ -59,7 +60,7 @@ class HeldOut:
         self.outcomes = Outcomes(y, lower, upper, shape, float(level.alpha), masses, clusters)
 
     def _clusters(self) -> Ints | None:
-        variable = self.model.formula.roles.cluster
+        variable = self.fit.spec.roles.cluster
         if variable is None:
             return None
         if not all(map(self.table.find, variable.node.columns())):
@@ -72,20 +73,20 @@ class HeldOut:
         return cells.levels({variable.name: column}).as_clusters()
 
     def column(self, name: str) -> Column:
-        return self.table.like(name, self.model.design.table[name]).take(self.positions)
+        return read_like(self.table, name, self.fit.design.table[name]).take(self.positions)
 
     def groups(self, by: Any) -> Cells | None:
-        return cells.of_groups(self.model, by, self.table, self.positions)
+        return cells.of_groups(self.fit, by, self.table, self.positions)
 
     def predictor(self, name: str) -> Cells:
-        return cells.of_predictor(self.model.design, name, self.column(name))
+        return cells.of_predictor(self.fit.design, name, self.column(name))
 
     def predictors(self) -> Iterator[Cells]:
-        return map(self.predictor, self.model.formula.predictor_columns)
+        return map(self.predictor, self.fit.spec.predictor_columns)
 
     def repeats_training(self) -> bool:
         """Whether the test rows are, by label and response, mostly the training rows again."""
-        design, index = self.model.design, self.table.index[self.positions]
+        design, index = self.fit.design, self.table.index[self.positions]
         if not design.index.is_unique or len(np.unique(self.y[:1000])) < _FEWEST_VALUES:
             return False
         place = design.index.get_indexer(index) if index.nlevels == design.index.nlevels else None

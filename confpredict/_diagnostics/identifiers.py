@@ -7,8 +7,8 @@ from itertools import islice
 import numpy as np
 
 from .._errors import ConformalError
+from .._fit.fit import Fit
 from .._frames.columns import Column
-from .._results.calibrated import Calibrated
 from . import cells
 from .cells import Cells
 
@@ -27,13 +27,13 @@ _UNIT = re.compile(
 _TIME = re.compile("year|yr|quarter|month|week|day|date|hour|time|period|wave|visit")
 
 
-def identifiers(model: Calibrated) -> list[Cells]:
+def identifiers(fit: Fit) -> list[Cells]:
     """Over the rows that were used. No response has a say in which they are."""
-    return list(islice(_identifiers(model), _MOST_TESTED))
+    return list(islice(_identifiers(fit), _MOST_TESTED))
 
 
-def _identifiers(model: Calibrated) -> Iterator[Cells]:
-    design, used = model.design, set(model.formula.columns)
+def _identifiers(fit: Fit) -> Iterator[Cells]:
+    design, used = fit.design, set(fit.spec.columns)
     unused = [name for name in design.table.names if name not in used]
     for name in sorted(unused, key=lambda name: not _speaks_of(_UNIT, name))[:_MOST_READ]:
         named = _speaks_of(_UNIT, name)

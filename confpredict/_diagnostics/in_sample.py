@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import ALL, Floats, Ints, Selector
-from .._calibration.support import Support
+from .._families.support import Support
+from .._fit import answers
+from .._fit.fit import Fit
 from .._frames.columns import Column
 from .._frames.table import Table
 from .._numerics.linear import LinearFit
-from .._results import answers
-from .._results.calibrated import Calibrated
 from . import cells
 from .cells import Cells
 from .proportions import cluster_masses
@@ -27,9 +27,9 @@ _LEAST_VARIANCE = 1e-12  # of a fitted mean at the edge of its range
 
 
 class InSample:
-    def __init__(self, model: Calibrated) -> None:
-        self.model, self.design = model, model.design
-        self.scored = model.fitted.scored
+    def __init__(self, fit: Fit) -> None:
+        self.fit, self.design = fit, fit.design
+        self.scored = fit.fitted.scored
         self.which = ALL if self.design.fitting is None else self.scored
         self.rows = self.design.rows.take(self.which)
         self.index, self.y = self.design.index[self.which], self.design.y[self.which]
@@ -39,21 +39,21 @@ class InSample:
             for values in (sampling.groups, sampling.clusters, sampling.weights)
         )
         self.masses = weights if self.clusters is None else cluster_masses(self.clusters)
-        self.scores = model.fitted.residuals()
-        self._family = model.method._family
+        self.scores = fit.fitted.residuals()
+        self._family = fit.method._family
         self._support = None if self._family is None else Support.of(self._family)
         #: Whether the response is modelled as 0 or 1.
         self.binary = self._support is not None and bool(np.all(self._support.most(self.rows) == 1))
 
     @cached_property
-    def fit(self) -> Floats:
-        if self.model.fitted.grid is not None:  # a grid for each row would cost n squared
+    def centres(self) -> Floats:
+        if self.fit.fitted.grid is not None:  # a grid for each row would cost n squared
             return LinearFit(self.rows, self.y).predict(self.rows)
-        return self.model.regions.centres(self.rows, self.strata, self.model.shape)
+        return self.fit.regions.centres(self.rows, self.strata, self.fit.shape)
 
     @cached_property
     def plausibility(self) -> Floats:
-        return self.model.regions.own_plausibility(self.model.shape)
+        return self.fit.regions.own_plausibility(self.fit.shape)
 
     def column(self, name: str) -> Column:
         return self.design.column(name).take(self.which)
@@ -63,16 +63,16 @@ class InSample:
         return self.design.table.take(self.design.kept)
 
     def groups(self, by: Any) -> Cells | None:
-        return cells.of_groups(self.model, by, self._table, self.which)
+        return cells.of_groups(self.fit, by, self._table, self.which)
 
     def structure(self, usable: Selector, most_strata: int) -> Structure:
         """Some of the scores, ready for testing."""
-        fitted, scores = self.model.fitted, self.scores[usable]
+        fitted, scores = self.fit.fitted, self.scores[usable]
         skewness = None
         # A Gamma's Pearson residuals have one shape, unless weights set it.
         if self._support is None or (self._support.family == "Gamma" and self.rows.weights is None):
             parts = [np.ones(len(scores)), _filled(fitted.regressors()[usable])]
-            parts += [] if fitted.linear_centre else [self.fit[usable]]
+            parts += [] if fitted.linear_centre else [self.centres[usable]]
             if np.mean(self.y == np.median(self.y)) > _MOSTLY_TIED:
                 skewness = np.zeros(len(scores))
         else:
@@ -95,7 +95,7 @@ class InSample:
         family, rows = self._family, self.rows.take(usable)
         trials = 1.0 if rows.trials is None else rows.trials
         w = trials * (1.0 if rows.weights is None else rows.weights)
-        y, mu = self.y[usable] / trials, np.maximum(self.fit[usable] / trials, _LEAST_VARIANCE)
+        y, mu = self.y[usable] / trials, np.maximum(self.centres[usable] / trials, _LEAST_VARIANCE)
         v = np.maximum(family.variance(mu), _LEAST_VARIANCE)
         phi = np.mean(w * (y - mu) ** 2 / v)
         root_weights = np.sqrt(w / v) / np.abs(family.link.deriv(mu))
@@ -103,15 +103,19 @@ class InSample:
 
     def least_plausible(self, back_transform: bool) -> pd.DataFrame:
         worst = _smallest(self.plausibility)
-        y, fit, rows = self.y[worst], self.fit[worst], self._table.take(self.which).take(worst)
-        inverse = answers.inverse_for(self.model, back_transform, rows)
+        y, centre, rows = (
+            self.y[worst],
+            self.centres[worst],
+            self._table.take(self.which).take(worst),
+        )
+        inverse = answers.inverse_for(self.fit, back_transform, rows)
         if inverse is not None:
-            y, fit = rows[inverse.column].values, inverse.point(fit)
-        columns = {"response": y, "fit": fit, "plausibility": self.plausibility[worst]}
+            y, centre = rows[inverse.column].values, inverse.point(centre)
+        columns = {"response": y, "fit": centre, "plausibility": self.plausibility[worst]}
         return pd.DataFrame(columns, self.index[worst])
 
     def high_leverage(self) -> pd.DataFrame:
-        leverages = self.model.fitted.leverages
+        leverages = self.fit.fitted.leverages
         highest = _smallest(-leverages)
         limit = min(_TIMES_THE_MEAN * leverages.mean(), max(_HIGH_LEVERAGE, leverages.mean()))
         high = highest[leverages[highest] > limit]

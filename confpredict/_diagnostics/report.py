@@ -6,10 +6,10 @@ import pandas as pd
 
 from .._calibration.levels import percent
 from .._errors import counted
+from .._fit.fit import Fit
 from .._report.cells import decimals_for, label, number
 from .._report.render import Section
 from .._report.summary import heading
-from .._results.calibrated import Calibrated
 from . import cells
 from .checks import FALSE_ALARM_RATE, Checks
 from .cures import Cures
@@ -23,16 +23,16 @@ _RATE = f"Clean data gets any finding at most {percent(FALSE_ALARM_RATE)} of the
 _MOST_PRINTED = 30
 
 
-def diagnose(model: Calibrated, test: Any, by: Any, back_transform: bool = False) -> Diagnostics:
+def diagnose(fit: Fit, test: Any, by: Any, back_transform: bool = False) -> Diagnostics:
     if test is None:
-        return _of_scores(model, by, back_transform)
-    return _of_test_rows(model, test, by, back_transform)
+        return _of_scores(fit, by, back_transform)
+    return _of_test_rows(fit, test, by, back_transform)
 
 
-def _of_scores(model: Calibrated, by: Any, back_transform: bool) -> Diagnostics:
-    sample = InSample(model)
+def _of_scores(fit: Fit, by: Any, back_transform: bool) -> Diagnostics:
+    sample = InSample(fit)
     strange, levered = sample.least_plausible(back_transform), sample.high_leverage()
-    checks, cures = Checks(sample, sample.groups(by)), Cures(model)
+    checks, cures = Checks(sample, sample.groups(by)), Cures(fit)
     table, found = checks.table(), findings(checks, cures)
     sections = [
         Section(
@@ -48,7 +48,7 @@ def _of_scores(model: Calibrated, by: Any, back_transform: bool) -> Diagnostics:
     if checks.run:
         sections.insert(0, _checks_section(table))
     quiet = "No check failed." if checks.run else "There are too few distinct scores to check."
-    facts = {**heading(model), "Scores": f"{len(sample.y):,}; pass test rows to measure coverage"}
+    facts = {**heading(fit), "Scores": f"{len(sample.y):,}; pass test rows to measure coverage"}
     report = _report("Conformal diagnostics", facts, sections, [*map(str, found)] or [quiet], found)
     report.checks = table
     report.least_plausible, report.high_leverage = strange, levered
@@ -85,10 +85,10 @@ def _with_rows(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([rows, table.reset_index(drop=True)], axis=1)
 
 
-def _of_test_rows(model: Calibrated, test: Any, by: Any, back_transform: bool) -> Diagnostics:
-    held_out = HeldOut(model, test, back_transform)
+def _of_test_rows(fit: Fit, test: Any, by: Any, back_transform: bool) -> Diagnostics:
+    held_out = HeldOut(fit, test, back_transform)
     outcomes, groups = held_out.outcomes, held_out.groups(by)
-    of_fit, predictors = cells.of_fit(held_out.fit), list(held_out.predictors())
+    of_fit, predictors = cells.of_fit(held_out.centres), list(held_out.predictors())
     by_group = None if groups is None else outcomes.by(groups)
     by_fit, by_predictor = outcomes.by(of_fit), {cut.name: outcomes.by(cut) for cut in predictors}
     shown: list[tuple[cells.Cells, Any]] = [] if groups is None else [(groups, by_group)]
@@ -109,7 +109,7 @@ def _of_test_rows(model: Calibrated, test: Any, by: Any, back_transform: bool) -
         )
     record = outcomes.record()
     sections = [_coverage_section(table, outcomes.shape) for _, table in shown if len(table) > 1]
-    facts = {**heading(model), **_test_facts(held_out, record)}
+    facts = {**heading(fit), **_test_facts(held_out, record)}
     report = _report("Conformal diagnostics on test rows", facts, sections, remarks, found)
     report.overall = pd.DataFrame([record], ["all"])
     report.coverage, report.efficiency = record["coverage"], record["efficiency"]
@@ -134,7 +134,7 @@ def _test_facts(held_out: HeldOut, record: dict[str, Any]) -> dict[str, str]:
     def plain(value: float) -> str:
         return number(value, decimals_for(abs(value)))
 
-    model, outcomes = held_out.model, held_out.outcomes
+    fit, outcomes = held_out.fit, held_out.outcomes
     odd = record["infinite"] + record["empty"]
     return {
         "Test rows": (
@@ -143,7 +143,7 @@ def _test_facts(held_out: HeldOut, record: dict[str, Any]) -> dict[str, str]:
         **_how_counted(held_out),
         "Coverage": (
             f"{record['coverage']:.1%} (95% interval {record['coverage_low']:.1%} to "
-            f"{record['coverage_high']:.1%}); nominal {percent(1 - model.level.alpha)}"
+            f"{record['coverage_high']:.1%}); nominal {percent(1 - fit.level.alpha)}"
         ),
         "Misses": f"{record['below']:,} below, {record['above']:,} above",
         "Regions": f"{record['infinite']:,} infinite, {record['empty']:,} empty",
@@ -154,13 +154,13 @@ def _test_facts(held_out: HeldOut, record: dict[str, Any]) -> dict[str, str]:
 
 
 def _how_counted(held_out: HeldOut) -> dict[str, str]:
-    formula, outcomes, facts = held_out.model.formula, held_out.outcomes, {}
+    spec, outcomes, facts = held_out.fit.spec, held_out.outcomes, {}
     if outcomes.masses is not None:
         how = "by sampling weight"
         if outcomes.clusters is not None:
             how = f"{counted(outcomes.clusters.max() + 1, 'cluster')}, each counted alike"
         facts["Weighting"] = f"{how}; worth {outcomes.effective_rows:,.0f} independent rows"
-    if held_out.scale != formula.response.name:
+    if held_out.scale != spec.response.name:
         facts["Scale"] = f"{held_out.scale}, transformed back"
     return facts
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from .._design.design import Design
-from .._design.formula import Model
+from .._design.specification import ParsedFormula
+from .._fit.fit import Fit
 from .._formula.terms import Variable
 from .._formula.tokens import as_written
-from .._results.calibrated import Calibrated
 from .in_sample import InSample
 
 # A cubic mends most curves and keeps a fit exact. Where there is a basis already, a spline follows.
@@ -18,24 +18,24 @@ _TURNS = np.linspace(0.2, 0.8, 25)  # the quantiles at which a spread may turn
 _DIGITS = 2  # of a number in an expression, counted from the column's interquartile range
 
 
-def curved(model: Calibrated, name: str) -> tuple[str | None, str | None]:
+def curved(fit: Fit, name: str) -> tuple[str | None, str | None]:
     """The formula with a smooth in a column, and with a fixed curve in it."""
-    alone = [v for v in _main_effects(model.formula.models) if v.node.columns() == [name]]
+    alone = [v for v in _main_effects(fit.spec.formulas) if v.node.columns() == [name]]
     if any(variable.smooth for variable in alone):
         return None, None
     x, rest = as_written(name), "".join(f" - {term}" for term in dict.fromkeys(map(_term, alone)))
     has_basis = any(variable.node.calls("poly", "ns", "bs") for variable in alone)
     # log(x) stays the scale of the curve.
     inner = alone[0].name if len(alone) == 1 and alone[0].node.calls("log", "sqrt") else x
-    degree = min(_DEGREE, len(np.unique(model.design.column(name).values[:1000])) - 1)
+    degree = min(_DEGREE, len(np.unique(fit.design.column(name).values[:1000])) - 1)
     fixed = f"ns({x}, {_SPLINE_COLUMNS})" if has_basis else f"poly({inner}, {degree})"
     is_new = all(variable.name != fixed for variable in alone)
     return f". ~ .{rest} + s({inner})", f". ~ .{rest} + {fixed}" if is_new else None
 
 
-def with_interactions(model: Calibrated) -> str | None:
+def with_interactions(fit: Fit) -> str | None:
     """Every pair of main effects crossed. A smooth is crossed by its straight line."""
-    first = model.formula.models[0]
+    first = fit.spec.formulas[0]
     mains = _main_effects([first])
     pairs = sum(len(term) == 2 for term in first.terms.terms)
     if len(mains) < 2 or 2 * pairs >= len(mains) * (len(mains) - 1):
@@ -47,24 +47,24 @@ def with_interactions(model: Calibrated) -> str | None:
     return f". ~ . + {' + '.join(crossed)}"
 
 
-def transformed(model: Calibrated, smoothed: bool) -> tuple[str | None, str | None]:
+def transformed(fit: Fit, smoothed: bool) -> tuple[str | None, str | None]:
     """The formula with a chosen power of the response, and with its logarithm.
 
     A power bends what was straight, so `smoothed` lets the numeric terms bend back.
     """
-    plain = all(each.left.powers == (1.0,) for each in model.formula.models)
-    if not (plain and model.formula.response.node.kind == "column" and model.design.y.min() > 0):
+    plain = all(each.left.powers == (1.0,) for each in fit.spec.formulas)
+    if not (plain and fit.spec.response.node.kind == "column" and fit.design.y.min() > 0):
         return None, None
-    y = model.formula.response.name
+    y = fit.spec.response.name
     return f"boxcox({y}) ~ {'s(.)' if smoothed else '.'}", f"log({y}) ~ ."
 
 
-def without_choices(model: Calibrated, plain_response: bool = False) -> str | None:
+def without_choices(fit: Fit, plain_response: bool = False) -> str | None:
     """A fixed formula close to the one that was chosen, for methods that cannot choose."""
-    if not set(model.formula.choices) - {"spread="}:
+    if not set(fit.spec.choices) - {"spread="}:
         return None
-    chosen, models = model.fitted.chosen(), model.formula.models
-    best = next((each for each in models if each.text == chosen.get("formula")), models[0])
+    chosen, formulas = fit.fitted.chosen(), fit.spec.formulas
+    best = next((each for each in formulas if each.text == chosen.get("formula")), formulas[0])
     left, y = best.left, best.left.response.name
     power = 1.0 if plain_response else chosen.get("power", left.powers[0])
     shifted = f"{y} + {left.shift:g}" if left.shift else y
@@ -125,8 +125,8 @@ def _rounded_quantiles(design: Design, name: str, shares: list[float]) -> list[f
     return sorted({round(float(value), decimals) + 0.0 for value in values})
 
 
-def _main_effects(models: Iterable[Model]) -> list[Variable]:
-    return [term[0] for model in models for term in model.terms.terms if len(term) == 1]
+def _main_effects(formulas: Iterable[ParsedFormula]) -> list[Variable]:
+    return [term[0] for formula in formulas for term in formula.terms.terms if len(term) == 1]
 
 
 def _term(variable: Variable) -> str:

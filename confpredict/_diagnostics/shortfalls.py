@@ -11,7 +11,7 @@ import numpy as np
 from .._arrays import Ints, Mask, positions_by_code
 from .._calibration.levels import percent
 from .._errors import ConformalError
-from .._results.calibrated import Calibrated
+from .._fit.fit import Fit
 from . import cells
 from .calls import backtest_call
 from .causes import MOST_FINDINGS
@@ -37,14 +37,14 @@ class _Shortfall(NamedTuple):
 
 
 def shortfalls(held_out: HeldOut, cuts: list[Cells]) -> list[Finding]:
-    model, outcomes, cures = held_out.model, held_out.outcomes, Cures(held_out.model)
+    fit, outcomes, cures = held_out.fit, held_out.outcomes, Cures(held_out.fit)
     found = list(_overall(held_out, cures))
     level = FLAGGED / max(1, sum(len(cut.present) for cut in cuts))
     # The same misses show in the cells of related columns. So once a cell is reported its rows
     # are set aside, and another must fall short among the rest.
     rest = np.ones(len(outcomes.y), dtype=bool)
     while len(found) < MOST_FINDINGS and cuts and rest.any():
-        short = list(_short_cells(model, outcomes, cuts, rest))
+        short = list(_short_cells(fit, outcomes, cuts, rest))
         worst = min(short, key=lambda each: each.chance, default=None)
         if worst is None or worst.chance > level:
             break
@@ -60,13 +60,13 @@ def _floor(outcomes: Outcomes) -> float:
 
 
 def _overall(held_out: HeldOut, cures: Cures) -> Iterator[Finding]:
-    model, outcomes = held_out.model, held_out.outcomes
-    proven = float(min(model.guarantee.value, 1 - model.level.alpha))
-    if outcomes.coverage >= _floor(outcomes) or _chance(outcomes, proven, _scores(model)) > FLAGGED:
+    fit, outcomes = held_out.fit, held_out.outcomes
+    proven = float(min(fit.guarantee.value, 1 - fit.level.alpha))
+    if outcomes.coverage >= _floor(outcomes) or _chance(outcomes, proven, _scores(fit)) > FLAGGED:
         return
-    nominal = percent(1 - model.level.alpha)
+    nominal = percent(1 - fit.level.alpha)
     words = f"Coverage is {outcomes.coverage:.1%}, too far below {nominal} for chance:"
-    for cut in identifiers(model) if model.formula.roles.cluster is None else ():
+    for cut in identifiers(fit) if fit.spec.roles.cluster is None else ():
         calls = cures(Fault(cut.name, {"cluster": True}, cut.parts))[:1]
         if calls and "cluster=" in calls[0] and _are_new(held_out, cut):
             yield Finding(f"{words} the test rows have new values of {cut.name}.", calls)
@@ -74,7 +74,7 @@ def _overall(held_out: HeldOut, cures: Cures) -> Iterator[Finding]:
     yield Finding(
         f"{words} the test rows are probably unlike the training rows. Train on rows drawn as "
         "these were, unless they are later rows of a series.",
-        [backtest_call(model)],
+        [backtest_call(fit)],
     )
 
 
@@ -87,10 +87,10 @@ def _are_new(held_out: HeldOut, known: Cells) -> bool:
 
 
 def _short_cells(
-    model: Calibrated, outcomes: Outcomes, cuts: list[Cells], rest: Mask
+    fit: Fit, outcomes: Outcomes, cuts: list[Cells], rest: Mask
 ) -> Iterator[_Shortfall]:
     """A cell is set against all rows that are left."""
-    left, scores = outcomes.take(rest), _scores(model)
+    left, scores = outcomes.take(rest), _scores(fit)
     for cut in cuts:
         members: dict[int, Ints] = positions_by_code(cut.codes[rest])
         for code, rows in members.items() if len(members) > 1 else ():
@@ -110,12 +110,12 @@ def _about_cell(outcomes: Outcomes, cut: Cells, code: int, cures: Cures) -> Find
     if cut.parts:
         kinds = {"level" if off_centre else "spread": True}
     elif off_centre:
-        kinds = {"curve" if cures.model.fitted.estimated else "level": record["above"] > 0}
+        kinds = {"curve" if cures.fit.fitted.estimated else "level": record["above"] > 0}
     else:
         ends = [outcomes.take(cut.codes == end).coverage < _floor(outcomes) for end in (0, last)]
         inner = 0 < code < last and not any(ends)
         kinds = {"bulge": inner} if inner or all(ends) else {"spread": 2 * code > last}
-    against = cut.name if cut.parts or cut.name in cures.formula.predictor_columns else FITTED
+    against = cut.name if cut.parts or cut.name in cures.spec.predictor_columns else FITTED
     where = "missing" if code < 0 else cut.labels[code] if cut.parts else f"in {cut.labels[code]}"
     return Finding(
         f"Coverage is {cell.coverage:.1%} where {against} is {where} ({len(cell.y):,} rows), too "
@@ -124,12 +124,12 @@ def _about_cell(outcomes: Outcomes, cut: Cells, code: int, cures: Cures) -> Find
     )
 
 
-def _scores(model: Calibrated) -> float:
+def _scores(fit: Fit) -> float:
     """How many independent scores of equal mass the thresholds rest on, and the new row's."""
-    weights = model.design.sampling.weights
+    weights = fit.design.sampling.weights
     if weights is None:
-        return sum(model.regions.sizes) + 1
-    masses = weights[model.fitted.scored]
+        return sum(fit.regions.sizes) + 1
+    masses = weights[fit.fitted.scored]
     return effective_rows(np.ones(len(masses), dtype=bool), masses, None) + 1
 
 

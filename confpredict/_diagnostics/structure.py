@@ -43,7 +43,7 @@ class Structure:
     columns: Floats  # what the scores were fitted on
     strata: Ints | None = None  # groups that may differ freely
     clusters: Ints | None = None  # codes from 0 of rows that may depend on each other
-    scale_error: float = 0.0  # see `Fitted.scale_error`
+    scale_error: float = 0.0  # see `FittedMethod.scale_error`
     skewness: Floats | None = None  # each row's tilt, for scores that are not to be bounded
 
     @cached_property

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import patsy.builtins
 
+from .._advice.unknown_functions import no_function
 from .._errors import ConformalError
-from .._frames.cures import Place
+from .._frames.place import Place
 from .._frames.table import Table
 from .contrasts import CONTRASTS
 from .extras import EXTRAS
 from .functions import BUILTINS
-from .lacking import no_function
 from .scope import ABSENT, Scope, follow
 from .syntax import Node
 from .tokens import Source

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._advice.written_dates import layouts_of
 from .._errors import listing, shown
 from .._frames.columns import Column, numbers
 from .._frames.decoding import decoded, from_labels, parse_dates
 from .._frames.labels import TRUTH, as_text
 from .._frames.times import Date
-from .._frames.written_dates import layouts_of
 from .factors import renamed
 from .matching import is_labels
 from .operators import binary

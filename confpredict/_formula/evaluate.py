@@ -7,9 +7,9 @@ import numpy as np
 
 from .._errors import ConformalError, shown
 from .._frames.columns import Column
-from .._frames.narrow import NARROW
+from .._frames.low_precision import NARROW
 from .._frames.table import Table
-from . import foreign, operators, rounding, runs
+from . import foreign, method_chains, operators, rounding
 from .functions import BUILTINS
 from .syntax import Node
 from .terms import Variable
@@ -117,13 +117,13 @@ class _Walk:
             if node not in self._learned:
                 self._learned[node] = node.value.learn(self._columns)
             return self._learned[node].apply(self._columns)
-        if runs.is_foreign(node):
+        if method_chains.is_foreign(node):
             return self._foreign(node)
         if node.kind == "call":
             return self._call(node, [self.evaluate(part) for part in node.parts[1:]])
         parts = (self.evaluate(part) for part in node.parts)
-        if node.kind in runs.CONTAINERS:
-            return runs.CONTAINERS[node.kind](list(parts))
+        if node.kind in method_chains.CONTAINERS:
+            return method_chains.CONTAINERS[node.kind](list(parts))
         value = next(parts)
         if node.kind == "unary":
             return operators.unary(node.value, value)
@@ -132,7 +132,7 @@ class _Walk:
         return value
 
     def _call(self, node: Node, values: list[Any]) -> Any:
-        arguments, named = runs.split_arguments(node, values)
+        arguments, named = method_chains.split_arguments(node, values)
         if node not in self._learned:
             callee = node.parts[0]
             if callee.kind == "builtin":
@@ -140,7 +140,9 @@ class _Walk:
                 if isinstance(result, Learned) and callee.value != "poly":
                     _check_settings(arguments, named)
             else:
-                result = foreign.learn_stateful(runs.stateful_factory(node), arguments, named)
+                result = foreign.learn_stateful(
+                    method_chains.stateful_factory(node), arguments, named
+                )
             if not isinstance(result, Learned):
                 return result
             self._learned[node] = result
@@ -148,10 +150,10 @@ class _Walk:
 
     def _foreign(self, node: Node) -> Any:
         """A run of calls, attributes and subscripts, as one function of the columns in it."""
-        inputs = {leaf: self.evaluate(leaf) for leaf in runs.inputs_of(node)}
+        inputs = {leaf: self.evaluate(leaf) for leaf in method_chains.inputs_of(node)}
         varying = [leaf for leaf, value in inputs.items() if isinstance(value, Column)]
         if node not in self._learned:
-            self._learned[node] = runs.learn(node, inputs, varying)
+            self._learned[node] = method_chains.learn(node, inputs, varying)
         return self._learned[node].apply(*(inputs[leaf] for leaf in varying))
 
 

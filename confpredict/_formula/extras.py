@@ -10,8 +10,8 @@ from .._errors import shown
 from .._frames.columns import Column
 from .._frames.decoding import from_labels
 from .conversions import as_character
+from .date_arithmetic import standing_for
 from .operators import binary, unary
-from .timing import standing_for
 from .values import aligned, like_operands, numeric, whole
 
 _DAYS_IN = {"secs": 1 / 86_400, "mins": 1 / 1440, "hours": 1 / 24, "days": 1, "weeks": 7}

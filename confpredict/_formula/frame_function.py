@@ -15,6 +15,7 @@ from .._errors import ConformalError, listing
 from .._frames.columns import Column
 from .._frames.table import Table
 from . import foreign
+from .new_columns import read_like
 from .ownership import words_in
 from .syntax import Node
 from .terms import Variable
@@ -137,7 +138,7 @@ def _present(table: Table, known: dict[str, Column]) -> dict[str, Column]:
     held = {}
     for name in filter(table.find, known):
         try:
-            held[name] = table.like(name, known[name])
+            held[name] = read_like(table, name, known[name])
         except ConformalError:  # of another kind now, which matters only if h reads it
             continue
     return held

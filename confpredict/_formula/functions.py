@@ -9,10 +9,10 @@ import pandas as pd
 
 from .._frames.columns import Column, normalise, numbers
 from . import bases, conversions, factors
+from .date_arithmetic import aligned_times, like_times, standing_for, time_of
 from .extras import EXTRAS
 from .matching import is_labels
 from .operators import binary, sequence
-from .timing import aligned_times, like_times, standing_for, time_of
 from .values import Learned, Learning, aligned, finite, like_operands, numeric, whole
 
 

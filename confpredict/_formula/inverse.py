@@ -16,6 +16,7 @@ from .._frames.table import Table
 from . import steps
 from .bases import Affine
 from .evaluate import Evaluator
+from .new_columns import read_like
 from .steps import NotMonotone, Operand, Step
 from .syntax import Node
 from .terms import typed_text
@@ -222,7 +223,7 @@ class _Peeler:
                 f"back_transform needs {listing(absent)} to get {self.column} back from "
                 f"{self._evaluator.variable.name}, and {rows.argument} lacks that. Add it."
             )
-        read = {name: rows.like(name, self._training[name].template()) for name in names}
+        read = {name: read_like(rows, name, self._training[name].template()) for name in names}
         # The response can stand here only inside a statistic, which ignores new values.
         read[self.column] = Column("number", np.full(len(rows), np.nan))
         values = numeric(self._evaluator.value_of(node, Table.of(read, rows.index, rows.argument)))

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._advice.conversions import numbers_advice
 from .._arrays import Floats
 from .._errors import listing, shown
 from .._frames.columns import Column
-from .._frames.cures import numbers_advice
 from .._frames.labels import Labels
-from .timing import in_days
+from .date_arithmetic import in_days
 
 
 def is_labels(value: Any) -> bool:

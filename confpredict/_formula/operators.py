@@ -8,8 +8,8 @@ import numpy as np
 from .._arrays import Floats
 from .._frames.columns import Column
 from .._frames.decoding import decoded
+from .date_arithmetic import after_arithmetic, in_days, standing_for, time_of
 from .matching import among, by_level_order, compare_labels, is_labels
-from .timing import after_arithmetic, in_days, standing_for, time_of
 from .values import aligned, like_operands, numeric
 
 MAX_SEQUENCE = 100_000

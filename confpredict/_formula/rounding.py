@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._frames.columns import Column
-from .._frames.narrow import FIRST_ROWS, NARROW, as_printed
+from .._frames.low_precision import FIRST_ROWS, NARROW, as_printed
 from .._frames.table import Table
 from .syntax import COMPARISONS, Node
 

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from .._advice.conversions import numbers_advice
 from .._arrays import Floats
 from .._errors import shown
 from .._frames.columns import Column
-from .._frames.cures import numbers_advice
 from .._frames.decoding import decoded
 from .._frames.times import constant_days, time_kind
 

@@ -11,7 +11,7 @@ from pandas.api import types
 
 from .._arrays import ALL, Floats, Ints, Mask, Selector
 from .._errors import shown
-from .narrow import NARROW, as_printed, resolution_of, were_widened
+from .low_precision import NARROW, as_printed, resolution_of, were_widened
 from .times import finest_unit, since_1970, to_days, to_spans
 
 LARGEST = 1e140  # sums of squares must not overflow

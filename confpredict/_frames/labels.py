@@ -1,6 +1,7 @@
 """When two labels are the same: 4 and "4", a date and "2024-03-01", True and "TRUE"."""
 
 import datetime
+import unicodedata
 from collections.abc import Sequence
 from functools import cached_property
 from numbers import Real
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .narrow import as_printed
+from .low_precision import as_printed
 from .times import Date, constant_days, time_kind
 
 #: The spellings that R's as.logical() reads.
@@ -91,3 +92,9 @@ def _meaning(label: Any, kind: str, zone: Any) -> float | None:
     if abs(number) > 2**53:  # floats cannot tell such labels apart
         return None
     return number if number.is_integer() else float(as_printed(number))
+
+
+def plain_form(label: Any) -> str:
+    """What is left of a label without its case and its spare spaces."""
+    text = unicodedata.normalize("NFKC", str(label)).replace("\u200b", "").replace("\ufeff", "")
+    return " ".join(text.split()).casefold()

@@ -12,9 +12,8 @@ from .._arrays import Selector
 from .._errors import ConformalError, listing, shown, suggestion
 from .columns import Column, normalise
 from .containers import as_frame, container_of
-from .cures import Place
-from .new_rows import read_like
-from .untidy import plain_form
+from .labels import plain_form
+from .place import Place
 
 
 class Table:
@@ -108,18 +107,13 @@ class Table:
             ) from None
         if not column.coded:
             return column
-        return replace(column, place=self._place(name, isinstance(series.dtype, pd.ArrowDtype)))
+        return replace(column, place=self.place_of(name, isinstance(series.dtype, pd.ArrowDtype)))
 
-    def _place(self, name: str, arrow: bool = False) -> Place:
+    def place_of(self, name: str, arrow: bool = False) -> Place:
+        """Where a column is in the user's own code."""
         positions = self._positions.get(name)
         label = self._labels[positions[0]] if positions else name
         return Place(label, self.argument, self._container, arrow)
-
-    def like(self, name: str, known: Column) -> Column:
-        """A column of new rows, read the way that the training column was."""
-        if not len(self) and not self.names:  # [] has no rows, and so no columns
-            return known.take(slice(0))
-        return read_like(self[name], known, self[name].place or self._place(name))
 
     def detached(self, used: Mapping[str, Column]) -> "Table":
         """A table with copies of the used columns, which edits to the user's frame cannot reach.

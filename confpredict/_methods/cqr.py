@@ -7,22 +7,31 @@ import numpy as np
 
 from .._arrays import Floats, Ints, Mask, Rows
 from .._design.layout import Inputs
+from .._design.partition import check_split, fitting_rows
+from .._design.sample import Sample
 from .._errors import ConformalError
-from . import estimator_traits as traits
-from . import models
-from .banded import FittedBand
-from .base import Fitted, Method, Sample
-from .estimators import at_quantile
-from .fixed import Band
-from .partition import check_split, fitting_rows
-from .regression import Model, Whitened, linear_predictor, not_converged, not_fitted, typical_size
+from .._models import any_model
+from .._models import estimator_traits as traits
+from .._models.estimators import at_quantile
+from .._models.interface import (
+    FittedModel,
+    Whitened,
+    linear_predictor,
+    not_converged,
+    not_fitted,
+    typical_size,
+)
+from .._scores.fitted import FittedMethod
+from .._scores.fixed import Prediction
+from .._scores.fixed_model import FittedWithFixedModel
+from .base import Method
 
 # The iteration stops when no whitened coefficient moves by this share of the response's scale,
 # which is far below its sampling error.
 _STEP_TOLERANCE = 1e-5
 _MOST_ITERATIONS = 5000  # statsmodels' 1,000 are too few for a far tail
 # The variance that fitting two tails adds to a test of the scores, per calibration row for each
-# fitting row. See `Fitted.scale_error`.
+# fitting row. See `FittedMethod.scale_error`.
 _SCALE_ERROR = 4
 
 
@@ -78,17 +87,17 @@ class CQR(Method):
 
     @property
     def _title(self) -> str:
-        model = "" if self.model is None else f", {models.model_name(self.model)}"
+        model = "" if self.model is None else f", {any_model.model_name(self.model)}"
         return f"conformalized quantile regression{model}"
 
     @property
     def _inputs(self) -> Inputs:
-        return models.inputs_of(self.model)
+        return any_model.inputs_of(self.model)
 
     def _fitting_rows(self, n: int, groups: Ints | None) -> Mask:
         return fitting_rows(n, groups, self.fraction, self.seed)
 
-    def _calibrate(self, sample: Sample) -> Fitted:
+    def _calibrate(self, sample: Sample) -> FittedMethod:
         return _FittedCQR(sample, self)
 
 
@@ -108,7 +117,7 @@ def _check_quantile_estimator(model: Any) -> None:
         )
 
 
-class _FittedCQR(FittedBand):
+class _FittedCQR(FittedWithFixedModel):
     def __init__(self, sample: Sample, method: CQR) -> None:
         super().__init__(sample)
         assert sample.fitting is not None
@@ -122,7 +131,7 @@ class _FittedCQR(FittedBand):
         else:
             clones = {key: at_quantile(method.model, q, method.seed) for key, q in levels.items()}
             self._curves = [
-                models.fit_model(clone, sample, sample.fitting, key, method.seed)
+                any_model.fit_model(clone, sample, sample.fitting, key, method.seed)
                 for key, clone in clones.items()
             ]
         self.adopt(*self._curves)
@@ -131,25 +140,25 @@ class _FittedCQR(FittedBand):
                 self.coefficients[f"q = {level:g}"] = curve.coefficients
         self.scale_error = _SCALE_ERROR * len(self.scored) / sample.fitting.sum()
 
-    def _band(self, rows: Rows) -> Band:
+    def _predict(self, rows: Rows) -> Prediction:
         # Sorting the three curves at each row undoes any crossing. NaN sorts last.
         curves = np.sort([curve.predict(rows) for curve in self._curves], axis=0)
         low, median, high = np.where(np.isnan(curves[-1]), np.nan, curves)
         size = self._curves[0].size + np.abs(low) + np.abs(high)
-        return Band(median, low, high, size, anchor=median)
+        return Prediction(median, low, high, size, anchor=median)
 
     def residuals(self) -> Floats:
         rows, y = self._calibration()
-        band = self.band(rows)
-        width = band.high - band.low
+        prediction = self.prediction(rows)
+        width = prediction.high - prediction.low
         # Half the usual width is added, lest the curves meet and a residual blow up.
         width = width + (np.median(np.nan_to_num(width)) / 2 or 1.0)
-        return (y - band.fit) / width
+        return (y - prediction.fit) / width
 
 
 def _line(
     whitened: Whitened, rows: Rows, y: Floats, sample: Sample, key: str, level: float
-) -> Model:
+) -> FittedModel:
     name, y = f"QuantReg(q={level:g})", y - rows.offset
 
     def solve() -> tuple[Floats, bool]:
@@ -171,4 +180,4 @@ def _line(
 
     coefficients, converged = sample.remembered(key, solve)
     messages = () if converged else (not_converged(name),)
-    return Model(linear_predictor(coefficients), typical_size(y), coefficients, messages)
+    return FittedModel(linear_predictor(coefficients), typical_size(y), coefficients, messages)

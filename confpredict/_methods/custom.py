@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 
 from .._arrays import EPS, Floats, Ints, Rows, Selector, Side
+from .._design.sample import Sample
 from .._errors import ConformalError, check_whole, counted, shown, warn
 from .._numerics.masses import mass_of
-from .base import Fitted, Method, Pieces, Sample, Scores, open_ends
+from .._scores.fitted import FittedMethod
+from .._scores.scores import Pieces, Scores, open_ends
+from .base import Method
 
 _GRID_POINTS = 201
 _RESPONSES_TRIED = 50
@@ -85,11 +88,11 @@ class Custom(Method):
         name = getattr(self.measure, "__name__", type(self.measure).__name__)
         return f"full conformal on a grid, measure {name}"
 
-    def _calibrate(self, sample: Sample) -> Fitted:
+    def _calibrate(self, sample: Sample) -> FittedMethod:
         return _FittedCustom(sample, self)
 
 
-class _FittedCustom(Fitted):
+class _FittedCustom(FittedMethod):
     estimated = False
     has_gaps = True
     grid: Floats

@@ -26,13 +26,16 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import EPS, Floats, Ints, Mask, Rows, Selector, Side, as_slice, blocks
+from .._design.sample import Sample
 from .._errors import check_number, rows_named
 from .._numerics import pruning
 from .._numerics.inference import hc3_errors, r_squared
 from .._numerics.linear import LinearFit
 from .._numerics.pruning import Points
-from .base import Display, Fitted, Method, Sample, Scores
-from .fixed import EXTRA_ALLOWANCE
+from .._scores.fitted import Display, FittedMethod
+from .._scores.fixed import EXTRA_ALLOWANCE
+from .._scores.scores import Scores
+from .base import Method
 
 # Beyond this |rho|, sqrt(1 + rho**2) - rho loses digits, so its reciprocal is computed.
 _CANCELLING_REACH = 4.0
@@ -88,11 +91,11 @@ class LeastSquares(Method):
     def _response_unmoved_by(self) -> str:
         return "basis"
 
-    def _calibrate(self, sample: Sample) -> Fitted:
+    def _calibrate(self, sample: Sample) -> FittedMethod:
         return FittedLeastSquares(sample, float(self.ridge))
 
 
-class FittedLeastSquares(Fitted):
+class FittedLeastSquares(FittedMethod):
     beyond_reason = (
         "no training row combines the predictors in that way (an empty cell of an "
         "interaction, a broken aliasing, or more columns than rows). Use fewer terms, or "

@@ -8,11 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats, Rows, Selector, Shape, Side
+from .._arrays import ROUNDING, Floats, Rows, Selector, Shape, Side
 from .._design.layout import Layout
+from .._design.sample import Sample
 from .._errors import ConformalError, check_number
-from .base import Display, Fitted, Method, Sample, Scores
-from .fixed import ROUNDING, BandScores, FixedScores, summed
+from .._scores.fitted import Display, FittedMethod
+from .._scores.fixed import FixedScores, ResidualScores, summed
+from .._scores.scores import Scores
+from .base import Method
 
 _MOST_TERMS = 6  # of a sum, in the summary
 
@@ -136,11 +139,11 @@ class Polynomial(Method):
         self._constants(shape)
         return shape
 
-    def _calibrate(self, sample: Sample) -> Fitted:
+    def _calibrate(self, sample: Sample) -> FittedMethod:
         return FittedPolynomial(sample, self)
 
 
-class FittedPolynomial(Fitted):
+class FittedPolynomial(FittedMethod):
     estimated = False
 
     def __init__(self, sample: Sample, method: Polynomial) -> None:
@@ -203,7 +206,7 @@ def _times_sum(layout: Layout, intercept: bool, weight: float) -> str:
     return f" {'+' if weight > 0 else '-'} {factor}{total}"
 
 
-class _LinearScores(BandScores):
+class _LinearScores(ResidualScores):
     """With beta2 = 0 the score ranks as y - slope * S does, or as its negative."""
 
     def __init__(
@@ -215,8 +218,8 @@ class _LinearScores(BandScores):
         masses: Floats | None,
         side: Side,
     ) -> None:
-        band = partial(summed, weight=constants.slope)
-        super().__init__(band, rows, y, masses, side, shifted=True)
+        prediction = partial(summed, weight=constants.slope)
+        super().__init__(prediction, rows, y, masses, side, shifted=True)
         self._layout, self._sum = layout, _times_sum(layout, rows.intercept, constants.slope)
 
     def inequality(self, needed: float) -> str:

@@ -9,18 +9,20 @@ import pandas as pd
 
 from .._arrays import Floats, Rows
 from .._design.layout import Inputs
+from .._design.sample import Sample
 from .._errors import ConformalError, counted, shown
-from . import estimator_traits as traits
-from . import features
-from .banded import FittedBand
-from .base import Display, Fitted, Method, Sample
-from .estimators import added_log_offsets, with_offset
-from .families import is_family
-from .family_fit import check_response
-from .fixed import Band
-from .regression import typical_size
-from .seen_rows import reproduced_rows, shared_rows
-from .statsmodels_result import StatsmodelsResult, is_statsmodels
+from .._families.names import is_family
+from .._models import estimator_traits as traits
+from .._models import features
+from .._models.estimators import added_log_offsets, with_offset
+from .._models.glm import check_response
+from .._models.interface import typical_size
+from .._models.prefit_statsmodels import StatsmodelsResult, is_statsmodels
+from .._models.seen_rows import reproduced_rows, shared_rows
+from .._scores.fitted import Display, FittedMethod
+from .._scores.fixed import Prediction
+from .._scores.fixed_model import FittedWithFixedModel
+from .base import Method
 
 _TRIAL_ROWS = 20  # how many rows a model may refuse before its input is taken to be at fault
 
@@ -120,7 +122,7 @@ class Prefit(Method):
     def _options(self) -> dict[str, Any]:
         return {"model": self._source.for_pickling()}
 
-    def _calibrate(self, sample: Sample) -> Fitted:
+    def _calibrate(self, sample: Sample) -> FittedMethod:
         return _FittedPrefit(sample, self._source)
 
 
@@ -184,7 +186,7 @@ class _Estimator:
         return self._estimator
 
 
-class _FittedPrefit(FittedBand):
+class _FittedPrefit(FittedWithFixedModel):
     def __init__(self, sample: Sample, source: StatsmodelsResult | _Estimator) -> None:
         super().__init__(sample)
         if source.family is not None:
@@ -192,7 +194,7 @@ class _FittedPrefit(FittedBand):
         self._source, self._predictor = source, _predictor(source, sample)
         self.warnings = tuple(source.warnings(sample))
         # The allowance for rounding is made of the model's own numbers, not of the scored y.
-        fit = self._predict(sample.rows)
+        fit = self._means(sample.rows)
         self._size = typical_size(np.nan_to_num(fit))
         if seen := sample.remembered("seen", lambda: source.seen_rows(sample, fit)):
             self.approximations = ("the model has seen rows that calibrate it.",)
@@ -202,12 +204,12 @@ class _FittedPrefit(FittedBand):
                 "no guarantee. Calibrate on other rows, or let method='split' divide them.",
             )
 
-    def _predict(self, rows: Rows) -> Floats:
+    def _means(self, rows: Rows) -> Floats:
         return self._source.means(self._predictor(rows), rows)
 
-    def _band(self, rows: Rows) -> Band:
-        fit = self._predict(rows)
-        return Band.around(fit, self._size + np.abs(fit) + np.abs(rows.offset))
+    def _predict(self, rows: Rows) -> Prediction:
+        fit = self._means(rows)
+        return Prediction.around(fit, self._size + np.abs(fit) + np.abs(rows.offset))
 
     def params(self) -> pd.Series:
         return self._source.params.copy()

@@ -8,15 +8,18 @@ import numpy as np
 
 from .._arrays import Floats, Ints, Mask, Rows
 from .._design.layout import Inputs
+from .._design.partition import check_split, fitting_rows
+from .._design.sample import Sample
 from .._errors import ConformalError, check_choice
-from . import models
-from .banded import FittedBand
-from .base import Fitted, Method, Sample
-from .estimators import fit_estimator
-from .family_fit import fit_glm, pearson_scale, trials_of
-from .fixed import Band
-from .partition import check_split, fitting_rows
-from .regression import typical_size
+from .._families.variance import pearson_scale, trials_of
+from .._models import any_model
+from .._models.estimators import fit_estimator
+from .._models.glm import fit_glm
+from .._models.interface import typical_size
+from .._scores.fitted import FittedMethod
+from .._scores.fixed import Prediction
+from .._scores.fixed_model import FittedWithFixedModel
+from .base import Method
 
 # The least learned scale, as a share of the mean absolute residual: scores are divided by it.
 _SCALE_FLOOR = 0.05
@@ -28,7 +31,7 @@ _PEARSON_FLOOR = 1e-9
 # Residuals below this share of the numbers that they come from are rounding error.
 _PERFECT_FIT = 1e-13
 # The variance that learning a scale adds to a test of the scores, per calibration row for each
-# fitting row. See `Fitted.scale_error`.
+# fitting row. See `FittedMethod.scale_error`.
 _SCALE_ERROR = 1.5
 _SCALE_KEY = "spread"  # as pickles name the model of the scale
 
@@ -85,49 +88,49 @@ class Split(Method):
     _copied = ("model",)
 
     def __post_init__(self) -> None:
-        models.check_model(self.model)
+        any_model.check_model(self.model)
         check_choice("score", self.score, ("absolute", "pearson", "normalised", "normalized"))
         check_split(self.fraction, self.seed)
         if self.score == "pearson" and self._family is None:
             raise ConformalError(
                 "score='pearson' needs a GLM family's variance function, and the model is "
-                f"{models.model_name(self.model)}. Pass a family as model, or use "
+                f"{any_model.model_name(self.model)}. Pass a family as model, or use "
                 "score='normalised'. With family= the score is Pearson's by default."
             )
 
     @property
     def _title(self) -> str:
         score = "" if self.score == "absolute" else f", {self.score} score"
-        return f"split conformal, {models.model_name(self.model)}{score}"
+        return f"split conformal, {any_model.model_name(self.model)}{score}"
 
     @property
     def _inputs(self) -> Inputs:
-        return models.inputs_of(self.model)
+        return any_model.inputs_of(self.model)
 
     @property
     def _family(self) -> Any:
-        return models.family_of(self.model)
+        return any_model.family_of(self.model)
 
     def _fitting_rows(self, n: int, groups: Ints | None) -> Mask:
         return fitting_rows(n, groups, self.fraction, self.seed)
 
-    def _calibrate(self, sample: Sample) -> Fitted:
+    def _calibrate(self, sample: Sample) -> FittedMethod:
         return _FittedSplit(sample, self)
 
 
-class _FittedSplit(FittedBand):
+class _FittedSplit(FittedWithFixedModel):
     def __init__(self, sample: Sample, method: Split) -> None:
         super().__init__(sample)
         assert sample.fitting is not None
         self._method, self._part = method, np.flatnonzero(sample.fitting)
-        self._model = models.fit_model(method.model, sample, self._part, "model", method.seed)
+        self._model = any_model.fit_model(method.model, sample, self._part, "model", method.seed)
         self.adopt(self._model)
         self.can_fail, family = method.model is not None, method._family
         if self._model.coefficients is not None:
             self.coefficients = {"coef": self._model.coefficients}
         if family is not None:
             self.beyond_reason = (
-                f"the {models.model_name(family)} gives a mean there that the family cannot "
+                f"the {any_model.model_name(family)} gives a mean there that the family cannot "
                 "have. Use another link, or fewer terms"
             )
             self.empty_reason = "no response that can occur is plausible there. Use a smaller alpha"
@@ -139,7 +142,7 @@ class _FittedSplit(FittedBand):
             self._scale = self._learned_scale()
             self.scale_error = _SCALE_ERROR * len(self.scored) / len(self._part)
 
-    def _band(self, rows: Rows) -> Band:
+    def _predict(self, rows: Rows) -> Prediction:
         """An impossible mean still scores a calibration row, and gives a new row no interval."""
         fit = self._model.predict(rows)
         centre = fit if self._model.unchecked is None else self._model.unchecked(rows)
@@ -147,7 +150,7 @@ class _FittedSplit(FittedBand):
         usable = np.isfinite(centre) & np.isfinite(scale)
         fit, centre = np.where(usable, fit, np.nan), np.where(usable, centre, np.nan)
         size = self._model.size + np.abs(centre) + np.abs(rows.offset)
-        return Band(fit, centre, centre, size, np.where(usable, scale, 1.0))
+        return Prediction(fit, centre, centre, size, np.where(usable, scale, 1.0))
 
     def _learned_scale(self) -> Callable[[Rows, Floats], Any]:
         """Model the absolute residuals: log-linearly, or with the user's kind of estimator."""
@@ -156,7 +159,7 @@ class _FittedSplit(FittedBand):
         sizes = np.nan_to_num(np.abs(sample.y[self._part] - predict(rows)))
         if not sizes.mean() > self._model.size * _PERFECT_FIT:
             self.warnings += (
-                f"The model {models.model_name(method.model)} fits its own rows perfectly, so no "
+                f"The model {any_model.model_name(method.model)} fits its own rows perfectly, so no "
                 "scale can be learned and widths are constant. Use a smoother model.",
             )
             return lambda rows, fit: 1.0

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats, Rows, Selector, Shape, Side
+from .._design.sample import Sample
 from .._errors import ConformalError, shown
-from .base import Fitted, Method, Sample, Scores
-from .fixed import Band, BandScores, summed
+from .._scores.fitted import FittedMethod
+from .._scores.fixed import Prediction, ResidualScores, summed
+from .._scores.scores import Scores
+from .base import Method
 
 
 @dataclass(frozen=True)
@@ -68,32 +71,32 @@ class Transformation(Method):
         return "shift"
 
     @property
-    def _expression(self) -> Any:
+    def _user_term(self) -> Any:
         return self.h
 
     def _built_as(self, shape: Shape) -> Shape:
         return "equal-tailed" if shape == "two-sided" else shape
 
-    def _calibrate(self, sample: Sample) -> Fitted:
+    def _calibrate(self, sample: Sample) -> FittedMethod:
         return _FittedTransformation(sample, by_sum=self.h is None)
 
 
-class _FittedTransformation(Fitted):
+class _FittedTransformation(FittedMethod):
     estimated = False
 
     def __init__(self, sample: Sample, by_sum: bool) -> None:
         super().__init__(sample)
         self._by_sum = by_sum
 
-    def _band(self, rows: Rows) -> Band:
+    def _predict(self, rows: Rows) -> Prediction:
         if self._by_sum:
             return summed(rows, 1.0)
-        h = 0.0 if rows.h is None else rows.h
-        return Band.around(h + rows.offset, np.abs(h) + np.abs(rows.offset))
+        h = 0.0 if rows.user_term is None else rows.user_term
+        return Prediction.around(h + rows.offset, np.abs(h) + np.abs(rows.offset))
 
     def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
         rows, y = self.sample.rows.take(members), self.sample.y[members]
-        return BandScores(self._band, rows, y, masses, side, shifted=True)
+        return ResidualScores(self._predict, rows, y, masses, side, shifted=True)
 
     def residuals(self) -> Floats:
-        return self.sample.y - self._band(self.sample.rows).fit
+        return self.sample.y - self._predict(self.sample.rows).fit

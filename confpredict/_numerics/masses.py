@@ -33,7 +33,7 @@ def largest(values: Floats, masses: Floats | None, needed: Floats | float) -> Fl
     return values[each, order[each, np.minimum(places, n - 1)]]
 
 
-class Ladder:
+class SortedScores:
     """Scores that are the same for every new row, from the largest down."""
 
     def __init__(self, scores: Floats, masses: Floats | None) -> None:

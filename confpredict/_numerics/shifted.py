@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats, Ints, blocks, positions_by_code
-from .masses import Ladder
+from .masses import SortedScores
 from .pruning import BRACKET_SLACK, Points
 
 # Rough probes only aim the first exact one. They read a table with so many cells for each point.
@@ -56,8 +56,8 @@ class SortedFolds:
         self._starts = np.cumsum([0, *map(len, values[:-1])])[:, None]
 
     @cached_property
-    def _pooled(self) -> Ladder:
-        return Ladder(*self._points)
+    def _pooled(self) -> SortedScores:
+        return SortedScores(*self._points)
 
     @cached_property
     def _table(self) -> tuple[float, float, Floats]:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._errors import ConformalError, check_choice, shown
-from .._results.calibrated import Calibrated
+from .._fit.fit import Fit
 from .band import band
 from .coverage import calibration, coverage
 from .legend import add_legend
@@ -27,7 +27,7 @@ _KINDS: dict[str, tuple[Any, tuple[str, ...]]] = {
 }
 
 
-def draw(model: Calibrated, kind: str, ax: Any, **options: Any) -> Figure:
+def draw(fit: Fit, kind: str, ax: Any, **options: Any) -> Figure:
     check_choice("kind", kind, list(_KINDS))
     function, used = _KINDS[kind]
     for name, value in options.items():
@@ -35,7 +35,7 @@ def draw(model: Calibrated, kind: str, ax: Any, **options: Any) -> Figure:
             able = " or ".join(repr(other) for other, (_, known) in _KINDS.items() if name in known)
             name = "level= or alpha=" if name == "levels" else f"{name}="
             raise ConformalError(f"{name} has no effect on kind={kind!r}. It is for kind={able}.")
-    count = panels(model) if kind == "terms" else 4 if kind == "overview" else 1
+    count = panels(fit) if kind == "terms" else 4 if kind == "overview" else 1
     given = ax is not None
     if not given:
         ax = _new_axes(count)
@@ -43,7 +43,7 @@ def draw(model: Calibrated, kind: str, ax: Any, **options: Any) -> Figure:
     if len(axes) != count or not all(isinstance(each, Axes) for each in axes):
         raise ConformalError(f"kind={kind!r} needs {count} matplotlib Axes as ax, not {shown(ax)}.")
     try:
-        function(model, *axes, **{name: options.get(name) for name in used})
+        function(fit, *axes, **{name: options.get(name) for name in used})
     except Exception:
         if not given:
             plt.close(axes[0].figure)

@@ -8,9 +8,9 @@ from .._arrays import Floats, Ints
 from .._calibration.levels import Level
 from .._diagnostics.held_out import HeldOut
 from .._errors import warn
+from .._fit import answers
+from .._fit.fit import Fit
 from .._formula.inverse import Inverse
-from .._results import answers
-from .._results.calibrated import Calibrated
 from . import style
 from .band_rows import Axis, BandRows, Run
 
@@ -25,7 +25,7 @@ class _Curves(NamedTuple):
 
 
 def band(
-    model: Calibrated,
+    fit: Fit,
     ax: Any,
     x: Any,
     by: Any,
@@ -34,17 +34,17 @@ def band(
     levels: list[Level] | None,
     back_transform: Any,
 ) -> None:
-    design, flag = model.design, back_transform or False
-    levels = sorted(levels or [model.level], key=lambda level: level.alpha)
-    held_out = None if test is None else HeldOut(model, test, flag, levels[0])
-    rows, messages = BandRows(model, x, by, newdata, held_out), list[str]()
-    curves = [_curves(model, run, levels, flag, messages) for run in rows.runs]
+    design, flag = fit.design, back_transform or False
+    levels = sorted(levels or [fit.level], key=lambda level: level.alpha)
+    held_out = None if test is None else HeldOut(fit, test, flag, levels[0])
+    rows, messages = BandRows(fit, x, by, newdata, held_out), list[str]()
+    curves = [_curves(fit, run, levels, flag, messages) for run in rows.runs]
     for message in dict.fromkeys(messages + (held_out.messages if held_out else [])):
         warn(message)
 
     if rows.runs[0].name:
         _group_keys(ax, rows)
-    inverse = answers.inverse_for(model, flag, rows.runs[0].batch.answered)
+    inverse = answers.inverse_for(fit, flag, rows.runs[0].batch.answered)
     y = design.y if inverse is None else design.column(inverse.column).values
     drawn = style.thinned(len(y))
     heights = [_per_trial(y, design.rows.trials)[drawn]]
@@ -54,7 +54,7 @@ def band(
     heights += [values for each in curves for values in (each.fit, *each.ends[0])]
     limits = _limits(np.concatenate(heights))
 
-    names = [style.region_name(model, level) for level in levels]
+    names = [style.region_name(fit, level) for level in levels]
     for i, (run, each) in enumerate(zip(rows.runs, curves, strict=True)):
         at = run.at
         if rows.axis.stepped:
@@ -65,30 +65,28 @@ def band(
     if rows.axis.stepped:
         style.tick_labels(ax, rows.axis.labels)
     ax.set(ylim=limits, xlabel=style.text(rows.axis.name or "row"))
-    ax.set_ylabel(style.text(_response_name(model, inverse), 50))
+    ax.set_ylabel(style.text(_response_name(fit, inverse), 50))
     ax.set_title(style.text(rows.title(), 90), fontsize="small", loc="left")
 
 
-def _curves(
-    model: Calibrated, run: Run, levels: list[Level], flag: bool, messages: list[str]
-) -> _Curves:
-    batch, ends = run.batch, []
-    inverse = answers.inverse_for(model, flag, batch.answered)
-    trials = None if batch.rows.trials is None else batch.placed(batch.rows.trials)
+def _curves(fit: Fit, run: Run, levels: list[Level], flag: bool, messages: list[str]) -> _Curves:
+    new, ends = run.batch, []
+    inverse = answers.inverse_for(fit, flag, new.answered)
+    trials = None if new.rows.trials is None else new.placed(new.rows.trials)
     for level in levels:
-        table, said = answers.intervals(model, batch, model.shape, level, inverse)
+        table, said = answers.intervals(fit, new, fit.shape, level, inverse)
         messages += said
-        fit, lower, upper = (_per_trial(values, trials) for values in table.to_numpy().T)
-        if inverse is not None and model.shape in ("upper", "lower"):
+        centre, lower, upper = (_per_trial(values, trials) for values in table.to_numpy().T)
+        if inverse is not None and fit.shape in ("upper", "lower"):
             # After a back-transform an open side ends at the edge of the range; draw it open still.
             edges = [
-                inverse.point(np.full(len(batch.rows), e)) for e in (inverse.least, inverse.most)
+                inverse.point(np.full(len(new.rows), e)) for e in (inverse.least, inverse.most)
             ]
-            lower = np.where(lower == batch.placed(np.minimum(*edges)), -np.inf, lower)
-        elif model.shape == "upper" and model.support is None:  # as it does under boxcox()
+            lower = np.where(lower == new.placed(np.minimum(*edges)), -np.inf, lower)
+        elif fit.shape == "upper" and fit.support is None:  # as it does under boxcox()
             lower = np.where(np.isnan(lower), np.nan, -np.inf)
         ends.append((lower, upper))
-    return _Curves(fit, ends)
+    return _Curves(centre, ends)
 
 
 def _per_trial(counts: Floats, trials: Floats | None) -> Floats:
@@ -96,8 +94,8 @@ def _per_trial(counts: Floats, trials: Floats | None) -> Floats:
     return counts if trials is None else counts / trials
 
 
-def _response_name(model: Calibrated, inverse: Inverse | None) -> str:
-    name, trials = model.formula.response.name, model.formula.roles.trials
+def _response_name(fit: Fit, inverse: Inverse | None) -> str:
+    name, trials = fit.spec.response.name, fit.spec.roles.trials
     if trials is not None:
         return f"{name} / {trials.name if trials.node.kind == 'column' else f'({trials.name})'}"
     return name if inverse is None else inverse.column

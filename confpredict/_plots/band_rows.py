@@ -6,21 +6,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Floats, Ints, Mask
-from .._design.batch import Batch
 from .._design.design import Design
-from .._design.formula import columns_of
+from .._design.new_rows import NewRows
 from .._design.roles import role_variables
-from .._design.smooths import Extremes
+from .._design.specification import columns_of
 from .._diagnostics import cells
 from .._diagnostics.cells import Cells
 from .._diagnostics.held_out import HeldOut
 from .._errors import ConformalError, counted, listing, shown
+from .._fit.fit import Fit
+from .._formula.new_columns import read_like
 from .._formula.scope import Scope
 from .._frames.columns import Column, numbers
 from .._frames.table import Table
 from .._report import typical
 from .._report.cells import label
-from .._results.calibrated import Calibrated
+from .._terms.splines import Extremes
 from . import style
 
 _GRID, _SEARCHED_GRID = 200, 12  # points along a band; fewer where each costs a search
@@ -60,13 +61,13 @@ class Axis:
 class Run(NamedTuple):
     name: str  # of its group
     at: Any
-    batch: Batch
+    batch: NewRows
     held: dict[str, Column] | None  # None when real training rows stand in
     members: Mask  # the training rows of its group
 
 
 def predictor_named(design: Design, x: Any) -> str:
-    known = design.formula.input_columns
+    known = design.spec.input_columns
     if not (isinstance(x, str) and x in known):
         raise ConformalError(
             f"x must be a predictor's column, one of {listing(known, 10)}, not {shown(x)}."
@@ -77,16 +78,14 @@ def predictor_named(design: Design, x: Any) -> str:
 class BandRows:
     """`groups` cuts the training rows by `by`; `runs` has one run when no input depends on it."""
 
-    def __init__(
-        self, model: Calibrated, x: Any, by: Any, newdata: Any, held_out: HeldOut | None
-    ) -> None:
-        self._model, self._held_out, design = model, held_out, model.design
+    def __init__(self, fit: Fit, x: Any, by: Any, newdata: Any, held_out: HeldOut | None) -> None:
+        self._fit, self._held_out, design = fit, held_out, fit.design
         table = design.table.take(design.kept)
-        asked = role_variables("by", by, table, Scope(frozen=model.constants))
-        self._grouping = [n for n in columns_of(asked) if n in design.formula.input_columns]
+        asked = role_variables("by", by, table, Scope(frozen=fit.constants))
+        self._grouping = [n for n in columns_of(asked) if n in design.spec.input_columns]
         self.axis = Axis(design, self._main() if x is None else predictor_named(design, x))
         self.groups = self._groups(by, table) if asked else None
-        self._fixed = _held_by_user(model, newdata)
+        self._fixed = _held_by_user(fit, newdata)
         self._may_stand_in = newdata is None
         everyone = np.ones(len(design.y), dtype=bool)
         if self.groups is None or not self._grouping:
@@ -96,18 +95,18 @@ class BandRows:
             self.runs = [self._run(self.groups.labels[c], self.groups.codes == c) for c in present]
 
     def _main(self) -> str | None:
-        design = self._model.design
+        design = self._fit.design
         main = typical.main_predictor(design)
-        others = [name for name in design.formula.predictor_columns if name not in self._grouping]
+        others = [name for name in design.spec.predictor_columns if name not in self._grouping]
         return min(others, key=design.is_factor) if main in self._grouping and others else main
 
     def _groups(self, by: Any, table: Table) -> Cells:
         name = table.find(by) if isinstance(by, str) else None
-        if name is not None and not self._model.design.is_factor(name):
+        if name is not None and not self._fit.design.is_factor(name):
             column = table[name]
             if len(np.unique(column.values)) > len(style.PALETTE):
                 return cells.bins(name, column, _BANDS_OF_A_NUMBER)
-        groups = cells.of_groups(self._model, by, table, slice(None))
+        groups = cells.of_groups(self._fit, by, table, slice(None))
         assert groups is not None
         if len(groups.present) > len(style.PALETTE):
             raise ConformalError(
@@ -117,7 +116,7 @@ class BandRows:
         return groups
 
     def _run(self, name: str, members: Mask) -> Run:
-        design, axis = self._model.design, self.axis
+        design, axis = self._fit.design, self.axis
         values, positions = self._values(np.flatnonzero(members))
         if axis.name is None:
             held = typical.typical_row(design)
@@ -131,12 +130,12 @@ class BandRows:
         fixed.pop(axis.name or "", None)
         same = np.zeros(len(values), dtype=int)
         table = table.replaced({key: column.take(same) for key, column in fixed.items()})
-        batch = typical.answerable(self._model, table)
-        if batch is None and self._may_stand_in:
-            batch = design.encoder.batch(typical.training_rows(design, positions))
-            return Run(name, axis.places(axis.column.take(positions)), batch, None, members)
+        new = typical.answerable(self._fit, table)
+        if new is None and self._may_stand_in:
+            new = design.encoder.encode(typical.training_rows(design, positions))
+            return Run(name, axis.places(axis.column.take(positions)), new, None, members)
         at = axis.places(replace(axis.column, values=values))
-        return Run(name, at, batch or design.encoder.batch(table), held | fixed, members)
+        return Run(name, at, new or design.encoder.encode(table), held | fixed, members)
 
     def _values(self, rows: Ints) -> tuple[Floats, Ints]:
         """Values along the axis, over a group's own range, and training rows that lie near them."""
@@ -147,14 +146,14 @@ class BandRows:
         known = rows[np.isfinite(values[rows])]
         if not (len(known) and np.ptp(values[known])):
             known = np.flatnonzero(np.isfinite(values))
-        count = _SEARCHED_GRID if self._model.fitted.grid is not None else _GRID
+        count = _SEARCHED_GRID if self._fit.fitted.grid is not None else _GRID
         ordered = known[np.argsort(values[known])]
         positions = ordered[np.linspace(0, len(ordered) - 1, count).astype(int)]
         reached = values[ordered[[0, -1]]]
         if self._held_out is not None and self.axis.name is not None and len(rows) == len(values):
             reached = np.append(reached, self._held_out.column(self.axis.name).values)
         grid = np.linspace(np.nanmin(reached), np.nanmax(reached), count)
-        return _sparse_in_tails(grid, values) if self._model.formula.choices else grid, positions
+        return _sparse_in_tails(grid, values) if self._fit.spec.choices else grid, positions
 
     def title(self) -> str:
         if any(run.held is None for run in self.runs):
@@ -166,7 +165,7 @@ class BandRows:
         first = self.runs[0]
         varying = self._grouping if first.name else ()
         held = {k: column for k, column in (first.held or {}).items() if k not in varying}
-        return typical.with_trials(self._model, held, first.batch)
+        return typical.with_trials(self._fit, held, first.batch)
 
     def name_of(self, run: Run) -> str:
         """For the legend. A band for a bin of a number is drawn at one value of it."""
@@ -177,8 +176,8 @@ class BandRows:
 
     def at_other_levels(self, rows: Ints) -> Any:
         """Which of some training rows differ from the band in a factor that it holds fixed."""
-        design, held = self._model.design, self._shared()
-        factors = [k for k in held if k in design.formula.input_columns and design.is_factor(k)]
+        design, held = self._fit.design, self._shared()
+        factors = [k for k in held if k in design.spec.input_columns and design.is_factor(k)]
         return np.any([design.column(k).values[rows] != held[k].values for k in factors], axis=0)
 
 
@@ -193,10 +192,10 @@ def _sparse_in_tails(grid: Floats, x: Floats) -> Floats:
     return np.r_[below, np.linspace(first, last, len(grid) - 2 * _TAIL_GRID), above]
 
 
-def _held_by_user(model: Calibrated, newdata: Any) -> dict[str, Column]:
+def _held_by_user(fit: Fit, newdata: Any) -> dict[str, Column]:
     if newdata is None:
         return {}
-    design, table = model.design, Table(newdata, "newdata")
+    design, table = fit.design, Table(newdata, "newdata")
     if len(table) != 1:
         raise ConformalError(
             f"For kind='band', newdata is one row of values to hold fixed, and it has "
@@ -210,7 +209,7 @@ def _held_by_user(model: Calibrated, newdata: Any) -> dict[str, Column]:
             f"newdata has {listing(unknown or table.names) or 'no columns'}, which the band does "
             f"not depend on. Give values for some of {listing(inputs, 10)}."
         )
-    held = {name: table.like(name, design.table[name]) for name in given}
+    held = {name: read_like(table, name, design.table[name]) for name in given}
     for name, column in held.items():
         if column.missing().any():
             raise ConformalError(

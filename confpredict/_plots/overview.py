@@ -6,28 +6,28 @@ import numpy as np
 
 from .._arrays import Floats
 from .._diagnostics.in_sample import InSample
+from .._fit.fit import Fit
 from .._report.cells import label
-from .._results.calibrated import Calibrated
 from . import style
 
 # One for each row that is named. They differ, so that labels of near points do not collide.
 _LABEL_SHIFTS = ((3, 3), (-6, 5), (3, -8))
 
 
-def overview(model: Calibrated, *axes: Any) -> None:
-    sample = InSample(model)
-    usable = np.flatnonzero(np.isfinite(sample.scores) & np.isfinite(sample.fit))
+def overview(fit: Fit, *axes: Any) -> None:
+    sample = InSample(fit)
+    usable = np.flatnonzero(np.isfinite(sample.scores) & np.isfinite(sample.centres))
     strangest = usable[np.argsort(sample.plausibility[usable], kind="stable")[: len(_LABEL_SHIFTS)]]
     drawn = np.union1d(usable[style.thinned(len(usable))], strangest)
-    scores, fitted = sample.scores, style.text(f"fitted {model.formula.response.name}", 50)
+    scores, fitted = sample.scores, style.text(f"fitted {fit.spec.response.name}", 50)
     size = np.sqrt(np.abs(scores - (np.median(scores[usable]) if len(usable) else 0)))
     panels = (
-        ("Scores against fit", sample.fit, fitted, scores, "signed score"),
-        ("Spread against fit", sample.fit, fitted, size, "root of absolute score"),
+        ("Scores against fit", sample.centres, fitted, scores, "signed score"),
+        ("Spread against fit", sample.centres, fitted, size, "root of absolute score"),
         ("Scores in row order", sample.scored, "row position", scores, "signed score"),
         (
             "Scores against leverage",
-            model.fitted.leverages[sample.scored],
+            fit.fitted.leverages[sample.scored],
             "leverage",
             scores,
             "signed score",

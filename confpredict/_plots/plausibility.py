@@ -6,10 +6,10 @@ import numpy as np
 
 from .._calibration.levels import percent
 from .._errors import ConformalError, counted, warn
+from .._fit import answers
+from .._fit.fit import Fit
 from .._frames.table import Table
 from .._report import typical
-from .._results import answers
-from .._results.calibrated import Calibrated
 from . import style
 
 _POINTS = 600
@@ -17,31 +17,31 @@ _MOST_STEMS = 80  # counts that can be told apart
 _REACH = 2.2  # how far the curve runs from the fit, over how far the region does
 
 
-def plausibility(model: Calibrated, ax: Any, newdata: Any) -> None:
-    design = model.design
+def plausibility(fit: Fit, ax: Any, newdata: Any) -> None:
+    design = fit.design
     if newdata is None:
         table = typical.one_row(typical.typical_row(design))
-        batch = typical.answerable(model, table)
-        if batch is None:
+        new = typical.answerable(fit, table)
+        if new is None:
             table = typical.training_rows(design, np.array([0]))
-            batch = design.encoder.batch(table)
+            new = design.encoder.encode(table)
     else:
         table = Table(newdata, "newdata")
-        batch = design.encoder.batch(table)
-    if len(table) != 1 or len(batch.rows) != 1:
+        new = design.encoder.encode(table)
+    if len(table) != 1 or len(new.rows) != 1:
         raise ConformalError(
             f"kind='plausibility' needs one complete row as newdata, and it has "
-            f"{counted(len(table), 'row')}, {len(batch.rows):,} of them complete."
+            f"{counted(len(table), 'row')}, {len(new.rows):,} of them complete."
         )
-    y = _responses(model, batch)
-    many = batch.repeated(len(y))
-    curve = model.regions.plausibility(many, model.shape, y)
-    group = 0 if batch.groups is None else int(batch.groups[0])
-    rule, reference = model.regions.rule, model.regions.reference(group)
-    threshold, steps = rule.cutoff(reference, model.level, model.built_as), reference.size + 1
+    y = _responses(fit, new)
+    many = new.repeated(len(y))
+    curve = fit.regions.plausibility(many, fit.shape, y)
+    group = 0 if new.groups is None else int(new.groups[0])
+    rule, reference = fit.regions.rule, fit.regions.reference(group)
+    threshold, steps = rule.cutoff(reference, fit.level, fit.built_as), reference.size + 1
     cutoff = f"{round(threshold * steps)}/{steps}" if rule.ranked(reference) else f"{threshold:.3g}"
-    name = f"{percent(1 - model.level.alpha)} region"
-    inside, counts = curve > threshold, model.support is not None and model.support.whole
+    name = f"{percent(1 - fit.level.alpha)} region"
+    inside, counts = curve > threshold, fit.support is not None and fit.support.whole
     if counts and len(y) <= _MOST_STEMS:
         ax.bar(y[inside], curve[inside], 1, color=style.BLUE, alpha=0.15, label=name)
         ax.plot(y, curve, "o", color=style.BLUE, ms=4)
@@ -52,19 +52,19 @@ def plausibility(model: Calibrated, ax: Any, newdata: Any) -> None:
         ax.plot(y, curve, color=style.BLUE, lw=1.4)
         ax.set_xlim(y[0], y[-1])
     ax.axhline(threshold, color=style.VERMILION, ls="--", lw=1.1, label=f"threshold {cutoff}")
-    ax.set(xlabel=style.text(model.formula.response.name), ylabel="plausibility")
+    ax.set(xlabel=style.text(fit.spec.response.name), ylabel="plausibility")
     ax.set(ylim=(0, 1.02), yticks=np.linspace(0, 1, 6))
-    inputs = {name: table[name] for name in design.formula.input_columns}
-    held = typical.with_trials(model, inputs, batch)
+    inputs = {name: table[name] for name in design.spec.input_columns}
+    held = typical.with_trials(fit, inputs, new)
     ax.set_title(style.text(typical.held_at(held), 90), fontsize="small", loc="left")
 
 
-def _responses(model: Calibrated, batch: Any) -> Any:
+def _responses(model: Fit, new: Any) -> Any:
     """A range that shows the region with room on each side."""
     grid = model.fitted.grid
     if grid is not None:
         return np.linspace(grid[0], grid[-1], _POINTS)
-    table, messages = answers.intervals(model, batch, model.shape, model.level)
+    table, messages = answers.intervals(model, new, model.shape, model.level)
     for message in messages:
         warn(message)
     fit, lower, upper = table.iloc[0]
@@ -77,7 +77,7 @@ def _responses(model: Calibrated, batch: Any) -> Any:
     low, high, support = centre - _REACH * reach, centre + _REACH * reach, model.support
     if support is None:
         return np.linspace(low, high, _POINTS)
-    low, high = max(low, 0.0), min(high, float(np.max(support.most(batch.rows))))
+    low, high = max(low, 0.0), min(high, float(np.max(support.most(new.rows))))
     if not support.whole:
         return np.linspace(low, high, _POINTS)
     return np.unique(np.linspace(np.floor(low), np.ceil(high), _POINTS).round())

@@ -8,9 +8,9 @@ from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from .._arrays import Ints
 from .._calibration.levels import Level, percent
+from .._fit.fit import Fit
 from .._frames.columns import Column
 from .._report.cells import one_line
-from .._results.calibrated import Calibrated
 
 # From Okabe and Ito's palette, which readers with colour blindness can tell apart.
 BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#555555"
@@ -24,11 +24,11 @@ def text(words: Any, width: int = 70) -> str:
     return "\n".join(lines).replace("$", r"\$")
 
 
-def region_name(model: Calibrated, level: Level | None = None) -> str:
-    kind = "prediction" if model.level.confidence is None else "tolerance"
-    one_sided = model.shape in ("upper", "lower")
-    noun = f"{model.shape} {kind} bound" if one_sided else f"{kind} interval"
-    return f"{percent(1 - (level or model.level).alpha)} {noun}"
+def region_name(fit: Fit, level: Level | None = None) -> str:
+    kind = "prediction" if fit.level.confidence is None else "tolerance"
+    one_sided = fit.shape in ("upper", "lower")
+    noun = f"{fit.shape} {kind} bound" if one_sided else f"{kind} interval"
+    return f"{percent(1 - (level or fit.level).alpha)} {noun}"
 
 
 def axis_values(column: Column) -> Any:

@@ -5,21 +5,21 @@ from typing import Any
 import numpy as np
 
 from .._errors import ConformalError
+from .._fit.fit import Fit
 from .._methods.chosen import FittedChosen
 from .._methods.chosen.description import scale_name
 from .._methods.chosen.winner import Winner
-from .._results.calibrated import Calibrated
 from . import style
 
 _CURVE_POINTS = 200
 
 
-def panels(model: Calibrated) -> int:
-    return len(_winner(model).layout.smooths)
+def panels(fit: Fit) -> int:
+    return len(_winner(fit).layout.smooths)
 
 
-def terms(model: Calibrated, *axes: Any) -> None:
-    winner = _winner(model)
+def terms(fit: Fit, *axes: Any) -> None:
+    winner = _winner(fit)
     design = winner.path.free.rows.x
     drawn = style.thinned(len(design))
     residuals = winner.raw_residuals(drawn)
@@ -39,12 +39,12 @@ def terms(model: Calibrated, *axes: Any) -> None:
         ax.set_title(style.text(f"{name}, edf {edf:.1f}", 40), fontsize="medium", loc="left")
 
 
-def _winner(model: Calibrated) -> Winner:
-    fitted = model.fitted
+def _winner(fit: Fit) -> Winner:
+    fitted = fit.fitted
     if isinstance(fitted, FittedChosen) and fitted.winner.layout.smooths:
         return fitted.winner
     several = isinstance(fitted, FittedChosen) and len(fitted.sample.layouts) > 1
-    which = f"the best formula, {fitted.chosen()['formula']}," if several else model.formula.text
+    which = f"the best formula, {fitted.chosen()['formula']}," if several else fit.spec.text
     raise ConformalError(
         f"kind='terms' draws the s() terms, and {which} has none. Fit a formula with s(x), or use "
         "kind='band'."

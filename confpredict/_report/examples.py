@@ -7,12 +7,12 @@ import pandas as pd
 
 from .._arrays import Floats, Ints, positions_by_code
 from .._design.design import Design
-from .._design.formula import columns_of
+from .._design.specification import columns_of
 from .._errors import listing
+from .._fit import answers
+from .._fit.fit import Fit
 from .._frames.columns import Column
 from .._frames.table import Table
-from .._results import answers
-from .._results.calibrated import Calibrated
 from . import typical
 from .cells import decimals_for
 from .render import Section
@@ -21,25 +21,25 @@ _MOST_ROWS = 6
 _SHARES = (0.1, 0.5, 0.9)
 
 
-def example_intervals(model: Calibrated, back_transform: bool) -> Section:
-    design = model.design
+def example_intervals(fit: Fit, back_transform: bool) -> Section:
+    design = fit.design
     table, shown, held, stand_ins = _example_rows(design, back_transform)
-    batch = typical.answerable(model, table)
-    if batch is None:
+    new = typical.answerable(fit, table)
+    if new is None:
         table = typical.training_rows(design, stand_ins)
-        batch = design.encoder.batch(table)
+        new = design.encoder.encode(table)
         caption = f"The other predictors are those of training rows {listing(table.index, 6)}."
     elif held is None:
         caption = "Other predictors are typical of each group." * (len(table.names) > len(shown))
     else:
-        caption = typical.held_at(typical.with_trials(model, held, batch))
-    inverse = answers.inverse_for(model, back_transform, batch.answered)
-    ends = answers.intervals(model, batch, model.shape, model.level, inverse)[0]
+        caption = typical.held_at(typical.with_trials(fit, held, new))
+    inverse = answers.inverse_for(fit, back_transform, new.answered)
+    ends = answers.intervals(fit, new, fit.shape, fit.level, inverse)[0]
     ends = ends.reset_index(drop=True)
-    response = model.formula.response.name if inverse is None else inverse.column
+    response = fit.spec.response.name if inverse is None else inverse.column
     values = pd.DataFrame({name: typical.shown_values(table[name]) for name in shown})
     decimals = dict.fromkeys(set(ends) - set(shown), _decimals(ends.to_numpy()))
-    if model.support is not None and model.support.whole and inverse is None:
+    if fit.support is not None and fit.support.whole and inverse is None:
         decimals.update(dict.fromkeys(decimals.keys() - {"fit"}, 0))
     return Section(
         f"Intervals for {response}" + " at typical values" * bool(shown),
@@ -66,7 +66,7 @@ def _example_rows(
     design: Design, back_transform: bool
 ) -> tuple[Table, list[str], dict[str, Column] | None, Ints]:
     """Rows, the columns that vary, what all rows hold alike, and training rows to fall back on."""
-    by, main = columns_of(design.formula.roles.by), typical.main_predictor(design)
+    by, main = columns_of(design.spec.roles.by), typical.main_predictor(design)
     if main is None:
         row = typical.typical_row(design, back_transform=back_transform)
         return typical.one_row(row), [], row, np.array([0])

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import ALL, Floats, Ints, Selector
-from .._design.batch import Batch
 from .._design.design import Design
-from .._design.formula import columns_of
+from .._design.new_rows import NewRows
+from .._design.specification import columns_of
 from .._errors import ConformalError
+from .._fit.fit import Fit
 from .._frames.columns import Column, numbers
 from .._frames.table import Table
-from .._results.calibrated import Calibrated
 from .cells import label
 
 _MOST_NAMED = 8
@@ -21,8 +21,8 @@ _MOST_NAMED = 8
 
 def main_predictor(design: Design) -> str | None:
     """The first numeric predictor, or failing that the first factor."""
-    names = [*design.formula.predictor_columns, *columns_of(design.formula.roles.by)]
-    in_terms = {name for v in design.formula.variables for name in v.node.columns()}
+    names = [*design.spec.predictor_columns, *columns_of(design.spec.roles.by)]
+    in_terms = {name for v in design.spec.variables for name in v.node.columns()}
     ranked = sorted(names, key=lambda name: (name not in in_terms, design.is_factor(name)))
     return ranked[0] if ranked else None
 
@@ -36,10 +36,10 @@ def position_at(column: Column, share: float) -> int:
 
 def typical_columns(design: Design, back_transform: bool = False) -> list[str]:
     """What a made-up row needs, to be answered with no warning."""
-    formula = design.formula
-    weights = columns_of(filter(None, [formula.roles.sampling_weights]))
-    beside = formula.response.node.columns()[1:] if back_transform else []  # t in log(y / t)
-    return list(dict.fromkeys([*formula.input_columns, *weights, *beside]))
+    spec = design.spec
+    weights = columns_of(filter(None, [spec.roles.sampling_weights]))
+    beside = spec.response.node.columns()[1:] if back_transform else []  # t in log(y / t)
+    return list(dict.fromkeys([*spec.input_columns, *weights, *beside]))
 
 
 def typical_row(
@@ -56,7 +56,7 @@ def typical_row(
         else:
             position = position_at(column, 0.5)
         row[name] = column.take(np.array([position]))
-    trials = design.formula.roles.trials
+    trials = design.spec.roles.trials
     if trials is not None and design.rows.trials is not None:
         # The medians of successes and of failures need not add up to a usual number of trials.
         usual = np.array([position_at(numbers(design.rows.trials[within]), 0.5)])
@@ -75,9 +75,9 @@ def varied(
     held = typical_row(design, back_transform=back_transform)
     columns = {key: column.take(np.zeros(len(values), int)) for key, column in held.items()}
     columns[name] = replace(held.pop(name), values=values)
-    role = design.formula.roles.weights
+    role = design.spec.roles.weights
     weighting = role.node.value if role is not None and role.node.kind == "column" else ""
-    if weighting in held and weighting not in design.formula.predictor_columns:
+    if weighting in held and weighting not in design.spec.predictor_columns:
         weights = _weights_along(design, name, values)
         if weights is not None:
             columns[weighting] = replace(held.pop(weighting), kind="number", values=weights)
@@ -98,14 +98,14 @@ def _weights_along(design: Design, name: str, values: Floats) -> Floats | None:
     return np.interp(values, known[order], weights[order] ** -0.5) ** -2
 
 
-def answerable(model: Calibrated, table: Table) -> Batch | None:
+def answerable(fit: Fit, table: Table) -> NewRows | None:
     """The batch, unless the rows combine typical values in a way that the fit cannot answer."""
     try:
-        batch = model.encoder.batch(table)
+        new = fit.encoder.encode(table)
     except ConformalError:
         return None
-    complete = len(batch.rows) == len(table)
-    return batch if complete and not model.fitted.beyond(batch.rows).any() else None
+    complete = len(new.rows) == len(table)
+    return new if complete and not fit.fitted.beyond(new.rows).any() else None
 
 
 def training_rows(design: Design, positions: Ints) -> Table:
@@ -118,12 +118,12 @@ def shown_values(column: Column) -> list[Any]:
     return values if column.kind == "number" else [label(value) for value in values]
 
 
-def with_trials(model: Calibrated, held: dict[str, Column], batch: Batch) -> dict[str, Column]:
+def with_trials(fit: Fit, held: dict[str, Column], new: NewRows) -> dict[str, Column]:
     """Held values, with a binomial's two counts shown as one number of trials."""
-    variable, trials = model.formula.roles.trials, batch.rows.trials
+    variable, trials = fit.spec.roles.trials, new.rows.trials
     if variable is None or trials is None:
         return held
-    counts = set(variable.node.columns()) - set(model.formula.predictor_columns)
+    counts = set(variable.node.columns()) - set(fit.spec.predictor_columns)
     others = {key: column for key, column in held.items() if key not in counts}
     return others if np.ptp(trials) else others | {variable.name: numbers(trials[:1])}
 

@@ -1,1 +1,1 @@
-"""A fit from request to answers: assembling it, asking it, and storing it."""
+"""The object that `conformal` returns, and its pickled state."""

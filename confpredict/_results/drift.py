@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Floats
 from .._errors import collected_warnings, listing, warn
-from .calibrated import Calibrated
+from .._fit.fit import Fit
 
 _ROWS = 5
 # As a share of the answers' range. Another machine's rounding stays far below it.
@@ -18,13 +18,13 @@ _ROUNDING = 1e-11
 _LIBRARIES = ("confpredict", "numpy", "scipy", "pandas", "patsy", "statsmodels", "sklearn")
 
 
-def record(model: Calibrated) -> dict[str, Any]:
-    return {"answers": _answers(model).tolist(), "versions": _versions()}
+def record(fit: Fit) -> dict[str, Any]:
+    return {"answers": _answers(fit).tolist(), "versions": _versions()}
 
 
-def compare(stored: dict[str, Any], model: Calibrated, held: list[Mapping[str, Any]]) -> None:
+def compare(stored: dict[str, Any], fit: Fit, held: list[Mapping[str, Any]]) -> None:
     """`held` are the method's options and the caller's constants, by name."""
-    before, now = np.array(stored["answers"]), _answers(model)
+    before, now = np.array(stored["answers"]), _answers(fit)
     finite = before[np.isfinite(before)]
     slack = _TOLERANCE * np.ptp(finite) if len(finite) else 0.0
     if before.shape == now.shape and np.allclose(now, before, _ROUNDING, slack, equal_nan=True):
@@ -40,7 +40,7 @@ def compare(stored: dict[str, Any], model: Calibrated, held: list[Mapping[str, A
         causes.insert(0, f"the code of {listing(code)}, or of what that uses, has changed")
     cause = ", or ".join(causes) or "this machine computes a nearly singular fit differently"
     warn(
-        f"This stored result, {model.formula.text!r}, no longer gives the answers that it gave "
+        f"This stored result, {fit.spec.text!r}, no longer gives the answers that it gave "
         f"when it was stored. The likely cause: {cause}. Restore that, or fit it again and "
         "check the intervals."
     )
@@ -54,13 +54,13 @@ def _versions() -> dict[str, str]:
     return {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
 
 
-def _answers(model: Calibrated) -> Floats:
+def _answers(fit: Fit) -> Floats:
     """For rows spread through the training rows. A search for each region would be slow."""
-    design = model.design
+    design = fit.design
     positions = np.unique((2 * np.arange(_ROWS) + 1) * len(design.y) // (2 * _ROWS))
-    batch = design.training_batch().take(positions)
+    new = design.as_new_rows().take(positions)
     with collected_warnings():
-        if model.fitted.grid is not None:
-            return model.regions.plausibility(batch, model.shape, design.y[positions])
-        ends = model.ends(batch)
+        if fit.fitted.grid is not None:
+            return fit.regions.plausibility(new, fit.shape, design.y[positions])
+        ends = fit.ends(new)
     return np.column_stack([ends.fit, ends.lower, ends.upper, design.y[positions]])

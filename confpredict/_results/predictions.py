@@ -4,10 +4,10 @@ from typing import Any, NoReturn
 
 import pandas as pd
 
+from .._advice.arguments import refuse_arguments
 from .._arrays import SHAPES, Shape
 from .._errors import check_choice
-from .._habits import refuse_arguments
-from . import answers
+from .._fit import answers
 from .attributes import Attributes
 from .augment import augmented
 
@@ -60,9 +60,9 @@ class Predictions(Attributes):
         0  637.0  487.0  834.0
         """
         refuse_arguments("intervals", unknown, self.intervals)
-        model, shape = self._model, self._shape(shape)
-        batch = answers.asked_batch(model, newdata, trials)
-        return answers.interval_table(model, batch, shape, alpha, level, back_transform)
+        fit, shape = self._fit, self._shape(shape)
+        new = answers.asked_rows(fit, newdata, trials)
+        return answers.interval_table(fit, new, shape, alpha, level, back_transform)
 
     predict = intervals
 
@@ -106,7 +106,7 @@ class Predictions(Attributes):
         [0.966, 0.089, 0.008]
         """
         refuse_arguments("plausibility", unknown, self.plausibility)
-        return answers.plausibility(self._model, newdata, y, self._shape(shape), trials)
+        return answers.plausibility(self._fit, newdata, y, self._shape(shape), trials)
 
     def quantiles(
         self,
@@ -145,9 +145,9 @@ class Predictions(Attributes):
         0  532.0  628.0  752.0
         """
         refuse_arguments("quantiles", unknown, self.quantiles)
-        batch = answers.asked_batch(self._model, newdata, trials)
-        inverse = answers.inverse_for(self._model, back_transform, batch.answered)
-        return answers.quantiles(self._model, batch, probs, inverse)
+        new = answers.asked_rows(self._fit, newdata, trials)
+        inverse = answers.inverse_for(self._fit, back_transform, new.answered)
+        return answers.quantiles(self._fit, new, probs, inverse)
 
     def pieces(
         self,
@@ -184,8 +184,8 @@ class Predictions(Attributes):
         0   20.0   25.0
         """
         refuse_arguments("pieces", unknown, self.pieces)
-        batch = answers.asked_batch(self._model, newdata, trials)
-        return answers.pieces(self._model, batch, self._model.level.changed(alpha, level))
+        new = answers.asked_rows(self._fit, newdata, trials)
+        return answers.pieces(self._fit, new, self._fit.level.changed(alpha, level))
 
     def augment(
         self,
@@ -222,14 +222,12 @@ class Predictions(Attributes):
         1   541.0    311.0  412.0  259.0  566.0     True
         """
         refuse_arguments("augment", unknown, self.augment)
-        model = self._model
-        batch = answers.asked_batch(model, newdata, trials)
-        if newdata is None and not model.formula.input_columns:  # every row, and not just one
-            batch = model.design.training_batch()
-        ends = answers.interval_table(
-            model, batch, self._shape(shape), alpha, level, back_transform
-        )
-        return augmented(model, batch, ends, back_transform)
+        fit = self._fit
+        new = answers.asked_rows(fit, newdata, trials)
+        if newdata is None and not fit.spec.input_columns:  # every row, and not just one
+            new = fit.design.as_new_rows()
+        ends = answers.interval_table(fit, new, self._shape(shape), alpha, level, back_transform)
+        return augmented(fit, new, ends, back_transform)
 
     def _shape(self, shape: Shape | None) -> Shape:
         if shape is not None:

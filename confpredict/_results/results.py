@@ -3,20 +3,20 @@
 import inspect
 from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
+from .._advice.arguments import refuse_arguments
 from .._diagnostics.report import diagnose
 from .._diagnostics.results import Diagnostics
 from .._errors import warn
+from .._fit.fit import Fit
+from .._fit.request import Request
+from .._fit.update import updated
 from .._formula.scope import Scope
 from .._frames.table import Table
-from .._habits import refuse_arguments
 from .._methods import name_of
 from .._report.render import Summary
 from .._report.summary import summarise
 from . import storage
-from .calibrated import Calibrated
 from .predictions import Predictions
-from .request import Request
-from .update import updated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,7 +57,7 @@ class ConformalResults(Predictions):
         True
         """
         refuse_arguments("summary", unknown, self.summary)
-        return summarise(self._model, back_transform)
+        return summarise(self._fit, back_transform)
 
     def diagnostics(
         self, test: Any = None, *, by: Any = None, back_transform: bool = False, **unknown: NoReturn
@@ -85,7 +85,7 @@ class ConformalResults(Predictions):
         The spread grows with ...
         """
         refuse_arguments("diagnostics", unknown, self.diagnostics)
-        return diagnose(self._model, test, by, back_transform)
+        return diagnose(self._fit, test, by, back_transform)
 
     def plot(
         self,
@@ -145,9 +145,9 @@ class ConformalResults(Predictions):
         refuse_arguments("plot", unknown, self.plot)
         options = {"x": x, "newdata": newdata, "test": test, "by": by}
         if alpha is not None or level is not None:
-            own = self._model.level
+            own = self._fit.level
             options["levels"] = own.several(alpha, level) or [own.changed(alpha, level)]
-        return draw(self._model, kind, ax, back_transform=back_transform or None, **options)
+        return draw(self._fit, kind, ax, back_transform=back_transform or None, **options)
 
     def update(self, formula: Any = None, **changes: Any) -> "ConformalResults":
         """Fit again with some arguments changed, as R's ``update`` does.
@@ -181,8 +181,8 @@ class ConformalResults(Predictions):
         refuse_arguments("update", {k: changes[k] for k in changes if k not in known}, conformal)
         env = changes.pop("env", None)
         scope = Scope.of_caller(env)
-        scope.inherit(self._model.constants, env)
-        return fitted(*updated(self._model, scope, formula, changes), scope)
+        scope.inherit(self._fit.constants, env)
+        return fitted(*updated(self._fit, scope, formula, changes), scope)
 
     def trimmed(self) -> "ConformalResults":
         """The same result without the columns that it does not use, for sharing.
@@ -201,22 +201,22 @@ class ConformalResults(Predictions):
         >>> b"Gentoo" in pickle.dumps(fit), b"Gentoo" in pickle.dumps(fit.trimmed())
         (True, False)
         """
-        return ConformalResults(storage.trimmed(self._model))
+        return ConformalResults(storage.trimmed(self._fit))
 
     def __repr__(self) -> str:
         return (
             f"<ConformalResults {self.formula!r}: method={name_of(self.method)!r}, "
-            f"shape={self.shape!r}, {self._model.level}, nobs={self.nobs}>"
+            f"shape={self.shape!r}, {self._fit.level}, nobs={self.nobs}>"
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return storage.store(self._model)
+        return storage.store(self._fit)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._model = storage.restore(state)
+        self._fit = storage.restore(state)
 
     def __copy__(self) -> "ConformalResults":
-        return ConformalResults(self._model)
+        return ConformalResults(self._fit)
 
     def __deepcopy__(self, memo: Any) -> "ConformalResults":
         return self.__copy__()  # nothing inside can be changed, so it can be shared
@@ -224,11 +224,11 @@ class ConformalResults(Predictions):
 
 def fitted(request: Request, table: Table, scope: Scope) -> ConformalResults:
     """Make a fit, and hand it to the user with its warnings."""
-    model = Calibrated.of_table(request, table, scope)
+    fit = Fit.of_table(request, table, scope)
     scope.release()
-    for message in model.cautions():
+    for message in fit.cautions():
         warn(message)
-    return ConformalResults(model)
+    return ConformalResults(fit)
 
 
 # Pickles name the public path, so that this module can move.

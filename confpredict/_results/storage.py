@@ -13,6 +13,8 @@ import numpy as np
 
 from .._calibration.levels import Level
 from .._errors import ConformalError, collected_warnings, shown
+from .._fit.fit import Fit
+from .._fit.request import Request
 from .._formula.ownership import words_in
 from .._formula.scope import Scope
 from .._frames.columns import numbers
@@ -20,22 +22,20 @@ from .._frames.stored import restore_table, store_table
 from .._frames.table import Table
 from .._methods import CLASSES, LeastSquares
 from . import drift
-from .calibrated import Calibrated
-from .request import Request
 
 FORMAT_VERSION = 2
 
 
-def store(model: Calibrated) -> dict[str, Any]:
-    request = model.request
+def store(fit: Fit) -> dict[str, Any]:
+    request = fit.request
     confidence, method = request.level.confidence, request.method
     objects = {
         "options": None if method is None else method._options,
         "arguments": {k: value for k, value in request.options.items() if value is not None},
-        "constants": model.constants,
-        "memory": model.memory,
+        "constants": fit.constants,
+        "memory": fit.stored,
     }
-    record = drift.record(model)  # first, as answering can add to the memory
+    record = drift.record(fit)  # first, as answering can add to the memory
     return {
         "format_version": FORMAT_VERSION,
         "formula": request.formula,
@@ -43,7 +43,7 @@ def store(model: Calibrated) -> dict[str, Any]:
         "alpha": str(request.level.alpha),
         "confidence": None if confidence is None else str(confidence),
         "method": None if method is None else method._name,
-        **store_table(model.data),
+        **store_table(fit.data),
         "objects": _dumped(objects),
         "record": record,
     }
@@ -62,7 +62,7 @@ def _dumped(objects: dict[str, Any]) -> bytes:
         ) from error
 
 
-def restore(state: dict[str, Any]) -> Calibrated:
+def restore(state: dict[str, Any]) -> Fit:
     version = state.get("format_version")
     if version not in range(1, FORMAT_VERSION + 1):
         raise ConformalError(
@@ -83,28 +83,28 @@ def restore(state: dict[str, Any]) -> Calibrated:
     )
     if version == 1 and request.method == LeastSquares():
         request = replace(request, method=None)  # it was the default, which update() may change
-    model = _rebuilt(request, restore_table(state), objects["constants"], objects["memory"])
+    fit = _rebuilt(request, restore_table(state), objects["constants"], objects["memory"])
     if "record" in state:
-        drift.compare(state["record"], model, [objects["options"] or {}, objects["constants"]])
-    return model
+        drift.compare(state["record"], fit, [objects["options"] or {}, objects["constants"]])
+    return fit
 
 
-def trimmed(model: Calibrated) -> Calibrated:
+def trimmed(fit: Fit) -> Fit:
     """The same fit on a table without the columns that it does not use."""
-    data, used = model.data, {*model.formula.columns, *model.subset_columns}
-    if callable(h := model.method._expression):  # it may read a column on new rows alone
+    data, used = fit.data, {*fit.spec.columns, *fit.subset_columns}
+    if callable(h := fit.method._user_term):  # it may read a column on new rows alone
         used |= words_in(h)
-    text = unicodedata.normalize("NFKC", model.formula.text)
+    text = unicodedata.normalize("NFKC", fit.spec.text)
     # A formula that removes a column, as `. - id` does, still needs its name.
     removes = [n for n in data.names if "-" in text and unicodedata.normalize("NFKC", n) in text]
     blank = numbers(np.full(len(data), np.nan))
     names = [name for name in data.names if name in used or name in removes]
     table = Table.of({name: data[name] if name in used else blank for name in names}, data.index)
-    return _rebuilt(model.request, table, model.constants, dict(model.memory))
+    return _rebuilt(fit.request, table, fit.constants, dict(fit.stored))
 
 
 def _rebuilt(
-    request: Request, table: Table, constants: dict[str, Any], memory: dict[str, Any]
-) -> Calibrated:
+    request: Request, table: Table, constants: dict[str, Any], stored: dict[str, Any]
+) -> Fit:
     with collected_warnings():  # they were given at the fit
-        return Calibrated.of_table(request, table, Scope(frozen=constants), memory)
+        return Fit.of_table(request, table, Scope(frozen=constants), stored)

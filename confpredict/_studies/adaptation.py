@@ -27,7 +27,7 @@ import numpy as np
 
 from .._arrays import Floats, Ints, Mask, Selector, Shape, positions_by_code
 from .._calibration.levels import tails_of
-from .._calibration.support import Support
+from .._families.support import Support
 
 _OUTWARD = np.array([-1.0, 1.0])
 # Beyond this, exp(c) times a distance could overflow.
@@ -133,13 +133,13 @@ class Adaptation:
     ) -> tuple[Floats, Mask]:
         """The ends, which may cross, and which regions are empty."""
         c = np.clip(state.c[groups], -_LARGEST_C, _LARGEST_C) * (groups >= 0)[:, None]
-        fit = plain.fit[:, None]
-        reach = np.where(np.isfinite(anchors), anchors - fit, 0.0)
+        centre = plain.fit[:, None]
+        reach = np.where(np.isfinite(anchors), anchors - centre, 0.0)
         unit = np.fmax(np.abs(reach), state.gap[groups])
         ends = anchors + _OUTWARD * np.sign(c) * np.expm1(np.abs(c)) * unit
         if self.shape == "two-sided":
             around = (_OUTWARD * reach > 0).all(axis=1, keepdims=True)
-            ends = np.where(around & (c != 0), fit + np.exp(c) * reach, ends)
+            ends = np.where(around & (c != 0), centre + np.exp(c) * reach, ends)
         if self.support is not None:
             ends = np.column_stack(self.support.clipped(ends[:, 0], ends[:, 1], plain.most))
         stays_empty = np.isnan(plain.ends[:, 0]) & (c.max(axis=1) <= 0)

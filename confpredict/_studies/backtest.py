@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from .._advice.arguments import refuse_arguments
 from .._calibration.levels import Level
 from .._conformal import conformal
 from .._design.design import Design
 from .._design.roles import role_variable, subset_mask
 from .._errors import ConformalError, check_number, counted, suggestion, warn
+from .._fit.request import Request
 from .._formula.evaluate import Evaluator
 from .._formula.scope import Scope
 from .._frames.table import Table
-from .._habits import refuse_arguments
-from .._results.request import Request
 from .._results.results import ConformalResults
 from .adaptation import Adaptation
 from .backtest_record import Record

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 import pandas as pd
 
+from .._advice.arguments import refuse_arguments
 from .._errors import ConformalError, rows_named, warn
-from .._habits import refuse_arguments
+from .._fit import answers
 from .._report.render import Summary
-from .._results import answers
 from .._results.results import ConformalResults
 from .adaptation import Adaptation
 from .backtest_record import Record
@@ -98,39 +98,39 @@ class Backtest:
                 "backtest()."
             )
         refuse_arguments("intervals", unknown, self.intervals)
-        record, model = self._record, self._latest._model
-        if newdata is None and model.formula.input_columns:
+        record, fit = self._record, self._latest._fit
+        if newdata is None and fit.spec.input_columns:
             raise ConformalError(
                 "intervals needs newdata with the predictors of the steps to come. The intervals "
                 "of past steps are in .table."
             )
-        batch = answers.read_batch(model, newdata, trials)
-        inverse = answers.inverse_for(model, back_transform, batch.answered)
-        plain, messages = forecast(model, batch)
+        new = answers.read_rows(fit, newdata, trials)
+        inverse = answers.inverse_for(fit, back_transform, new.answered)
+        plain, messages = forecast(fit, new)
         codes: dict[Any, int] = {key: code for code, key in enumerate(record.history.group_labels)}
-        groups = np.array([codes.get(key, -1) for key in group_labels(model, batch)], dtype=int)
-        adaptation = Adaptation(record.adapt, self._latest.alpha, model.shape, model.support)
-        fit = plain.fit[batch.complete]
-        lower, upper = adaptation.ends(plain, record.state, groups)[batch.complete].T
+        groups = np.array([codes.get(key, -1) for key in group_labels(fit, new)], dtype=int)
+        adaptation = Adaptation(record.adapt, self._latest.alpha, fit.shape, fit.support)
+        centre = plain.fit[new.complete]
+        lower, upper = adaptation.ends(plain, record.state, groups)[new.complete].T
         if inverse is not None:
-            fit, (lower, upper) = inverse.point(fit), inverse.ends(lower, upper)
-            if inverse.decreasing and model.shape in ("upper", "lower"):
+            centre, (lower, upper) = inverse.point(centre), inverse.ends(lower, upper)
+            if inverse.decreasing and fit.shape in ("upper", "lower"):
                 messages.append(
-                    f"{model.formula.response.name} falls as {inverse.column} rises, so its "
-                    f"{model.shape} bound, which the backtest adapted, bounds {inverse.column} "
+                    f"{fit.spec.response.name} falls as {inverse.column} rises, so its "
+                    f"{fit.shape} bound, which the backtest adapted, bounds {inverse.column} "
                     "from the other side."
                 )
-        emptied = np.isnan(lower) & ~np.isnan(plain.ends[batch.complete, 0])
+        emptied = np.isnan(lower) & ~np.isnan(plain.ends[new.complete, 0])
         if emptied.any():
             messages.append(
-                f"For {rows_named(batch.index[batch.complete][emptied])} the region is empty, and "
+                f"For {rows_named(new.index[new.complete][emptied])} the region is empty, and "
                 "its ends are NaN: it holds no value that the response can take. If a run of "
                 "hits has narrowed it that far, use a smaller adapt."
             )
         for message in messages:
             warn(message)
-        values = np.column_stack([batch.placed(column) for column in (fit, lower, upper)])
-        return pd.DataFrame(values, batch.index.copy(), ["fit", "lower", "upper"])
+        values = np.column_stack([new.placed(column) for column in (centre, lower, upper)])
+        return pd.DataFrame(values, new.index.copy(), ["fit", "lower", "upper"])
 
     def summary(self) -> Summary:
         """Coverage overall and by period, with and without the adaptation.
@@ -146,7 +146,7 @@ class Backtest:
         >>> "long-run rate" in backtest("y ~ t", series).summary().as_text()
         True
         """
-        return summarise(self._record, self._latest._model)
+        return summarise(self._record, self._latest._fit)
 
     def plot(self, ax: Any = None) -> "Figure":
         """Draw the band with its misses, and below it the coverage so far.
@@ -167,9 +167,9 @@ class Backtest:
         >>> backtest("y ~ t", series, time="t").plot().axes[1].get_xlabel()
         't'
         """
-        from .._plots.backtest import draw_backtest
+        from .backtest_plot import draw_backtest
 
-        return draw_backtest(self._record, self._latest._model, ax)
+        return draw_backtest(self._record, self._latest._fit, ax)
 
     def __repr__(self) -> str:
         return (

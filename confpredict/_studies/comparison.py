@@ -6,21 +6,21 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from .._advice.arguments import refuse_arguments
 from .._arrays import Shape
 from .._calibration.levels import Level, percent
 from .._design.design import Design
-from .._design.formula import Formula
 from .._design.roles import subset_mask
+from .._design.specification import Specification
 from .._diagnostics.report import efficiency_name
 from .._errors import check_flag, check_whole, counted, warn
+from .._families.names import family_named
+from .._fit.fit import Fit
+from .._fit.request import Request
 from .._formula.scope import Scope
 from .._frames.table import Table
-from .._habits import refuse_arguments
 from .._methods.base import Method
-from .._methods.families import family_named
 from .._progress import Progress
-from .._results.calibrated import Calibrated
-from .._results.request import Request
 from .folds import Answers, Fold, partitions, pooled
 from .labels import methods_of, model_facts, shared_formula
 from .tables import Comparison
@@ -129,10 +129,10 @@ def compare(
         for training, held_out in partitions(design, test, folds, seed):
             fold = Fold(Design(shared, training), held_out, back_transform)
             for name, request in requests.items():
-                model = Calibrated.of_formula(request, formulas[name], training)
-                found[name].append(fold.of_method(model))
-                guarantees[name] = min(guarantees[name], float(model.guarantee.value))
-                for message in model.cautions() if not units or model.fitted.warnings else ():
+                fit = Fit.of_formula(request, formulas[name], training)
+                found[name].append(fold.of_method(fit))
+                guarantees[name] = min(guarantees[name], float(fit.guarantee.value))
+                for message in fit.cautions() if not units or fit.fitted.warnings else ():
                     cautions.setdefault(message, {})[name] = None
                 bar.advance()
             if normal:
@@ -164,18 +164,20 @@ def compare(
     return result
 
 
-def _simpler(request: Request, formula: Formula) -> dict[str, Request]:
+def _simpler(request: Request, spec: Specification) -> dict[str, Request]:
     """What a choice among fits is to be judged against."""
     found = {}
-    if formula.roles.spread:
+    if spec.roles.spread:
         found["ls, constant spread"] = replace(request, spread=None)
-    if len(formula.models) > 1:  # as a list of one, each answers on the scale of the column
-        found |= {model.text: replace(request, formula=(model.text,)) for model in formula.models}
+    if len(spec.formulas) > 1:  # as a list of one, each answers on the scale of the column
+        found |= {
+            formula.text: replace(request, formula=(formula.text,)) for formula in spec.formulas
+        }
     return found
 
 
 def _sampling_facts(design: Design) -> dict[str, str]:
-    roles = design.formula.roles
+    roles = design.spec.roles
     if roles.cluster is not None:
         count = len(design.sampling.cluster_labels)
         return {"Clusters": f"{count:,} of {roles.cluster.name}, kept whole and counting alike"}
@@ -186,9 +188,9 @@ def _sampling_facts(design: Design) -> dict[str, str]:
 
 
 def _remarks(
-    formula: Formula, requests: dict[str, Request], normal: bool, cross_validated: bool
+    spec: Specification, requests: dict[str, Request], normal: bool, cross_validated: bool
 ) -> list[str]:
-    roles = formula.roles
+    roles = spec.roles
     ignored = {
         "the clusters": roles.cluster,
         "the sampling weights": roles.sampling_weights,

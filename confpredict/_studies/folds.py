@@ -7,19 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Floats, Ints, Shape
-from .._design.batch import Batch
 from .._design.design import Design
+from .._design.new_rows import NewRows
+from .._design.partition import fold_numbers
 from .._design.roles import grouping
 from .._diagnostics.outcomes import Outcomes
 from .._errors import ConformalError, counted, rows_named
+from .._fit import answers
+from .._fit.fit import Fit
 from .._formula.evaluate import Evaluator
 from .._formula.inverse import Inverse, inverse_of
+from .._formula.new_columns import read_like
 from .._formula.terms import Variable
 from .._frames.columns import Column
 from .._frames.table import Table
-from .._methods.partition import fold_numbers
-from .._results import answers
-from .._results.calibrated import Calibrated
 from .normal_theory import normal_theory
 
 _OTHER_SIDE: dict[Shape, Shape] = {"upper": "lower", "lower": "upper"}
@@ -36,11 +37,11 @@ class Fold:
 
     def __init__(self, design: Design, held_out: Table, back_transform: bool) -> None:
         self.design, self._back_transform = design, back_transform
-        complete = np.arange(len(held_out))[design.encoder.batch(held_out).complete]
+        complete = np.arange(len(held_out))[design.encoder.encode(held_out).complete]
         self.rows = held_out.take(complete[~np.isnan(design.encoder.response(held_out)[complete])])
         if not len(self.rows):
             raise ConformalError("test has no row with both the response and the predictors.")
-        self.batch, roles = design.encoder.batch(self.rows), design.formula.roles
+        self.batch, roles = design.encoder.encode(self.rows), design.spec.roles
         self.masses: Floats | None = self.batch.sampling_weights
         self.clusters: Ints | None = None
         if roles.sampling_weights is not None:
@@ -62,38 +63,38 @@ class Fold:
             )
         return column
 
-    def of_method(self, model: Calibrated) -> Answers:
-        batch = model.encoder.batch(self.rows)
-        inverse = self._inverse(model.design, batch)
-        shape = _side_for(model.shape, inverse)
-        if shape != model.shape and not model.method._signed:
+    def of_method(self, fit: Fit) -> Answers:
+        new = fit.encoder.encode(self.rows)
+        inverse = self._inverse(fit.design, new)
+        shape = _side_for(fit.shape, inverse)
+        if shape != fit.shape and not fit.method._signed:
             raise ConformalError(
-                f"back_transform=True needs the {shape} bound of {model.formula.response.name}, "
-                f"and {model.method._title} has only one score. Leave it out, or that method."
+                f"back_transform=True needs the {shape} bound of {fit.spec.response.name}, "
+                f"and {fit.method._title} has only one score. Leave it out, or that method."
             )
-        ends = model.ends(batch, shape)
-        y = answers.observed(model, self.rows, batch)
-        return self._placed(batch, inverse, y, ends.lower, ends.upper)
+        ends = fit.ends(new, shape)
+        y = answers.observed(fit, self.rows, new)
+        return self._placed(new, inverse, y, ends.lower, ends.upper)
 
     def of_normal_theory(self, shape: Shape, alpha: float) -> Answers:
         inverse = self._inverse(self.design, self.batch)
         ends = normal_theory(self.design, self.batch, _side_for(shape, inverse), alpha)
         return self._placed(self.batch, inverse, self.design.encoder.response(self.rows), *ends)
 
-    def _inverse(self, design: Design, batch: Batch) -> Inverse | None:
+    def _inverse(self, design: Design, new: NewRows) -> Inverse | None:
         if not self._back_transform:
             return None
-        response = design.encoder.variables.evaluators[design.formula.response]
-        return inverse_of(response, design.table.take(design.kept), batch.answered)
+        response = design.encoder.variables.evaluators[design.spec.response]
+        return inverse_of(response, design.table.take(design.kept), new.answered)
 
     def _placed(
-        self, batch: Batch, inverse: Inverse | None, y: Floats, lower: Floats, upper: Floats
+        self, new: NewRows, inverse: Inverse | None, y: Floats, lower: Floats, upper: Floats
     ) -> Answers:
         """A row that this method alone cannot answer, for lack of its h, has no y."""
         if inverse is not None:
-            y = self.rows.like(inverse.column, self.design.table[inverse.column]).values
+            y = read_like(self.rows, inverse.column, self.design.table[inverse.column]).values
             lower, upper = inverse.ends(lower, upper)
-        return Answers(*map(batch.placed, (y[batch.complete], lower, upper)))
+        return Answers(*map(new.placed, (y[new.complete], lower, upper)))
 
 
 def partitions(design: Design, test: Any, folds: int, seed: int) -> Iterator[tuple[Table, Table]]:

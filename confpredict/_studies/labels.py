@@ -3,15 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .._design.formula import Formula
+from .._design.specification import Specification
 from .._errors import ConformalError
+from .._families.names import family_named, is_binomial, link_name
+from .._fit.request import Request
 from .._formula.scope import Scope
 from .._frames.table import Table
 from .._methods import BY_NAME, name_of, resolve
 from .._methods.base import Method
-from .._methods.families import family_named, is_binomial
 from .._methods.glm import GLM
-from .._results.request import Request
 
 _FULL_GLM = "full conformal"
 
@@ -35,15 +35,15 @@ def labelled(methods: Any, default: str) -> dict[str, Method | None]:
 
 
 def methods_of(
-    methods: Any, usual: Sequence[str], formula: Formula, family: Any
+    methods: Any, usual: Sequence[str], spec: Specification, family: Any
 ) -> dict[str, Method | None]:
     """Those that were asked for, or else those of the `usual` that suit the other arguments."""
-    family, clustered = family_named(family), formula.roles.cluster is not None
+    family, clustered = family_named(family), spec.roles.cluster is not None
     default = "jackknife+" if clustered else "ls" if family is None else _FULL_GLM
     if methods is not None:
         return labelled(methods, default)
-    needed = {role for role, _ in formula.roles.items()} - {"spread", "trials"}
-    names = [] if formula.choices else usual if family is None else ["split", "cv+"]
+    needed = {role for role, _ in spec.roles.items()} - {"spread", "trials"}
+    names = [] if spec.choices else usual if family is None else ["split", "cv+"]
     able: list[str | None] = [name for name in names if needed <= BY_NAME[name]._allows]
     own = GLM(family) if default == _FULL_GLM else BY_NAME[default]
     # When no method suits, the default's refusal says why.
@@ -54,19 +54,19 @@ def methods_of(
 
 def shared_formula(
     text: Any, methods: Any, family: Any, table: Table, scope: Scope, **roles: Any
-) -> Formula:
+) -> Specification:
     """The formula as no one method reads it."""
     families = [m._family for m in labelled(methods, "").values() if m is not None]
     binomial = any(map(is_binomial, [family_named(family), *families]))
-    return Formula.read(text, table, scope, binomial=binomial, **roles)
+    return Specification.read(text, table, scope, binomial=binomial, **roles)
 
 
-def model_facts(formula: Formula, request: Request) -> dict[str, str]:
-    facts, family = {"Formula": formula.text}, family_named(request.family)
+def model_facts(spec: Specification, request: Request) -> dict[str, str]:
+    facts, family = {"Formula": spec.text}, family_named(request.family)
     if family is not None:
-        facts["Family"] = f"{type(family).__name__}, {type(family.link).__name__.lower()} link"
-    if formula.roles.spread:
-        facts["Spread"] = ", ".join(variable.name for variable in formula.roles.spread)
+        facts["Family"] = f"{type(family).__name__}, {link_name(family)} link"
+    if spec.roles.spread:
+        facts["Spread"] = ", ".join(variable.name for variable in spec.roles.spread)
     return facts
 
 

@@ -3,14 +3,14 @@
 import numpy as np
 
 from .._arrays import Floats, Shape
-from .._design.batch import Batch
 from .._design.design import Design
-from .._methods.base import open_ends
+from .._design.new_rows import NewRows
 from .._numerics.linear import LinearFit
+from .._scores.scores import open_ends
 
 
 def normal_theory(
-    design: Design, batch: Batch, shape: Shape, alpha: float
+    design: Design, batch: NewRows, shape: Shape, alpha: float
 ) -> tuple[Floats, Floats]:
     """The whole line where least squares has no answer."""
     from statsmodels.regression.linear_model import WLS
@@ -28,8 +28,8 @@ def normal_theory(
         return x @ np.apply_along_axis(linear.uncentred, 0, linear.whitening)
 
     weights = (1.0 if part.weights is None else part.weights for part in (rows, new))
-    fit = WLS(design.y - rows.offset, columns(rows.x), next(weights)).fit()
-    prediction = fit.get_prediction(columns(new.x), weights=next(weights))
+    centre = WLS(design.y - rows.offset, columns(rows.x), next(weights)).fit()
+    prediction = centre.get_prediction(columns(new.x), weights=next(weights))
     one_sided = shape in ("upper", "lower")
     ends = prediction.conf_int(obs=True, alpha=2 * alpha if one_sided else alpha)
     lower[known], upper[known] = ends.T + new.offset

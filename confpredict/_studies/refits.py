@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats, Ints, Mask
-from .._design.batch import Batch
-from .._design.formula import Formula
+from .._design.new_rows import NewRows
+from .._design.specification import Specification
 from .._errors import ConformalError, collected_warnings, counted
+from .._fit import answers
+from .._fit.fit import Fit
+from .._fit.request import Request
 from .._frames.columns import Column
 from .._frames.table import Table
 from .._progress import Progress
 from .._report.cells import label
-from .._results import answers
-from .._results.calibrated import Calibrated
-from .._results.request import Request
 from .adaptation import Forecast
 from .origins import Origins
 from .repeats import Repeats
@@ -41,18 +41,18 @@ class History:
 
 
 def refit_along(
-    request: Request, formula: Formula, origins: Origins
-) -> tuple[History, Calibrated, list[str]]:
+    request: Request, spec: Specification, origins: Origins
+) -> tuple[History, Fit, list[str]]:
     """The history, the fit for what comes next, and what to warn of."""
     timeline, steps = origins.timeline, range(origins.first, origins.timeline.steps)
-    table, repeats = timeline.table, Repeats(formula.columns)
-    texts = [name for name in formula.columns if table[name].kind == "text"]
+    table, repeats = timeline.table, Repeats(spec.columns)
+    texts = [name for name in spec.columns if table[name].kind == "text"]
     codes: dict[tuple[Any, ...], int] = {}
 
-    def fit(step: int) -> Calibrated:
+    def fit(step: int) -> Fit:
         rows = origins.seen_by(step)
         try:
-            return Calibrated.of_formula(request, formula, _alone(table, rows, texts))
+            return Fit.of_formula(request, spec, _alone(table, rows, texts))
         except ConformalError as error:
             first, last = (time_label(timeline.times, i) for i in (rows.start, rows.stop - 1))
             more = "start" if origins.window is None else "start and window"
@@ -66,7 +66,7 @@ def refit_along(
         for step in steps:
             with collected_warnings() as messages:
                 model, new = fit(step), _alone(table, timeline.rows(step), texts)
-                batch = model.encoder.batch(new)
+                batch = model.encoder.encode(new)
                 plain, explained = forecast(model, batch)
                 y = answers.observed(model, new, batch)
                 repeats.add([*model.cautions(), *messages, *explained], step)
@@ -95,23 +95,23 @@ def refit_along(
     return history, latest, _merged(repeats, origins)
 
 
-def forecast(model: Calibrated, batch: Batch) -> tuple[Forecast, list[str]]:
+def forecast(fit: Fit, new: NewRows) -> tuple[Forecast, list[str]]:
     """The plain region of every row, and why some say nothing."""
-    ends = model.ends(batch)
-    most = np.inf if model.support is None else model.support.most(batch.rows)
-    parts = (ends.fit, ends.lower, ends.upper, np.broadcast_to(most, len(batch.rows)))
-    fit, lower, upper, top = map(batch.placed, parts)
-    plain = Forecast(fit, np.column_stack([lower, upper]), top)
-    return plain, answers.explanations(model, batch, ends, model.shape, model.level)
+    ends = fit.ends(new)
+    most = np.inf if fit.support is None else fit.support.most(new.rows)
+    parts = (ends.fit, ends.lower, ends.upper, np.broadcast_to(most, len(new.rows)))
+    centre, lower, upper, top = map(new.placed, parts)
+    plain = Forecast(centre, np.column_stack([lower, upper]), top)
+    return plain, answers.explanations(fit, new, ends, fit.shape, fit.level)
 
 
-def group_labels(model: Calibrated, batch: Batch) -> list[tuple[Any, ...] | None]:
+def group_labels(fit: Fit, new: NewRows) -> list[tuple[Any, ...] | None]:
     """Each row's group: () without by=, and None if it is unknown."""
-    if batch.groups is None:
-        return [()] * len(batch.index)
-    codes = np.full(len(batch.index), -1)
-    codes[batch.complete] = batch.groups
-    return [model.encoder.group_labels[code] if code >= 0 else None for code in codes]
+    if new.groups is None:
+        return [()] * len(new.index)
+    codes = np.full(len(new.index), -1)
+    codes[new.complete] = new.groups
+    return [fit.encoder.group_labels[code] if code >= 0 else None for code in codes]
 
 
 def time_label(times: Column, row: int) -> str:

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Mask
-from .._design.batch import Batch
 from .._design.design import Design
-from .._design.formula import Formula
+from .._design.new_rows import NewRows
+from .._design.specification import Specification
 from .._errors import ConformalError, counted
+from .._fit.request import Request
 from .._formula.scope import Scope
 from .._frames.table import Table, as_frame
-from .._results.request import Request
 
 _ARGUMENT = "the generator's data"
 
@@ -24,7 +24,7 @@ class Run:
     """n training rows, and the row to predict."""
 
     design: Design
-    new: Batch
+    new: NewRows
     outcome: float
 
 
@@ -53,26 +53,26 @@ class Reader:
 
     def __init__(self, request: Request, table: Table, scope: Scope, n: int) -> None:
         self._n = n
-        self.formula: Formula = request.read(table, scope)
+        self.spec: Specification = request.read(table, scope)
         self._fitting = request.resolved._fitting_rows(n, None)
         self._inputs = request.resolved._inputs
 
     def runs(self, table: Table) -> Iterator[Run]:
-        for name in self.formula.columns:
+        for name in self.spec.columns:
             if table[name].missing().any():
                 raise ConformalError(
                     f"The generator gave missing values in {name!r}. Fill them in."
                 )
         first = self._design(table, 0)
-        learns = any(map(first.encoder.variables.learning, self.formula.every_variable))
+        learns = any(map(first.encoder.variables.learning, self.spec.every_variable))
         # Unless a run's own rows set levels, knots or scales, one design serves all runs.
         whole = None if first.factors or learns else self._whole(table, None)
-        every = None if whole is None else whole.training_batch()
+        every = None if whole is None else whole.as_new_rows()
         for start in range(0, len(table), self._n + 1):
             last = slice(start + self._n, start + self._n + 1)
             if whole is None or every is None:
                 design, new = self._design(table, start), table.take(last)
-                batch = design.encoder.batch(new)
+                batch = design.encoder.encode(new)
                 if not len(batch.rows):
                     raise ConformalError("A term is missing for a row that the generator gave.")
                 yield Run(design, batch, float(design.encoder.response(new)[0]))
@@ -84,4 +84,4 @@ class Reader:
         return self._whole(table.take(slice(start, start + self._n)), self._fitting)
 
     def _whole(self, table: Table, fitting: Mask | None) -> Design:
-        return Design(self.formula, table, "raise", lambda n, groups: fitting, self._inputs)
+        return Design(self.spec, table, "raise", lambda n, groups: fitting, self._inputs)

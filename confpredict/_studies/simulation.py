@@ -5,15 +5,15 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from .._advice.arguments import refuse_arguments
 from .._arrays import SHAPES, Floats, Shape
 from .._calibration.levels import Level, percent
 from .._diagnostics.outcomes import Outcomes
 from .._errors import ConformalError, check_choice, check_whole, counted, shown, warn
+from .._fit.fit import Fit
+from .._fit.request import Request
 from .._formula.scope import Scope
-from .._habits import refuse_arguments
 from .._methods.base import Method
-from .._results.calibrated import Calibrated
-from .._results.request import Request
 from .examples import EXAMPLES
 from .labels import methods_of, model_facts, shared_formula
 from .runs import Reader, Run, draw
@@ -120,7 +120,9 @@ def simulate(
         "Nominal coverage": percent(1 - nominal.alpha),
         "Runs": f"{runs:,}, seed {seed}",
     }
-    for message in dict.fromkeys(text for model in shared.models for text in model.terms.warnings):
+    for message in dict.fromkeys(
+        text for formula in shared.formulas for text in formula.terms.warnings
+    ):
         warn(message)
     unbounded = result["method"][result["infinite"] == runs].unique().tolist()
     if unbounded:
@@ -151,11 +153,11 @@ def _shapes(shapes: Any) -> list[Shape]:
 
 def _regions(run: Run, requests: list[Request]) -> list[tuple[float, float, float]]:
     """The outcome and the two ends, for each shape."""
-    model, found = None, []
+    fit, found = None, []
     for request in requests:
-        if model is None or model.method._tuned_to_shape:
-            model = Calibrated(request, run.design)
-        ends = model.ends(run.new, request.shape)
+        if fit is None or fit.method._tuned_to_shape:
+            fit = Fit(request, run.design)
+        ends = fit.ends(run.new, request.shape)
         found.append((run.outcome, ends.lower[0], ends.upper[0]))
     return found
 

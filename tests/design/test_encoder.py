@@ -4,14 +4,14 @@ import numpy as np
 from problems import line
 
 from confpredict._design.design import Design
-from confpredict._design.formula import Formula
+from confpredict._design.specification import Specification
 from confpredict._formula.scope import Scope
 from confpredict._frames.table import Table
 
 
 def design_of(formula, data, **options):
     table = Table(data, "data")
-    return Design(Formula.read(formula, table, Scope()), table, **options)
+    return Design(Specification.read(formula, table, Scope()), table, **options)
 
 
 def test_each_term_knows_its_columns():
@@ -27,7 +27,7 @@ def test_it_learns_from_the_fitting_rows_and_applies_to_the_rest():
     centre = data["x"][:20].mean()
     np.testing.assert_allclose(design.rows.x[:, 1], data["x"] - centre)
     np.testing.assert_allclose(
-        design.encoder.batch(Table(new, "new")).rows.x[:, 1], new["x"] - centre
+        design.encoder.encode(Table(new, "new")).rows.x[:, 1], new["x"] - centre
     )
 
 

@@ -15,7 +15,7 @@ import pytest
 from everyday import everyday
 
 from confpredict import ConformalWarning, Split, conformal
-from confpredict._frames.narrow import as_printed
+from confpredict._frames.low_precision import as_printed
 
 DATA = everyday()
 HELD = ["x", "g", "k", "flag", "dose", "day", "end"]

@@ -6,8 +6,8 @@ import pytest
 from glm_referee import PROPORTIONS, part
 
 from confpredict._arrays import Rows
+from confpredict._families.losses import loss_of
 from confpredict._methods.glm.effort import Efforts
-from confpredict._methods.glm.losses import loss_of
 from confpredict._methods.glm.path import Path, Training
 
 

@@ -84,8 +84,8 @@ def test_a_raw_cubic_in_years_equals_the_centred_one():
     centred = conformal("y ~ poly(year, 3)", data)
     np.testing.assert_allclose(raw.intervals(new), centred.intervals(new), atol=2e-5)
     # Only the tame design may take the faster factorization.
-    assert centred._model.fitted.linear.used_cholesky
-    assert not raw._model.fitted.linear.used_cholesky
+    assert centred._fit.fitted.linear.used_cholesky
+    assert not raw._fit.fitted.linear.used_cholesky
 
 
 @pytest.mark.parametrize("scale", [1e-100, 1e-9, 1e12, 1e100])

@@ -14,7 +14,10 @@ import numpy as np
 import pandas as pd
 
 from ..._arrays import Floats, Mask, Rows, Selector, Side
-from ..base import Display, Fitted, Method, Sample, Scores
+from ..._design.sample import Sample
+from ..._scores.fitted import Display, FittedMethod
+from ..._scores.scores import Scores
+from ..base import Method
 from ..least_squares import FittedLeastSquares
 from . import description
 from .fits import Fits
@@ -41,7 +44,7 @@ class Chosen(Method):
     def _unmoved_by(self) -> str:
         return "basis"
 
-    def _calibrate(self, sample: Sample) -> Fitted:
+    def _calibrate(self, sample: Sample) -> FittedMethod:
         return FittedChosen(sample)
 
 
@@ -57,7 +60,7 @@ class _Library:
         return self.usual if setting == self.menu.usual else self._unusual(setting)
 
 
-class FittedChosen(Fitted):
+class FittedChosen(FittedMethod):
     has_gaps = True
     beyond_reason = FittedLeastSquares.beyond_reason
     unbounded_reason = (

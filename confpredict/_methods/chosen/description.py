@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import Display
+from ..._scores.fitted import Display
 from .fits import Fits
 from .menu import LEVEL, STRAIGHT
 from .winner import Winner

@@ -6,8 +6,8 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from ..._arrays import EPS, Floats, Ints, Mask, Rows, blocks
-from ..._design.smooths import PSplines
 from ..._progress import Progress
+from ..._terms.splines import PSplines
 from .criterion import Contenders
 from .free import FreeColumns
 from .menu import Entry, Menu, Setting

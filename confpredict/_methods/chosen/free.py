@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._arrays import ALL, EPS, Floats, Mask, Rows, blocks
-from ..._design.smooths import PSplines, levelled
 from ..._numerics.linear import LinearFit
+from ..._terms.splines import PSplines, levelled
 from .menu import Entry, Menu
 from .scales import transformed
 

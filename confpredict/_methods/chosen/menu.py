@@ -7,9 +7,9 @@ import numpy as np
 
 from ..._arrays import Floats, Ints, Rows, positions_by_code
 from ..._design.layout import Layout
-from ..._design.smooths import PENALIZED, Extremes, Span
+from ..._design.sample import Sample
 from ..._errors import ConformalError
-from ..base import Sample
+from ..._terms.splines import PENALIZED, Extremes, Span
 from .scales import Scales
 
 PENALTIES = (np.inf, *(10 ** (k / 2) for k in range(10, -5, -1)))

@@ -8,9 +8,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..._arrays import EPS, Floats, Ints, Mask, Rows, Side, positions_by_code
-from ..._numerics.masses import Ladder
+from ..._numerics.masses import SortedScores
 from ..._progress import Progress
-from ..base import Pieces, Scores
+from ..._scores.scores import Pieces, Scores
 from . import screening, search
 from .criterion import Contenders, Runs, tie_margin
 from .crossings import AMPLITUDES, Crossings, Directions
@@ -176,9 +176,9 @@ class ChosenScores(Scores):
         return np.searchsorted(self._heaviest.cumulative, mass - _MASS_ERROR * self._total)
 
     @cached_property
-    def _heaviest(self) -> Ladder:
+    def _heaviest(self) -> SortedScores:
         assert self._masses is not None
-        return Ladder(self._masses, self._masses)
+        return SortedScores(self._masses, self._masses)
 
 
 def _batches(parts: Iterable[T], size: Callable[[T], int]) -> Iterator[list[T]]:

@@ -8,7 +8,7 @@ inside, and otherwise in half. Doubt from rounding always counts as in.
 import numpy as np
 
 from ..._arrays import Floats, Ints, Mask, Side
-from ..base import Pieces
+from ..._scores.scores import Pieces
 from .criterion import Contenders, Criterion, Runs, tie_margin
 from .scales import Scales
 

@@ -16,7 +16,7 @@ length is at most that of its longest Bezier control point. The triangle inequal
 import numpy as np
 
 from ..._arrays import Floats, Ints, as_slice, blocks
-from ..._design.smooths import SEGMENTS, bezier_points, cubics_at, lines
+from ..._terms.splines import SEGMENTS, bezier_points, cubics_at, lines
 from .path import RidgePath
 
 _BLOCK_ROWS = 1 << 13

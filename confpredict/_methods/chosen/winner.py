@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Ints, Mask, Rows, blocks
-from ..._design.smooths import PENALIZED, PSplines
+from ..._terms.splines import PENALIZED, PSplines
 from .fits import BLOCK_ROWS, Fits
 from .scales import transformed, untransformed
 

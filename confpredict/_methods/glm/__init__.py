@@ -1,6 +1,5 @@
 """Exact full conformal prediction with a generalised linear model's Pearson residuals.
 
-losses     what each family contributes
 newton     fits, many at a time, to the data sets of `cases`
 path       the training fit and refits; `model` adds the outlier rule
 bounds     how far a fit moves with the new response; `effort` is for far responses
@@ -11,10 +10,13 @@ scores     regions and plausibilities; `fitted` describes the fit
 from dataclasses import dataclass
 from typing import Any
 
+from ..._design.sample import Sample
 from ..._errors import ConformalError
-from ..base import Fitted, Method, Sample
+from ..._families.losses import loss_of
+from ..._families.names import link_name
+from ..._scores.fitted import FittedMethod
+from ..base import Method
 from .fitted import FittedGLM
-from .losses import loss_of
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class GLM(Method):
 
     @property
     def _described(self) -> str:
-        details = [f"{type(self.family.link).__name__.lower()} link"]
+        details = [f"{link_name(self.family)} link"]
         for name in ("alpha", "var_power"):
             if hasattr(self.family, name):
                 details.append(f"{name} {getattr(self.family, name):g}")
@@ -55,7 +57,7 @@ class GLM(Method):
     def _unmoved_by(self) -> str:
         return "basis"
 
-    def _calibrate(self, sample: Sample) -> Fitted:
+    def _calibrate(self, sample: Sample) -> FittedMethod:
         loss = loss_of(self.family)
         assert loss is not None
         return FittedGLM(sample, loss)

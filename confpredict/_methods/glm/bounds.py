@@ -26,8 +26,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import EPS, Floats, Mask, Side
+from ..._families.losses import Loss
 from .cases import Cases, Parallel
-from .losses import Loss
 
 # Past this value of R g / k, the bound is too wide to be worth using.
 _WIDEST = 0.7

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._arrays import Floats, Ints, Mask
-from ..base import Pieces
+from ..._scores.scores import Pieces
 from .cases import Parallel
 
 # A continuous end is rounded outward by at most this share of the region's width, or this share of

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ..._arrays import Floats, Mask, Rows, Selector, Side
+from ..._design.sample import Sample
 from ..._errors import rows_named
-from ..base import Display, Fitted, Sample, Scores
+from ..._families.losses import Loss
+from ..._scores.fitted import Display, FittedMethod
+from ..._scores.scores import Scores
 from .cases import Cases
-from .losses import Loss
 from .model import Model, quietly
 from .newton import OUTSIDE
 from .scores import PearsonScores
@@ -18,7 +20,7 @@ from .scores import PearsonScores
 _PRECISION = 1e-9
 
 
-class FittedGLM(Fitted):
+class FittedGLM(FittedMethod):
     has_gaps = True
     linear_centre = True  # on the scale of the link
     beyond_reason = (
@@ -130,7 +132,7 @@ class FittedGLM(Fitted):
         rows = rows_named(self.sample.index[self._separated])
         cause = (
             f"The predictors separate the outcomes: the fitted chance tends to 0 or 1 in {rows}"
-            if self._loss.bounded
+            if self._loss.support.bounded
             else f"The fitted mean tends to 0 in {rows}, as in a level whose responses are all 0"
         )
         return (

@@ -8,8 +8,8 @@ from typing import ParamSpec, TypeVar
 import numpy as np
 
 from ..._arrays import Floats, Rows
+from ..._families.losses import Loss
 from .cases import Cases
-from .losses import Loss
 from .path import Path, Training
 
 P = ParamSpec("P")
@@ -34,7 +34,7 @@ class Model:
     def __init__(self, loss: Loss, rows: Rows, y: Floats) -> None:
         self.loss = loss
         positive = y[y > 0]
-        typical = 1.0 if loss.whole or not len(positive) else float(np.median(positive))
+        typical = 1.0 if loss.support.whole or not len(positive) else float(np.median(positive))
         self.unit = float(2.0 ** np.round(np.log2(typical)))  # a power of 2 divides exactly
         first, self.sets = Cases.of(rows).distinct(y)
         self.copies = np.bincount(self.sets).astype(float)
@@ -45,7 +45,7 @@ class Model:
         self.trimmed: Path | None = None
         #: A new response below the first leaves the largest out. One above the second is left out.
         self.trimmed_below, self.outlier_above = 0.0, np.inf
-        if loss.bounded:
+        if loss.support.bounded:
             return
         top, margin = int(np.argmax(training.y)), loss.outlier_margin
         largest = float(training.y[top])

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import EPS, Floats, Mask
+from ..._families.losses import Loss
 from .cases import Batch
-from .losses import Loss
 
 # A separated row's eta moves by about 1 a step, so it takes 20 to 60 steps to become negligible.
 MOST_STEPS = 150

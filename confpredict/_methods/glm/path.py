@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._arrays import EPS, Floats, Ints, Mask, Rows, blocks
+from ..._families.losses import Loss
 from ..._numerics.linear import LinearFit
 from . import newton
 from .bounds import Anchors, Residuals, distance_to_minimum
 from .cases import Batch, Cases, Parallel
-from .losses import Loss
 
 # The bound takes d_i exactly for this many rows of largest nu_i, and Cauchy-Schwarz for the rest.
 _EXACT_ROWS = 128

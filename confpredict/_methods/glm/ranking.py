@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._arrays import Floats, Ints, Mask, Side, blocks, positions_by_code
-from ..._numerics.masses import Ladder, largest, mass_of
+from ..._numerics.masses import SortedScores, largest, mass_of
 from .bounds import Anchors, Motion, Residuals
 from .cases import Parallel
 from .effort import Efforts
@@ -57,7 +57,7 @@ class Ranking:
         self._largest_nu = float(path.residuals.nu.max()) or 1.0
         self._needed = (np.nan, np.nan)
         #: By octave of motion, the band and the two ends of its rows' brackets.
-        self._bands: dict[int, tuple[_Band, Ladder, Ladder]] = {}
+        self._bands: dict[int, tuple[_Band, SortedScores, SortedScores]] = {}
         self._kept = self._needed, self._bands
         #: The number of refits so far.
         self.refits = 0
@@ -165,7 +165,7 @@ class Ranking:
         reach = residuals.nu * (2.0**octave / self._largest_nu) + self.path.rounding
         return residuals.brackets(self.loss, self.side, -reach, reach)
 
-    def _band(self, octave: int) -> tuple[_Band, Ladder, Ladder]:
+    def _band(self, octave: int) -> tuple[_Band, SortedScores, SortedScores]:
         """A shorter motion's band lies within a longer one's, so each is cut from the last."""
         if octave not in self._bands:
             wider = [other for other in self._bands if other > octave]
@@ -177,8 +177,8 @@ class Ranking:
             band, keep = _within(band, low, high, least, greatest)
             self._bands[octave] = (
                 band,
-                Ladder(low[keep], band.masses),
-                Ladder(high[keep], band.masses),
+                SortedScores(low[keep], band.masses),
+                SortedScores(high[keep], band.masses),
             )
         return self._bands[octave]
 

@@ -14,9 +14,9 @@ from functools import cached_property
 import numpy as np
 
 from ..._arrays import Floats, Ints, Rows, Side
-from ..._numerics.masses import Ladder
+from ..._numerics.masses import SortedScores
 from ..._progress import Progress
-from ..base import Pieces, Scores, open_ends
+from ..._scores.scores import Pieces, Scores, open_ends
 from .bounds import Anchors
 from .cases import Cases
 from .cells import Cells, Found
@@ -70,7 +70,7 @@ class PearsonScores(Scores):
         first, sets = cases.distinct(y)
         rows, y = model.rescaled(rows.take(first)), y[first] / model.unit
         mass = np.zeros(len(y))
-        possible = model.loss.possible(y, cases.trials[first])
+        possible = np.isfinite(y) & model.loss.support.spans(y, cases.trials[first])
         zones = np.where(possible, (y >= model.trimmed_below) * 1 + (y > model.outlier_above), -1)
         plain, trimmed = self._rankings[0], self._rankings[-1]
         for block in _batches(len(y), self._rankings):
@@ -100,13 +100,13 @@ class PearsonScores(Scores):
         return Pieces(np.repeat(np.arange(len(sets)), sizes), lower, upper)
 
     def _searched(self, rankings: list[Ranking], rows: Rows, needed: Floats, gaps: bool) -> Pieces:
-        model, each, whole = self._model, np.ones(len(rows)), self._model.loss.whole
+        model, each, whole = self._model, np.ones(len(rows)), self._model.loss.support.whole
         new, anchors = model.plain.anchored(rows)
         found = Found(whole, self._widest(new, anchors, needed), gaps)
-        if not model.loss.bounded:
+        if not model.loss.support.bounded:
             found.keep(self._outlier_cells(new, anchors, needed))
         change = np.ceil(model.trimmed_below) if whole else model.trimmed_below
-        top = new.trials if model.loss.bounded else model.outlier_above * each
+        top = new.trials if model.loss.support.bounded else model.outlier_above * each
         Search(rankings[0], new, anchors, needed, found).between(change * each, top)
         if model.trimmed is not None:
             new, anchors = model.trimmed.anchored(rows)
@@ -116,12 +116,14 @@ class PearsonScores(Scores):
         return found.pieces()
 
     @cached_property
-    def _ladder(self) -> Ladder:
+    def _ladder(self) -> SortedScores:
         """The scores in the training fit, rounded up."""
         path = self._model.plain
         residuals = path.residuals.take(self._scored)
         reach = residuals.nu * path.error + path.rounding
-        return Ladder(residuals.brackets(path.loss, self._side, -reach, reach)[1], self._masses)
+        return SortedScores(
+            residuals.brackets(path.loss, self._side, -reach, reach)[1], self._masses
+        )
 
     def _outlier_mass(self, new: NewRows, anchors: Anchors, y: Floats) -> Floats:
         etas = self._model.plain.predicted(new, anchors)
@@ -140,13 +142,13 @@ class PearsonScores(Scores):
         high[new.undetermined] = np.inf if self._side == "lower" else -np.inf
         if not np.isfinite(model.plain.error):
             low[:], high[:] = 0.0, np.inf
-        low = np.maximum(low, model.outlier_above + model.loss.whole)
+        low = np.maximum(low, model.outlier_above + model.loss.support.whole)
         cells = Cells(np.arange(len(low)), low, high)
         return cells.take(low <= high)
 
     def _widest(self, new: NewRows, anchors: Anchors, needed: Floats) -> Floats:
         loss = self._model.loss
-        if loss.whole or self._side == "two-sided":
+        if loss.support.whole or self._side == "two-sided":
             return np.full(len(needed), np.inf)
         quarters = self._total * np.array([0.25, 0.5, 0.75])
         high, median, low = self._ladder.threshold(quarters)

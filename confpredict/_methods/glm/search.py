@@ -12,10 +12,10 @@ from functools import partial
 import numpy as np
 
 from ..._arrays import EPS, Floats, Ints, Mask, Side
+from ..._families.losses import Loss
 from .bounds import Anchors
 from .cases import Cases
 from .cells import Cells, Found
-from .losses import Loss
 from .path import NewRows
 from .ranking import Cutoffs, Ranking
 
@@ -39,7 +39,7 @@ def responses(
         rounding = 8 * EPS * (mean + np.where(np.isinf(reach), 0.0, np.abs(reach)))
         end = mean + sign * (reach + outward * rounding)
         ends.append(np.full(len(end), sign * np.inf) if side == open_side else end)
-    return (np.ceil(ends[0]), np.floor(ends[1])) if loss.whole else (ends[0], ends[1])
+    return (np.ceil(ends[0]), np.floor(ends[1])) if loss.support.whole else (ends[0], ends[1])
 
 
 class Search:
@@ -50,7 +50,7 @@ class Search:
     ) -> None:
         self._ranking, self._loss, self._found = ranking, ranking.loss, found
         self._new, self._anchors, self._needed = new, anchors, needed
-        self._step = 1.0 if self._loss.whole else 0.0
+        self._step = 1.0 if self._loss.support.whole else 0.0
 
     def between(self, low: Floats, high: Floats) -> None:
         y = self._ranking.path.y
@@ -78,7 +78,7 @@ class Search:
 
     def _by_effort(self, cells: Cells) -> Cells:
         """Decide the cells where the new row's residual is plainly among the largest."""
-        if self._loss.bounded or not self._ranking.path.converged:
+        if self._loss.support.bounded or not self._ranking.path.converged:
             return cells
         new, anchors = self._new.take(cells.row).cases, self._anchors.take(cells.row)
         efforts, needed = self._ranking.efforts, self._needed[cells.row]
@@ -153,4 +153,4 @@ class Search:
 
     def _middle(self, cells: Cells) -> Floats:
         middle = (cells.low + cells.high) / 2
-        return np.floor(middle) if self._loss.whole else middle
+        return np.floor(middle) if self._loss.support.whole else middle

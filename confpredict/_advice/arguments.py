@@ -1,0 +1,71 @@
+"""Arguments that users bring from R and statsmodels, and what to write here instead."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from .._errors import ConformalError, listing, shown, suggestion
+
+_ADVICE = {
+    ("na_action", "na_rm", "dropna"): (
+        "Pass missing='drop' or missing='raise' to conformal(). An incomplete new row gets NaN."
+    ),
+    ("interval", "obs"): (
+        "intervals() always gives prediction intervals; shape= picks the sides. There are no "
+        "confidence intervals for the mean."
+    ),
+    ("se_fit", "se", "return_std"): (
+        "Conformal intervals have no standard error. Use intervals() or quantiles(); summary() "
+        "has the coefficients' errors."
+    ),
+    ("exog", "x", "new_data", "newx", "data", "df"): (
+        "Pass the training rows to conformal() as data=, and new rows as newdata=."
+    ),
+    ("endog", "y", "fixed"): "Name the response on the left of the formula, a column of data=.",
+    ("conf_level", "confidence_level", "coverage", "conf_int", "levels"): "Write level=0.9.",
+    ("type", "which", "linear", "transform"): (
+        "Answers are on the scale of the formula's left side, and back_transform=True undoes a "
+        "transform. In plot(), kind= picks the figure."
+    ),
+    ("offset", "exposure"): "Put it in the formula, as in + offset(log(t)).",
+    ("contrasts",): "Put them in the formula, as in C(g, contr.sum).",
+    ("weights", "var_weights", "pred_var", "sample_weight"): (
+        "Name a column in conformal(): weights= for precisions, sampling_weights= for survey "
+        "weights. New rows then carry that column."
+    ),
+    ("freq_weights",): "Repeat each row that many times, with data.loc[data.index.repeat(n)].",
+    ("design", "probs", "prob"): "For a survey use sampling_weights=, cluster= or by=.",
+    ("groups", "random", "re_formula", "re_form", "id", "ids", "allow_new_levels"): (
+        "Pass cluster= to conformal() for a row of a new group, or by= for a guarantee within "
+        "each known one."
+    ),
+    ("strata",): "Pass by= to conformal() for a guarantee within each stratum.",
+    ("cov_type", "cov_kwds", "vcov", "robust"): (
+        "summary() gives robust standard errors already. For clustered rows use cluster=."
+    ),
+    ("link",): "Give the link with the family, as in family=sm.families.Gamma(links.Log()).",
+    ("eval_env", "envir"): "Pass env=, a mapping of names for the formula.",
+    ("seed", "random_state"): "Give it to the method, as in method=Split(seed=1).",
+    ("model", "estimator"): "Give it to the method, as in method=Split(model) or Prefit(model).",
+    ("cv", "folds"): "Give it to the method, as in method=CVPlus(folds=5).",
+    ("drop_cols",): "Remove terms in the formula, as in y ~ . - id.",
+    ("singular_ok", "hasconst"): "The formula sets the intercept, and aliased columns get NaN.",
+}
+_INSTEAD = {name: advice for names, advice in _ADVICE.items() for name in names}
+
+
+class UnknownArgumentError(ConformalError, TypeError):
+    """A keyword that a function lacks: a TypeError, as Python's own would be."""
+
+
+def refuse_arguments(name: str, unknown: Mapping[str, Any], function: Callable[..., Any]) -> None:
+    """Refuse the first of `unknown`, which a call of `name` got beyond those of `function`."""
+    for argument, value in unknown.items():
+        parameters = inspect.signature(function).parameters.values()
+        known = [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
+        advice = _INSTEAD.get(argument.replace(".", "_").lower())
+        hint = f" {advice}" if advice else suggestion(argument, known)
+        raise UnknownArgumentError(
+            f"{name}() got an unexpected keyword argument {argument!r}, with the value "
+            f"{shown(value)}.{hint or f' Its arguments are {listing(known, 20)}.'}"
+        )

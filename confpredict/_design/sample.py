@@ -1,0 +1,36 @@
+"""What a method or a model is given to learn from."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from .._arrays import Floats, Ints, Mask, Rows, Shape
+from .layout import Layout
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The training rows, and what the user first asked for."""
+
+    rows: Rows
+    y: Floats
+    layouts: tuple[Layout, ...]  # one for each formula
+    index: Any  # the rows' labels, for messages
+    alpha: float
+    shape: Shape
+    fitting: Mask | None = None
+    clusters: Ints | None = None  # codes from 0, in order of first appearance
+    spread_names: tuple[str, ...] = ()
+    stored: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def layout(self) -> Layout:
+        return self.layouts[0]
+
+    def remembered(self, key: str, compute: Callable[[], T]) -> T:
+        """Compute something random or costly once. It is pickled, so keep it plain data."""
+        if key not in self.stored:
+            self.stored[key] = compute()
+        return self.stored[key]

@@ -1,0 +1,218 @@
+"""Everything that the user said about the data, parsed and bound to its columns."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from .._errors import ConformalError, listing
+from .._formula.binding import Binder
+from .._formula.frame_function import frame_variable
+from .._formula.scope import Scope
+from .._formula.syntax import parse_expression, parse_formula
+from .._formula.terms import Terms, Variable, expand, variable_at
+from .._formula.tokens import Source
+from .._frames.table import Table
+from .left_side import LeftSide, read_left_side
+from .roles import Roles, role_variable, role_variables
+
+
+@dataclass(frozen=True)
+class ParsedFormula:
+    """One formula, of the one or the several that were given."""
+
+    text: str
+    left: LeftSide
+    terms: Terms
+
+
+@dataclass(frozen=True)
+class Specification:
+    formulas: tuple[ParsedFormula, ...]
+    roles: Roles
+    competing: bool  # whether the formulas came as a list
+    binomial: bool  # whether the response may be a factor of two levels
+
+    @classmethod
+    def read(
+        cls,
+        text: Any,
+        table: Table,
+        scope: Scope,
+        *,
+        by: Any = None,
+        spread: Any = None,
+        user_term: str | Callable[[Any], Any] | None = None,
+        binomial: bool = False,
+        **single_roles: Any,
+    ) -> "Specification":
+        """`single_roles` are weights, sampling_weights and cluster, none of which `.` takes in."""
+        competing = isinstance(text, list | tuple)
+        sides = []
+        for source in map(Source, _texts(text)):
+            left_node, right = parse_formula(source)
+            binder = Binder(source, table, scope)
+            left = read_left_side(source, left_node, binder, competing, binomial)
+            sides.append((source, binder, left, right))
+        outcome = left.response.node.columns()
+        played = {
+            role: role_variable(role, value, table, scope, outcome)
+            for role, value in single_roles.items()
+            if value is not None
+        }
+        reserved = {v.node.value for v in played.values() if v.node.kind == "column"}
+        formulas = []
+        for source, binder, left, right in sides:
+            taken = {*left.whole.node.columns(), *reserved}
+            dot = [name for name in table.names if name not in taken]
+            formulas.append(
+                ParsedFormula(source.text, left, expand(source, right, binder, left.whole, dot))
+            )
+        left = formulas[0].left
+        roles = Roles(
+            by=role_variables("by", by, table, scope, outcome),
+            spread=_spread(spread, formulas, table, scope),
+            trials=left.trials,
+            user_term=None
+            if user_term is None
+            else _user_term(user_term, table, scope, left.response),
+            **played,
+        )
+        spec = cls(tuple(formulas), roles, competing, binomial)
+        _check_left_sides(formulas)
+        _check_roles(spec)
+        return spec
+
+    @property
+    def text(self) -> str:
+        return "; ".join(formula.text for formula in self.formulas)
+
+    @property
+    def response(self) -> Variable:
+        """What the answers are about."""
+        return self.formulas[0].left.response
+
+    @property
+    def by(self) -> tuple[str, ...]:
+        return tuple(variable.name for variable in self.roles.by)
+
+    @cached_property
+    def variables(self) -> list[Variable]:
+        """Those of the terms of every formula."""
+        return [variable for formula in self.formulas for variable in formula.terms.variables]
+
+    @cached_property
+    def offsets(self) -> list[Variable]:
+        return [offset for formula in self.formulas for offset in formula.terms.offsets]
+
+    @property
+    def choices(self) -> list[str]:
+        """What asks for a choice among fits, in the user's words."""
+        asked = {
+            "a list of formulas": self.competing,
+            "boxcox()": any(len(formula.left.powers) > 1 for formula in self.formulas),
+            "s()": any(variable.smooth for variable in self.variables),
+            "spread=": bool(self.roles.spread),
+        }
+        return [words for words, wanted in asked.items() if wanted]
+
+    @property
+    def predictors(self) -> list[Variable]:
+        """The variables that the centre and the width follow."""
+        own = filter(None, [self.roles.user_term])
+        return [*self.variables, *self.offsets, *own, *self.roles.spread]
+
+    @cached_property
+    def inputs(self) -> list[Variable]:
+        """The variables that new rows must supply."""
+        return list(dict.fromkeys([*self.predictors, *self.roles.required]))
+
+    @cached_property
+    def every_variable(self) -> list[Variable]:
+        played = (variable for _, variable in self.roles.items())
+        return list(dict.fromkeys([self.response, *self.predictors, *played]))
+
+    @cached_property
+    def predictor_columns(self) -> list[str]:
+        return columns_of(self.predictors)
+
+    @cached_property
+    def input_columns(self) -> list[str]:
+        return columns_of(self.inputs)
+
+    @cached_property
+    def columns(self) -> list[str]:
+        return columns_of(self.every_variable)
+
+
+def columns_of(variables: Iterable[Variable]) -> list[str]:
+    return list(dict.fromkeys(name for variable in variables for name in variable.node.columns()))
+
+
+def _texts(text: Any) -> list[str]:
+    texts = list(text) if isinstance(text, list | tuple) else [text]
+    if not texts:
+        raise ConformalError("formula is an empty list. Give at least one, such as 'y ~ x'.")
+    for each in texts:
+        if not isinstance(each, str):
+            raise ConformalError(
+                f"formula must be a string such as 'y ~ x', or a list of them, not a "
+                f"{type(each).__name__}. The formula comes first, then the data."
+            )
+    return texts
+
+
+def _spread(
+    spread: Any, formulas: list[ParsedFormula], table: Table, scope: Scope
+) -> tuple[Variable, ...]:
+    if isinstance(spread, str) and spread == "." and table.find(".") is None:
+        measured = (v for formula in formulas for v in formula.terms.variables if not v.relabels)
+        spread = [name for name in columns_of(measured) if table[name].is_measurement]
+        if not spread:
+            raise ConformalError(
+                "spread='.' stands for the numeric predictors, and the formula has none. Name a "
+                "numeric column; for a width that differs between groups use by=."
+            )
+    return role_variables("spread", spread, table, scope, formulas[0].left.whole.node.columns())
+
+
+def _user_term(user_term: Any, table: Table, scope: Scope, response: Variable) -> Variable | None:
+    """h as a variable, or None when it is a constant, which cancels."""
+    if not isinstance(user_term, str):
+        return frame_variable(user_term, table, response)
+    source = Source(user_term)
+    node = parse_expression(source)
+    if node.kind == "constant" and not isinstance(node.value, str):
+        return None
+    return variable_at(source, node, Binder(source, table, scope, response.node.columns()))
+
+
+def _check_left_sides(formulas: list[ParsedFormula]) -> None:
+    lefts = [formula.left for formula in formulas]
+    powered = [left for left in lefts if left.powers != (1.0,)]
+    for model, left in zip(formulas, lefts, strict=True):
+        other = lefts[0] if left.response.node.value != lefts[0].response.node.value else None
+        if left in powered and left.shift != powered[0].shift:
+            other = powered[0]
+        if len(formulas) > 1 and other is not None:
+            raise left.whole.error(
+                f"The formulas of a list must have one response, but {left.whole.name} and "
+                f"{other.whole.name} differ. Use the same column, and the same added constant."
+            )
+        if len(left.powers) > 1 and model.terms.offsets:
+            raise model.terms.offsets[0].error(
+                f"An offset has no meaning under {left.whole.name}, whose scale is yet to be "
+                "chosen. Make it an ordinary term, or fix the scale, as in log(y)."
+            )
+
+
+def _check_roles(spec: Specification) -> None:
+    outcome, name = set(spec.response.node.columns()), spec.response.name
+    if outcome <= set(columns_of(spec.roles.by)):
+        raise ConformalError(f"by={listing(spec.by)} holds the response. Group by predictors.")
+    for role, variable in spec.roles.items():
+        own_weights = role == "weights" and variable.node.kind == "column"
+        if outcome <= set(variable.node.columns()) and not (role == "trials" or own_weights):
+            raise variable.error(
+                f"{role} uses the response {name}, which a new row lacks. Use predictors only."
+            )

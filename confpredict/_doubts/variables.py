@@ -1,0 +1,140 @@
+"""Warnings about a design that can be fitted, but is probably not what was meant."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from .._advice.conversions import conversion
+from .._design.design import Design
+from .._errors import ConformalError, counted, listing, shown
+from .._formula.evaluate import Evaluator
+from .._formula.method_chains import is_foreign
+from .._formula.syntax import Node
+from .._formula.terms import Variable, typed_text
+from .._frames.columns import Column
+from .._frames.decoding import decoded
+from .._frames.low_precision import FIRST_ROWS
+from .._frames.place import place_of
+from . import untidy
+from .comparisons import calls_method, comparison_doubt, is_constant, is_constant_number, is_test
+
+_TO_NUMBERS = ("as.numeric", "as.double", "as.integer")
+# After these, how a label was spelled no longer shows.
+_READ_TEXT = (
+    *(*_TO_NUMBERS, "as.logical", "as.Date", "is.na"),
+    *("tolower", "toupper", "trimws", "nchar", "substr", "grepl"),
+)
+
+
+def doubts(design: Design) -> list[str]:
+    spec = design.spec
+    messages = [message for formula in spec.formulas for message in formula.terms.warnings]
+    for variable in spec.every_variable:
+        found = []
+        if variable.node.kind != "column":
+            found = _of_expression(design, design.encoder.variables.evaluators[variable])
+        if variable in spec.variables and variable.name in design.factors:
+            found += _of_factor(design, variable, explained=bool(found))
+        messages += found
+    messages += _of_spellings(design)
+    return list(dict.fromkeys(messages))
+
+
+def _of_factor(design: Design, variable: Variable, explained: bool) -> list[str]:
+    name, factor = variable.name, design.factors[variable.name]
+    levels = len(factor.levels)
+    if levels == 1 and not explained:
+        return [
+            f"{name} is {shown(factor.levels[0])} in every row used, so it adds nothing to the "
+            "model. Check it, or drop the term."
+        ]
+    if variable.node.bare().kind == "column" and (doubt := untidy.measurement_doubt(factor, name)):
+        return [doubt]
+    if calls_method(variable.node.bare(), "map", "apply") and decoded(factor).kind == "number":
+        return [
+            f"{name} gives numbers, but pandas keeps them as categories, so they are taken as a "
+            f"factor. For one slope write {name}.astype(float); otherwise write factor({name})."
+        ]
+    if untidy.identifies_rows(levels, len(factor)):
+        return [
+            f"{name} has {levels:,} levels for {counted(len(factor), 'row')}, so it looks like an "
+            "identifier, and most new rows will have a level that was never seen. Drop the term, "
+            "or merge its levels."
+        ]
+    return []
+
+
+def _of_spellings(design: Design) -> Iterator[str]:
+    """For each column whose labels are used as they are spelled."""
+    spec = design.spec
+    names = [name for v in (*spec.predictors, *spec.roles.by) for name in _as_spelled(v.node)]
+    for name in dict.fromkeys(names):
+        column = design.table[name]
+        # Counting the rows can wait until the levels give cause.
+        if column.coded and untidy.could_be_misspelt(column):
+            used = design.column(name)
+            if doubt := untidy.lookalike_doubt(used.relabelled(used.occurring()), name):
+                yield doubt
+
+
+def _as_spelled(node: Node) -> Iterator[str]:
+    if node.kind == "column":
+        yield node.value
+    elif calls_method(node, "isin", "eq", "ne"):
+        yield from _as_spelled(node.parts[0].parts[0])
+    elif not (is_foreign(node) or node.kind == "frame" or node.calls(*_READ_TEXT)):
+        for part in node.parts:
+            yield from _as_spelled(part)
+
+
+def _of_expression(design: Design, evaluator: Evaluator) -> list[str]:
+    variable, seen = evaluator.variable, _values_of_parts(design, evaluator)
+    found = [doubt for node in seen if (doubt := comparison_doubt(variable, node, seen))]
+    value = seen.get(variable.node)
+    if not found and variable in design.spec.variables and is_constant_number(value):
+        level = seen[variable.node].values.flat[0] + 0.0
+        if level == 0 or any(formula.terms.intercept for formula in design.spec.formulas):
+            found.append(
+                f"{variable.name} is {level:g} in every row used, so it adds nothing to the model. "
+                "Check it, or drop the term."
+            )
+    for node in variable.node.walk():
+        if node in evaluator.learned and evaluator.learned[node].fills_missing:
+            lacking = [name for name in node.columns() if design.table[name].missing().any()]
+            found.append(
+                f"{variable.name} has a value for rows where {listing(lacking)} is missing, but "
+                "counts as missing there, as such rows are not passed to functions. To use them, "
+                "fill the column first, in new rows too. Otherwise drop them first."
+            )
+        if node.calls(*_TO_NUMBERS) and node.parts[-1].kind == "column":
+            found += _of_positions(variable, node, design.table[node.parts[-1].value])
+    return found
+
+
+def _values_of_parts(design: Design, evaluator: Evaluator) -> dict[Node, Any]:
+    """On a few of the rows used, and on them all only if those leave a doubt."""
+    variable, rows = evaluator.variable, len(design.y)
+    used = design.table.take(design.kept)
+    for step in dict.fromkeys((max(1, rows // FIRST_ROWS), 1)):
+        seen: dict[Node, Any] = {}
+        try:
+            value = evaluator.value_of(variable.node, used.take(slice(None, None, step)), seen)
+        except ConformalError:  # it depends on its batch, which new rows will be told
+            return {}
+        tests = [found for node, found in seen.items() if is_test(node, found)]
+        if not (is_constant_number(value) or any(map(is_constant, tests))):
+            break
+    return seen
+
+
+def _of_positions(variable: Variable, node: Node, column: Column) -> list[str]:
+    """R's old trap: as.numeric() of a factor gives positions, even if its labels are numbers."""
+    if column.kind != "factor" or column.ordered:
+        return []
+    held, found = decoded(column), conversion(column, "numbers")
+    places = [str(place + 1) for place in range(len(column.levels))]
+    if held.kind == "logical" or found is None or list(map(str, column.levels)) == places:
+        return []
+    return [
+        f"{typed_text(variable.source, node)} gives the positions of the categories of "
+        f"{place_of(column).name!r}, as in R, and not their values. {found.advice}"
+    ]

@@ -1,0 +1,1 @@
+"""GLM families: their names, supports, variances and losses, each stated once."""

@@ -1,0 +1,67 @@
+"""GLM families by name: reading `family=`, and naming a statsmodels family in a message."""
+
+import copy
+from typing import Any
+
+from .._errors import ConformalError, listing, shown, suggestion
+
+_NAMES = ("gaussian", "poisson", "binomial", "gamma")
+# Families that need a setting, or that R spells as a name.
+_WRITE_INSTEAD = {
+    "quasipoisson": "family='poisson', since overdispersion costs no coverage",
+    "quasibinomial": "family='binomial', since overdispersion costs no coverage",
+    "tweedie": "family=sm.families.Tweedie(var_power=1.5)",
+    "negativebinomial": "family=sm.families.NegativeBinomial(alpha=1.0)",
+    "inversegaussian": (
+        "family=sm.families.InverseGaussian(sm.families.links.Log()), method='split'"
+    ),
+}
+
+
+def is_family(model: Any) -> bool:
+    return _derives(model, "Family")
+
+
+def is_binomial(family: Any) -> bool:
+    return _derives(family, "Binomial")
+
+
+def _derives(model: Any, name: str) -> bool:
+    """By name, so that statsmodels need not be loaded to say no."""
+    kind = model if isinstance(model, type) else type(model)
+    return any(
+        base.__name__ == name and base.__module__.startswith("statsmodels.genmod.families")
+        for base in kind.__mro__
+    )
+
+
+def family_named(family: Any) -> Any:
+    """The statsmodels family that `family=` stands for; None for least squares."""
+    name = family.lower() if isinstance(family, str) else None
+    if family is None or name == "gaussian":
+        return None
+    from statsmodels.genmod import families
+
+    if name in _NAMES:
+        gamma = name == "gamma"
+        return families.Gamma(families.links.Log()) if gamma else getattr(families, name.title())()
+    if not is_family(family):
+        instead = _WRITE_INSTEAD.get("".join(filter(str.isalpha, name or "")))
+        hint = f" Write {instead}." if instead else suggestion(name or "", _NAMES)
+        raise ConformalError(
+            f"family must be one of {listing(_NAMES)}, or a statsmodels family such as "
+            f"sm.families.Tweedie(var_power=1.5), not {shown(family)}.{hint}"
+        )
+    found = family() if isinstance(family, type) else copy.deepcopy(family)
+    plain = link_name(found) == "identity"
+    return None if plain and _derives(found, "Gaussian") else found
+
+
+def family_name(family: Any) -> str:
+    """Such as 'Poisson GLM (log link)'."""
+    return f"{type(family).__name__} GLM ({link_name(family)} link)"
+
+
+def link_name(family: Any) -> str:
+    """Such as 'log'."""
+    return type(family.link).__name__.lower()

@@ -1,0 +1,1 @@
+"""A fit: the request, the one path that assembles it, and its answers for new rows."""

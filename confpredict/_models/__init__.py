@@ -1,0 +1,1 @@
+"""Adapters that put other libraries' estimators and results behind one interface."""

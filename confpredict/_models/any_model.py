@@ -1,0 +1,74 @@
+"""The regression models inside split and cross-validation methods, behind one interface."""
+
+from typing import Any
+
+from .._arrays import ROUNDING, Selector
+from .._design.layout import Inputs
+from .._design.sample import Sample
+from .._errors import ConformalError, shown
+from .._families.names import family_name, is_family
+from .._numerics.linear import LinearFit
+from . import estimator_traits as traits
+from .estimators import fit_estimator
+from .glm import check_response, fit_glm
+from .interface import FittedModel
+
+__all__ = ["FittedModel", "check_model", "family_of", "fit_model", "inputs_of", "model_name"]
+
+
+def family_of(model: Any) -> Any:
+    """The statsmodels family that a model is; None if it is something else."""
+    if not is_family(model):
+        return None
+    return model() if isinstance(model, type) else model
+
+
+def inputs_of(model: Any) -> Inputs:
+    """What a model needs beyond the design matrix."""
+    if model is None or is_family(model):
+        return Inputs()
+    return Inputs(True, traits.accepts_missing(model), traits.works_by_name(model))
+
+
+def model_name(model: Any) -> str:
+    if model is None:
+        return "least squares"
+    return family_name(family_of(model)) if is_family(model) else type(model).__name__
+
+
+def check_model(model: Any) -> None:
+    if model is None or is_family(model):
+        return
+    kind = model if isinstance(model, type) else type(model)
+    fits, predicts = hasattr(model, "fit"), hasattr(model, "predict")
+    hint = ""
+    if kind.__module__.startswith("statsmodels.genmod.families"):
+        hint = f" A link goes inside a family: sm.families.Gamma(links.{kind.__name__}())."
+    elif fits and kind.__module__.startswith("statsmodels."):
+        hint = " Give its family alone; or fit it to other rows, and use Prefit(result)."
+    elif fits and predicts:
+        if model is not kind:
+            return
+        hint = f" Write {kind.__name__}() and not the class."
+    elif predicts:
+        hint = " For a model that was fitted to other rows, use Prefit(model)."
+    elif isinstance(model, str):
+        hint = " A family's name goes to conformal(..., family=)."
+    raise ConformalError(
+        "model must be None for least squares, a statsmodels GLM family such as "
+        "sm.families.Poisson(), or an estimator with fit and predict such as Ridge(), "
+        f"not {shown(model)}.{hint}"
+    )
+
+
+def fit_model(model: Any, sample: Sample, which: Selector, key: str, seed: int) -> FittedModel:
+    """Fit to some of the training rows. `key` names the fit in the sample's memory."""
+    rows, y, family = sample.rows.take(which), sample.y[which], family_of(model)
+    if model is None:
+        linear = LinearFit(rows, y)
+        return FittedModel(linear.predict, linear.noise / ROUNDING, linear.coefficients)
+    if family is None:
+        return fit_estimator(model, rows, y, sample, key, seed)
+    if key not in sample.stored:  # a stored fit opens, whatever it was allowed at the time
+        check_response(family, sample)
+    return fit_glm(family, rows, y, sample, key)

@@ -1,0 +1,150 @@
+"""A GLM of any family and link, fitted by statsmodels to some of the training rows."""
+
+import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats, Mask, Rows
+from .._design.sample import Sample
+from .._errors import ConformalError, rows_named
+from .._families.names import family_name, is_binomial, link_name
+from .._families.support import Support, possible_means
+from .._families.variance import trials_of
+from .interface import (
+    FittedModel,
+    Whitened,
+    linear_predictor,
+    not_converged,
+    not_fitted,
+    typical_size,
+)
+
+# A linear predictor that still moves this far, when the deviance has settled, is on its way to
+# infinity. Such steps are near 1 under the log and the logit; those of a finite fit are tiny.
+_DIVERGING_STEP = 0.02
+# A mean this near the edge of its range adds too little to the deviance to keep the fit going.
+_AT_THE_EDGE = 1e-6
+# Terms of a linear predictor beyond this size come from a fit that ran off to infinity, where
+# rounding moves no mean.
+_LARGEST_TERMS = 1e4
+# A link that maps these linear predictors into the range of the mean maps any there.
+_PROBES = np.array([-3.0, -0.5, 0.5, 3.0])
+
+
+class _Solution(NamedTuple):
+    coefficients: Floats
+    converged: bool
+    separated: bool = False  # format 1 did not store it
+
+
+def check_response(family: Any, sample: Sample) -> None:
+    """Refuse responses beyond the family's range.
+
+    They need not be whole, since rates and proportions can be fitted by quasi-likelihood.
+    """
+    support = Support.of(family)
+    if support is None:
+        return
+    outside = ~support.spans(sample.y, sample.rows.trials)
+    if not outside.any():
+        return
+    needs = f"The model {family_name(family)} needs a response"
+    where = f"{rows_named(sample.index[outside])} of data"
+    if support.bounded:
+        most = "its number of trials"
+        cure = "Correct such rows"
+        if sample.rows.trials is None:
+            most = "1"
+            cure = "For counts write cbind(successes, failures) on the left"
+        raise ConformalError(
+            f"{needs} from 0 to {most}, but it is {sample.y[outside][0]:g} in {where}. {cure}."
+        )
+    least = sample.y.min()
+    wanted = "from 0" if support.has_zero else "above 0"
+    cure = "Use least squares" if least < 0 else "For zeros use Tweedie(var_power=1.5)"
+    raise ConformalError(f"{needs} {wanted}, but it is as low as {least:g}; see {where}. {cure}.")
+
+
+def fit_glm(family: Any, rows: Rows, y: Floats, sample: Sample, key: str) -> FittedModel:
+    """With trials, y and the predictions count successes."""
+    stored: Any = sample.remembered(key, lambda: tuple(_solve(family, rows, y)))
+    solution = _Solution(*stored)
+    linear = linear_predictor(solution.coefficients)
+
+    def predict(rows: Rows) -> Floats:
+        return _means(family, linear(rows)) * trials_of(family, rows)
+
+    def unchecked(rows: Rows) -> Floats:
+        with np.errstate(all="ignore"):
+            return family.link.inverse(linear(rows)) * trials_of(family, rows)
+
+    name, messages = family_name(family), []
+    if _leaves_the_range(family) and not isinstance(
+        family.link, tuple(getattr(family, "safe_links", ()))
+    ):
+        messages.append(
+            f"The {link_name(family)} link can give means that the {type(family).__name__} "
+            f"family cannot have, and nothing is ruled out for such rows. {_safe_link(family)}."
+        )
+    if solution.separated:
+        messages.append(
+            f"The model {name} has some infinite coefficients, as when a level has only zeros or "
+            "the predictors separate the outcomes. The guarantee holds, but intervals there are "
+            "unreliable. Merge such levels, or use fewer terms."
+        )
+    elif not solution.converged:
+        messages.append(not_converged(name))
+    # The inverse link turns the rounding of the linear predictor into a share of the mean.
+    terms = float((np.abs(rows.x) @ np.abs(np.nan_to_num(solution.coefficients))).mean())
+    size = typical_size(y)
+    size += terms if link_name(family) == "identity" else size * min(terms, _LARGEST_TERMS)
+    return FittedModel(
+        predict, size, solution.coefficients, tuple(messages), has_link=True, unchecked=unchecked
+    )
+
+
+def _means(family: Any, predictors: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        return possible_means(family, np.asarray(family.link.inverse(predictors)))
+
+
+def _leaves_the_range(family: Any) -> bool:
+    return bool(np.isnan(_means(family, _PROBES)).any())
+
+
+def _safe_link(family: Any) -> str:
+    link = "Logit" if is_binomial(family) else "Log"
+    return f"Give the family link=sm.families.links.{link}()"
+
+
+def _solve(family: Any, rows: Rows, y: Floats) -> _Solution:
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    whitened, own, trials = Whitened(rows), copy.deepcopy(family), trials_of(family, rows)
+    own.safe_links = [type(own.link)]  # `fit_glm` warns of the link once, and not in every fold
+    x, weights = whitened(rows), np.broadcast_to(trials, len(y)).copy()
+    start = None if y.any() else np.zeros(x.shape[1])  # its own start takes the log of the mean
+    try:
+        with np.errstate(all="ignore"):
+            result = GLM(y / trials, x, own, rows.offset, var_weights=weights).fit(start)
+    except Warning:  # the user's filters made it an error
+        raise
+    except Exception as error:
+        cure = _safe_link(family) if _leaves_the_range(family) else "Use more rows or fewer terms"
+        raise not_fitted(family_name(family), error, cure) from error
+    before, after = result.fit_history["params"][-2:]
+    diverging = (np.abs(x @ (after - before)) > _DIVERGING_STEP) | (not result.converged)
+    means = _means(family, x @ result.params + rows.offset)
+    separated = bool((diverging & _at_an_edge(family, means, y / trials)).any())
+    return _Solution(whitened.coefficients(result.params), bool(result.converged), separated)
+
+
+def _at_an_edge(family: Any, means: Floats, y: Floats) -> Mask:
+    """The rows whose response is at an edge of the support, and whose mean is next to one."""
+    support = Support.of(family)
+    if support is None:
+        return np.zeros(len(y), dtype=bool)
+    top = support.top(1.0)
+    distance = np.minimum(np.abs(means), np.abs(top - means))
+    return (distance < _AT_THE_EDGE) & ((y == 0) | (y == top))

@@ -1,0 +1,1 @@
+"""What every fitted method provides, and the kinds of score that several methods share."""

@@ -1,0 +1,139 @@
+"""A method after it has seen the training rows."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import ALL, Floats, Ints, Mask, Rows, Selector, Side
+from .._design.sample import Sample
+from .._numerics.linear import LinearFit
+from .scores import Scores
+
+
+class Display(NamedTuple):
+    """A table for the summary. Its index names the rows, and `index.name` heads that column."""
+
+    title: str
+    frame: pd.DataFrame
+    caption: str = ""
+
+
+class FittedMethod(ABC):
+    """A method after it has seen the training rows."""
+
+    #: Named coefficient vectors, an entry for each design column; the first is `params`.
+    coefficients: dict[str, Floats]
+    #: What went wrong in fitting, in plain words. The user is warned, and the summary repeats it.
+    warnings: tuple[str, ...] = ()
+    #: Sentences on why the proof does not apply in full. Any makes `exact` False.
+    approximations: tuple[str, ...] = ()
+    #: Whether the centre was estimated from the data, so that residuals should show no slope.
+    estimated = True
+    #: Whether the centre is a combination of `regressors`.
+    linear_centre = False
+    #: The error of an estimated scale, relative to the sampling noise of the scores.
+    scale_error = 0.0
+    #: Each row's fold, when rows are left out in turn.
+    folds: Ints | None = None
+    #: Whether a region can be a union of intervals.
+    has_gaps = False
+    #: The responses that are tried, when each new row costs a search among them.
+    grid: Floats | None = None
+    #: Why a row is `beyond`, why an end can be infinite, and why a region can be empty. Each
+    #: ends with its cure. None says that the method gives its own warning.
+    beyond_reason = "the model has no usable prediction there. Use fewer terms"
+    unbounded_reason: str | None = (
+        "too few training rows can be ranked against such a row, as when levels occur once or "
+        "columns are nearly as many as rows. Use fewer terms or a larger alpha"
+    )
+    empty_reason = (
+        "no response is plausible at such predictors. Use a smaller alpha, or method='ls'"
+    )
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+        self.coefficients = {}
+        everyone = np.arange(len(sample.y))
+        #: The positions of the training rows that have scores.
+        self.scored = everyone if sample.fitting is None else everyone[~sample.fitting]
+
+    @abstractmethod
+    def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
+        """`members` selects among the scored rows, and `masses` are theirs; None is one each.
+
+        `paired` says that the other side is wanted too.
+        """
+
+    def beyond(self, rows: Rows) -> Mask:
+        """New rows about which the training rows say nothing. They get the whole line."""
+        return np.zeros(len(rows), dtype=bool)
+
+    def most_missed(self, alpha: Fraction) -> Fraction | None:
+        """The proven miss rate, when it is more than the calibration's own."""
+        return None
+
+    # What diagnostics look at.
+
+    @abstractmethod
+    def residuals(self) -> Floats:
+        """A signed score for each scored row; NaN where there is none."""
+
+    @property
+    def rounding(self) -> float:
+        """How far apart `residuals` can be in a perfect fit."""
+        return 1e-13 * float(np.abs(self.sample.y).max())
+
+    def regressors(self) -> Floats:
+        """The scored rows' columns that `residuals` were fitted on, a constant aside."""
+        rows = _filled(self.sample.rows).take(ALL if self.sample.fitting is None else self.scored)
+        return rows.predictors if rows.weights is None else rows.x * np.sqrt(rows.weights)[:, None]
+
+    @cached_property
+    def leverages(self) -> Floats:
+        """Of every training row; by default in the least-squares fit to the design."""
+        return LinearFit(_filled(self.sample.rows), self.sample.y).influence[1]
+
+    # How the fit describes itself.
+
+    def params(self) -> pd.Series:
+        first = next(iter(self.coefficients.values()), None)
+        if first is None:
+            return pd.Series(np.empty(0))
+        return pd.Series(first, list(self.sample.layout.names), copy=True)
+
+    def facts(self) -> dict[str, str]:
+        """Lines for the head of the summary."""
+        return {}
+
+    def tables(self) -> list[Display]:
+        """Tables for the summary; by default the coefficients."""
+        if not (self.coefficients and self.sample.layout.names):
+            return []
+        frame = pd.DataFrame(self.coefficients, pd.Index(self.sample.layout.names, name="term"))
+        part = ", from the fitting rows" * (self.sample.fitting is not None)
+        return [Display(f"Coefficients{part}", frame)]
+
+    def notes(self) -> list[str]:
+        """Remarks for the summary, which are no warnings."""
+        return []
+
+    def chosen(self) -> dict[str, Any]:
+        """What wins on the training rows: formula, power, edf and spread."""
+        return {}
+
+    def why_wide(self, cure: str) -> str | None:
+        """Why least squares might do far better, from a method that fits nothing."""
+        return None
+
+
+def _filled(rows: Rows) -> Rows:
+    """With a column's mean in place of the missing values that some models accept."""
+    if rows.frame is None or not (gaps := np.isnan(rows.x)).any():
+        return rows
+    means = np.nansum(rows.x, axis=0) / np.maximum(1, (~gaps).sum(axis=0))
+    return replace(rows, x=np.where(gaps, means, rows.x))

@@ -1,0 +1,65 @@
+"""Training scores, against which new rows are ranked."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats, Ints, Rows, Side
+
+
+class Pieces(NamedTuple):
+    """Closed intervals, ordered by row and then by position. An empty region has none."""
+
+    row: Ints
+    lower: Floats
+    upper: Floats
+
+    def hull(self, rows: int) -> tuple[Floats, Floats]:
+        """Each row's outermost ends; NaN for an empty region."""
+        lower, upper = np.full((2, rows), np.nan)
+        np.fmin.at(lower, self.row, self.lower)
+        np.fmax.at(upper, self.row, self.upper)
+        return lower, upper
+
+
+class Scores(ABC):
+    """The scores of some training rows for one side, against which new rows are ranked."""
+
+    @abstractmethod
+    def centre(self, rows: Rows) -> Floats:
+        """The point prediction."""
+
+    @abstractmethod
+    def ends(self, rows: Rows, needed: Floats) -> tuple[Floats, Floats]:
+        """The outer ends of {y: mass(rows, y) >= needed}, rounded outward.
+
+        `needed` has an entry for each row, above 0 and at most the total mass; it is whole when
+        there are no masses. An open side is infinite. An empty region has NaN ends, or ends that
+        cross.
+        """
+
+    @abstractmethod
+    def mass(self, rows: Rows, y: Floats) -> Floats:
+        """For each row, the mass of the training scores that are at least the score of its y."""
+
+    @abstractmethod
+    def own(self) -> Floats:
+        """The training rows' scores among themselves, large for a strange row."""
+
+    def pieces(self, rows: Rows, needed: Floats) -> Pieces:
+        """The regions themselves. A method whose `FittedMethod.has_gaps` overrides this."""
+        lower, upper = self.ends(rows, needed)
+        filled = np.flatnonzero(lower <= upper)
+        return Pieces(filled, lower[filled], upper[filled])
+
+    def inequality(self, needed: float) -> str | None:
+        """The region in symbols, if it is simple enough to write down."""
+        return None
+
+
+def open_ends(side: Side, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """The ends with the side that a one-sided shape leaves open made infinite."""
+    if side == "upper":
+        return np.full(len(upper), -np.inf), upper
+    return (lower, np.full(len(lower), np.inf)) if side == "lower" else (lower, upper)
