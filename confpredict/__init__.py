@@ -7,6 +7,7 @@ from ._datasets import describe_dataset, list_datasets, load_dataset
 from ._diagnostics.results import Diagnostics
 from ._errors import ConformalError, ConformalWarning
 from ._methods import CQR, Custom, CVPlus, LeastSquares, Polynomial, Prefit, Split, Transformation
+from ._methods.base import Method
 from ._report.render import Summary
 from ._results.results import ConformalResults
 from ._studies.backtest import backtest
@@ -28,6 +29,7 @@ __all__ = [
     "Custom",
     "Diagnostics",
     "LeastSquares",
+    "Method",
     "Polynomial",
     "Prefit",
     "Simulation",

@@ -1,4 +1,4 @@
-"""The front door."""
+"""`conformal`, the function that users start at."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NoReturn
@@ -6,11 +6,12 @@ from typing import Any, Literal, NoReturn
 from ._advice.arguments import refuse_arguments
 from ._arrays import Shape
 from ._calibration.levels import Level
+from ._fit.cautions import fit_with_warnings
 from ._fit.request import Request
 from ._formula.scope import Scope
 from ._frames.table import Table
 from ._methods.base import Method
-from ._results.results import ConformalResults, fitted
+from ._results.results import ConformalResults
 
 
 def conformal(
@@ -120,4 +121,4 @@ def conformal(
         subset=subset,
         missing=missing,
     )
-    return fitted(request, Table(data, "data"), scope)
+    return ConformalResults(fit_with_warnings(request, Table(data, "data"), scope))

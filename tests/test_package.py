@@ -49,12 +49,21 @@ def test_public_names_have_an_example_and_a_reference_entry(name):
     assert f"`{name}" in (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", ["summary", "diagnostics", "plot", "update", "trimmed"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        name
+        for name, member in vars(confpredict.ConformalResults).items()
+        if inspect.isfunction(member) and not name.startswith("_")
+    ],
+)
 def test_the_examples_of_result_methods_run(name):
     """pytest does not collect these, as the class gives the public package as its module."""
     text = inspect.getdoc(getattr(confpredict.ConformalResults, name))
     examples = doctest.DocTestParser().get_doctest(text, {}, name, None, None)
-    outcome = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(examples)
+    outcome = doctest.DocTestRunner(
+        optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    ).run(examples)
     assert outcome.attempted and not outcome.failed
 
 

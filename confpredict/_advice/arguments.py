@@ -1,7 +1,7 @@
 """Arguments that users bring from R and statsmodels, and what to write here instead."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from .._errors import ConformalError, listing, shown, suggestion
@@ -63,9 +63,19 @@ def refuse_arguments(name: str, unknown: Mapping[str, Any], function: Callable[.
     for argument, value in unknown.items():
         parameters = inspect.signature(function).parameters.values()
         known = [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
-        advice = _INSTEAD.get(argument.replace(".", "_").lower())
-        hint = f" {advice}" if advice else suggestion(argument, known)
-        raise UnknownArgumentError(
-            f"{name}() got an unexpected keyword argument {argument!r}, with the value "
-            f"{shown(value)}.{hint or f' Its arguments are {listing(known, 20)}.'}"
-        )
+        raise unknown_argument(name, argument, value, known)
+
+
+def unknown_argument(
+    name: str, argument: str, value: Any, known: Sequence[str]
+) -> UnknownArgumentError:
+    """The error for a keyword that the function `name` lacks, with what to write instead."""
+    advice = _INSTEAD.get(argument.replace(".", "_").lower())
+    if advice:
+        hint = f" {advice}"
+    else:
+        hint = suggestion(argument, known) or f" Its arguments are {listing(known, 20)}."
+    return UnknownArgumentError(
+        f"{name}() got an unexpected keyword argument {argument!r}, with the value "
+        f"{shown(value)}.{hint}"
+    )

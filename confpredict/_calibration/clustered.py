@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arrays import Ints, Selector
 from .._errors import counted
-from .rule import Reference, Rule
+from .rule import CalibrationSet, Rule
 
 
 class Clusters(Rule):
@@ -18,13 +18,13 @@ class Clusters(Rule):
         self._name, self._sizes = name, np.bincount(clusters)
         self._masses = 1 / self._sizes[clusters[scored]]
 
-    def reference(self, members: Selector, count: int) -> Reference:
+    def calibration_set(self, members: Selector, count: int) -> CalibrationSet:
         masses = self._masses[members]
         size = round(masses.sum())  # members are whole clusters
-        return Reference(members, size, None if size == count else masses)
+        return CalibrationSet(members, size, None if size == count else masses)
 
-    def _basis(self, reference: Reference) -> str:
-        return f"for a row of a new cluster (scores from {counted(reference.size, 'cluster')})"
+    def _basis(self, calibration: CalibrationSet) -> str:
+        return f"for a row of a new cluster (scores from {counted(calibration.size, 'cluster')})"
 
     @property
     def assumption(self) -> str:

@@ -88,15 +88,18 @@ class Level:
             return self
         return Level(Level.checked(alpha, None, level).alpha, self.confidence)
 
-    def several(self, alpha: Any, level: Any) -> "list[Level] | None":
-        """At each miss rate of a list, if either argument is one."""
-        name, values = ("alpha", alpha) if level is None else ("level", level)
+    def asked(self, alpha: Any, level: Any) -> "list[Level]":
+        """The levels that a call asks for, where either argument may be a list."""
+        values = alpha if level is None else level
         if not is_list_like(values):
-            return None
-        pairs = [(value, None) if level is None else (alpha, value) for value in values]
-        if not pairs or any(pair == (None, None) for pair in pairs):
+            return [self.changed(alpha, level)]
+        each = list(values)
+        if not each or (any(value is None for value in each) and (level is None or alpha is None)):
+            name = "alpha" if level is None else "level"
             raise ConformalError(f"{name} must hold numbers between 0 and 1, not {shown(values)}.")
-        return [Level(miss_rate(*pair), self.confidence) for pair in pairs]
+        if level is None:
+            return [Level(miss_rate(value, None), self.confidence) for value in each]
+        return [Level(miss_rate(alpha, value), self.confidence) for value in each]
 
     def rank(self, n: int, shape: Shape) -> int:
         """r for n scores; for `equal-tailed`, the r of each tail. Zero means the whole line."""

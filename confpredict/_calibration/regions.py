@@ -13,11 +13,11 @@ from .._numerics.masses import SortedScores
 from .._scores.fitted import FittedMethod
 from .._scores.scores import Pieces, Scores
 from .levels import Level
-from .rule import Reference, Rule
+from .rule import CalibrationSet, Rule
 
 _EVERYONE = -1  # the key of the scores of all groups together
 _UNANSWERED = np.array([[np.nan], [-np.inf], [np.inf]])  # the fit, and the two ends
-_NOBODY = Reference(np.zeros(0, dtype=int), 0)
+_NOBODY = CalibrationSet(np.zeros(0, dtype=int), 0)
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Ends:
     upper: Floats
     too_few: dict[int, int]  # the groups that are too small for the level, with their sizes
     heavy: Mask  # the row's own mass is too large for the level
-    beyond: Mask  # the method could not answer
+    unanswerable: Mask  # the method could not answer
     whole: Mask  # the whole line, for any of the known reasons
     pieces: Pieces | None = None
 
@@ -44,27 +44,27 @@ class Regions:
         support: Support | None = None,
     ) -> None:
         self.method, self.fitted, self.rule, self.support = method, fitted, rule, support
-        self._everyone = rule.reference(ALL, len(fitted.scored))
+        self._everyone = rule.calibration_set(ALL, len(fitted.scored))
         #: One for each group; the only group is 0 when there is no `by`.
-        self.references = [self._everyone]
+        self.calibration_sets = [self._everyone]
         if groups is not None:
-            self.references = [_NOBODY] * (groups.max() + 1)
+            self.calibration_sets = [_NOBODY] * (groups.max() + 1)
             for group, members in positions_by_code(groups[fitted.scored]).items():
-                self.references[group] = rule.reference(members, len(members))
-        self.sizes = [reference.size for reference in self.references]
+                self.calibration_sets[group] = rule.calibration_set(members, len(members))
+        self.sizes = [calibration.size for calibration in self.calibration_sets]
         self._scores: dict[tuple[Side, int, bool], Scores] = {}
 
-    def reference(self, group: int) -> Reference:
-        return self.references[group] if group >= 0 else _NOBODY
+    def calibration_set(self, group: int) -> CalibrationSet:
+        return self.calibration_sets[group] if group >= 0 else _NOBODY
 
     def scores(self, side: Side, group: int, paired: bool = False) -> Scores:
         """A group with no scores of its own borrows everyone's, for the point prediction."""
-        reference = self.reference(group)
-        if not reference.size or reference is self._everyone:
-            group, reference = _EVERYONE, self._everyone
+        calibration = self.calibration_set(group)
+        if not calibration.size or calibration is self._everyone:
+            group, calibration = _EVERYONE, self._everyone
         key = (side, group, paired)
         if key not in self._scores:
-            found = self.fitted.scores(side, reference.members, reference.masses, paired)
+            found = self.fitted.scores(side, calibration.members, calibration.masses, paired)
             self._scores[key] = found
         return self._scores[key]
 
@@ -73,8 +73,12 @@ class Regions:
             return [self.scores("lower", group, True), self.scores("upper", group, True)]
         return [self.scores(shape, group, paired)]
 
-    def _beyond(self, new: NewRows) -> Mask:
-        return self.fitted.beyond(new.rows) & ~new.unseen if len(new.rows) else new.unseen
+    def _unanswerable(self, new: NewRows) -> Mask:
+        return (
+            self.fitted.unanswerable(new.rows) & ~new.has_new_level
+            if len(new.rows)
+            else new.has_new_level
+        )
 
     def ends(
         self, new: NewRows, shape: Shape, level: Level, paired: bool = False, pieces: bool = False
@@ -82,21 +86,27 @@ class Regions:
         """`paired` asks for one side of the equal-tailed region's own scores."""
         shape, rows = shape if paired else self.method._built_as(shape), new.rows
         fit, lower, upper = _UNANSWERED.repeat(len(rows), axis=1)
-        beyond, own = self._beyond(new), self.rule.own_masses(new)
-        whole, heavy, too_few = new.unseen | beyond, np.zeros(len(rows), dtype=bool), {}
+        unanswerable, own = self._unanswerable(new), self.rule.own_masses(new)
+        whole, heavy, too_few = (
+            new.has_new_level | unanswerable,
+            np.zeros(len(rows), dtype=bool),
+            {},
+        )
         found: list[Pieces] = []
-        if beyond.any():  # the model may still predict there, as R does with aliased columns
-            fit[beyond] = self.sides(shape, _EVERYONE, paired)[-1].centre(rows.take(beyond))
+        if unanswerable.any():  # the model may still predict there, as R does with aliased columns
+            fit[unanswerable] = self.sides(shape, _EVERYONE, paired)[-1].centre(
+                rows.take(unanswerable)
+            )
         for group, members in _by_group(new.groups, ~whole):
             part, sides = rows.take(members), self.sides(shape, group, paired)
-            fit[members], reference = sides[-1].centre(part), self.reference(group)
+            fit[members], calibration = sides[-1].centre(part), self.calibration_set(group)
             masses = None if own is None else own[members]
-            needed = self.rule.needed(reference, masses, len(part), level, shape)
+            needed = self.rule.needed(calibration, masses, len(part), level, shape)
             if needed.min() <= 0:
                 positions, open_rows = np.arange(len(rows))[members], needed <= 0
                 whole[positions[open_rows]] = True
-                if group >= 0 and self.rule.too_few(reference, level, shape):
-                    too_few[group] = reference.size
+                if group >= 0 and self.rule.too_few(calibration, level, shape):
+                    too_few[group] = calibration.size
                 elif group >= 0:
                     heavy[positions[open_rows]] = True
                 members, part = positions[~open_rows], part.take(~open_rows)
@@ -113,16 +123,16 @@ class Regions:
                 lower[members], upper[members] = ends[0][0], ends[-1][1]
         if self.support is not None:
             lower, upper = self.support.clipped(lower, upper, self.support.most(rows))
-        elif beyond.any() and (support := Support.of(self.method._family)) is not None:
+        elif unanswerable.any() and (support := Support.of(self.method._family)) is not None:
             # Split(family) clips no interval, but all that its family allows is still a range.
-            lower[beyond], upper[beyond] = 0.0, support.most(rows.take(beyond))
+            lower[unanswerable], upper[unanswerable] = 0.0, support.most(rows.take(unanswerable))
         empty = ~((lower <= upper) & (lower < np.inf) & (upper > -np.inf))
         lower[empty] = upper[empty] = np.nan
         every = None
         if pieces:
             single = np.flatnonzero(whole if self.fitted.has_gaps else ~empty)
             every = _joined([Pieces(single, lower[single], upper[single]), *found])
-        return Ends(fit, lower, upper, too_few, heavy, beyond, whole, every)
+        return Ends(fit, lower, upper, too_few, heavy, unanswerable, whole, every)
 
     def _within_support(self, pieces: Pieces, rows: Rows) -> Pieces:
         if self.support is None:
@@ -136,16 +146,16 @@ class Regions:
         shape, rows = self.method._built_as(shape), new.rows
         possible = ~np.isnan(y) if self.support is None else self.support.holds(rows, y)
         values, own = np.where(np.isnan(y), np.nan, possible), self.rule.own_masses(new)
-        usable = possible & ~(new.unseen | self._beyond(new))
+        usable = possible & ~(new.has_new_level | self._unanswerable(new))
         for group, members in _by_group(new.groups, usable):
-            reference, mass = self.reference(group), 1.0 if own is None else own[members]
-            if reference.size:
+            calibration, mass = self.calibration_set(group), 1.0 if own is None else own[members]
+            if calibration.size:
                 sides = self.sides(shape, group)
                 found = np.min(
                     [side.mass(rows.take(members), y[members]) for side in sides], axis=0
                 )
                 # Twice the smaller tail exceeds alpha exactly when both tails pass alpha / 2.
-                shares = len(sides) * (found + mass) / (reference.total + mass)
+                shares = len(sides) * (found + mass) / (calibration.total + mass)
                 values[members] = np.minimum(1.0, shares)
         return values
 
@@ -159,7 +169,9 @@ class Regions:
     ) -> Mask:
         """Which plausibilities put their response in the region. A new group's are all 1."""
         shape = self.method._built_as(shape)
-        cutoffs = np.array([self.rule.cutoff(r, level, shape, left_out) for r in self.references])
+        cutoffs = np.array(
+            [self.rule.cutoff(r, level, shape, left_out) for r in self.calibration_sets]
+        )
         return plausibility > cutoffs[0 if groups is None else np.maximum(groups, 0)]
 
     def centres(self, rows: Rows, groups: Ints | None, shape: Shape) -> Floats:
@@ -173,12 +185,12 @@ class Regions:
         """Each scored row's plausibility among the others of its group, as if it were left out."""
         shape = self.method._built_as(shape)
         values = np.ones(len(self.fitted.scored))
-        for group, reference in enumerate(self.references):
-            if reference.size:
+        for group, calibration in enumerate(self.calibration_sets):
+            if calibration.size:
                 owns = [scores.own() for scores in self.sides(shape, group)]
-                masses = [SortedScores(own, reference.masses).own_masses() for own in owns]
-                shares = len(owns) * np.min(masses, axis=0) / reference.total
-                values[reference.members] = np.minimum(1.0, shares)
+                masses = [SortedScores(own, calibration.masses).own_masses() for own in owns]
+                shares = len(owns) * np.min(masses, axis=0) / calibration.total
+                values[calibration.members] = np.minimum(1.0, shares)
         return values
 
 

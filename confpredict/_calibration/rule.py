@@ -34,7 +34,7 @@ class Guarantee:
 
 
 @dataclass(frozen=True)
-class Reference:
+class CalibrationSet:
     """The scores that a group's new rows are ranked among."""
 
     members: Selector
@@ -52,52 +52,56 @@ class Rule:
     #: What is exchangeable.
     unit = "row"
 
-    def reference(self, members: Selector, count: int) -> Reference:
+    def calibration_set(self, members: Selector, count: int) -> CalibrationSet:
         """`members` selects `count` of the scored rows."""
-        return Reference(members, count)
+        return CalibrationSet(members, count)
 
     def own_masses(self, new: NewRows) -> Floats | None:
         """Those of new rows; None is one each."""
         return None
 
-    def ranked(self, reference: Reference) -> bool:
+    def ranked(self, calibration: CalibrationSet) -> bool:
         """Whether every mass is 1, so that coverage moves in steps of 1 / (n + 1)."""
-        return reference.masses is None
+        return calibration.masses is None
 
     def needed(
-        self, reference: Reference, own: Floats | None, rows: int, level: Level, shape: Shape
+        self, calibration: CalibrationSet, own: Floats | None, rows: int, level: Level, shape: Shape
     ) -> Floats:
         """The mass that must be at least a response's score. At 0 or less, any response is in."""
-        rank = float(level.rank(reference.size, shape)) if reference.size else 0.0
-        if reference.masses is None and own is None:
+        rank = float(level.rank(calibration.size, shape)) if calibration.size else 0.0
+        if calibration.masses is None and own is None:
             return np.full(rows, rank)
         own = np.ones(rows) if own is None else own
-        whole = reference.total + own
+        whole = calibration.total + own
         needed = (float(level.alpha) / tails_of(shape) + _TIE) * whole - own
-        if reference.masses is None:
+        if calibration.masses is None:
             return np.where(own == 1, rank, np.ceil(needed))
-        return np.minimum(needed, reference.total)
+        return np.minimum(needed, calibration.total)
 
-    def too_few(self, reference: Reference, level: Level, shape: Shape) -> bool:
-        return reference.size < level.smallest_n(shape)
+    def too_few(self, calibration: CalibrationSet, level: Level, shape: Shape) -> bool:
+        return calibration.size < level.smallest_n(shape)
 
-    def cutoff(self, reference: Reference, level: Level, shape: Shape, left_out: int = 0) -> float:
+    def cutoff(
+        self, calibration: CalibrationSet, level: Level, shape: Shape, left_out: int = 0
+    ) -> float:
         """A response is in the region when its plausibility exceeds this."""
-        if not self.ranked(reference):
+        if not self.ranked(calibration):
             return float(level.alpha) + tails_of(shape) * _TIE
-        n = max(0, reference.size - left_out)
+        n = max(0, calibration.size - left_out)
         return level.excluded(n, shape) / (n + 1)
 
     def guarantee(
-        self, reference: Reference, level: Level, shape: Shape, most_missed: MostMissed
+        self, calibration: CalibrationSet, level: Level, shape: Shape, most_missed: MostMissed
     ) -> Guarantee:
-        n, tails = reference.size, tails_of(shape)
-        if not n or self.too_few(reference, level, shape):
+        n, tails = calibration.size, tails_of(shape)
+        if not n or self.too_few(calibration, level, shape):
             return Guarantee(Fraction(1), "", self.assumption)
         r, looser = level.rank(n, shape), most_missed(level.alpha / tails)
-        if not self.ranked(reference):
+        if not self.ranked(calibration):
             missed = level.alpha if looser is None else tails * looser
-            return Guarantee(max(Fraction(0), 1 - missed), self._basis(reference), self.assumption)
+            return Guarantee(
+                max(Fraction(0), 1 - missed), self._basis(calibration), self.assumption
+            )
         ranks = f"ranks {r} and {n + 1 - r}" if tails == 2 else f"rank {n + 1 - r}"
         basis = f"({ranks} of {n} scores)"
         if looser is not None:
@@ -105,7 +109,7 @@ class Rule:
         inside = n + 1 - tails * r
         return Guarantee(Fraction(inside, n + 1), f"= {inside}/{n + 1} {basis}", self.assumption)
 
-    def _basis(self, reference: Reference) -> str:
+    def _basis(self, calibration: CalibrationSet) -> str:
         return ""
 
     @property

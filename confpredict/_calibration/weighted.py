@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import Floats, Selector, Shape
 from .._design.new_rows import NewRows
 from .levels import Level
-from .rule import Reference, Rule
+from .rule import CalibrationSet, Rule
 
 
 class SamplingWeights(Rule):
@@ -19,24 +19,26 @@ class SamplingWeights(Rule):
         self._name, self._largest = name, weights.max()
         self._masses = weights / self._largest
 
-    def reference(self, members: Selector, count: int) -> Reference:
+    def calibration_set(self, members: Selector, count: int) -> CalibrationSet:
         masses = self._masses[members]
-        return Reference(members, count, None if masses.min(initial=1) == 1 else masses)
+        return CalibrationSet(members, count, None if masses.min(initial=1) == 1 else masses)
 
     def own_masses(self, new: NewRows) -> Floats:
         assert new.sampling_weights is not None
         return new.sampling_weights / self._largest
 
-    def ranked(self, reference: Reference) -> bool:
+    def ranked(self, calibration: CalibrationSet) -> bool:
         return False  # a new row's weight may differ from the rest
 
-    def too_few(self, reference: Reference, level: Level, shape: Shape) -> bool:
+    def too_few(self, calibration: CalibrationSet, level: Level, shape: Shape) -> bool:
         """Whether even the lightest training row would get the whole line."""
-        lightest = np.ones(1) if reference.masses is None else reference.masses.min(keepdims=True)
-        return bool(self.needed(reference, lightest, 1, level, shape)[0] <= 0)
+        lightest = (
+            np.ones(1) if calibration.masses is None else calibration.masses.min(keepdims=True)
+        )
+        return bool(self.needed(calibration, lightest, 1, level, shape)[0] <= 0)
 
-    def _basis(self, reference: Reference) -> str:
-        return f"of the weighted population ({reference.size:,} scores)"
+    def _basis(self, calibration: CalibrationSet) -> str:
+        return f"of the weighted population ({calibration.size:,} scores)"
 
     @property
     def assumption(self) -> str:

@@ -102,13 +102,13 @@ class Design:
         return bool(users) and all(variable.relabels for variable in users)
 
     def as_new_rows(self) -> NewRows:
-        unseen = np.zeros(len(self.y), dtype=bool)
+        has_new_level = np.zeros(len(self.y), dtype=bool)
         messages = []
         for variable, levels in self.encoder.unfitted.items():
-            unseen |= self.factors[variable.name].codes_in(levels, -1) >= 0
+            has_new_level |= self.factors[variable.name].codes_in(levels, -1) >= 0
             messages.append(unseen_message(variable, levels, "fitting"))
         table, weights = self.table.take(self.kept), self.sampling.weights
-        return NewRows(table, ALL, self.rows, self.groups, unseen, weights, tuple(messages))
+        return NewRows(table, ALL, self.rows, self.groups, has_new_level, weights, tuple(messages))
 
     def _refuse_empty(self) -> None:
         if not len(self.table):

@@ -86,13 +86,13 @@ class Encoder:
         values = self.variables.finite(values, table, complete)
         messages: list[str] = []
         frame = self.frame(values, table, complete)
-        unseen = self._recode(values, len(table.index[complete]), messages)
+        has_new_level = self._recode(values, len(table.index[complete]), messages)
         groups = self._groups(values, messages)
         rows = self.rows(values, table, complete, frame)
         weights = self._sampling_weights(table, complete, messages)
         messages += self.known_cluster_warnings(table)
         return NewRows(
-            table, complete, rows, groups, unseen, weights, tuple(dict.fromkeys(messages))
+            table, complete, rows, groups, has_new_level, weights, tuple(dict.fromkeys(messages))
         )
 
     def response(self, table: Table) -> Floats:
@@ -106,7 +106,7 @@ class Encoder:
 
     def _recode(self, values: Values, n: int, messages: list[str]) -> Mask:
         """Code factors as the training rows were, and mark the rows whose levels are new."""
-        unseen = np.zeros(n, dtype=bool)
+        has_new_level = np.zeros(n, dtype=bool)
         for variable, levels in self.levels.items():
             column = values[variable].as_factor()
             codes = column.codes_in(levels, NEW)
@@ -115,9 +115,9 @@ class Encoder:
                 if strange.any() and not self._inputs.any_level:
                     labels = [column.levels[code] for code in np.unique(column.values[strange])]
                     messages.append(unseen_message(variable, labels, part))
-                    unseen |= strange
+                    has_new_level |= strange
             values[variable] = Column("factor", np.where(codes == NEW, 0, codes), levels)
-        return unseen
+        return has_new_level
 
     def _groups(self, values: Values, messages: list[str]) -> Any:
         if not self.spec.by:

@@ -17,7 +17,7 @@ class NewRows:
     complete: Selector
     rows: Rows
     groups: Ints | None  # negative for a group with no training rows
-    unseen: Mask  # has a level that the fit knows nothing of
+    has_new_level: Mask  # has a level that the fit knows nothing of
     sampling_weights: Floats | None = None
     messages: tuple[str, ...] = ()
 
@@ -42,8 +42,12 @@ class NewRows:
             None if values is None else values[which]
             for values in (self.groups, self.sampling_weights)
         )
-        table, rows, unseen = self.answered.take(which), self.rows.take(which), self.unseen[which]
-        return NewRows(table, ALL, rows, groups, unseen, weights, self.messages)
+        table, rows, has_new_level = (
+            self.answered.take(which),
+            self.rows.take(which),
+            self.has_new_level[which],
+        )
+        return NewRows(table, ALL, rows, groups, has_new_level, weights, self.messages)
 
     def repeated(self, times: int) -> "NewRows":
         """A batch of one row, over and over."""

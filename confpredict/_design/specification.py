@@ -213,6 +213,7 @@ def _check_roles(spec: Specification) -> None:
     for role, variable in spec.roles.items():
         own_weights = role == "weights" and variable.node.kind == "column"
         if outcome <= set(variable.node.columns()) and not (role == "trials" or own_weights):
+            argument = "h" if role == "user_term" else role
             raise variable.error(
-                f"{role} uses the response {name}, which a new row lacks. Use predictors only."
+                f"{argument} uses the response {name}, which a new row lacks. Use predictors only."
             )

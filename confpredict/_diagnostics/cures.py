@@ -40,7 +40,7 @@ class Fault:
 class Cures:
     def __init__(self, fit: Fit) -> None:
         self.fit, self.request, self.spec = fit, fit.request, fit.spec
-        self._options = fit.method._options
+        self.method = fit.method
 
     def __call__(self, fault: Fault) -> list[str]:
         """A second call answers another reading of the same fault."""
@@ -75,12 +75,11 @@ class Cures:
 
     @property
     def _has_own_model(self) -> bool:
-        return self._options.get("model") is not None and self.fit.method._family is None
+        return self.method._model is not None and self.method._family is None
 
     @property
     def _refits_own_model(self) -> bool:
-        """A model that gets a seed here is one that is fitted here, and so can be again."""
-        return self._has_own_model and "seed" in self._options
+        return self._has_own_model and not self.method._prefitted
 
     def _by_least_squares(self, call: Update) -> Iterator[Update]:
         """The default method, or a split where only that has the guarantee."""
@@ -100,7 +99,7 @@ class Cures:
         if self._refits_own_model:
             more = "".join(f", {name}={value!r}" for name, value in options.items())
             given: dict[str, Any] = options
-            yield Code(f"Split(fit.method.model{more})", Split(self._options["model"], **given))
+            yield Code(f"Split(fit.method.model{more})", Split(self.method._model, **given))
 
     # Groups.
 
@@ -165,7 +164,7 @@ class Cures:
     def _of_response(self, fault: Fault) -> Iterator[Update]:
         """Faults that come of the response's own scale."""
         y, grows = self.fit.design.y, self._grows_with_fit(fault)
-        if self.fit.method._family is not None:
+        if self.method._family is not None:
             if grows or "bulge" in fault.kinds:
                 yield from self._of_family(grows)
             return
@@ -187,7 +186,7 @@ class Cures:
             yield from self._transformed(smoothed=not (curves and of_fit))
 
     def _transformed(self, smoothed: bool) -> Iterator[Update]:
-        if self.fit.method._family is None:
+        if self.method._family is None:
             chosen, fixed = rewriting.transformed(self.fit, smoothed)
             if self._follows_terms:
                 yield from (Update(chosen), Update(fixed))
@@ -200,8 +199,8 @@ class Cures:
         if self.fit.fitted.folds is not None and self.request.family is not None:
             # Folds rank plain distances. These two rank Pearson's, which follow the variance.
             yield Update(None, {"method": "split" if self.request.cluster else None})
-        elif self._options.get("score") == "absolute":
-            pearson = Split(self._options["model"], score="pearson")
+        elif self.method._score == "absolute":
+            pearson = Split(self.method._model, score="pearson")
             text = "Split(fit.method.model, score='pearson')"
             yield Update(None, {"method": Code(text, pearson)})
         if grows and self.fit.support is not None and self.fit.support.family == "Poisson":
@@ -220,7 +219,7 @@ class Cures:
         """`curved` are the smooth and the fixed formula, if the centre needs mending too."""
         smooth, fixed = curved or (None, None)
         middle = "bulge" in fault.kinds
-        if self._options.get("score") != "normalised" and not middle:
+        if self.method._score != "normalised" and not middle:
             for method in self._split_own_model(score="normalised"):
                 yield Update(fixed, {"method": method})
         known = [variable.name for variable in self.spec.roles.spread]
@@ -231,7 +230,7 @@ class Cures:
         if wanted is not None and wanted not in known:
             call = Update(smooth, {"spread": [*known, wanted] if known else wanted})
             yield from self._with_terms(call)
-        if "score" in self._options or not self.fit.fitted.scale_error:
+        if not self.method._fits_quantiles:
             if middle and name is not None:
                 fixed = fixed or rewriting.curved(self.fit, name)[1]
             if fixed or not middle:

@@ -8,6 +8,7 @@ import pandas as pd
 from .._design.design import Design
 from .._design.specification import ParsedFormula
 from .._fit.fit import Fit
+from .._formula.printing import right_side_text, term_text, variable_text
 from .._formula.terms import Variable
 from .._formula.tokens import as_written
 from .in_sample import InSample
@@ -23,7 +24,10 @@ def curved(fit: Fit, name: str) -> tuple[str | None, str | None]:
     alone = [v for v in _main_effects(fit.spec.formulas) if v.node.columns() == [name]]
     if any(variable.smooth for variable in alone):
         return None, None
-    x, rest = as_written(name), "".join(f" - {term}" for term in dict.fromkeys(map(_term, alone)))
+    x, rest = (
+        as_written(name),
+        "".join(f" - {term}" for term in dict.fromkeys(map(variable_text, alone))),
+    )
     has_basis = any(variable.node.calls("poly", "ns", "bs") for variable in alone)
     # log(x) stays the scale of the curve.
     inner = alone[0].name if len(alone) == 1 and alone[0].node.calls("log", "sqrt") else x
@@ -42,7 +46,9 @@ def with_interactions(fit: Fit) -> str | None:
         return None
     if not any(variable.smooth for variable in mains):
         return ". ~ .^2"
-    lines = [_inside(variable) if variable.smooth else _term(variable) for variable in mains]
+    lines = [
+        _inside(variable) if variable.smooth else variable_text(variable) for variable in mains
+    ]
     crossed = [f"{a}:{b}" for i, a in enumerate(lines) for b in lines[i + 1 :]]
     return f". ~ . + {' + '.join(crossed)}"
 
@@ -69,12 +75,14 @@ def without_choices(fit: Fit, plain_response: bool = False) -> str | None:
     power = 1.0 if plain_response else chosen.get("power", left.powers[0])
     shifted = f"{y} + {left.shift:g}" if left.shift else y
     response = y if power >= 0.75 else f"sqrt({shifted})" if power >= 0.5 else f"log({shifted})"
-    terms = [
-        ":".join(f"poly({_inside(v)}, {_DEGREE})" if v.smooth else _term(v) for v in term)
-        for term in best.terms.terms
-    ]
-    terms += [offset.name for offset in best.terms.offsets]
-    return f"{response} ~ {' + '.join(terms if best.terms.intercept else ['0', *terms]) or 1}"
+    return f"{response} ~ {right_side_text(best.terms, _without_smooth)}"
+
+
+def _without_smooth(term: tuple[Variable, ...]) -> str:
+    """A term, with a polynomial in place of s(), which is never part of an interaction."""
+    if term[0].smooth:
+        return f"poly({_inside(term[0])}, {_DEGREE})"
+    return term_text(term)
 
 
 def factor_of(design: Design, parts: tuple[str, ...]) -> str:
@@ -127,11 +135,6 @@ def _rounded_quantiles(design: Design, name: str, shares: list[float]) -> list[f
 
 def _main_effects(formulas: Iterable[ParsedFormula]) -> list[Variable]:
     return [term[0] for formula in formulas for term in formula.terms.terms if len(term) == 1]
-
-
-def _term(variable: Variable) -> str:
-    needs_brackets = variable.node.kind in ("chain", "unary") and not variable.smooth
-    return f"({variable.name})" if needs_brackets else variable.name
 
 
 def _inside(smooth: Variable) -> str:

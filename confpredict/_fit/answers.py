@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from .._arrays import Floats, Shape
 from .._calibration.levels import Level, percent, probability, tails_of
@@ -18,18 +19,17 @@ from .._formula.inverse import Inverse, inverse_of
 from .._frames.columns import Column, normalise, numbers
 from .._frames.table import Table
 from .._methods import name_of
+from .cautions import too_few_message
 from .fit import Fit
 
 _MIRROR: dict[Shape, Shape] = {"upper": "lower", "lower": "upper"}
 
 
-@cache
-def _interval_columns() -> pd.Index:
-    """Made once, since pandas is slow to make an index of text."""
-    return pd.Index(["fit", "lower", "upper"])
+# Reading what the user asks about.
 
 
 def read_rows(fit: Fit, newdata: Any, trials: Any = None) -> NewRows:
+    """`newdata` as arrays. None is the training rows, or one row if they are all alike."""
     if newdata is None and trials is None and fit.spec.input_columns:
         return fit.design.as_new_rows()
     if isinstance(newdata, Table):
@@ -42,13 +42,33 @@ def read_rows(fit: Fit, newdata: Any, trials: Any = None) -> NewRows:
 
 
 def asked_rows(fit: Fit, newdata: Any, trials: Any) -> NewRows:
-    """The rows that a user asks about, with a warning if some lie far out."""
+    """The same, with a warning if some rows lie far outside the training rows."""
     new = read_rows(fit, newdata, trials)
     far = [] if newdata is None else extrapolation_warning(fit.design, new)
     return replace(new, messages=(*new.messages, *far))
 
 
+def observed(fit: Fit, table: Table, new: NewRows) -> Floats:
+    """The responses that new rows come with, one for each row; NaN where there is none."""
+    y = fit.encoder.response(table)
+    if fit.support is not None:
+        index = new.index[new.complete]
+        fit.support.check(fit.spec.response.name, new.rows, y[new.complete], index, table.argument)
+    return y
+
+
+def inverse_for(fit: Fit, back_transform: Any, rows: Table) -> Inverse | None:
+    """What carries answers at `rows` back to the response's own scale, if that is asked for."""
+    check_flag("back_transform", back_transform)
+    if not back_transform:
+        return None
+    response = fit.encoder.variables.evaluators[fit.spec.response]
+    training = fit.design.table.take(fit.design.kept)
+    return inverse_of(response, training, rows)
+
+
 def _trials(fit: Fit, table: Table, trials: Any) -> Column | None:
+    """The argument `trials` as a number for each row."""
     if trials is None:
         return None
     if fit.spec.roles.trials is None:
@@ -61,130 +81,6 @@ def _trials(fit: Fit, table: Table, trials: Any) -> Column | None:
     if len(counts) != len(table):
         raise ConformalError(f"trials has {len(counts):,} values for one row. Give one number.")
     return numbers(counts)
-
-
-def explanations(fit: Fit, new: NewRows, ends: Ends, shape: Shape, level: Level) -> list[str]:
-    """Why some regions are the whole line, unbounded or empty."""
-    messages, fitted = list(new.messages), fit.fitted
-    if ends.too_few:
-        messages.append(fit.too_few_message(ends.too_few, shape, level))
-    closed = {"upper": [ends.upper], "lower": [ends.lower]}.get(shape, [ends.lower, ends.upper])
-    share = percent(
-        level.alpha / tails_of(fit.method._built_as(shape) if ends.heavy.any() else shape)
-    )
-    heavy = (
-        f"its own sampling weight is more than {share} of all the weight. Use more rows or a "
-        "larger alpha"
-    )
-    for which, what, reason in (
-        (ends.beyond, "the whole line", fitted.beyond_reason),
-        (ends.heavy, "the whole line", heavy),
-        (np.isinf(closed).any(axis=0) & ~ends.whole, "unbounded", fitted.unbounded_reason),
-        (np.isnan(ends.lower), "empty, and its ends are NaN", fitted.empty_reason),
-    ):
-        if reason is not None and which.any():
-            labels = new.index[new.complete][which]
-            messages.append(f"For {rows_named(labels)} the region is {what}: {reason}.")
-    return messages
-
-
-def inverse_for(fit: Fit, back_transform: Any, rows: Table) -> Inverse | None:
-    """What carries answers at `rows` back to the response's own scale, if that is asked for."""
-    check_flag("back_transform", back_transform)
-    if not back_transform:
-        return None
-    design = fit.design
-    response = fit.encoder.variables.evaluators[fit.spec.response]
-    return inverse_of(response, design.table.take(design.kept), rows)
-
-
-def intervals(
-    fit: Fit, new: NewRows, shape: Shape, level: Level, inverse: Inverse | None = None
-) -> tuple[pd.DataFrame, list[str]]:
-    """The table, and what to warn of. `inverse` is for the batch's complete rows."""
-    messages = []
-    if inverse is not None and inverse.decreasing and shape in _MIRROR:
-        if _can_mirror(fit, shape):
-            shape = _MIRROR[shape]
-        else:
-            messages.append(
-                f"{fit.spec.response.name} falls as {inverse.column} rises, and this measure "
-                f"has no mirror image, so shape={shape!r} gives {inverse.column} its "
-                f"{_MIRROR[shape]} bound."
-            )
-    ends = fit.ends(new, shape, level)
-    messages += explanations(fit, new, ends, shape, level)
-    centre, lower, upper = ends.fit, ends.lower, ends.upper
-    if inverse is not None:
-        centre, (lower, upper) = inverse.point(centre), inverse.ends(lower, upper)
-        lost = np.isnan(lower) & ~np.isnan(ends.lower) & ~np.isnan(centre)
-        if lost.any():
-            messages.append(
-                f"For {rows_named(new.index[new.complete][lost])} the region is empty, and its "
-                f"ends are NaN: it holds no value that {fit.spec.response.name} can take. "
-                "The model is extrapolating; try log() for the response."
-            )
-    values = np.column_stack([new.placed(column) for column in (centre, lower, upper)])
-    return pd.DataFrame(values, new.index.copy(), _interval_columns().copy(deep=True)), messages
-
-
-def interval_table(
-    fit: Fit, new: NewRows, shape: Shape, alpha: Any, level: Any, back_transform: Any
-) -> pd.DataFrame:
-    """At one level, or in long form at a list of them: each row's levels stand together."""
-    several = fit.level.several(alpha, level)
-    levels = several or [fit.level.changed(alpha, level)]
-    inverse = inverse_for(fit, back_transform, new.answered)
-    answers = [intervals(fit, new, shape, each, inverse) for each in levels]
-    for message in dict.fromkeys(message for _, messages in answers for message in messages):
-        warn(message)
-    if several is None:
-        return answers[0][0]
-    values = np.stack([table.to_numpy() for table, _ in answers], axis=1).reshape(-1, 3)
-    table = pd.DataFrame(values, new.index.repeat(len(levels)), answers[0][0].columns)
-    table.insert(0, "level", np.tile([float(1 - each.alpha) for each in levels], len(new.index)))
-    return table
-
-
-def _can_mirror(fit: Fit, shape: Shape) -> bool:
-    fit.method._built_as(shape)
-    try:
-        fit.method._built_as(_MIRROR[shape])
-    except ConformalError:
-        return False
-    return fit.method._signed
-
-
-def observed(fit: Fit, table: Table, new: NewRows) -> Floats:
-    """The responses that new rows come with, one for each row; NaN where there is none."""
-    y = fit.encoder.response(table)
-    if fit.support is not None:
-        name, index = fit.spec.response.name, new.index[new.complete]
-        fit.support.check(name, new.rows, y[new.complete], index, table.argument)
-    return y
-
-
-def plausibility(fit: Fit, newdata: Any, y: Any, shape: Shape, trials: Any) -> pd.Series:
-    if newdata is None and (y is None or fit.spec.predictor_columns or fit.spec.by):
-        raise ConformalError(
-            "plausibility needs newdata with the predictors, and the response in it or in y."
-        )
-    table = Table({} if newdata is None else newdata, "newdata")
-    new = asked_rows(fit, table, trials)
-    if y is None:
-        absent = [name for name in fit.spec.response.node.columns() if not table.find(name)]
-        if absent:
-            lacks = table.lacks(absent[0], fit.spec.columns)
-            raise ConformalError(f"{lacks} Add the response to it, or pass y.")
-        values = observed(fit, table, new)
-    else:
-        values = _one_for_each_row("y", y, new.index)
-        if len(new.index) == 1 and len(values) != 1:
-            new = new.repeated(len(values))
-    found = fit.regions.plausibility(new, shape, values[new.complete])
-    for message in new.messages:
-        warn(message)
-    return pd.Series(new.placed(found), new.index.copy(), name="plausibility")
 
 
 def _one_for_each_row(argument: str, given: Any, index: Any) -> Floats:
@@ -210,45 +106,194 @@ def _one_for_each_row(argument: str, given: Any, index: Any) -> Floats:
     return column.values
 
 
-def quantiles(fit: Fit, new: NewRows, probs: Any, inverse: Inverse | None) -> pd.DataFrame:
+# Answering.
+
+
+def fitted_values(fit: Fit) -> pd.Series:
+    """The point prediction at each training row that was used, under its label."""
+    design = fit.design
+    centres = fit.regions.centres(design.rows, design.groups, fit.shape)
+    return pd.Series(centres, design.index.copy())
+
+
+def interval_table(
+    fit: Fit, new: NewRows, shape: Shape, alpha: Any, level: Any, back_transform: Any
+) -> pd.DataFrame:
+    """Intervals at one level, or in long form at a list: each row's levels stand together."""
+    levels = fit.level.asked(alpha, level)
+    inverse = inverse_for(fit, back_transform, new.answered)
+    tables = []
+    messages = []
+    for each in levels:
+        table, more = intervals(fit, new, shape, each, inverse)
+        tables.append(table)
+        messages += more
+    _warn_once_each(messages)
+    if not is_list_like(alpha if level is None else level):
+        return tables[0]
+    values = np.stack([table.to_numpy() for table in tables], axis=1)  # (rows, levels, 3)
+    long = pd.DataFrame(values.reshape(-1, 3), new.index.repeat(len(levels)), tables[0].columns)
+    coverages = [float(1 - each.alpha) for each in levels]
+    long.insert(0, "level", np.tile(coverages, len(new.index)))
+    return long
+
+
+def intervals(
+    fit: Fit, new: NewRows, shape: Shape, level: Level, inverse: Inverse | None = None
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table at one level, and what to warn of. `inverse` is for the complete rows."""
+    messages = []
+    response = fit.spec.response.name
+    if inverse is not None and inverse.decreasing and shape in _MIRROR:
+        if _can_mirror(fit, shape):
+            shape = _MIRROR[shape]
+        else:
+            messages.append(
+                f"{response} falls as {inverse.column} rises, and this measure has no mirror "
+                f"image, so shape={shape!r} gives {inverse.column} its {_MIRROR[shape]} bound."
+            )
+    ends = fit.ends(new, shape, level)
+    messages += explanations(fit, new, ends, shape, level)
+    if inverse is None:
+        return table_of_ends(new, ends.fit, ends.lower, ends.upper), messages
+    centre = inverse.point(ends.fit)
+    lower, upper = inverse.ends(ends.lower, ends.upper)
+    emptied = np.isnan(lower) & ~np.isnan(ends.lower) & ~np.isnan(centre)
+    if emptied.any():
+        messages.append(
+            f"For {rows_named(new.index[new.complete][emptied])} the region is empty, and its "
+            f"ends are NaN: it holds no value that {response} can take. "
+            "The model is extrapolating; try log() for the response."
+        )
+    return table_of_ends(new, centre, lower, upper), messages
+
+
+def table_of_ends(new: NewRows, centre: Floats, lower: Floats, upper: Floats) -> pd.DataFrame:
+    """`fit`, `lower` and `upper` for every row, from those of the complete rows."""
+    values = np.column_stack([new.placed(centre), new.placed(lower), new.placed(upper)])
+    return pd.DataFrame(values, new.index.copy(), _interval_columns().copy(deep=True))
+
+
+@cache
+def _interval_columns() -> pd.Index:
+    """The table's column labels, made once since pandas is slow to make an index of text."""
+    return pd.Index(["fit", "lower", "upper"])
+
+
+def _can_mirror(fit: Fit, shape: Shape) -> bool:
+    """Whether the method has the opposite bound. A shape that it lacks itself is refused."""
+    fit.method._built_as(shape)
+    try:
+        fit.method._built_as(_MIRROR[shape])
+    except ConformalError:
+        return False
+    return fit.method._signed
+
+
+def plausibility(fit: Fit, newdata: Any, y: Any, shape: Shape, trials: Any) -> pd.Series:
+    """The conformal p-value of `y`, or else of each row's own response."""
+    if newdata is None and (y is None or fit.spec.predictor_columns or fit.spec.by):
+        raise ConformalError(
+            "plausibility needs newdata with the predictors, and the response in it or in y."
+        )
+    table = Table({} if newdata is None else newdata, "newdata")
+    new = asked_rows(fit, table, trials)
+    if y is None:
+        absent = [name for name in fit.spec.response.node.columns() if not table.find(name)]
+        if absent:
+            lacks = table.lacks(absent[0], fit.spec.columns)
+            raise ConformalError(f"{lacks} Add the response to it, or pass y.")
+        values = observed(fit, table, new)
+    else:
+        values = _one_for_each_row("y", y, new.index)
+        if len(new.index) == 1 and len(values) != 1:
+            new = new.repeated(len(values))
+    found = fit.regions.plausibility(new, shape, values[new.complete])
+    _warn_once_each(list(new.messages))
+    return pd.Series(new.placed(found), new.index.copy(), name="plausibility")
+
+
+def quantiles(fit: Fit, new: NewRows, probs: Any, back_transform: Any) -> pd.DataFrame:
+    """A one-sided bound for each row and each probability."""
+    inverse = inverse_for(fit, back_transform, new.answered)
     if not fit.method._signed:
         raise ConformalError(
             f"quantiles() is not available with method={name_of(fit.method)!r}, which has one "
             "score and not a lower and an upper one. Use plausibility()."
         )
-    wanted = list(probs) if pd.api.types.is_list_like(probs) else [probs]
-    exact = [probability("probs", p, "For the median use 0.5.") for p in wanted]
-    columns, messages = [], []
+    given = list(probs) if is_list_like(probs) else [probs]
+    exact = [probability("probs", p, "For the median use 0.5.") for p in given]
+    columns = []
+    messages = []
     for p in exact:
-        upper = p >= Fraction(1, 2)
-        level = Level(1 - p if upper else p, fit.level.confidence)
-        mirrored = inverse is not None and inverse.decreasing
-        side: Shape = "upper" if upper != mirrored else "lower"
-        ends = fit.ends(new, side, level, paired=True)
-        if fit.support is not None:  # a bound that lies past the support stops at its edge
-            empty = np.isnan(ends.lower)
-            edge = 0.0 if upper else fit.support.most(new.rows)
-            ends.lower[empty] = ends.upper[empty] = np.broadcast_to(edge, len(empty))[empty]
-        messages += explanations(fit, new, ends, side, level)
-        low, high = ends.lower, ends.upper
-        if inverse is not None:
-            low, high = inverse.ends(low, high, keep_empty=True)
-        columns.append(new.placed(high if upper else low))
-    for message in dict.fromkeys(messages):
-        warn(message)
+        bound, more = _quantile(fit, new, p, inverse)
+        columns.append(new.placed(bound))
+        messages += more
+    _warn_once_each(messages)
     values = np.reshape(columns, (len(exact), len(new.index))).T
-    return pd.DataFrame(values, new.index.copy(), [float(p) for p in wanted])
+    return pd.DataFrame(values, new.index.copy(), [float(p) for p in given])
+
+
+def _quantile(
+    fit: Fit, new: NewRows, p: Fraction, inverse: Inverse | None
+) -> tuple[Floats, list[str]]:
+    """The bound that errs toward the tail which p is in, and what to warn of."""
+    upper_tail = p >= Fraction(1, 2)
+    level = Level(1 - p if upper_tail else p, fit.level.confidence)
+    mirrored = inverse is not None and inverse.decreasing
+    side: Shape = "upper" if upper_tail != mirrored else "lower"
+    ends = fit.ends(new, side, level, paired=True)
+    if fit.support is not None:  # a bound that lies past the support stops at its edge
+        empty = np.isnan(ends.lower)
+        edge = 0.0 if upper_tail else fit.support.most(new.rows)
+        ends.lower[empty] = ends.upper[empty] = np.broadcast_to(edge, len(empty))[empty]
+    messages = explanations(fit, new, ends, side, level)
+    lower, upper = ends.lower, ends.upper
+    if inverse is not None:
+        lower, upper = inverse.ends(lower, upper, keep_empty=True)
+    return (upper if upper_tail else lower), messages
 
 
 def pieces(fit: Fit, new: NewRows, level: Level) -> pd.DataFrame:
+    """A line for each interval of each region. An incomplete row or empty region has one of NaN."""
     ends = fit.ends(new, level=level, pieces=True)
-    for message in explanations(fit, new, ends, fit.shape, level):
-        warn(message)
+    _warn_once_each(explanations(fit, new, ends, fit.shape, level))
     assert ends.pieces is not None
-    every = np.arange(len(new.index))
-    rows = every[new.complete][ends.pieces.row]
-    bare = np.setdiff1d(every, rows)  # an incomplete row, or an empty region, has a row of NaN
-    values = np.vstack([np.column_stack(ends.pieces[1:]), np.full((len(bare), 2), np.nan)])
-    rows = np.concatenate([rows, bare])
-    order = np.argsort(rows, kind="stable")
-    return pd.DataFrame(values[order], new.index[rows[order]], ["lower", "upper"])
+    every_row = np.arange(len(new.index))
+    with_pieces = every_row[new.complete][ends.pieces.row]
+    without = np.setdiff1d(every_row, with_pieces)
+    found = np.column_stack([ends.pieces.lower, ends.pieces.upper])
+    values = np.vstack([found, np.full((len(without), 2), np.nan)])
+    row_of_line = np.concatenate([with_pieces, without])
+    order = np.argsort(row_of_line, kind="stable")
+    return pd.DataFrame(values[order], new.index[row_of_line[order]], ["lower", "upper"])
+
+
+def explanations(fit: Fit, new: NewRows, ends: Ends, shape: Shape, level: Level) -> list[str]:
+    """Why some regions are the whole line, unbounded or empty."""
+    messages = list(new.messages)
+
+    def explain(which: Any, what: str, reason: str | None) -> None:
+        if reason is not None and which.any():
+            labels = new.index[new.complete][which]
+            messages.append(f"For {rows_named(labels)} the region is {what}: {reason}.")
+
+    if ends.too_few:
+        messages.append(too_few_message(fit, ends.too_few, shape, level))
+    explain(ends.unanswerable, "the whole line", fit.fitted.unanswerable_reason)
+    if ends.heavy.any():
+        share = percent(level.alpha / tails_of(fit.method._built_as(shape)))
+        reason = (
+            f"its own sampling weight is more than {share} of all the weight. Use more rows or a "
+            "larger alpha"
+        )
+        explain(ends.heavy, "the whole line", reason)
+    closed = {"upper": [ends.upper], "lower": [ends.lower]}.get(shape, [ends.lower, ends.upper])
+    explain(np.isinf(closed).any(axis=0) & ~ends.whole, "unbounded", fit.fitted.unbounded_reason)
+    explain(np.isnan(ends.lower), "empty, and its ends are NaN", fit.fitted.empty_reason)
+    return messages
+
+
+def _warn_once_each(messages: list[str]) -> None:
+    for message in dict.fromkeys(messages):
+        warn(message)

@@ -17,6 +17,11 @@ from .._methods.base import Method
 from .._methods.chosen import Chosen
 from .._methods.glm import GLM
 
+#: The arguments of `conformal`, in its order.
+ARGUMENTS = (
+    *("formula", "data", "shape", "alpha", "level", "method", "family", "spread", "weights", "by"),
+    *("sampling_weights", "cluster", "confidence", "subset", "missing", "env"),
+)
 # Pairs of arguments with no guarantee together, whatever the method.
 _NEVER_TOGETHER = {
     ("cluster", "sampling_weights"): "no proof covers weighted clusters",

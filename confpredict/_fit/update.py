@@ -1,4 +1,4 @@
-"""A fit again with some arguments changed, and R's dots in the new formula."""
+"""The request for a fit with some arguments changed, and R's dots in its new formula."""
 
 import re
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 from .._calibration.levels import Level
 from .._design.specification import ParsedFormula, Specification
 from .._errors import ConformalError, warn
+from .._formula.printing import right_side_text, term_text
 from .._formula.scope import Scope
 from .._formula.terms import Terms, Variable
 from .._formula.tokens import Source, tokenize
@@ -16,85 +17,93 @@ from .request import Request
 
 def updated(fit: Fit, scope: Scope, formula: Any, changes: dict[str, Any]) -> tuple[Request, Table]:
     """What to fit, and on which rows. `scope` has the old constants ahead of the caller's."""
-    old, changes = fit.request, dict(changes)
-    typed = (
-        [formula]
-        if isinstance(formula, str)
-        else formula
-        if isinstance(formula, list | tuple)
-        else []
-    )
-    for text in (*typed, *changes.values()):
-        scope.forget(re.findall(r"\w+", text) if isinstance(text, str) else ())
+    old = fit.request
+    changes = dict(changes)
+    # A name that is typed again takes the value that it has now.
+    formulas = formula if isinstance(formula, list | tuple) else [formula]
+    for text in (*formulas, *changes.values()):
+        if isinstance(text, str):
+            scope.forget(re.findall(r"\w+", text))
+
     table = Table(changes.pop("data"), "data") if "data" in changes else fit.data
-    alpha, level = changes.pop("alpha", None), changes.pop("level", None)
-    confidence = changes.pop("confidence", old.level.confidence)
-    wanted = Level.checked(alpha, confidence, level)
-    if alpha is None and level is None:
-        wanted = Level(old.level.alpha, wanted.confidence)
+    level = _new_level(old.level, changes)
     shape: Any = changes.pop("shape", old.shape) or "two-sided"
     method = changes.pop("method", old.method)
-    if changes.get("missing", "") is None:
+    if "missing" in changes and changes["missing"] is None:
         changes["missing"] = "drop"
-    text = old.formula if formula is None else _with_dots(formula, fit, table, scope)
-    request = Request.checked(text, shape, wanted, method, scope, **(old.options | changes))
+    text = old.formula if formula is None else _without_dots(formula, fit.spec, table, scope)
+    request = Request.checked(text, shape, level, method, scope, **(old.options | changes))
     return request, table
 
 
-def _with_dots(formula: Any, fit: Fit, table: Table, scope: Scope) -> Any:
-    olds = fit.spec.formulas
+def _new_level(old: Level, changes: dict[str, Any]) -> Level:
+    """The level that `changes` ask for. Its arguments are taken out of them."""
+    alpha = changes.pop("alpha", None)
+    level = changes.pop("level", None)
+    confidence = changes.pop("confidence", old.confidence)
+    wanted = Level.checked(alpha, confidence, level)
+    if alpha is None and level is None:
+        return Level(old.alpha, wanted.confidence)
+    return wanted
+
+
+def _without_dots(formula: Any, old: Specification, table: Table, scope: Scope) -> Any:
+    """The new formula, or list of them, in full. One formula changes each of an old list."""
     if isinstance(formula, str):
-        texts = list(dict.fromkeys(_filled(formula, old, table, scope) for old in olds))
-        return texts if fit.spec.competing and texts != [formula] else texts[0]
+        texts = list(dict.fromkeys(_filled(formula, each, table, scope) for each in old.formulas))
+        return texts if old.competing and texts != [formula] else texts[0]
     if not (isinstance(formula, list | tuple) and all(isinstance(text, str) for text in formula)):
         return formula  # it is refused when it is read
-    if len(olds) > 1 and any(_dots(text) for text in formula):
+    if len(old.formulas) > 1 and any(_places_of(text, "name", ".") for text in formula):
         raise ConformalError(
-            f"The dot in {formula!r} could stand for any of the fit's {len(olds)} formulas. Write "
-            "the new ones in full, or give one formula, which then changes them all."
+            f"The dot in {formula!r} could stand for any of the fit's {len(old.formulas)} "
+            "formulas. Write the new ones in full, or give one formula, which then changes them "
+            "all."
         )
-    return [_filled(text, olds[0], table, scope) for text in formula]
+    return [_filled(text, old.formulas[0], table, scope) for text in formula]
 
 
-def _dots(text: str) -> list[int]:
-    return [token.start for token in tokenize(Source(text)) if token[:2] == ("name", ".")]
+def _places_of(text: str, kind: str, value: str) -> list[int]:
+    """Where a token stands in a formula."""
+    return [token.start for token in tokenize(Source(text)) if token[:2] == (kind, value)]
 
 
 def _filled(text: str, old: ParsedFormula, table: Table, scope: Scope) -> str:
-    """Each dot stands for its side of the old formula. The terms are then written out, as in R."""
-    text = f". {text.lstrip()}" if text.lstrip().startswith("~") else text
-    tildes = [token.start for token in tokenize(Source(text)) if token[:2] == ("operator", "~")]
-    dots = _dots(text)
+    """The formula with each dot replaced by its side of `old`, and its terms expanded as in R."""
+    if text.lstrip().startswith("~"):
+        text = f". {text.lstrip()}"
+    tildes = _places_of(text, "operator", "~")
+    dots = _places_of(text, "name", ".")
     if not (dots and tildes):
         return text
+    old_left = old.left.whole
     for place in reversed(dots):
         before, after = text[:place], text[place + 1 :]
+        opens_smooth = re.search(r"\bs\(\s*$", before)
         if place < tildes[0]:
-            alone = text[: tildes[0]].strip() == "." or old.left.whole.node.kind != "chain"
-            side = old.left.whole.name if alone else f"({old.left.whole.name})"
-        elif (smooth := re.search(r"\bs\(\s*$", before)) and after.lstrip().startswith(")"):
-            before, after = before[: smooth.start()], after.lstrip()[1:]
-            side = f"({_written(old.terms, table)})"
+            alone = text[: tildes[0]].strip() == "." or old_left.node.kind != "chain"
+            side = old_left.name if alone else f"({old_left.name})"
+        elif opens_smooth and after.lstrip().startswith(")"):
+            before = before[: opens_smooth.start()]
+            after = after.lstrip()[1:]
+            side = f"({_smoothed(old.terms, table)})"
         else:
-            side = f"({_written(old.terms)})"
+            side = f"({right_side_text(old.terms)})"
         text = before + side + after
     new = Specification.read(text, table, scope).formulas[0]
     for message in new.terms.warnings:
         warn(message)
-    return f"{new.left.whole.name} ~ {_written(new.terms)}"
+    return f"{new.left.whole.name} ~ {right_side_text(new.terms)}"
 
 
-def _written(terms: Terms, smoothed_in: Table | None = None) -> str:
-    """With a table, each of its numeric columns that is a term by itself is smoothed."""
+def _smoothed(terms: Terms, table: Table) -> str:
+    """The right side, with s() around each numeric column that is a term by itself."""
 
-    def name(variable: Variable, alone: bool) -> str:
-        node = variable.node
-        plain = alone and node.kind == "column" and not variable.smooth
-        if plain and smoothed_in is not None and smoothed_in[node.value].is_measurement:
+    def write(term: tuple[Variable, ...]) -> str:
+        variable = term[0]
+        is_column = len(term) == 1 and variable.node.kind == "column" and not variable.smooth
+        if is_column and table[variable.node.value].is_measurement:
             return f"s({variable.name})"
-        needs_brackets = node.kind in ("chain", "unary") and not variable.smooth
-        return f"({variable.name})" if needs_brackets else variable.name
+        return term_text(term)
 
-    parts = [":".join(name(v, len(term) == 1) for v in term) for term in terms.terms]
-    parts += [offset.name for offset in terms.offsets]
-    return " + ".join(parts if terms.intercept else ["0", *parts]) or "1"
+    return right_side_text(terms, write)

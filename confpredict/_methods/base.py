@@ -13,12 +13,24 @@ from typing import Any, ClassVar
 from .._arrays import SHAPES, Ints, Mask, Shape
 from .._design.layout import Inputs
 from .._design.sample import Sample
+from .._design.symmetry import Invariance
 from .._errors import ConformalError, listing
 from .._scores.fitted import FittedMethod
 
 
 class Method(ABC):
-    """The base of the public method classes. Only their fields are public."""
+    """The type of every method object, for annotations and ``isinstance``.
+
+    A method's options are its public attributes. This class is not for subclassing, since its
+    other members may change. For a score of your own use `Custom`.
+
+    Examples
+    --------
+    >>> from confpredict import Method, conformal, load_dataset
+    >>> fit = conformal("foodexp ~ income", load_dataset("engel"), family="gamma")
+    >>> isinstance(fit.method, Method), type(fit.method.family).__name__
+    (True, 'Gamma')
+    """
 
     _name: ClassVar[str]
     #: Which of weights, by, confidence, sampling_weights and cluster keep their guarantee.
@@ -26,6 +38,10 @@ class Method(ABC):
     _shapes: ClassVar[tuple[Shape, ...]] = SHAPES
     #: Whether the fit itself depends on the shape that was asked for.
     _tuned_to_shape: ClassVar[bool] = False
+    #: Whether its model was fitted elsewhere, and so cannot be fitted again.
+    _prefitted: ClassVar[bool] = False
+    #: Whether its widths come from quantile regressions.
+    _fits_quantiles: ClassVar[bool] = False
     #: Whether there is a lower and an upper score, as quantiles and mirrored bounds need.
     _signed: ClassVar[bool] = True
     #: The options to copy at the fit, so that changing the user's object changes no answer.
@@ -40,14 +56,14 @@ class Method(ABC):
     def _calibrate(self, sample: Sample) -> FittedMethod: ...
 
     @property
-    def _unmoved_by(self) -> str:
+    def _invariance(self) -> Invariance:
         """What learned terms may change without moving a rank; see `_design.symmetry`."""
-        return "nothing"
+        return Invariance.NONE
 
     @property
-    def _response_unmoved_by(self) -> str:
+    def _response_invariance(self) -> Invariance:
         """The same for a learned left side."""
-        return "basis" if self._unmoved_by == "basis" else "nothing"
+        return Invariance.BASIS if self._invariance == Invariance.BASIS else Invariance.NONE
 
     @property
     def _user_term(self) -> Any:
@@ -58,6 +74,16 @@ class Method(ABC):
     def _inputs(self) -> Inputs:
         """What the method would like. `Rows.frame` is None if an older stored fit had none."""
         return Inputs()
+
+    @property
+    def _model(self) -> Any:
+        """The family, estimator or fitted result that the user gave as the method's model."""
+        return None
+
+    @property
+    def _score(self) -> str | None:
+        """Which of `Split`'s scores the method uses, if it has that choice."""
+        return None
 
     @property
     def _family(self) -> Any:

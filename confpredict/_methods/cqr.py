@@ -76,6 +76,7 @@ class CQR(Method):
     _name = "cqr"
     _allows = frozenset({"by", "confidence", "sampling_weights", "cluster"})
     _tuned_to_shape = True
+    _fits_quantiles = True
     _copied = ("model",)
 
     def __post_init__(self) -> None:
@@ -89,6 +90,10 @@ class CQR(Method):
     def _title(self) -> str:
         model = "" if self.model is None else f", {any_model.model_name(self.model)}"
         return f"conformalized quantile regression{model}"
+
+    @property
+    def _model(self) -> Any:
+        return self.model
 
     @property
     def _inputs(self) -> Inputs:

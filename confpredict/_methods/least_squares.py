@@ -27,12 +27,13 @@ import numpy as np
 
 from .._arrays import EPS, Floats, Ints, Mask, Rows, Selector, Side, as_slice, blocks
 from .._design.sample import Sample
+from .._design.symmetry import Invariance
 from .._errors import check_number, rows_named
 from .._numerics import pruning
 from .._numerics.inference import hc3_errors, r_squared
 from .._numerics.linear import LinearFit
 from .._numerics.pruning import Points
-from .._scores.fitted import Display, FittedMethod
+from .._scores.fitted import FittedMethod, SummaryTable
 from .._scores.fixed import EXTRA_ALLOWANCE
 from .._scores.scores import Scores
 from .base import Method
@@ -84,19 +85,19 @@ class LeastSquares(Method):
         return "full conformal, " + (f"ridge {self.ridge:g}" if self.ridge else "least squares")
 
     @property
-    def _unmoved_by(self) -> str:
-        return "shift" if self.ridge else "basis"
+    def _invariance(self) -> Invariance:
+        return Invariance.SHIFT if self.ridge else Invariance.BASIS
 
     @property
-    def _response_unmoved_by(self) -> str:
-        return "basis"
+    def _response_invariance(self) -> Invariance:
+        return Invariance.BASIS
 
     def _calibrate(self, sample: Sample) -> FittedMethod:
         return FittedLeastSquares(sample, float(self.ridge))
 
 
 class FittedLeastSquares(FittedMethod):
-    beyond_reason = (
+    unanswerable_reason = (
         "no training row combines the predictors in that way (an empty cell of an "
         "interaction, a broken aliasing, or more columns than rows). Use fewer terms, or "
         "method=LeastSquares(ridge=1)"
@@ -138,7 +139,7 @@ class FittedLeastSquares(FittedMethod):
     def rounding(self) -> float:
         return _PERFECT_FIT * self.linear.noise + super().rounding
 
-    def beyond(self, rows: Rows) -> Mask:
+    def unanswerable(self, rows: Rows) -> Mask:
         return self.linear.outside(rows)
 
     @property
@@ -151,7 +152,7 @@ class FittedLeastSquares(FittedMethod):
     def facts(self) -> dict[str, str]:
         return fit_facts(self.linear, self.sample.y)
 
-    def tables(self) -> list[Display]:
+    def tables(self) -> list[SummaryTable]:
         if self._ridge:  # a penalized coefficient is biased, so an error would mislead
             return super().tables()
         return with_errors(super().tables(), hc3_errors(self.linear), "HC3")
@@ -173,9 +174,9 @@ def fit_facts(linear: LinearFit, y: Floats) -> dict[str, str]:
     return {"R-squared": f"{share:.3f} (of the training rows; outside the guarantee)"}
 
 
-def with_errors(tables: list[Display], errors: Floats, kind: str) -> list[Display]:
+def with_errors(tables: list[SummaryTable], errors: Floats, kind: str) -> list[SummaryTable]:
     caption = f"The robust standard errors ({kind}) are large-sample, and outside the guarantee."
-    return [Display(t.title, t.frame.assign(**{"robust se": errors}), caption) for t in tables]
+    return [SummaryTable(t.title, t.frame.assign(**{"robust se": errors}), caption) for t in tables]
 
 
 @dataclass(frozen=True)

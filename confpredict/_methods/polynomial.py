@@ -11,8 +11,9 @@ import pandas as pd
 from .._arrays import ROUNDING, Floats, Rows, Selector, Shape, Side
 from .._design.layout import Layout
 from .._design.sample import Sample
+from .._design.symmetry import Invariance
 from .._errors import ConformalError, check_number
-from .._scores.fitted import Display, FittedMethod
+from .._scores.fitted import FittedMethod, SummaryTable
 from .._scores.fixed import FixedScores, ResidualScores, summed
 from .._scores.scores import Scores
 from .base import Method
@@ -102,7 +103,7 @@ class Polynomial(Method):
     _name = "polynomial"
     _allows = frozenset({"by", "confidence", "sampling_weights", "cluster"})
     _title = "full conformal, polynomial measure"
-    _unmoved_by = "shift"
+    _invariance = Invariance.SHIFT
 
     def __post_init__(self) -> None:
         for name, value in self._stated.items():
@@ -170,9 +171,9 @@ class FittedPolynomial(FittedMethod):
     def params(self) -> pd.Series:
         return pd.Series(self.constants, list(self.constants._fields))
 
-    def tables(self) -> list[Display]:
+    def tables(self) -> list[SummaryTable]:
         frame = self.params().to_frame("value").rename_axis("name")
-        return [Display("Constants of the measure", frame)]
+        return [SummaryTable("Constants of the measure", frame)]
 
     def why_wide(self, cure: str) -> str:
         constants, rows = self.constants, self.sample.rows

@@ -19,7 +19,7 @@ from .._models.glm import check_response
 from .._models.interface import typical_size
 from .._models.prefit_statsmodels import StatsmodelsResult, is_statsmodels
 from .._models.seen_rows import reproduced_rows, shared_rows
-from .._scores.fitted import Display, FittedMethod
+from .._scores.fitted import FittedMethod, SummaryTable
 from .._scores.fixed import Prediction
 from .._scores.fixed_model import FittedWithFixedModel
 from .base import Method
@@ -64,6 +64,7 @@ class Prefit(Method):
     model: Any
 
     _name = "prefit"
+    _prefitted = True
     _allows = frozenset({"by", "confidence", "sampling_weights", "cluster"})
 
     def __post_init__(self) -> None:
@@ -99,6 +100,10 @@ class Prefit(Method):
     @property
     def _title(self) -> str:
         return f"split conformal, prefitted {self._source.name}"
+
+    @property
+    def _model(self) -> Any:
+        return self.model
 
     @property
     def _inputs(self) -> Inputs:
@@ -214,9 +219,9 @@ class _FittedPrefit(FittedWithFixedModel):
     def params(self) -> pd.Series:
         return self._source.params.copy()
 
-    def tables(self) -> list[Display]:
+    def tables(self) -> list[SummaryTable]:
         frame = self.params().rename_axis("term").to_frame("coef")
-        return [Display("Coefficients, from the model's own fit", frame)] if len(frame) else []
+        return [SummaryTable("Coefficients, from the model's own fit", frame)] if len(frame) else []
 
 
 def _predictor(source: StatsmodelsResult | _Estimator, sample: Sample) -> features.Predictor:

@@ -104,6 +104,14 @@ class Split(Method):
         return f"split conformal, {any_model.model_name(self.model)}{score}"
 
     @property
+    def _model(self) -> Any:
+        return self.model
+
+    @property
+    def _score(self) -> str:
+        return "normalised" if self.score == "normalized" else self.score
+
+    @property
     def _inputs(self) -> Inputs:
         return any_model.inputs_of(self.model)
 
@@ -129,7 +137,7 @@ class _FittedSplit(FittedWithFixedModel):
         if self._model.coefficients is not None:
             self.coefficients = {"coef": self._model.coefficients}
         if family is not None:
-            self.beyond_reason = (
+            self.unanswerable_reason = (
                 f"the {any_model.model_name(family)} gives a mean there that the family cannot "
                 "have. Use another link, or fewer terms"
             )
@@ -159,8 +167,8 @@ class _FittedSplit(FittedWithFixedModel):
         sizes = np.nan_to_num(np.abs(sample.y[self._part] - predict(rows)))
         if not sizes.mean() > self._model.size * _PERFECT_FIT:
             self.warnings += (
-                f"The model {any_model.model_name(method.model)} fits its own rows perfectly, so no "
-                "scale can be learned and widths are constant. Use a smoother model.",
+                f"The model {any_model.model_name(method.model)} fits its own rows perfectly, so "
+                "no scale can be learned and widths are constant. Use a smoother model.",
             )
             return lambda rows, fit: 1.0
         sizes = sizes / sizes.mean() + _SCALE_FLOOR

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Floats, Rows, Selector, Shape, Side
 from .._design.sample import Sample
+from .._design.symmetry import Invariance
 from .._errors import ConformalError, shown
 from .._scores.fitted import FittedMethod
 from .._scores.fixed import Prediction, ResidualScores, summed
@@ -63,12 +64,12 @@ class Transformation(Method):
         return f"transformation, h = {self.h if isinstance(self.h, str) else described}"
 
     @property
-    def _unmoved_by(self) -> str:
-        return "shift" if self.h is None else "design"
+    def _invariance(self) -> Invariance:
+        return Invariance.SHIFT if self.h is None else Invariance.DESIGN
 
     @property
-    def _response_unmoved_by(self) -> str:
-        return "shift"
+    def _response_invariance(self) -> Invariance:
+        return Invariance.SHIFT
 
     @property
     def _user_term(self) -> Any:

@@ -2,7 +2,6 @@
 
 import copy
 import inspect
-import re
 from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,13 +11,12 @@ import numpy as np
 from .._arrays import Floats, Rows
 from .._design.layout import Layout
 from .._design.sample import Sample
+from .._doubts.logarithms import may_be_logged, names_a_logarithm
 from .._errors import ConformalError, listing
 from . import estimator_traits as traits
 from . import features
 from .features import features_of
 from .interface import FittedModel, described, not_converged, not_fitted, typical_size
-
-_LOG = re.compile(r"(?<![a-z])(log|ln)(?![a-z])|\blog", re.IGNORECASE)
 
 
 class _Trained(NamedTuple):
@@ -70,14 +68,14 @@ def with_offset(predicted: Floats, offset: Floats, log_link: bool) -> Floats:
 def added_log_offsets(name: str, sample: Sample) -> list[str]:
     """For a model without a link, to whose predictions an offset is added."""
     layout = sample.layout
-    if layout.transformed or _LOG.search(layout.response) or sample.y.min() < 0:
+    if may_be_logged(layout, sample.y):
         return []
     return [
         f"{offset} is added to the predictions of {name}, and does not multiply them. For an "
         "exposure use a model with a log link, such as PoissonRegressor(), or "
         "HistGradientBoostingRegressor(loss='poisson')."
         for offset in layout.offsets
-        if _LOG.search(offset)
+        if names_a_logarithm(offset)
     ]
 
 

@@ -37,7 +37,7 @@ def plausibility(fit: Fit, ax: Any, newdata: Any) -> None:
     many = new.repeated(len(y))
     curve = fit.regions.plausibility(many, fit.shape, y)
     group = 0 if new.groups is None else int(new.groups[0])
-    rule, reference = fit.regions.rule, fit.regions.reference(group)
+    rule, reference = fit.regions.rule, fit.regions.calibration_set(group)
     threshold, steps = rule.cutoff(reference, fit.level, fit.built_as), reference.size + 1
     cutoff = f"{round(threshold * steps)}/{steps}" if rule.ranked(reference) else f"{threshold:.3g}"
     name = f"{percent(1 - fit.level.alpha)} region"

@@ -36,8 +36,8 @@ def _bounds(fit: Fit) -> Iterator[str]:
     if fit.spec.roles.sampling_weights is not None:
         return  # each new row has a bound of its own
     labels, regions = fit.encoder.group_labels, fit.regions
-    for group, reference in enumerate(regions.references[:_MOST_GROUPS]):
-        needed = regions.rule.needed(reference, None, 1, fit.level, fit.built_as)[0]
+    for group, calibration in enumerate(regions.calibration_sets[:_MOST_GROUPS]):
+        needed = regions.rule.needed(calibration, None, 1, fit.level, fit.built_as)[0]
         sides = regions.sides(fit.built_as, group) if needed > 0 else []
         inequalities = list(filter(None, (scores.inequality(needed) for scores in sides)))
         if inequalities:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from .._calibration.levels import percent
 from .._errors import ConformalError, counted, listing
+from .._fit.cautions import cautions
 from .._fit.fit import Fit
 from .._formula.values import Learning
 from .._methods import resolve
@@ -12,7 +13,7 @@ from .fixed_measures import fixed_measure_notes
 
 
 def notes(fit: Fit) -> list[str]:
-    found = [*fit.cautions(), *_weakened(fit), *_about_rows(fit), *fit.fitted.notes()]
+    found = [*cautions(fit), *_weakened(fit), *_about_rows(fit), *fit.fitted.notes()]
     found += [*_wasted(fit), *fixed_measure_notes(fit)]
     average = "new rows" if fit.level.confidence else "training sets and new rows"
     return [

@@ -6,7 +6,7 @@ import pandas as pd
 from .._calibration.levels import percent
 from .._errors import collected_warnings, counted
 from .._fit.fit import Fit
-from .._scores.fitted import Display
+from .._scores.fitted import SummaryTable
 from .cells import label
 from .examples import example_intervals
 from .notes import notes
@@ -29,7 +29,7 @@ def summarise(fit: Fit, back_transform: bool = False) -> Summary:
     return Summary("Conformal prediction intervals", facts(fit), sections, notes(fit) + searched)
 
 
-def _section(table: Display) -> Section:
+def _section(table: SummaryTable) -> Section:
     names = pd.DataFrame({table.frame.index.name or "": table.frame.index})
     frame = pd.concat([names, table.frame.reset_index(drop=True)], axis=1)
     return Section(table.title, frame, caption=table.caption)
@@ -101,16 +101,16 @@ def _groups(fit: Fit) -> Section:
     smallest = np.sort(np.argsort(sizes, kind="stable")[:_MOST_GROUPS])
     counts, records = np.bincount(design.groups), []
     rule = fit.regions.rule
-    ranked = all(map(rule.ranked, fit.regions.references))
+    ranked = all(map(rule.ranked, fit.regions.calibration_sets))
     for group in smallest:
-        n, reference = sizes[group], fit.regions.references[group]
+        n, calibration = sizes[group], fit.regions.calibration_sets[group]
         record = {"group": label(fit.encoder.group_labels[group]), "rows": counts[group]}
         if rule.unit != "row" or design.fitting is not None:
             record["scores" if rule.unit == "row" else f"{rule.unit}s scored"] = n
         if ranked:
             r = fit.level.rank(n, fit.built_as)
             record["rank"] = n + 1 - r if r else "whole line"
-        proven = fit.guarantee_for(reference).value
+        proven = fit.guarantee_for(calibration).value
         record["proven coverage"] = (
             _floored(float(proven)) if ranked or proven < 1 else "whole line"
         )

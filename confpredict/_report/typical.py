@@ -105,7 +105,7 @@ def answerable(fit: Fit, table: Table) -> NewRows | None:
     except ConformalError:
         return None
     complete = len(new.rows) == len(table)
-    return new if complete and not fit.fitted.beyond(new.rows).any() else None
+    return new if complete and not fit.fitted.unanswerable(new.rows).any() else None
 
 
 def training_rows(design: Design, positions: Ints) -> Table:

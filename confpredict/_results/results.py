@@ -1,28 +1,32 @@
 """The public face of a fit. The work is done in the modules that it calls."""
 
-import inspect
 from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
-from .._advice.arguments import refuse_arguments
+import pandas as pd
+
+from .._advice.arguments import refuse_arguments, unknown_argument
+from .._arrays import SHAPES, Shape
 from .._diagnostics.report import diagnose
 from .._diagnostics.results import Diagnostics
-from .._errors import warn
+from .._errors import check_choice
+from .._fit import answers
+from .._fit.cautions import fit_with_warnings
 from .._fit.fit import Fit
-from .._fit.request import Request
+from .._fit.request import ARGUMENTS
 from .._fit.update import updated
 from .._formula.scope import Scope
-from .._frames.table import Table
 from .._methods import name_of
+from .._methods.base import Method
 from .._report.render import Summary
 from .._report.summary import summarise
 from . import storage
-from .predictions import Predictions
+from .augment import augmented
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class ConformalResults(Predictions):
+class ConformalResults:
     """What `conformal` returns. No call changes it, and it can be pickled.
 
     A pickle holds the training frame, every column of it; see `trimmed`.
@@ -35,7 +39,305 @@ class ConformalResults(Predictions):
     (21, 0.9091, True)
     """
 
-    __slots__ = ()
+    __slots__ = ("__weakref__", "_fit")
+
+    def __init__(self, fit: Fit) -> None:
+        self._fit = fit
+
+    # What was asked for, and what was fitted.
+
+    @property
+    def formula(self) -> Any:
+        """The formula as it was typed, or the list of them."""
+        formula = self._fit.request.formula
+        return formula if isinstance(formula, str) else list(formula)
+
+    @property
+    def method(self) -> Method:
+        """The method, with its options. It can be given to another fit as ``method=``.
+
+        For ``family=`` by full conformal prediction it is a `Method` whose one option is
+        ``family``. Its class is private, since ``family=`` is the way to ask for it.
+        """
+        return self._fit.request.resolved
+
+    @property
+    def nobs(self) -> int:
+        """The number of training rows that were used."""
+        return len(self._fit.design.y)
+
+    @property
+    def alpha(self) -> float:
+        """The miss rate that was asked for."""
+        return float(self._fit.level.alpha)
+
+    @property
+    def confidence(self) -> float | None:
+        """The probability with which coverage must reach ``1 - alpha``, if one was asked for."""
+        confidence = self._fit.level.confidence
+        return None if confidence is None else float(confidence)
+
+    @property
+    def shape(self) -> Shape:
+        """The shape that was asked for."""
+        return self._fit.shape
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients, NaN where aliased; for the polynomial measure, its constants."""
+        return self._fit.fitted.params()
+
+    @property
+    def chosen(self) -> pd.Series:
+        """What wins on the training rows: ``formula``, ``power``, ``edf`` and ``spread``.
+
+        It is empty when nothing was chosen. ``fit`` and `params` are that candidate's.
+        """
+        return pd.Series(self._fit.fitted.chosen(), dtype=object)
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The point prediction at each training row that was used, under its label."""
+        return answers.fitted_values(self._fit)
+
+    @property
+    def resid(self) -> pd.Series:
+        """The response less `fittedvalues`, on the scale of the answers."""
+        return self._fit.design.y - self.fittedvalues
+
+    @property
+    def guarantee(self) -> float:
+        """The proven coverage, such as 91/101. With ``by=``, the lowest among the groups."""
+        return float(self._fit.guarantee.value)
+
+    @property
+    def exact(self) -> bool:
+        """False when anything weakens the proof. The summary then says what."""
+        return self._fit.exact
+
+    @property
+    def calibration_index(self) -> pd.Index:
+        """The labels of the rows that have scores: all, unless some were set aside for fitting."""
+        return self._fit.design.index[self._fit.fitted.scored]
+
+    # Answers for new rows.
+
+    def intervals(
+        self,
+        newdata: Any = None,
+        *,
+        alpha: Any = None,
+        level: Any = None,
+        shape: Shape | None = None,
+        back_transform: bool = False,
+        trials: Any = None,
+        **unknown: NoReturn,
+    ) -> pd.DataFrame:
+        """Prediction intervals for new rows. ``predict`` is another name for this.
+
+        Parameters
+        ----------
+        newdata : DataFrame, dict, list of dicts or Series, optional
+            The default is a new response at each training row that was used.
+        alpha, level : float or list of float, optional
+            Another miss rate than the fit's, or another coverage; give one of them. No refit is
+            needed. A list gives one long table, with a first column ``level``.
+        shape : optional
+            Another shape than the fit's.
+        back_transform : bool, default False
+            Undo a monotone transform on the left of the formula, such as ``log(y + 1)`` or
+            ``log(y / t)``. The shape then describes the original scale.
+        trials : int, array_like or str, optional
+            For a ``cbind(successes, failures)`` response: each row's number of trials, or a
+            column that holds it. The default is the sum of the two counts in ``newdata``.
+
+        Returns
+        -------
+        DataFrame
+            ``fit``, ``lower`` and ``upper``, a row for each input row, with its index. Ends
+            are included. An open side is infinite, or the edge of a family's support. A row
+            with a missing predictor is all NaN. An empty region has NaN ends, and warns.
+
+        Examples
+        --------
+        >>> from confpredict import conformal, load_dataset
+        >>> fit = conformal("log(foodexp) ~ log(income)", load_dataset("engel"))
+        >>> fit.intervals({"income": [1000]}, alpha=0.05, back_transform=True).round()
+             fit  lower  upper
+        0  637.0  487.0  834.0
+        """
+        refuse_arguments("intervals", unknown, self.intervals)
+        shape = self._shape(shape)
+        new = answers.asked_rows(self._fit, newdata, trials)
+        return answers.interval_table(self._fit, new, shape, alpha, level, back_transform)
+
+    predict = intervals
+
+    def plausibility(
+        self,
+        newdata: Any,
+        y: Any = None,
+        *,
+        shape: Shape | None = None,
+        trials: Any = None,
+        **unknown: NoReturn,
+    ) -> pd.Series:
+        """Conformal p-values: how well each response fits in among the training rows.
+
+        A response is in the interval at level ``alpha`` exactly when its plausibility exceeds
+        ``floor((n + 1) * alpha) / (n + 1)``, for n scores. With ``confidence=`` the threshold is
+        lower: one minus the proven coverage. With sampling weights or clusters it is ``alpha``.
+
+        Parameters
+        ----------
+        newdata : DataFrame, dict, list of dicts or Series
+            May be None when the formula has no predictors.
+        y : float or array_like, optional
+            On the scale of the formula's left side: one value, one for each row, or any number
+            for a single row. The default is the response in ``newdata``.
+        shape : optional
+            Another shape than the fit's.
+        trials : optional
+            As for `intervals`.
+
+        Returns
+        -------
+        Series
+            NaN where a predictor or the response is missing.
+
+        Examples
+        --------
+        >>> from confpredict import conformal, load_dataset
+        >>> fit = conformal("foodexp ~ income", load_dataset("engel"))
+        >>> fit.plausibility({"income": 1000}, y=[630, 800, 1200]).round(3).tolist()
+        [0.966, 0.089, 0.008]
+        """
+        refuse_arguments("plausibility", unknown, self.plausibility)
+        return answers.plausibility(self._fit, newdata, y, self._shape(shape), trials)
+
+    def quantiles(
+        self,
+        newdata: Any,
+        probs: Any,
+        *,
+        back_transform: bool = False,
+        trials: Any = None,
+        **unknown: NoReturn,
+    ) -> pd.DataFrame:
+        """The conformal predictive distribution.
+
+        From a half up, the quantile at p is the upper bound with ``alpha = 1 - p``. Below a
+        half it is the lower bound with ``alpha = p``. So each errs toward its own tail.
+
+        Parameters
+        ----------
+        newdata : DataFrame, dict, list of dicts, Series or None
+            As for `intervals`.
+        probs : float or sequence of float
+            Strictly between 0 and 1.
+        back_transform, trials : optional
+            As for `intervals`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each input row, and a column for each probability.
+
+        Examples
+        --------
+        >>> from confpredict import conformal, load_dataset
+        >>> fit = conformal("foodexp ~ income", load_dataset("engel"))
+        >>> fit.quantiles({"income": [1000]}, [0.1, 0.5, 0.9]).round()
+             0.1    0.5    0.9
+        0  532.0  628.0  752.0
+        """
+        refuse_arguments("quantiles", unknown, self.quantiles)
+        new = answers.asked_rows(self._fit, newdata, trials)
+        return answers.quantiles(self._fit, new, probs, back_transform)
+
+    def pieces(
+        self,
+        newdata: Any = None,
+        *,
+        alpha: float | None = None,
+        level: float | None = None,
+        trials: Any = None,
+        **unknown: NoReturn,
+    ) -> pd.DataFrame:
+        """The separate intervals of each region.
+
+        A chosen model, a GLM or a `Custom` measure can leave gaps, which `intervals` spans.
+
+        Parameters
+        ----------
+        newdata, alpha, level, trials : optional
+            As for `intervals`.
+
+        Returns
+        -------
+        DataFrame
+            ``lower`` and ``upper``, with a row's label repeated for each of its pieces.
+
+        Examples
+        --------
+        >>> from confpredict import Custom, conformal
+        >>> def gap(bag, point):
+        ...     return abs(bag[:, -1] - point[-1]).min()
+        >>> data = {"y": [2, 3, 4, 5, 6, 21, 22, 23, 24]}
+        >>> conformal("y ~ 1", data, method=Custom(gap)).pieces().round(3)
+           lower  upper
+        0    1.0    7.0
+        0   20.0   25.0
+        """
+        refuse_arguments("pieces", unknown, self.pieces)
+        new = answers.asked_rows(self._fit, newdata, trials)
+        return answers.pieces(self._fit, new, self._fit.level.changed(alpha, level))
+
+    def augment(
+        self,
+        newdata: Any = None,
+        *,
+        alpha: Any = None,
+        level: Any = None,
+        shape: Shape | None = None,
+        back_transform: bool = False,
+        trials: Any = None,
+        **unknown: NoReturn,
+    ) -> pd.DataFrame:
+        """The rows with their intervals beside them, as broom's ``augment`` gives.
+
+        Parameters
+        ----------
+        newdata, alpha, level, shape, back_transform, trials : optional
+            As for `intervals`.
+
+        Returns
+        -------
+        DataFrame
+            A copy of the rows with ``fit``, ``lower`` and ``upper``, and ``covered`` if they
+            have the response; it is missing where the response or a predictor is. On the
+            training rows ``covered`` is no evidence of coverage, since the fit has seen them.
+
+        Examples
+        --------
+        >>> from confpredict import conformal, load_dataset
+        >>> engel = load_dataset("engel")
+        >>> conformal("foodexp ~ income", engel[2:]).augment(engel[:2]).round()
+           income  foodexp    fit  lower  upper  covered
+        0   420.0    256.0  353.0  201.0  507.0     True
+        1   541.0    311.0  412.0  259.0  566.0     True
+        """
+        refuse_arguments("augment", unknown, self.augment)
+        shape = self._shape(shape)
+        return augmented(self._fit, newdata, shape, alpha, level, back_transform, trials)
+
+    def _shape(self, shape: Shape | None) -> Shape:
+        """The shape that a call asks for, or else the fit's own."""
+        if shape is not None:
+            check_choice("shape", shape, SHAPES)
+        return shape or self.shape
+
+    # Reports.
 
     def summary(self, *, back_transform: bool = False, **unknown: NoReturn) -> Summary:
         """The fit, its guarantee and whatever weakens it, ready for a report.
@@ -140,14 +442,25 @@ class ConformalResults(Predictions):
         >>> figure.axes[0].get_xlabel()
         'income'
         """
-        from .._plots import draw
+        from .._plots import draw  # matplotlib is slow to import
 
         refuse_arguments("plot", unknown, self.plot)
-        options = {"x": x, "newdata": newdata, "test": test, "by": by}
+        levels = None
         if alpha is not None or level is not None:
-            own = self._fit.level
-            options["levels"] = own.several(alpha, level) or [own.changed(alpha, level)]
-        return draw(self._fit, kind, ax, back_transform=back_transform or None, **options)
+            levels = self._fit.level.asked(alpha, level)
+        return draw(
+            self._fit,
+            kind,
+            ax,
+            back_transform=back_transform or None,
+            x=x,
+            newdata=newdata,
+            test=test,
+            by=by,
+            levels=levels,
+        )
+
+    # Other fits, and pickles.
 
     def update(self, formula: Any = None, **changes: Any) -> "ConformalResults":
         """Fit again with some arguments changed, as R's ``update`` does.
@@ -175,14 +488,14 @@ class ConformalResults(Predictions):
         >>> fit.update("log(.) ~ . + WATERTEMP", level=0.8).formula
         'log(STACKLOSS) ~ AIRFLOW + WATERTEMP'
         """
-        from .._conformal import conformal
-
-        known = inspect.signature(conformal).parameters.keys() - {"unknown"}
-        refuse_arguments("update", {k: changes[k] for k in changes if k not in known}, conformal)
+        for argument, value in changes.items():
+            if argument not in ARGUMENTS:
+                raise unknown_argument("update", argument, value, ARGUMENTS)
         env = changes.pop("env", None)
         scope = Scope.of_caller(env)
         scope.inherit(self._fit.constants, env)
-        return fitted(*updated(self._fit, scope, formula, changes), scope)
+        request, table = updated(self._fit, scope, formula, changes)
+        return ConformalResults(fit_with_warnings(request, table, scope))
 
     def trimmed(self) -> "ConformalResults":
         """The same result without the columns that it does not use, for sharing.
@@ -220,15 +533,6 @@ class ConformalResults(Predictions):
 
     def __deepcopy__(self, memo: Any) -> "ConformalResults":
         return self.__copy__()  # nothing inside can be changed, so it can be shared
-
-
-def fitted(request: Request, table: Table, scope: Scope) -> ConformalResults:
-    """Make a fit, and hand it to the user with its warnings."""
-    fit = Fit.of_table(request, table, scope)
-    scope.release()
-    for message in fit.cautions():
-        warn(message)
-    return ConformalResults(fit)
 
 
 # Pickles name the public path, so that this module can move.

@@ -1,6 +1,7 @@
 """A method after it has seen the training rows."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
@@ -12,15 +13,28 @@ import pandas as pd
 from .._arrays import ALL, Floats, Ints, Mask, Rows, Selector, Side
 from .._design.sample import Sample
 from .._numerics.linear import LinearFit
+from .._terms.splines import Span
 from .scores import Scores
 
 
-class Display(NamedTuple):
+class SummaryTable(NamedTuple):
     """A table for the summary. Its index names the rows, and `index.name` heads that column."""
 
     title: str
     frame: pd.DataFrame
     caption: str = ""
+
+
+class SmoothTerm(NamedTuple):
+    """One fitted s() term, as `plot(kind="terms")` draws it."""
+
+    name: str  # such as s(age)
+    edf: float
+    scale: str  # of the effect, such as log(y)
+    x: Floats  # (n,): the term's argument in the training rows
+    span: Span  # of x, over which it curves
+    effect: Callable[[Floats], Floats]  # what it adds to the fit at some x, up to a constant
+    residuals: Callable[[Ints], Floats]  # of the training rows at some positions, on that scale
 
 
 class FittedMethod(ABC):
@@ -44,9 +58,9 @@ class FittedMethod(ABC):
     has_gaps = False
     #: The responses that are tried, when each new row costs a search among them.
     grid: Floats | None = None
-    #: Why a row is `beyond`, why an end can be infinite, and why a region can be empty. Each
+    #: Why a row is `unanswerable`, why an end can be infinite, and why a region can be empty. Each
     #: ends with its cure. None says that the method gives its own warning.
-    beyond_reason = "the model has no usable prediction there. Use fewer terms"
+    unanswerable_reason = "the model has no usable prediction there. Use fewer terms"
     unbounded_reason: str | None = (
         "too few training rows can be ranked against such a row, as when levels occur once or "
         "columns are nearly as many as rows. Use fewer terms or a larger alpha"
@@ -69,7 +83,7 @@ class FittedMethod(ABC):
         `paired` says that the other side is wanted too.
         """
 
-    def beyond(self, rows: Rows) -> Mask:
+    def unanswerable(self, rows: Rows) -> Mask:
         """New rows about which the training rows say nothing. They get the whole line."""
         return np.zeros(len(rows), dtype=bool)
 
@@ -110,13 +124,13 @@ class FittedMethod(ABC):
         """Lines for the head of the summary."""
         return {}
 
-    def tables(self) -> list[Display]:
+    def tables(self) -> list[SummaryTable]:
         """Tables for the summary; by default the coefficients."""
         if not (self.coefficients and self.sample.layout.names):
             return []
         frame = pd.DataFrame(self.coefficients, pd.Index(self.sample.layout.names, name="term"))
         part = ", from the fitting rows" * (self.sample.fitting is not None)
-        return [Display(f"Coefficients{part}", frame)]
+        return [SummaryTable(f"Coefficients{part}", frame)]
 
     def notes(self) -> list[str]:
         """Remarks for the summary, which are no warnings."""
@@ -125,6 +139,10 @@ class FittedMethod(ABC):
     def chosen(self) -> dict[str, Any]:
         """What wins on the training rows: formula, power, edf and spread."""
         return {}
+
+    def smooth_terms(self) -> list[SmoothTerm]:
+        """The s() terms of the model that gives the point predictions."""
+        return []
 
     def why_wide(self, cure: str) -> str | None:
         """Why least squares might do far better, from a method that fits nothing."""

@@ -19,7 +19,7 @@ class FittedWithFixedModel(FittedMethod):
 
     #: Whether the model can lack a prediction for a row.
     can_fail = True
-    beyond_reason = REFUSED_ROW
+    unanswerable_reason = REFUSED_ROW
     unbounded_reason = (
         "the model has no usable prediction for too many calibration rows, which count against "
         "every new row. summary() names them"
@@ -54,8 +54,8 @@ class FittedWithFixedModel(FittedMethod):
     def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
         return ResidualScores(self.prediction, *self._calibration(members), masses, side, False)
 
-    def beyond(self, rows: Rows) -> Mask:
-        return np.isnan(self.prediction(rows).fit) if self.can_fail else super().beyond(rows)
+    def unanswerable(self, rows: Rows) -> Mask:
+        return np.isnan(self.prediction(rows).fit) if self.can_fail else super().unanswerable(rows)
 
     def residuals(self) -> Floats:
         rows, y = self._calibration()

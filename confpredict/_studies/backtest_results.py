@@ -129,8 +129,7 @@ class Backtest:
             )
         for message in messages:
             warn(message)
-        values = np.column_stack([new.placed(column) for column in (centre, lower, upper)])
-        return pd.DataFrame(values, new.index.copy(), ["fit", "lower", "upper"])
+        return answers.table_of_ends(new, centre, lower, upper)
 
     def summary(self) -> Summary:
         """Coverage overall and by period, with and without the adaptation.

@@ -157,7 +157,7 @@ def _notes(record: Record, fit: Fit, outcomes: dict[str, Outcomes]) -> list[str]
         notes += _adaptation_notes(record, fit, outcomes)
     else:
         notes.append("With adapt=0 nothing steers that rate to the nominal one.")
-    if fit.method._name == "prefit":
+    if fit.method._prefitted:
         notes.append(
             "The model of Prefit is never refitted. If it was fitted to any of these rows, or to "
             "later ones, the backtest looks ahead through it."

@@ -15,6 +15,7 @@ from .._design.specification import Specification
 from .._diagnostics.report import efficiency_name
 from .._errors import check_flag, check_whole, counted, warn
 from .._families.names import family_named
+from .._fit.cautions import cautions
 from .._fit.fit import Fit
 from .._fit.request import Request
 from .._formula.scope import Scope
@@ -124,21 +125,21 @@ def compare(
     found: dict[str, list[Answers]] = {name: [] for name in [*requests, *[_NORMAL] * normal]}
     guarantees = dict.fromkeys(requests, 1.0)
     units: list[tuple[Any, Any]] = []
-    cautions: dict[str, dict[str, None]] = {}
+    warned: dict[str, dict[str, None]] = {}
     with Progress(len(requests) * (folds if test is None else 1), "compare", "fit") as bar:
         for training, held_out in partitions(design, test, folds, seed):
             fold = Fold(Design(shared, training), held_out, back_transform)
             for name, request in requests.items():
-                fit = Fit.of_formula(request, formulas[name], training)
+                fit = Fit.of_specification(request, formulas[name], training)
                 found[name].append(fold.of_method(fit))
                 guarantees[name] = min(guarantees[name], float(fit.guarantee.value))
-                for message in fit.cautions() if not units or fit.fitted.warnings else ():
-                    cautions.setdefault(message, {})[name] = None
+                for message in cautions(fit) if not units or fit.fitted.warnings else ():
+                    warned.setdefault(message, {})[name] = None
                 bar.advance()
             if normal:
                 found[_NORMAL].append(fold.of_normal_theory(shape, float(wanted.alpha)))
             units.append((fold.masses, fold.clusters))
-    for message, names in cautions.items():
+    for message, names in warned.items():
         warn(f"{', '.join(names)}: {message}")
     for message in fold.design.encoder.known_cluster_warnings(fold.rows):
         warn(message)
@@ -202,6 +203,6 @@ def _remarks(
         *(
             f"{name}: the model is never refitted, so it must not have seen the rows of {unseen}."
             for name, request in requests.items()
-            if request.resolved._name == "prefit"
+            if request.resolved._prefitted
         ),
     ]

@@ -18,7 +18,7 @@ def normal_theory(
     rows, new = design.rows, batch.rows
     linear = LinearFit(rows, design.y)
     lower, upper = np.tile([[-np.inf], [np.inf]], len(new))
-    known = ~(batch.unseen | linear.outside(new))
+    known = ~(batch.has_new_level | linear.outside(new))
     if not (known.any() and 0 < len(linear.kept) < len(rows)):
         return lower, upper
     new = new.take(known)

@@ -10,6 +10,7 @@ from .._design.new_rows import NewRows
 from .._design.specification import Specification
 from .._errors import ConformalError, collected_warnings, counted
 from .._fit import answers
+from .._fit.cautions import cautions
 from .._fit.fit import Fit
 from .._fit.request import Request
 from .._frames.columns import Column
@@ -52,7 +53,7 @@ def refit_along(
     def fit(step: int) -> Fit:
         rows = origins.seen_by(step)
         try:
-            return Fit.of_formula(request, spec, _alone(table, rows, texts))
+            return Fit.of_specification(request, spec, _alone(table, rows, texts))
         except ConformalError as error:
             first, last = (time_label(timeline.times, i) for i in (rows.start, rows.stop - 1))
             more = "start" if origins.window is None else "start and window"
@@ -69,7 +70,7 @@ def refit_along(
                 batch = model.encoder.encode(new)
                 plain, explained = forecast(model, batch)
                 y = answers.observed(model, new, batch)
-                repeats.add([*model.cautions(), *messages, *explained], step)
+                repeats.add([*cautions(model), *messages, *explained], step)
             labels = group_labels(model, batch)
             groups = [-1 if key is None else codes.setdefault(key, len(codes)) for key in labels]
             weights = batch.sampling_weights
@@ -78,7 +79,7 @@ def refit_along(
             bar.advance()
     with collected_warnings() as messages:
         latest = fit(steps.stop + origins.horizon - 1)
-        repeats.add([*latest.cautions(), *messages], steps.stop)
+        repeats.add([*cautions(latest), *messages], steps.stop)
     centres, ends, most, y, masses, group_codes = map(np.concatenate, zip(*parts, strict=True))
     rows = slice(timeline.rows(steps.start).start, None)
     history = History(

@@ -15,7 +15,8 @@ import pandas as pd
 
 from ..._arrays import Floats, Mask, Rows, Selector, Side
 from ..._design.sample import Sample
-from ..._scores.fitted import Display, FittedMethod
+from ..._design.symmetry import Invariance
+from ..._scores.fitted import FittedMethod, SmoothTerm, SummaryTable
 from ..._scores.scores import Scores
 from ..base import Method
 from ..least_squares import FittedLeastSquares
@@ -41,8 +42,8 @@ class Chosen(Method):
         return "full conformal, least squares with the model chosen inside"
 
     @property
-    def _unmoved_by(self) -> str:
-        return "basis"
+    def _invariance(self) -> Invariance:
+        return Invariance.BASIS
 
     def _calibrate(self, sample: Sample) -> FittedMethod:
         return FittedChosen(sample)
@@ -62,7 +63,7 @@ class _Library:
 
 class FittedChosen(FittedMethod):
     has_gaps = True
-    beyond_reason = FittedLeastSquares.beyond_reason
+    unanswerable_reason = FittedLeastSquares.unanswerable_reason
     unbounded_reason = (
         "a candidate that can win there cannot rank such a row, as when levels occur once, a cell "
         "of an interaction is empty, or columns are nearly as many as rows. Use fewer terms or a "
@@ -80,7 +81,7 @@ class FittedChosen(FittedMethod):
     def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
         return ChosenScores(self._fits, self.winner, side, self.scored[members], masses)
 
-    def beyond(self, rows: Rows) -> Mask:
+    def unanswerable(self, rows: Rows) -> Mask:
         """Rows that have leverage 1 under every candidate."""
 
         def outside(fits: Fits, part: Rows) -> Mask:
@@ -114,7 +115,7 @@ class FittedChosen(FittedMethod):
     def facts(self) -> dict[str, str]:
         return description.facts(self.winner)
 
-    def tables(self) -> list[Display]:
+    def tables(self) -> list[SummaryTable]:
         return description.tables(self.winner, self._fits.usual)
 
     def notes(self) -> list[str]:
@@ -126,3 +127,18 @@ class FittedChosen(FittedMethod):
 
     def chosen(self) -> dict[str, Any]:
         return description.chosen(self.winner)
+
+    def smooth_terms(self) -> list[SmoothTerm]:
+        winner = self.winner
+        return [
+            SmoothTerm(
+                name=winner.layout.names[column],
+                edf=edf,
+                scale=description.scale_name(winner),
+                x=winner.path.free.rows.x[:, column],
+                span=winner.path.free.splines.spans[column],
+                effect=partial(winner.smooth, column),
+                residuals=winner.raw_residuals,
+            )
+            for column, edf in winner.smooth_edf.items()
+        ]

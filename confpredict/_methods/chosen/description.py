@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._scores.fitted import Display
+from ..._scores.fitted import SummaryTable
 from .fits import Fits
 from .menu import LEVEL, STRAIGHT
 from .winner import Winner
@@ -64,18 +64,18 @@ def scale_name(winner: Winner) -> str:
     return f"{base}^{winner.power:g} / {winner.power:g}"
 
 
-def tables(winner: Winner, fits: Fits) -> list[Display]:
+def tables(winner: Winner, fits: Fits) -> list[SummaryTable]:
     found = [_ranking(fits)] if len(fits.menu.entries) > 1 else []
     layout = winner.layout
     if layout.names:
         frame = pd.DataFrame({"coef": winner.coefficients}, pd.Index(layout.names, name="term"))
         title = f"Coefficients of the best candidate, for {scale_name(winner)}"
         caption = "A smooth's coefficient is the slope of its straight part."
-        found.append(Display(title, frame, caption if layout.smooths else ""))
+        found.append(SummaryTable(title, frame, caption if layout.smooths else ""))
     return [*found, _smooths(winner)] if layout.smooths else found
 
 
-def _smooths(winner: Winner) -> Display:
+def _smooths(winner: Winner) -> SummaryTable:
     free = winner.path.free
     terms = pd.Index([winner.layout.names[j] for j in winner.smooth_edf], name="term")
     frame = pd.DataFrame(list(free.splines.spans.values()), terms, ["from", "to"])
@@ -85,10 +85,10 @@ def _smooths(winner: Winner) -> Display:
         free.tail, "goes on straight for a quarter of the span's width, then levels off"
     )
     caption = f"edf is effective degrees of freedom; 1 is a line. Beyond its span a smooth {tails}."
-    return Display("Smooths of the best candidate", frame, caption)
+    return SummaryTable("Smooths of the best candidate", frame, caption)
 
 
-def _ranking(fits: Fits) -> Display:
+def _ranking(fits: Fits) -> SummaryTable:
     """Each formula's best candidate."""
     entries = fits.menu.entries
     stops = np.cumsum([entry.size for entry in entries]).tolist()
@@ -107,4 +107,4 @@ def _ranking(fits: Fits) -> Display:
         columns["spread"] = [next(iter(chosen(each)["spread"]), "constant") for each in best]
     index = pd.Index([each.layout.formula for each in best], name="formula")
     caption = "The criterion is on the scale of AIC, less the best formula's."
-    return Display("Formulas, best first", pd.DataFrame(columns, index), caption)
+    return SummaryTable("Formulas, best first", pd.DataFrame(columns, index), caption)

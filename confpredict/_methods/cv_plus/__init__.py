@@ -11,6 +11,7 @@ from ..._arrays import ALL, ROUNDING, Floats, Ints, Mask, Rows, Selector, Side
 from ..._design.layout import Inputs
 from ..._design.partition import fold_numbers
 from ..._design.sample import Sample
+from ..._design.symmetry import Invariance
 from ..._errors import ConformalError, check_whole, counted
 from ..._models import any_model
 from ..._models.interface import FittedModel
@@ -18,7 +19,7 @@ from ..._numerics.folds import left_out
 from ..._numerics.inference import cr3_errors, hc3_errors
 from ..._numerics.linear import LinearFit
 from ..._progress import Progress
-from ..._scores.fitted import Display, FittedMethod
+from ..._scores.fitted import FittedMethod, SummaryTable
 from ..._scores.scores import Scores
 from ..base import Method
 from ..least_squares import fit_facts, with_errors
@@ -77,8 +78,12 @@ class CVPlus(Method):
         return f"{kind}, {any_model.model_name(self.model)}"
 
     @property
-    def _unmoved_by(self) -> str:
-        return "basis" if self.model is None else "nothing"
+    def _invariance(self) -> Invariance:
+        return Invariance.BASIS if self.model is None else Invariance.NONE
+
+    @property
+    def _model(self) -> Any:
+        return self.model
 
     @property
     def _inputs(self) -> Inputs:
@@ -141,7 +146,7 @@ class FittedFolds(FittedMethod):
     def residuals(self) -> Floats:
         return self.held_out
 
-    def beyond(self, rows: Rows) -> Mask:
+    def unanswerable(self, rows: Rows) -> Mask:
         return ~np.isfinite(self.model.predict(rows))
 
     def notes(self) -> list[str]:
@@ -198,7 +203,7 @@ class _Downdated(FittedFolds):
     def facts(self) -> dict[str, str]:
         return fit_facts(self._linear, self.sample.y)
 
-    def tables(self) -> list[Display]:
+    def tables(self) -> list[SummaryTable]:
         linear, clusters, changes = self._linear, self.sample.clusters, self._changes
         if clusters is None:
             return with_errors(super().tables(), hc3_errors(linear), "HC3")

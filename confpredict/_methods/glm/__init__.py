@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..._design.sample import Sample
+from ..._design.symmetry import Invariance
 from ..._errors import ConformalError
 from ..._families.losses import loss_of
 from ..._families.names import link_name
@@ -54,8 +55,8 @@ class GLM(Method):
         return self.family
 
     @property
-    def _unmoved_by(self) -> str:
-        return "basis"
+    def _invariance(self) -> Invariance:
+        return Invariance.BASIS
 
     def _calibrate(self, sample: Sample) -> FittedMethod:
         loss = loss_of(self.family)

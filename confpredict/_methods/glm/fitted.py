@@ -9,7 +9,7 @@ from ..._arrays import Floats, Mask, Rows, Selector, Side
 from ..._design.sample import Sample
 from ..._errors import rows_named
 from ..._families.losses import Loss
-from ..._scores.fitted import Display, FittedMethod
+from ..._scores.fitted import FittedMethod, SummaryTable
 from ..._scores.scores import Scores
 from .cases import Cases
 from .model import Model, quietly
@@ -23,7 +23,7 @@ _PRECISION = 1e-9
 class FittedGLM(FittedMethod):
     has_gaps = True
     linear_centre = True  # on the scale of the link
-    beyond_reason = (
+    unanswerable_reason = (
         "no training row combines the predictors in that way (an empty cell of an "
         "interaction, a broken aliasing, or more columns than rows). Use fewer terms"
     )
@@ -50,7 +50,7 @@ class FittedGLM(FittedMethod):
     def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
         return PearsonScores(self._model, side, self._model.sets[members], masses)
 
-    def beyond(self, rows: Rows) -> Mask:
+    def unanswerable(self, rows: Rows) -> Mask:
         return self._path.linear.outside(rows)
 
     def residuals(self) -> Floats:
@@ -80,7 +80,7 @@ class FittedGLM(FittedMethod):
             found["Dispersion"] = f"{dispersion} (Pearson's estimate; the guarantee needs none)"
         return found
 
-    def tables(self) -> list[Display]:
+    def tables(self) -> list[SummaryTable]:
         names = self.sample.layout.names
         if not names:
             return []
@@ -90,7 +90,9 @@ class FittedGLM(FittedMethod):
             "outside the guarantee."
         )
         return [
-            Display("Coefficients", pd.DataFrame(columns, pd.Index(names, name="term")), caption)
+            SummaryTable(
+                "Coefficients", pd.DataFrame(columns, pd.Index(names, name="term")), caption
+            )
         ]
 
     def notes(self) -> list[str]:

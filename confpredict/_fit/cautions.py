@@ -1,0 +1,121 @@
+"""What the user is warned of when a fit is made. The summary repeats it."""
+
+import numpy as np
+
+from .._arrays import Ints, Shape
+from .._calibration.levels import Level
+from .._design.roles import groups_named
+from .._doubts.logarithms import may_be_logged
+from .._doubts.variables import doubts
+from .._errors import counted, listing, warn
+from .._formula.scope import Scope
+from .._frames.columns import Column
+from .._frames.table import Table
+from .fit import Fit
+from .request import Request
+
+
+def fit_with_warnings(request: Request, table: Table, scope: Scope) -> Fit:
+    """A new fit for the user, who is warned of its `cautions`."""
+    fit = Fit.of_table(request, table, scope)
+    scope.release()
+    for message in cautions(fit):
+        warn(message)
+    return fit
+
+
+def cautions(fit: Fit) -> list[str]:
+    """Every warning about a fit."""
+    return [
+        *doubts(fit.design),
+        *_small_groups(fit),
+        *fit.fitted.warnings,
+        *_absent_levels(fit),
+        *_misplaced_offsets(fit),
+        *_cluster_as_number(fit),
+    ]
+
+
+def too_few_message(fit: Fit, sizes: dict[int, int], shape: Shape, level: Level) -> str:
+    """Why some groups get the whole line. `sizes` has the number of scores of each."""
+    enough = level.smallest_n(fit.method._built_as(shape))
+    unit = fit.regions.rule.unit
+    noun = unit if fit.design.fitting is None else f"calibration {unit}"
+    wanted = f"At {level}, shape={shape!r} needs at least {counted(enough, noun)}"
+    cure = f"Use more {unit}s or a larger alpha"
+    if not fit.spec.by:
+        return f"{wanted}, and has {sizes[0]:,}, so the region is the whole line. {cure}."
+    labels = [fit.encoder.group_labels[group] for group in sizes]
+    return (
+        f"{wanted} in each group of by={listing(fit.spec.by)}. With only "
+        f"{listing(list(sizes.values()))} in {groups_named(labels)}, the region there is "
+        f"the whole line. {cure}, or merge groups."
+    )
+
+
+def _small_groups(fit: Fit) -> list[str]:
+    enough = fit.level.smallest_n(fit.built_as)
+    rule = fit.regions.rule
+    sizes = {
+        group: calibration.size
+        for group, calibration in enumerate(fit.regions.calibration_sets)
+        if calibration.size < enough and rule.too_few(calibration, fit.level, fit.built_as)
+    }
+    return [too_few_message(fit, sizes, fit.shape, fit.level)] if sizes else []
+
+
+def _absent_levels(fit: Fit) -> list[str]:
+    """Warnings of levels that a split's model, or a fold's, is fitted without."""
+    cure = "Merge rare levels"
+    if fit.request.cluster is None and fit.level.confidence is None:
+        cure += ", or use method='ls'" if fit.request.family is None else ", or leave method out"
+    messages = [
+        f"No fitting row has {variable.name} = {listing(levels)}, so new rows with such a "
+        f"level get the whole line. {cure}."
+        for variable, levels in fit.encoder.unfitted.items()
+    ]
+    if fit.fitted.folds is None:
+        return messages
+    for name, factor in fit.design.factors.items():
+        levels = _levels_in_one_fold(factor, fit.fitted.folds)
+        if levels:
+            messages.append(
+                f"All rows with {name} = {listing(levels)} are left out together, so one model "
+                "is fitted without that level. The guarantee holds, but intervals for it are "
+                f"unreliable. {cure}."
+            )
+    return messages
+
+
+def _levels_in_one_fold(factor: Column, folds: Ints) -> list[object]:
+    present = ~factor.missing()
+    codes = factor.values[present]
+    folds = folds[present]
+    some_fold = np.empty(len(factor.levels), dtype=int)  # of each level
+    some_fold[codes] = folds
+    rows_elsewhere = np.bincount(codes, folds != some_fold[codes], len(some_fold))
+    return [factor.levels[code] for code in np.flatnonzero(rows_elsewhere == 0)]
+
+
+def _misplaced_offsets(fit: Fit) -> list[str]:
+    """Warnings of a log offset that is added to a plain response, where it should multiply."""
+    if fit.method._family is not None or fit.method._model is not None:
+        return []  # a family has a link, and another library's model gives its own warning
+    return [
+        f"{offset.name} is added to {layout.response} itself. A log offset belongs with "
+        f"a log link, as under family='poisson', or with log({layout.response}) on the left."
+        for formula, layout in zip(fit.spec.formulas, fit.encoder.layouts, strict=True)
+        for offset in formula.terms.offsets
+        if any(node.calls("log") for node in offset.node.walk())
+        and not may_be_logged(layout, fit.design.y)
+    ]
+
+
+def _cluster_as_number(fit: Fit) -> list[str]:
+    cluster = fit.spec.roles.cluster
+    if cluster is None or cluster.name not in fit.spec.predictor_columns:
+        return []
+    return [
+        f"The formula uses cluster={cluster.name!r} as a number, so a new cluster's label "
+        "moves its interval. Drop the term, unless that column is a measurement."
+    ]
