@@ -12,6 +12,7 @@ import pytest
 
 import confpredict
 from confpredict import describe_dataset, list_datasets, load_dataset
+from confpredict._fit.request import ARGUMENTS
 
 ROOT = Path(__file__).parent.parent
 SIZES = {
@@ -80,3 +81,15 @@ def test_heavy_libraries_load_only_when_needed():
 def test_the_main_job(capsys):
     runpy.run_module("confpredict", run_name="__main__")
     assert "Proven coverage:   90.25%" in capsys.readouterr().out
+
+
+def test_update_knows_the_arguments_of_conformal():
+    *named, _ = inspect.signature(confpredict.conformal).parameters
+    assert tuple(named) == ARGUMENTS
+
+
+def test_a_family_gives_a_method_that_another_fit_can_take(engel):
+    fit = confpredict.conformal("foodexp ~ income", engel, family="gamma")
+    again = confpredict.conformal("foodexp ~ income", engel, method=fit.method)
+    assert isinstance(fit.method, confpredict.Method)
+    pd.testing.assert_frame_equal(again.intervals(engel[:3]), fit.intervals(engel[:3]))

@@ -12,10 +12,13 @@ from .rule import CalibrationSet, Rule
 
 
 class Clusters(Rule):
+    """The rule for cluster=. `clusters` has each training row's code, and `scored` picks rows."""
+
     unit = "cluster"
 
     def __init__(self, name: str, clusters: Ints, scored: Ints) -> None:
-        self._name, self._sizes = name, np.bincount(clusters)
+        self._name = name
+        self._sizes = np.bincount(clusters)
         self._masses = 1 / self._sizes[clusters[scored]]
 
     def calibration_set(self, members: Selector, count: int) -> CalibrationSet:
@@ -35,8 +38,12 @@ class Clusters(Rule):
         )
 
     def facts(self) -> dict[str, str]:
-        least, most, count = self._sizes.min(), self._sizes.max(), len(self._sizes)
+        count = len(self._sizes)
+        least = self._sizes.min()
+        most = self._sizes.max()
         sizes = counted(most, "row") if least == most else f"{least:,} to {most:,} rows"
+        text = f"{count:,} of {self._name}, with {sizes} each"
         scored = round(self._masses.sum())
-        split = f"; {count - scored:,} for fitting, {scored:,} for calibration" * (scored < count)
-        return {"Clusters": f"{count:,} of {self._name}, with {sizes} each{split}"}
+        if scored < count:
+            text += f"; {count - scored:,} for fitting, {scored:,} for calibration"
+        return {"Clusters": text}

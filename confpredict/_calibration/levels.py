@@ -3,6 +3,7 @@
 Throughout, a value is in the region when at least r of the n scores are >= its own.
 """
 
+import math
 from bisect import bisect_left
 from dataclasses import dataclass
 from decimal import Decimal
@@ -16,7 +17,8 @@ from .._arrays import SHAPES, Shape
 from .._errors import ConformalError, check_choice, shown, warn
 
 # A float within rounding error of a fraction with at most this denominator stands for it.
-_LARGEST_DENOMINATOR, _FLOAT_ERROR = 10**7, 1e-15
+_LARGEST_DENOMINATOR = 10**7
+_FLOAT_ERROR = 1e-15
 _DEFAULT_ALPHA = Fraction(1, 10)
 # Settles exact equality, such as 1 - 0.9**2 against 0.19.
 _CONFIDENCE_SLACK = 1e-14
@@ -37,7 +39,7 @@ def probability(argument: str, value: Any, example: str) -> Fraction:
 
 
 def miss_rate(alpha: Any, level: Any) -> Fraction:
-    """From whichever of the two was given; with neither, a tenth."""
+    """The miss rate from whichever of the two arguments was given; with neither, a tenth."""
     if level is None:
         alpha = _DEFAULT_ALPHA if alpha is None else alpha
         return probability("alpha", alpha, "For 90% coverage use alpha=0.1.")
@@ -63,14 +65,15 @@ class Level:
 
     @classmethod
     def checked(cls, alpha: Any, confidence: Any = None, level: Any = None) -> "Level":
-        """Validate the user's arguments, and warn when one looks like its own complement."""
+        """The level that the user's arguments ask for. One that looks like its complement warns."""
         rate = miss_rate(alpha, level)
         if rate > Fraction(1, 2):
-            name, typed = ("alpha", rate) if level is None else ("level", 1 - rate)
+            name = "alpha" if level is None else "level"
+            meaning = "miss rate" if level is None else "coverage"
+            typed = rate if level is None else 1 - rate
             warn(
                 f"{name}={float(typed):g} asks for only {percent(1 - rate)} coverage. {name} is "
-                f"the {'miss rate' if level is None else 'coverage'}: {name}={float(1 - typed):g} "
-                "was probably meant."
+                f"the {meaning}: {name}={float(1 - typed):g} was probably meant."
             )
         if confidence is None:
             return cls(rate)
@@ -83,7 +86,7 @@ class Level:
         return cls(rate, sure)
 
     def changed(self, alpha: Any, level: Any) -> "Level":
-        """At another miss rate, if one is given."""
+        """This level at another miss rate, if one is given."""
         if alpha is None and level is None:
             return self
         return Level(Level.checked(alpha, None, level).alpha, self.confidence)
@@ -94,7 +97,7 @@ class Level:
         if not is_list_like(values):
             return [self.changed(alpha, level)]
         each = list(values)
-        if not each or (any(value is None for value in each) and (level is None or alpha is None)):
+        if not each or any(value is None for value in each):
             name = "alpha" if level is None else "level"
             raise ConformalError(f"{name} must hold numbers between 0 and 1, not {shown(values)}.")
         if level is None:
@@ -128,10 +131,12 @@ class Level:
         """The fewest scores that give a region other than the whole line."""
         r = tails_of(shape)
         if self.confidence is None:
-            return -(-r * self.alpha.denominator // self.alpha.numerator) - 1
-        too_few, enough = r - 1, r
+            return math.ceil(r / self.alpha) - 1  # exact, as alpha is a Fraction
+        too_few = r - 1
+        enough = r
         while not self._sure_enough(enough, r):
-            too_few, enough = enough, 2 * enough
+            too_few = enough
+            enough *= 2
         sizes = range(too_few + 1, enough + 1)
         return sizes[bisect_left(sizes, True, key=lambda n: self._sure_enough(n, r))]
 
@@ -141,7 +146,7 @@ class Level:
 
 
 def percent(share: Fraction | float) -> str:
-    """'90%', '99.5%'."""
+    """A share as text, such as '90%' or '99.5%'."""
     return f"{100 * float(share):.8g}%"
 
 

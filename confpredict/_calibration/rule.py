@@ -28,14 +28,16 @@ MostMissed = Callable[[Fraction], Fraction | None]
 
 @dataclass(frozen=True)
 class Guarantee:
-    value: Fraction  # the proven coverage
+    """What is proven, as the summary states it."""
+
+    value: Fraction  # the coverage
     basis: str  # how it comes about, such as the ranks that are used
     assumption: str
 
 
 @dataclass(frozen=True)
 class CalibrationSet:
-    """The scores that a group's new rows are ranked among."""
+    """The scored rows that a group's new rows are ranked among."""
 
     members: Selector
     size: int  # how many exchangeable units they come from
@@ -43,21 +45,22 @@ class CalibrationSet:
 
     @property
     def total(self) -> float:
+        """M, the sum of the masses."""
         return self.size if self.masses is None else float(self.masses.sum())
 
 
 class Rule:
-    """Exchangeable rows. Other rules override the masses and the words."""
+    """The rule for exchangeable rows. Other rules override the masses and the words."""
 
     #: What is exchangeable.
     unit = "row"
 
     def calibration_set(self, members: Selector, count: int) -> CalibrationSet:
-        """`members` selects `count` of the scored rows."""
+        """The `count` scored rows that `members` selects, with their masses."""
         return CalibrationSet(members, count)
 
     def own_masses(self, new: NewRows) -> Floats | None:
-        """Those of new rows; None is one each."""
+        """The masses of new rows, (n_new,). None is one each."""
         return None
 
     def ranked(self, calibration: CalibrationSet) -> bool:
@@ -65,26 +68,35 @@ class Rule:
         return calibration.masses is None
 
     def needed(
-        self, calibration: CalibrationSet, own: Floats | None, rows: int, level: Level, shape: Shape
+        self,
+        calibration: CalibrationSet,
+        own: Floats | None,
+        n_new: int,
+        level: Level,
+        shape: Shape,
     ) -> Floats:
-        """The mass that must be at least a response's score. At 0 or less, any response is in."""
+        """For each new row, the mass that must be at least a response's score for it to be in.
+
+        That is just over alpha * (M + m) - m, where m is `own`. At 0 or less, any response is in.
+        """
         rank = float(level.rank(calibration.size, shape)) if calibration.size else 0.0
         if calibration.masses is None and own is None:
-            return np.full(rows, rank)
-        own = np.ones(rows) if own is None else own
-        whole = calibration.total + own
-        needed = (float(level.alpha) / tails_of(shape) + _TIE) * whole - own
+            return np.full(n_new, rank)
+        own = np.ones(n_new) if own is None else own
+        share = float(level.alpha) / tails_of(shape) + _TIE
+        needed = share * (calibration.total + own) - own
         if calibration.masses is None:
             return np.where(own == 1, rank, np.ceil(needed))
         return np.minimum(needed, calibration.total)
 
     def too_few(self, calibration: CalibrationSet, level: Level, shape: Shape) -> bool:
+        """Whether the scores are too few to rule out any response."""
         return calibration.size < level.smallest_n(shape)
 
     def cutoff(
         self, calibration: CalibrationSet, level: Level, shape: Shape, left_out: int = 0
     ) -> float:
-        """A response is in the region when its plausibility exceeds this."""
+        """The plausibility that a response must exceed, with so many of the scores left out."""
         if not self.ranked(calibration):
             return float(level.alpha) + tails_of(shape) * _TIE
         n = max(0, calibration.size - left_out)
@@ -93,27 +105,31 @@ class Rule:
     def guarantee(
         self, calibration: CalibrationSet, level: Level, shape: Shape, most_missed: MostMissed
     ) -> Guarantee:
-        n, tails = calibration.size, tails_of(shape)
+        """The proven coverage of the new rows that are ranked among these scores."""
+        n = calibration.size
         if not n or self.too_few(calibration, level, shape):
             return Guarantee(Fraction(1), "", self.assumption)
-        r, looser = level.rank(n, shape), most_missed(level.alpha / tails)
+        tails = tails_of(shape)
+        looser = most_missed(level.alpha / tails)
+        missed = level.alpha if looser is None else tails * looser
+        coverage = max(Fraction(0), 1 - missed)
         if not self.ranked(calibration):
-            missed = level.alpha if looser is None else tails * looser
-            return Guarantee(
-                max(Fraction(0), 1 - missed), self._basis(calibration), self.assumption
-            )
+            return Guarantee(coverage, self._basis(calibration), self.assumption)
+        r = level.rank(n, shape)
         ranks = f"ranks {r} and {n + 1 - r}" if tails == 2 else f"rank {n + 1 - r}"
         basis = f"({ranks} of {n} scores)"
         if looser is not None:
-            return Guarantee(max(Fraction(0), 1 - tails * looser), basis, self.assumption)
+            return Guarantee(coverage, basis, self.assumption)
         inside = n + 1 - tails * r
         return Guarantee(Fraction(inside, n + 1), f"= {inside}/{n + 1} {basis}", self.assumption)
 
     def _basis(self, calibration: CalibrationSet) -> str:
+        """The words after the proven coverage, when there are no ranks to name."""
         return ""
 
     @property
     def assumption(self) -> str:
+        """The words after 'The guarantee assumes that'."""
         return (
             "the training rows and the new row are exchangeable, as independent draws from one "
             "population are"

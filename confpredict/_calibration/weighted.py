@@ -13,10 +13,12 @@ from .rule import CalibrationSet, Rule
 
 
 class SamplingWeights(Rule):
+    """The rule for sampling_weights=. `weights` are those of the scored rows."""
+
     def __init__(self, name: str, weights: Floats) -> None:
-        """`weights` are those of the scored rows."""
+        self._name = name
         # Over the largest, equal weights are exactly 1, and no sum can overflow.
-        self._name, self._largest = name, weights.max()
+        self._largest = weights.max()
         self._masses = weights / self._largest
 
     def calibration_set(self, members: Selector, count: int) -> CalibrationSet:

@@ -27,7 +27,7 @@ def is_binomial(family: Any) -> bool:
 
 
 def _derives(model: Any, name: str) -> bool:
-    """By name, so that statsmodels need not be loaded to say no."""
+    """Whether it is one of statsmodels' family classes of this name, without importing those."""
     kind = model if isinstance(model, type) else type(model)
     return any(
         base.__name__ == name and base.__module__.startswith("statsmodels.genmod.families")
@@ -42,9 +42,10 @@ def family_named(family: Any) -> Any:
         return None
     from statsmodels.genmod import families
 
+    if name == "gamma":
+        return families.Gamma(families.links.Log())
     if name in _NAMES:
-        gamma = name == "gamma"
-        return families.Gamma(families.links.Log()) if gamma else getattr(families, name.title())()
+        return getattr(families, name.title())()
     if not is_family(family):
         instead = _WRITE_INSTEAD.get("".join(filter(str.isalpha, name or "")))
         hint = f" Write {instead}." if instead else suggestion(name or "", _NAMES)
@@ -58,10 +59,10 @@ def family_named(family: Any) -> Any:
 
 
 def family_name(family: Any) -> str:
-    """Such as 'Poisson GLM (log link)'."""
+    """A family as a model's name, such as 'Poisson GLM (log link)'."""
     return f"{type(family).__name__} GLM ({link_name(family)} link)"
 
 
 def link_name(family: Any) -> str:
-    """Such as 'log'."""
+    """The name of a family's link, such as 'log'."""
     return type(family.link).__name__.lower()

@@ -33,7 +33,10 @@ _NEVER_TOGETHER = {
 
 @dataclass(frozen=True)
 class Request:
-    """`method` and `family` are as the user gave them; `resolved` is what they come to."""
+    """What a call of `conformal` asks for, apart from its data.
+
+    `method` and `family` are as the user gave them, and `resolved` is the method they come to.
+    """
 
     formula: str | tuple[str, ...]
     shape: Shape
@@ -52,9 +55,13 @@ class Request:
     def checked(
         cls, formula: Any, shape: Shape, level: Level, method: Any, scope: Scope, **options: Any
     ) -> "Request":
-        """The request holds copies, which later changes to the user's objects cannot reach."""
+        """The request for some arguments, unless they have no guarantee together.
+
+        It holds copies, which later changes to the user's objects cannot reach.
+        """
         if isinstance(method, GLM):  # as `fit.method` gives it
-            method, options["family"] = None, options.get("family") or method.family
+            options["family"] = options.get("family") or method.family
+            method = None
         if method is not None:
             method = resolve(method)
             copies = {name: scope.freeze(getattr(method, name)) for name in method._copied}
@@ -65,7 +72,7 @@ class Request:
         check_choice("shape", shape, SHAPES)
         check_choice("missing", request.missing, ("drop", "raise"))
         request.check_guarantee()
-        request.resolved._built_as(shape)
+        request.resolved._built_as(shape)  # for its refusal
         return request
 
     @property
@@ -80,7 +87,9 @@ class Request:
 
     @cached_property
     def resolved(self) -> Method:
-        method, family = self.method, self._family
+        """The method, with the defaults for family= and cluster= filled in."""
+        method = self.method
+        family = self._family
         if method is None and self.cluster is not None:
             method = CVPlus(folds=None)
         if family is None:
@@ -92,20 +101,27 @@ class Request:
         if isinstance(method, Split) and method.model is None:
             score = "pearson" if method.score == "absolute" else method.score
             return replace(method, model=family, score=score)
-        has_model = " that has a model of its own" * isinstance(method, Split | CVPlus)
+        described = f"method={name_of(method)!r}"
+        if isinstance(method, Split | CVPlus):
+            described += " that has a model of its own"
         raise ConformalError(
-            f"family= cannot be used with method={name_of(method)!r}{has_model}. Leave method out "
-            "for full conformal prediction, or use method='split' or 'cv+'."
+            f"family= cannot be used with {described}. Leave method out for full conformal "
+            "prediction, or use method='split' or 'cv+'."
         )
 
     @property
     def support(self) -> Support | None:
+        """What regions are clipped to: the support of family=, if that was given."""
         return None if self._family is None else Support.of(self._family)
 
     def check_guarantee(self) -> None:
-        names = ("weights", "by", "sampling_weights", "cluster")
-        asked = {name: getattr(self, name) for name in names} | {
-            "confidence": self.level.confidence
+        """Refuse options that have no guarantee together, or none with the method."""
+        asked = {
+            "weights": self.weights,
+            "by": self.by,
+            "sampling_weights": self.sampling_weights,
+            "cluster": self.cluster,
+            "confidence": self.level.confidence,
         }
         for (first, second), why in _NEVER_TOGETHER.items():
             if asked[first] is not None and asked[second] is not None:
@@ -115,6 +131,7 @@ class Request:
         check_allowed(self.resolved, **asked)
 
     def read(self, table: Table, scope: Scope) -> Specification:
+        """The formula and the roles, bound to the table's columns."""
         spec = Specification.read(
             self.formula,
             table,
@@ -127,22 +144,26 @@ class Request:
             sampling_weights=self.sampling_weights,
             cluster=self.cluster,
         )
-        self.method_for(spec)
+        self.method_for(spec)  # for its refusal
         return spec
 
     def method_for(self, spec: Specification) -> Method:
-        """Least squares chooses among fits when the formula asks it to."""
+        """The method to fit: `resolved`, or `Chosen` when the formula asks for a choice."""
         if not spec.choices:
             return self.resolved
         if self.resolved == LeastSquares():
             return Chosen()
-        other, cure = f"method={name_of(self.resolved)!r}", "method"
-        if self._family is not None or self.cluster is not None:
-            other = cure = "family=" if self._family is not None else "cluster="
+        if self._family is not None:
+            argument = "family="
+        elif self.cluster is not None:
+            argument = "cluster="
         elif isinstance(self.resolved, LeastSquares):
-            other = cure = "ridge"
+            argument = "ridge"
+        else:
+            argument = "method"
+        other = f"method={name_of(self.resolved)!r}" if argument == "method" else argument
         raise ConformalError(
             f"{spec.choices[0]} cannot be used with {other}: a choice is kept inside the "
-            f"guarantee only by plain least squares. Leave {cure} out, or fix the model in "
+            f"guarantee only by plain least squares. Leave {argument} out, or fix the model in "
             f"advance, with terms such as {listing(['log(y)', 'ns(x, 4)'])}."
         )

@@ -1,4 +1,4 @@
-"""The methods, one to a file. A new method is a new file and a row in each table here."""
+"""The methods, a file or a folder for each. A new method also gets a row in each table here."""
 
 from typing import Any
 
@@ -39,6 +39,7 @@ _WHY_NOT = {
 
 
 def resolve(method: Any) -> Method:
+    """The method object that an argument method= stands for."""
     if isinstance(method, Method):
         return method
     if isinstance(method, type) and issubclass(method, Method):
@@ -54,20 +55,24 @@ def resolve(method: Any) -> Method:
 
 
 def name_of(method: Method) -> str:
+    """The method's name in messages, as method= takes it."""
     return "jackknife+" if isinstance(method, CVPlus) and method.folds is None else method._name
 
 
 def check_allowed(method: Method, **options: Any) -> None:
     """Refuse, by name, an option for which the method has no guarantee."""
     for option, value in options.items():
-        if value is not None and option not in method._allows:
-            able = [name for name, known in BY_NAME.items() if option in known._allows]
-            public = method._name in CLASSES
-            other = f"method={name_of(method)!r}" if public else "family= by full conformal"
-            if "cluster" in method._allows and options.get("cluster") is not None:
-                other += ", the default for cluster=" if name_of(method) == "jackknife+" else ""
-                able = [name for name in able if "cluster" in BY_NAME[name]._allows]
-            raise ConformalError(
-                f"{option}= has no guarantee with {other}: {_WHY_NOT[option]}. "
-                f"Leave it out, or use a method that has one: {listing(able, 10)}."
-            )
+        if value is None or option in method._allows:
+            continue
+        name = name_of(method)
+        described = f"method={name!r}" if method._name in CLASSES else "family= by full conformal"
+        wanted = {option}
+        if "cluster" in method._allows and options.get("cluster") is not None:
+            wanted.add("cluster")
+            if name == "jackknife+":
+                described += ", the default for cluster="
+        able = [other for other, known in BY_NAME.items() if wanted <= known._allows]
+        raise ConformalError(
+            f"{option}= has no guarantee with {described}: {_WHY_NOT[option]}. "
+            f"Leave it out, or use a method that has one: {listing(able, 10)}."
+        )

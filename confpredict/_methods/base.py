@@ -1,9 +1,8 @@
-"""The protocol that every method follows. A method sees arrays.
+"""The protocol that every method follows.
 
     Method --_calibrate(Sample)--> FittedMethod --scores(side, members, masses)--> Scores
 
-A response is in a new row's region when the training scores that are at least its own have a mass
-of at least `needed`. Masses, `needed`, equal tails and groups come from `_calibration`.
+Ranks, masses, equal tails and groups are left to `_calibration`.
 """
 
 from abc import ABC, abstractmethod
@@ -32,6 +31,7 @@ class Method(ABC):
     (True, 'Gamma')
     """
 
+    #: As method= and a pickle name it.
     _name: ClassVar[str]
     #: Which of weights, by, confidence, sampling_weights and cluster keep their guarantee.
     _allows: ClassVar[frozenset[str]]
@@ -53,7 +53,8 @@ class Method(ABC):
         """The method, as the summary names it."""
 
     @abstractmethod
-    def _calibrate(self, sample: Sample) -> FittedMethod: ...
+    def _calibrate(self, sample: Sample) -> FittedMethod:
+        """The method fitted to the training rows."""
 
     @property
     def _invariance(self) -> Invariance:
@@ -72,7 +73,7 @@ class Method(ABC):
 
     @property
     def _inputs(self) -> Inputs:
-        """What the method would like. `Rows.frame` is None if an older stored fit had none."""
+        """What its model needs beyond the design matrix. A result of format 1 supplies none."""
         return Inputs()
 
     @property
@@ -100,7 +101,7 @@ class Method(ABC):
         return None
 
     def _built_as(self, shape: Shape) -> Shape:
-        """Refuse a shape that the method cannot give; else the shape that it builds for it."""
+        """The shape that the method builds when asked for this one. One it lacks is refused."""
         if shape not in self._shapes:
             raise ConformalError(
                 f"shape={shape!r} is not available with method={self._name!r}. "
@@ -110,4 +111,5 @@ class Method(ABC):
 
     @property
     def _options(self) -> dict[str, Any]:
+        """The arguments that make this method again, as a pickle stores them."""
         return {option.name: getattr(self, option.name) for option in fields(self)}  # type: ignore[arg-type]

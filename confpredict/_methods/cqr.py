@@ -13,23 +13,14 @@ from .._errors import ConformalError
 from .._models import any_model
 from .._models import estimator_traits as traits
 from .._models.estimators import at_quantile
-from .._models.interface import (
-    FittedModel,
-    Whitened,
-    linear_predictor,
-    not_converged,
-    not_fitted,
-    typical_size,
-)
+from .._models.interface import FittedModel
+from .._models.linear_models import Whitened
+from .._models.quantile_regression import fit_quantile
 from .._scores.fitted import FittedMethod
 from .._scores.fixed import Prediction
 from .._scores.fixed_model import FittedWithFixedModel
 from .base import Method
 
-# The iteration stops when no whitened coefficient moves by this share of the response's scale,
-# which is far below its sampling error.
-_STEP_TOLERANCE = 1e-5
-_MOST_ITERATIONS = 5000  # statsmodels' 1,000 are too few for a far tail
 # The variance that fitting two tails adds to a test of the scores, per calibration row for each
 # fitting row. See `FittedMethod.scale_error`.
 _SCALE_ERROR = 4
@@ -112,8 +103,8 @@ def _check_quantile_estimator(model: Any) -> None:
             f"model needs an instance: write {model.__name__}() and not the class."
         )
     if traits.quantile_setting(model) is None:
-        final = traits.final_step(model)[0]
-        name, cure = type(final).__name__, "For any other regressor use Split(model)"
+        name = type(traits.unwrapped(model).estimator).__name__
+        cure = "For any other regressor use Split(model)"
         if "GradientBoosting" in name:
             cure = "Give it loss='quantile'"
         raise ConformalError(
@@ -123,23 +114,27 @@ def _check_quantile_estimator(model: Any) -> None:
 
 
 class _FittedCQR(FittedWithFixedModel):
+    """Three quantile regressions on the fitting rows: the median, and one for each tail."""
+
     def __init__(self, sample: Sample, method: CQR) -> None:
         super().__init__(sample)
         assert sample.fitting is not None
         tail = sample.alpha if sample.shape in ("upper", "lower") else sample.alpha / 2
-        levels = {"median": 0.5, "low": tail, "high": 1 - tail}
+        levels = {"median": 0.5, "low": tail, "high": 1 - tail}  # under the keys that are stored
         self.can_fail = method.model is not None
+        self._curves: list[FittedModel] = []
         if method.model is None:
-            rows, y = sample.rows.take(sample.fitting), sample.y[sample.fitting]
+            rows = sample.rows.take(sample.fitting)
+            y = sample.y[sample.fitting]
             whitened = Whitened(rows)
-            self._curves = [_line(whitened, rows, y, sample, key, q) for key, q in levels.items()]
+            for key, level in levels.items():
+                self._curves.append(fit_quantile(whitened, rows, y, level, sample, key))
         else:
-            clones = {key: at_quantile(method.model, q, method.seed) for key, q in levels.items()}
-            self._curves = [
-                any_model.fit_model(clone, sample, sample.fitting, key, method.seed)
-                for key, clone in clones.items()
-            ]
-        self.adopt(*self._curves)
+            for key, level in levels.items():
+                estimator = at_quantile(method.model, level, method.seed)
+                curve = any_model.fit_model(estimator, sample, sample.fitting, key, method.seed)
+                self._curves.append(curve)
+        self.adopt_warnings(*self._curves)
         for level, curve in zip(levels.values(), self._curves, strict=True):
             if curve.coefficients is not None:
                 self.coefficients[f"q = {level:g}"] = curve.coefficients
@@ -150,7 +145,7 @@ class _FittedCQR(FittedWithFixedModel):
         curves = np.sort([curve.predict(rows) for curve in self._curves], axis=0)
         low, median, high = np.where(np.isnan(curves[-1]), np.nan, curves)
         size = self._curves[0].size + np.abs(low) + np.abs(high)
-        return Prediction(median, low, high, size, anchor=median)
+        return Prediction(median, low, high, size, always_in=median)
 
     def residuals(self) -> Floats:
         rows, y = self._calibration()
@@ -159,30 +154,3 @@ class _FittedCQR(FittedWithFixedModel):
         # Half the usual width is added, lest the curves meet and a residual blow up.
         width = width + (np.median(np.nan_to_num(width)) / 2 or 1.0)
         return (y - prediction.fit) / width
-
-
-def _line(
-    whitened: Whitened, rows: Rows, y: Floats, sample: Sample, key: str, level: float
-) -> FittedModel:
-    name, y = f"QuantReg(q={level:g})", y - rows.offset
-
-    def solve() -> tuple[Floats, bool]:
-        from statsmodels.regression.quantile_regression import QuantReg
-
-        # statsmodels' tolerances are absolute, so the response goes in on a unit scale.
-        shift = float(np.median(y)) if rows.intercept else 0.0
-        scale = typical_size(y - shift) or 1.0
-        try:
-            with np.errstate(all="ignore"):
-                problem = QuantReg((y - shift) / scale, whitened(rows))
-                result = problem.fit(level, max_iter=_MOST_ITERATIONS, p_tol=_STEP_TOLERANCE)
-        except (ValueError, ArithmeticError) as error:
-            raise not_fitted(name, error, "Use more rows or fewer terms") from error
-        coefficients = whitened.coefficients(result.params * scale)
-        coefficients[0] += shift
-        last_step = np.diff(result.history["params"][-2:], axis=0)
-        return coefficients, bool(np.all(np.abs(last_step) <= _STEP_TOLERANCE))
-
-    coefficients, converged = sample.remembered(key, solve)
-    messages = () if converged else (not_converged(name),)
-    return FittedModel(linear_predictor(coefficients), typical_size(y), coefficients, messages)

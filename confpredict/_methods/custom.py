@@ -22,6 +22,9 @@ _BISECTIONS = 48
 # Totals over a bag differ in their last digits with the order of its rows.
 _TIE = 32 * EPS
 
+#: A new row as a key of a cache: its design columns, and then its offset.
+_Row = tuple[float, ...]
+
 
 @dataclass(frozen=True)
 class Custom(Method):
@@ -93,6 +96,8 @@ class Custom(Method):
 
 
 class _FittedCustom(FittedMethod):
+    """The training rows as the measure's points, and the grid of responses to try."""
+
     estimated = False
     has_gaps = True
     grid: Floats
@@ -106,14 +111,15 @@ class _FittedCustom(FittedMethod):
     def __init__(self, sample: Sample, method: Custom) -> None:
         super().__init__(sample)
         self._measure = method.measure
+        #: (n, p + 1): the design columns but the intercept, and then the response.
         self.points = np.column_stack([sample.rows.predictors, sample.y - sample.rows.offset])
         if isinstance(method.grid, tuple):
-            self.grid = self.regular = np.array(method.grid)
+            self.regular = np.array(method.grid)
+            self.grid = self.regular
         else:
-            least, most = sample.y.min(), sample.y.max()
-            margin = (most - least) or abs(most) or 1.0
             count: Any = method.grid or _GRID_POINTS
-            self.regular = np.linspace(least - margin, most + margin, count)
+            margin = np.ptp(sample.y) or abs(sample.y.max()) or 1.0
+            self.regular = np.linspace(sample.y.min() - margin, sample.y.max() + margin, count)
             # One outlier can stretch the steps until they skip all the other responses.
             shares = np.linspace(0, 1, _RESPONSES_TRIED)
             self.grid = np.union1d(self.regular, np.quantile(sample.y, shares, method="lower"))
@@ -123,7 +129,8 @@ class _FittedCustom(FittedMethod):
         """The scores of some points, each against the bag of all the others."""
         scores = np.empty(len(which))
         for place, i in enumerate(which):
-            bag, point = np.concatenate([points[:i], points[i + 1 :]]), points[i].copy()
+            bag = np.concatenate([points[:i], points[i + 1 :]])
+            point = points[i].copy()
             try:
                 scores[place] = float(np.asarray(self._measure(bag, point)).item())
             except Exception as error:
@@ -139,6 +146,7 @@ class _FittedCustom(FittedMethod):
         return scores
 
     def _check_symmetric(self) -> None:
+        """Warn if the measure changes when its bag is reversed."""
         if len(self.points) < 3:
             return
         forward = self.measured(self.points, [0])
@@ -157,31 +165,32 @@ class _FittedCustom(FittedMethod):
 
 
 class _SearchedScores(Scores):
+    """Scores that are measured afresh for each new row and each response that is tried."""
+
     def __init__(
         self, fitted: _FittedCustom, side: Side, members: Ints, masses: Floats | None
     ) -> None:
-        self._fitted, self._side, self._masses = fitted, side, masses
-        self._scored = np.append(members, len(fitted.points))
+        self._fitted = fitted
+        self._side = side
+        self._masses = masses
+        self._scored = np.append(members, len(fitted.points))  # the new row comes last
         self._on_grid = lru_cache(maxsize=1024)(self._mass_on_grid)
 
-    def _mass_at(self, row: tuple[float, ...], y: float) -> float:
-        """`row` is the design columns and then the offset."""
-        points = np.vstack([self._fitted.points, [*row[:-1], y - row[-1]]])
+    def _mass_at(self, row: _Row, y: float) -> float:
+        """The mass of the training scores that reach the new row's, when its response is y."""
+        *predictors, offset = row
+        points = np.vstack([self._fitted.points, [*predictors, y - offset]])
         scores = self._fitted.measured(points, self._scored)
         own = scores[-1]
         size = max(abs(own), np.sort(np.abs(scores))[len(scores) // 2])
         least = own - _TIE * size if np.isfinite(size) else own
         return float(mass_of(scores[:-1] >= least, self._masses))
 
-    def _mass_on_grid(self, row: tuple[float, ...]) -> Floats:
+    def _mass_on_grid(self, row: _Row) -> Floats:
         return np.array([self._mass_at(row, y) for y in self._fitted.grid])
 
-    @staticmethod
-    def _keys(rows: Rows) -> list[tuple[float, ...]]:
-        return list(map(tuple, np.column_stack([rows.predictors, rows.offset]).tolist()))
-
     def mass(self, rows: Rows, y: Floats) -> Floats:
-        return np.array(list(map(self._mass_at, self._keys(rows), y)))
+        return np.array(list(map(self._mass_at, _as_tuples(rows), y)))
 
     def own(self) -> Floats:
         return self._fitted.measured(self._fitted.points, self._scored[:-1])
@@ -190,65 +199,74 @@ class _SearchedScores(Scores):
         """The most plausible grid point; for a one-sided shape, where plausibility is a half."""
         total = len(self._scored) - 1 if self._masses is None else self._masses.sum()
         target = total if self._side == "two-sided" else total / 2
-        grid, centres = self._fitted.grid, []
+        grid = self._fitted.grid
         regular = np.isin(grid, self._fitted.regular)
-        for row in self._keys(rows):
+        centres = []
+        for row in _as_tuples(rows):
             distances = np.abs(self._on_grid(row) - target)
-            if distances[regular].min() <= distances.min() + target / 2:  # the steps are not blind
+            # The regular steps serve, unless they skip the responses that are plausible.
+            if distances[regular].min() <= distances.min() + target / 2:
                 distances[~regular] = np.inf
             centres.append(np.median(grid[distances == distances.min()]))
         return np.array(centres)
 
-    def _boundary(self, row: tuple[float, ...], inside: int, outside: int, needed: float) -> float:
-        """The region's end between two neighbouring grid points; infinite off the grid."""
-        grid = self._fitted.grid
-        if not 0 <= outside < len(grid):
-            return np.inf if outside > inside else -np.inf
-        near, far = grid[inside], grid[outside]
-        for _ in range(_BISECTIONS):
-            middle = (near + far) / 2
-            near, far = (middle, far) if self._mass_at(row, middle) >= needed else (near, middle)
-        return float(near)
-
-    def pieces(self, rows: Rows, needed: Floats) -> Pieces:
-        regions = self._regions(rows, needed)
-        lower, upper = np.reshape([piece for region in regions for piece in region], (-1, 2)).T
-        return Pieces(np.repeat(np.arange(len(rows)), list(map(len, regions))), lower, upper)
-
-    def _regions(self, rows: Rows, needed: Floats) -> list[list[tuple[float, float]]]:
-        regions = []
-        for row, r in zip(self._keys(rows), needed, strict=True):
-            steps = np.diff(np.concatenate([[0], self._on_grid(row) >= r, [0]]))
-            runs = np.flatnonzero(steps).reshape(-1, 2).tolist()
-            regions.append(
-                [
-                    (self._boundary(row, a, a - 1, r), self._boundary(row, b - 1, b, r))
-                    for a, b in runs
-                ]
-            )
-        closed = {"upper": [np.inf], "lower": [-np.inf], "two-sided": [-np.inf, np.inf]}[self._side]
-        touching = sum(
-            any(end in closed for piece in region for end in piece) for region in regions
-        )
-        if touching:
-            grid = self._fitted.grid
-            warn(
-                f"For {counted(touching, 'row')} the region touches the edge of the grid, "
-                f"{grid[0]:g} to {grid[-1]:g}, so that end is given as infinite. Pass a wider "
-                "grid, or a one-sided shape if the measure is one-sided."
-            )
-        return regions
-
     def ends(self, rows: Rows, needed: Floats) -> tuple[Floats, Floats]:
-        regions = self._regions(rows, needed)
-        hulls = np.array([(p[0][0], p[-1][1]) if p else (np.nan, np.nan) for p in regions])
-        lower, upper = open_ends(self._side, hulls[:, 0], hulls[:, 1])
-        hull_of = zip(regions, lower, upper, strict=True)
-        padded = sum(bool(region) and region != [(low, high)] for region, low, high in hull_of)
-        if padded:
+        pieces = self.pieces(rows, needed)
+        lower, upper = open_ends(self._side, *pieces.hull(len(rows)))
+        smaller = (pieces.lower != lower[pieces.row]) | (pieces.upper != upper[pieces.row])
+        n_padded = len(np.unique(pieces.row[smaller]))
+        if n_padded:
             warn(
-                f"For {counted(padded, 'row')} the region is a union of intervals, or not of the "
+                f"For {counted(n_padded, 'row')} the region is a union of intervals, or not of the "
                 f"shape {self._side!r}. The smallest interval of that shape around it is given; "
                 "pieces() gives the region itself."
             )
         return lower, upper
+
+    def pieces(self, rows: Rows, needed: Floats) -> Pieces:
+        regions = list(map(self._region, _as_tuples(rows), needed))
+        row = np.repeat(np.arange(len(rows)), list(map(len, regions)))
+        lower, upper = np.reshape([piece for region in regions for piece in region], (-1, 2)).T
+        off_grid = np.zeros(len(row), dtype=bool)
+        if self._side != "upper":
+            off_grid |= lower == -np.inf
+        if self._side != "lower":
+            off_grid |= upper == np.inf
+        n_touching = len(np.unique(row[off_grid]))
+        if n_touching:
+            grid = self._fitted.grid
+            warn(
+                f"For {counted(n_touching, 'row')} the region touches the edge of the grid, "
+                f"{grid[0]:g} to {grid[-1]:g}, so that end is given as infinite. Pass a wider "
+                "grid, or a one-sided shape if the measure is one-sided."
+            )
+        return Pieces(row, lower, upper)
+
+    def _region(self, row: _Row, needed: float) -> list[tuple[float, float]]:
+        """One new row's intervals: one for each run of grid points that are in its region."""
+        inside = np.concatenate([[0], self._on_grid(row) >= needed, [0]])
+        intervals = []
+        for start, stop in np.flatnonzero(np.diff(inside)).reshape(-1, 2).tolist():
+            lower = self._boundary(row, start, start - 1, needed)
+            upper = self._boundary(row, stop - 1, stop, needed)
+            intervals.append((lower, upper))
+        return intervals
+
+    def _boundary(self, row: _Row, inside: int, outside: int, needed: float) -> float:
+        """The region's end between two neighbouring grid points; infinite off the grid."""
+        grid = self._fitted.grid
+        if not 0 <= outside < len(grid):
+            return np.inf if outside > inside else -np.inf
+        near = grid[inside]
+        far = grid[outside]
+        for _ in range(_BISECTIONS):
+            middle = (near + far) / 2
+            if self._mass_at(row, middle) >= needed:
+                near = middle
+            else:
+                far = middle
+        return float(near)
+
+
+def _as_tuples(rows: Rows) -> list[_Row]:
+    return list(map(tuple, np.column_stack([rows.predictors, rows.offset]).tolist()))

@@ -1,20 +1,8 @@
 """Exact full conformal prediction with studentized least-squares residuals.
 
-One fit to the training rows gives A = (X'X + ridge)^-1, residuals e_i and leverages h_i. Let
-
-    freedom_i = sqrt(1 - h_i)        tau_i = e_i / freedom_i
-
-and for a new row x, with its fitted value `fit`,
-
-    g = x'Ax        w = sqrt(1 + g)        rho_i = x_i'Ax / (w * freedom_i).
-
-Add the new row with the response y = fit + w * t. By the Sherman-Morrison formula its studentized
-residual is t, and that of row i is (tau_i - rho_i * t) / sqrt(1 + rho_i**2). The two cross at
-
-    t = tau_i * (sqrt(1 + rho_i**2) - rho_i),
-
-and their absolute values at t = -tau_i * (sqrt(1 + rho_i**2) + rho_i) too. An end of the region is
-an order statistic of these crossings, which `pruning` finds. Weights scale each row by their root.
+An end of the region is an order statistic of the responses at which the new row's score crosses a
+training row's. `_numerics.crossings` derives those, and `_numerics.pruning` finds the one that is
+wanted. Weights scale each row by their root.
 
 The score is that of Vovk, Gammerman and Shafer's ridge regression confidence machine.
 """
@@ -30,20 +18,19 @@ from .._design.sample import Sample
 from .._design.symmetry import Invariance
 from .._errors import check_number, rows_named
 from .._numerics import pruning
+from .._numerics.crossings import CANCELLING_RHO, crossings, crossings_at_leverage_one
 from .._numerics.inference import hc3_errors, r_squared
 from .._numerics.linear import LinearFit
 from .._numerics.pruning import Points
 from .._scores.fitted import FittedMethod, SummaryTable
 from .._scores.fixed import EXTRA_ALLOWANCE
-from .._scores.scores import Scores
+from .._scores.scores import Scores, scores_for
 from .base import Method
 
-# Beyond this |rho|, sqrt(1 + rho**2) - rho loses digits, so its reciprocal is computed.
-_CANCELLING_REACH = 4.0
 # Residuals within this many rounding errors of each other show a perfect fit.
 _PERFECT_FIT = 100
-# A band narrower than this share of the rounding error holds only ties.
-_TIED_BAND = 1 / 8
+# A window narrower than this share of the rounding error holds only ties.
+_TIED_WINDOW = 1 / 8
 
 
 @dataclass(frozen=True)
@@ -82,7 +69,8 @@ class LeastSquares(Method):
 
     @property
     def _title(self) -> str:
-        return "full conformal, " + (f"ridge {self.ridge:g}" if self.ridge else "least squares")
+        model = f"ridge {self.ridge:g}" if self.ridge else "least squares"
+        return f"full conformal, {model}"
 
     @property
     def _invariance(self) -> Invariance:
@@ -97,6 +85,8 @@ class LeastSquares(Method):
 
 
 class FittedLeastSquares(FittedMethod):
+    """One least-squares fit, with each training row's leverage and studentized residual."""
+
     unanswerable_reason = (
         "no training row combines the predictors in that way (an empty cell of an "
         "interaction, a broken aliasing, or more columns than rows). Use fewer terms, or "
@@ -107,14 +97,17 @@ class FittedLeastSquares(FittedMethod):
     def __init__(self, sample: Sample, ridge: float) -> None:
         super().__init__(sample)
         self._ridge = ridge
-        self.linear = linear = LinearFit(sample.rows, sample.y, ridge)
+        linear = LinearFit(sample.rows, sample.y, ridge)
+        self.linear = linear
         self.coefficients = {"coef": linear.coefficients}
-        residuals, self.leverages, freedom = linear.influence
-        self.leverage_one = freedom == 0  # the residual is 0 whatever the response
-        self.freedom = (
-            np.where(self.leverage_one, 1.0, freedom) if self.leverage_one.any() else freedom
-        )
-        self.studentized = residuals / self.freedom
+        residuals, self.leverages, residual_sd = linear.influence
+        #: The rows whose residual is 0 whatever their response.
+        self.leverage_one = residual_sd == 0
+        if self.leverage_one.any():
+            residual_sd = np.where(self.leverage_one, 1.0, residual_sd)
+        #: sqrt(1 - leverage), or 1 where that is 0.
+        self.residual_sd = residual_sd
+        self.studentized = residuals / residual_sd
         self.studentized[self.leverage_one] = 0.0
         if self.leverage_one.all():
             self.warnings = (
@@ -124,10 +117,10 @@ class FittedLeastSquares(FittedMethod):
             )
         self._fit_error = linear.precision * float(np.sqrt(residuals @ residuals / linear.n))
 
-    def allowance(self, length: Floats, freedom: Floats | float = 1.0) -> Floats:
+    def allowance(self, length: Floats, residual_sd: Floats | float = 1.0) -> Floats:
         """The rounding error of a score, for rows of this whitened length."""
         growth = 1 + np.sqrt(self.linear.n) * length
-        return (self.linear.noise + self._fit_error / freedom) * growth
+        return (self.linear.noise + self._fit_error / residual_sd) * growth
 
     def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
         return _StudentizedScores(self, side, members, masses)
@@ -168,6 +161,7 @@ class FittedLeastSquares(FittedMethod):
 
 
 def fit_facts(linear: LinearFit, y: Floats) -> dict[str, str]:
+    """The summary's line on R-squared, where that is defined."""
     share = r_squared(linear, y)
     if np.isnan(share):
         return {}
@@ -175,120 +169,127 @@ def fit_facts(linear: LinearFit, y: Floats) -> dict[str, str]:
 
 
 def with_errors(tables: list[SummaryTable], errors: Floats, kind: str) -> list[SummaryTable]:
+    """Tables of coefficients, with a column of robust standard errors of some kind."""
     caption = f"The robust standard errors ({kind}) are large-sample, and outside the guarantee."
-    return [SummaryTable(t.title, t.frame.assign(**{"robust se": errors}), caption) for t in tables]
+    return [
+        SummaryTable(table.title, table.frame.assign(**{"robust se": errors}), caption)
+        for table in tables
+    ]
 
 
 @dataclass(frozen=True)
-class _NewRows:
-    """A new row's own score is t at y = fit + unit * t."""
+class _PlacedRows:
+    """New rows in the terms of the training fit. A row's own score is t at y = fit + unit * t."""
 
-    fit: Floats
-    unit: Floats
-    directions: Floats  # whitened, over sqrt(1 + g)
-    caps: Floats  # their lengths
-    allowance: Floats  # in the units of y
+    fit: Floats  # (n_new,)
+    unit: Floats  # (n_new,)
+    directions: Floats  # (n_new, p): the whitened rows, over w
+    lengths: Floats  # (n_new,): of the directions
+    allowance: Floats  # (n_new,): for rounding, in the units of y
+
+    def margin(self, limit: Floats) -> Floats:
+        """How far from the fit the score reaches `limit`, rounded outward."""
+        margin = self.unit * limit
+        return margin * (1 + 4 * EPS * np.sign(margin)) + self.allowance
 
 
 class _StudentizedScores(Scores):
-    """Training point i outscores the new row while |t|, or t, is at most a value v_i.
+    """The training rows' studentized residuals tau, as tau, -tau or |tau| for one side.
 
-    With tau the point's studentized residual, v_i = a * (sqrt(1 + rho**2) - rho), where a is
-    tau, -tau or |tau| for an upper, a lower or a two-sided region. For the last, rho takes
+    A training row outscores the new row until their crossing. For a two-sided region, rho takes
     the sign of tau at the upper end, and the opposite sign at the lower end.
     """
 
     def __init__(
         self, fitted: FittedLeastSquares, side: Side, members: Selector, masses: Floats | None
     ) -> None:
-        self._fitted, self._side = fitted, side
-        tau, freedom = fitted.studentized[members], fitted.freedom[members]
-        amplitude = {"upper": np.positive, "lower": np.negative, "two-sided": np.abs}[side](tau)
-        reach = np.sqrt(fitted.leverages[members])
-        for block in blocks(len(reach), 4):
-            amplitude[block] += fitted.allowance(reach[block], freedom[block])
-        reach /= freedom
-        reach[fitted.leverage_one[members]] = np.inf
-        self._points = Points(fitted.scored[members], amplitude, reach, masses)
-        self._contenders: dict[float, Points] = {}
+        self._fitted = fitted
+        self._side = side
+        residual_sd = fitted.residual_sd[members]
+        scores = scores_for(side, fitted.studentized[members])
+        lengths = np.sqrt(fitted.leverages[members])
+        for block in blocks(len(lengths), 4):
+            scores[block] += fitted.allowance(lengths[block], residual_sd[block])
+        lengths /= residual_sd
+        lengths[fitted.leverage_one[members]] = np.inf
+        self._points = Points(fitted.scored[members], scores, lengths, masses)
+        self._contenders: dict[float, Points] = {}  # by the mass that is needed
 
     def centre(self, rows: Rows) -> Floats:
         return self._fitted.linear.predict(rows)
 
     def own(self) -> Floats:
-        return np.where(np.isinf(self._points.reach), -np.inf, self._points.amplitude)
+        return np.where(np.isinf(self._points.length), -np.inf, self._points.score)
 
     def ends(self, rows: Rows, needed: Floats) -> tuple[Floats, Floats]:
-        new = self._prepare(rows)
+        new = self._placed(rows)
+        # The greatest score in each region, below the fit and above it.
         down, up = np.full((2, len(rows)), np.inf)
         limits = {"upper": [up], "lower": [down], "two-sided": [up, down]}[self._side]
 
-        def settle(points: Points, members: Ints) -> None:
-            evaluate = self._evaluator(points)
+        def evaluate(points: Points, members: Ints) -> None:
+            crossings_at = self._crossings(points)
             for block in blocks(len(members), len(points), 1 << 15):
-                values = evaluate(new.directions[members[block]], len(limits) == 2)
-                for limit, value in zip(limits, values, strict=True):
-                    limit[members[block]] = points.largest(value, needed[members[block]])
+                some = members[block]
+                found = crossings_at(new.directions[some], self._side == "two-sided")
+                for limit, values in zip(limits, found, strict=True):
+                    limit[some] = points.largest(values, needed[some])
 
         if len(self._points) * len(rows) <= pruning.DIRECT_CELLS:
-            settle(self._points, np.arange(len(rows)))
+            evaluate(self._points, np.arange(len(rows)))
         else:
             points = self._contenders_for(needed)
-            for cap, members in pruning.buckets(new.caps):
-                points, least, most = points.narrowed(cap, needed)
-                if most - least <= _TIED_BAND * self._fitted.linear.noise:
+            for new_length, members in pruning.buckets(new.lengths):
+                points, least, most = points.narrowed(new_length, needed)
+                if most - least <= _TIED_WINDOW * self._fitted.linear.noise:
                     for limit in limits:
                         limit[members] = most
                 else:
-                    for left, part in pruning.by_needed(points, cap, members, needed):
-                        settle(left, part)
-        return new.fit - self._margin(new, down), new.fit + self._margin(new, up)
+                    for left, part in pruning.by_needed(points, new_length, members, needed):
+                        evaluate(left, part)
+        return new.fit - new.margin(down), new.fit + new.margin(up)
 
     def mass(self, rows: Rows, y: Floats) -> Floats:
-        new = self._prepare(rows)
-        gap = y - new.fit
-        signs = np.where(gap < 0, -1.0, 1.0)
-        gap = {"upper": gap, "lower": -gap, "two-sided": np.abs(gap)}[self._side]
+        new = self._placed(rows)
+        residuals = y - new.fit
+        gap = scores_for(self._side, residuals)
         # A little more allowance than `ends` has, so that an end is always plausible.
         thresholds = (gap - EXTRA_ALLOWANCE * new.allowance - 16 * EPS * np.abs(gap)) / new.unit
-        directions = (
-            new.directions * signs[:, None] if self._side == "two-sided" else new.directions
-        )
+        directions = new.directions
+        if self._side == "two-sided":
+            directions = directions * np.where(residuals < 0, -1.0, 1.0)[:, None]
 
         def values(points: Points) -> Callable[[Selector], Floats]:
-            evaluate = self._evaluator(points)
-            return lambda members: evaluate(directions[members], False)[0]
+            crossings_at = self._crossings(points)
+            return lambda members: crossings_at(directions[members], False)[0]
 
         def pairs(points: Points, which: Ints, members: Ints) -> Floats:
             own = self._directions(points).take(which, axis=0)
             rho = np.einsum("ij,ij->i", own, directions.take(members, axis=0))
-            root = np.sqrt(1 + rho * rho) + np.abs(rho)
-            return points.amplitude[which] * np.where(rho > 0, 1 / root, root)
+            return crossings(points.score[which], rho)[0]
 
-        return pruning.mass_at_least(self._merged, new.caps, thresholds, values, pairs)
+        return pruning.mass_at_least(self._merged, new.lengths, thresholds, values, pairs)
 
-    @staticmethod
-    def _margin(new: _NewRows, limit: Floats) -> Floats:
-        margin = new.unit * limit
-        return margin * (1 + 4 * EPS * np.sign(margin)) + new.allowance
-
-    def _prepare(self, rows: Rows) -> _NewRows:
+    def _placed(self, rows: Rows) -> _PlacedRows:
         linear = self._fitted.linear
         whitened = linear.whitened(rows)
-        g = np.einsum("ij,ij->i", whitened, whitened)
-        w, length, fit = np.sqrt(1 + g), np.sqrt(g), linear.predict(rows)
-        scale = 1.0 if rows.weights is None else np.sqrt(rows.weights)
-        allowance = self._fitted.allowance(length) / scale
+        g = np.einsum("ij,ij->i", whitened, whitened)  # x'Ax
+        w = np.sqrt(1 + g)
+        length = np.sqrt(g)
+        fit = linear.predict(rows)
+        root_weights = 1.0 if rows.weights is None else np.sqrt(rows.weights)
+        allowance = self._fitted.allowance(length) / root_weights
         allowance += 4 * EPS * (np.abs(fit) + np.abs(rows.offset))
         whitened /= w[:, None]
-        return _NewRows(fit, w / scale, whitened, length / w, allowance)
+        return _PlacedRows(fit, w / root_weights, whitened, length / w, allowance)
 
     def _contenders_for(self, needed: Floats) -> Points:
         """The points that matter to any new row at all. Kept, so later calls cost nothing in n."""
         key = float(needed[0]) if needed.min() == needed.max() else None
         if key in self._contenders:
             return self._contenders[key]
-        points = self._points.narrowed(pruning.CAP_SLACK, needed)[0].merged(self._identity)
+        # No new row's direction is longer than 1.
+        points = self._points.narrowed(pruning.LENGTH_SLACK, needed)[0].merged(self._identity)
         return points if key is None else self._contenders.setdefault(key, points)
 
     @cached_property
@@ -296,50 +297,37 @@ class _StudentizedScores(Scores):
         return self._points.merged(self._identity)
 
     def _identity(self, which: Ints) -> Floats:
+        """A line of numbers for each of some training rows, equal for rows that score alike."""
         sample = self._fitted.sample
         rows = sample.rows.take(which)
         weights = [] if rows.weights is None else [rows.weights]
         return np.column_stack([rows.x, sample.y[which] - rows.offset, *weights])
 
     def _directions(self, points: Points) -> Floats:
-        """A row for each point, whose product with a new row's direction is rho."""
-        fitted, rows = self._fitted, as_slice(points.rows)
-        scale = 1 / fitted.freedom[rows]
+        """The points' directions, (n_points, p). The product with a new row's direction is rho."""
+        fitted = self._fitted
+        which = as_slice(points.rows)
+        scale = 1 / fitted.residual_sd[which]
         if self._side == "two-sided":
-            scale = np.where(fitted.studentized[rows] < 0, -scale, scale)
-        whitened = fitted.linear.whitened(fitted.sample.rows.take(rows))
+            scale = np.where(fitted.studentized[which] < 0, -scale, scale)
+        whitened = fitted.linear.whitened(fitted.sample.rows.take(which))
         whitened *= scale[:, None]
         return whitened
 
-    def _evaluator(self, points: Points) -> Callable[[Floats, bool], list[Floats]]:
-        """A function from new rows' directions to the values v, and v at the other end too."""
+    def _crossings(self, points: Points) -> Callable[[Floats, bool], list[Floats]]:
+        """A function from new rows' directions to the crossings, (n_new, n_points) for each end."""
         own = np.ascontiguousarray(self._directions(points).T)
-        exact_fits = np.flatnonzero(np.isinf(points.reach))
-        cancels = np.delete(points.reach, exact_fits).max(initial=0.0) > _CANCELLING_REACH
+        leverage_one = np.flatnonzero(np.isinf(points.length))
+        may_cancel = np.delete(points.length, leverage_one).max(initial=0.0) > CANCELLING_RHO
 
-        def evaluate(directions: Floats, both: bool) -> list[Floats]:
+        def crossings_at(directions: Floats, both_ends: bool) -> list[Floats]:
             rho = directions @ own
-            root = rho * rho
-            root += 1
-            np.sqrt(root, out=root)
-            if cancels:
-                root += np.abs(rho)
-                factors = [np.where(rho > 0, 1 / root, root)]
-                factors += [1 / factors[0]] if both else []
-            else:
-                factors = [root - rho, np.add(root, rho, out=root)] if both else [root - rho]
-            for factor in factors:
-                factor *= points.amplitude
-                if len(exact_fits):
-                    factor[:, exact_fits] = self._values_at_leverage_one(rho[:, exact_fits])
-            return factors
+            found = crossings(points.score, rho, both_ends, may_cancel)
+            if len(leverage_one):
+                d = rho[:, leverage_one]
+                special = crossings_at_leverage_one(d, self._side, self._fitted.linear.flat)
+                for values in found:
+                    values[:, leverage_one] = special
+            return found
 
-        return evaluate
-
-    def _values_at_leverage_one(self, d: Floats) -> Floats:
-        """A point of leverage 1 has no score, unless the new row shares its direction.
-
-        Then its score is the new row's own, times -sign(d).
-        """
-        shared = np.inf if self._side == "two-sided" else np.where(d > 0, 0.0, np.inf)
-        return np.where(np.abs(d) > self._fitted.linear.flat, shared, -np.inf)
+        return crossings_at

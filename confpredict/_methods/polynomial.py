@@ -22,7 +22,10 @@ _MOST_TERMS = 6  # of a sum, in the summary
 
 
 class Constants(NamedTuple):
-    """The measure ranks points as beta2 * y**2 + b * y + c * S(x) does."""
+    """The five constants of the measure.
+
+    It ranks points as beta2 * y**2 + b * y + c * S(x) does, where S sums the design columns.
+    """
 
     beta2: float
     beta1: float
@@ -40,7 +43,10 @@ class Constants(NamedTuple):
 
     @property
     def side(self) -> Side:
-        return "two-sided" if self.beta2 else "upper" if self.b > 0 else "lower"
+        """The shape of the regions that these constants give."""
+        if self.beta2:
+            return "two-sided"
+        return "upper" if self.b > 0 else "lower"
 
     @property
     def slope(self) -> float:
@@ -111,9 +117,11 @@ class Polynomial(Method):
 
     @property
     def _stated(self) -> dict[str, float]:
+        """The constants that the user gave."""
         return {name: value for name, value in self._options.items() if value is not None}
 
     def _constants(self, shape: Shape) -> Constants:
+        """The stated constants over the shape's defaults. They must give that shape."""
         side: Shape = shape
         if shape == "equal-tailed":
             side = "lower" if self.beta1 is not None and self.beta1 < (self.eta or 0) else "upper"
@@ -145,6 +153,8 @@ class Polynomial(Method):
 
 
 class FittedPolynomial(FittedMethod):
+    """The polynomial measure on the training rows, where nothing is estimated."""
+
     estimated = False
 
     def __init__(self, sample: Sample, method: Polynomial) -> None:
@@ -157,13 +167,15 @@ class FittedPolynomial(FittedMethod):
             constants = self.constants
         else:
             constants = self._method._constants("equal-tailed" if paired else side)
-        rows, y = self.sample.rows.take(members), self.sample.y[members]
+        rows = self.sample.rows.take(members)
+        y = self.sample.y[members]
         if side == "two-sided":
             return _QuadraticScores(constants, self.sample.layout, rows, y, masses)
         return _LinearScores(constants, self.sample.layout, rows, y, masses, side)
 
     def residuals(self) -> Floats:
-        rows, y = self.sample.rows, self.sample.y
+        rows = self.sample.rows
+        y = self.sample.y
         if self.constants.side == "two-sided":
             return y - rows.offset - self.constants.centre
         return y - summed(rows, self.constants.slope).fit
@@ -176,7 +188,8 @@ class FittedPolynomial(FittedMethod):
         return [SummaryTable("Constants of the measure", frame)]
 
     def why_wide(self, cure: str) -> str:
-        constants, rows = self.constants, self.sample.rows
+        constants = self.constants
+        rows = self.sample.rows
         y = self.sample.y - rows.offset
         if constants.side != "two-sided":
             sizes = rows.predictors.std(axis=0)
@@ -197,7 +210,7 @@ class FittedPolynomial(FittedMethod):
 
 
 def _times_sum(layout: Layout, intercept: bool, weight: float) -> str:
-    """' + 2 * (x1 + x2)', or nothing."""
+    """A multiple of the sum of the design columns as text, such as ' + 2 * (x1 + x2)'."""
     names = layout.names[int(intercept) :]
     if not (weight and names):
         return ""
@@ -208,7 +221,7 @@ def _times_sum(layout: Layout, intercept: bool, weight: float) -> str:
 
 
 class _LinearScores(ResidualScores):
-    """With beta2 = 0 the score ranks as y - slope * S does, or as its negative."""
+    """The scores with beta2 = 0, which rank as y - slope * S does, or as its negative."""
 
     def __init__(
         self,
@@ -219,9 +232,10 @@ class _LinearScores(ResidualScores):
         masses: Floats | None,
         side: Side,
     ) -> None:
-        prediction = partial(summed, weight=constants.slope)
-        super().__init__(prediction, rows, y, masses, side, shifted=True)
-        self._layout, self._sum = layout, _times_sum(layout, rows.intercept, constants.slope)
+        predict = partial(summed, weight=constants.slope)
+        super().__init__(predict, rows, y, masses, side, add_median=True)
+        self._layout = layout
+        self._sum = _times_sum(layout, rows.intercept, constants.slope)
 
     def inequality(self, needed: float) -> str:
         q = self.threshold(needed)
@@ -230,12 +244,16 @@ class _LinearScores(ResidualScores):
 
 
 class _QuadraticScores(FixedScores):
-    """The score as (y - centre)**2 + (c / beta2) * S: a completed square does not cancel."""
+    """The scores with beta2 > 0, as (y - centre)**2 + tilt, where the tilt is (c / beta2) * S.
+
+    Completing the square avoids cancellation.
+    """
 
     def __init__(
         self, constants: Constants, layout: Layout, rows: Rows, y: Floats, masses: Floats | None
     ) -> None:
-        self._constants, self._layout = constants, layout
+        self._constants = constants
+        self._layout = layout
         self._sum = _times_sum(layout, rows.intercept, -constants.c / constants.beta2)
         centre, tilt, tilt_size = self._terms(rows)
         distance = np.abs(y - centre) + ROUNDING * (np.abs(y) + np.abs(centre))
@@ -248,6 +266,7 @@ class _QuadraticScores(FixedScores):
         return f"{self._layout.response} is within {centre} +/- {radius}"
 
     def _terms(self, rows: Rows) -> tuple[Floats, Floats, Floats]:
+        """Each row's centre and tilt, and the size of the numbers that the tilt adds up."""
         weight = self._constants.c / self._constants.beta2
         size = abs(weight) * np.abs(rows.predictors).sum(axis=1)
         return self.centre(rows), weight * rows.predictors.sum(axis=1), size

@@ -1,7 +1,7 @@
 """Calibrate a model that was fitted elsewhere: split conformal prediction with the split made."""
 
+import math
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,10 @@ from .._errors import ConformalError, counted, shown
 from .._families.names import is_family
 from .._models import estimator_traits as traits
 from .._models import features
-from .._models.estimators import added_log_offsets, with_offset
+from .._models.any_model import is_unfitted, prefit_model
 from .._models.glm import check_response
-from .._models.interface import typical_size
-from .._models.prefit_statsmodels import StatsmodelsResult, is_statsmodels
-from .._models.seen_rows import reproduced_rows, shared_rows
+from .._models.interface import PrefitModel, typical_size
+from .._models.prefit_statsmodels import is_statsmodels
 from .._scores.fitted import FittedMethod, SummaryTable
 from .._scores.fixed import Prediction
 from .._scores.fixed_model import FittedWithFixedModel
@@ -82,15 +81,15 @@ class Prefit(Method):
                 f"A {type(self.model).__name__} forecasts a series, whose rows are not "
                 "exchangeable. Prefit needs a regression; for a series see backtest()."
             )
-        if _is_unfitted(self.model):
+        if is_unfitted(self.model):
             raise ConformalError(
                 f"Prefit needs a fitted model, and this {type(self.model).__name__} is not. Fit it "
                 "to other rows and pass what fit() returns, or use method=Split(...)."
             )
 
     @property
-    def _source(self) -> "StatsmodelsResult | _Estimator":
-        return (StatsmodelsResult if is_statsmodels(self.model) else _Estimator)(self.model)
+    def _adapter(self) -> PrefitModel:
+        return prefit_model(self.model)
 
     @property
     def _copied(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -99,7 +98,7 @@ class Prefit(Method):
 
     @property
     def _title(self) -> str:
-        return f"split conformal, prefitted {self._source.name}"
+        return f"split conformal, prefitted {self._adapter.name}"
 
     @property
     def _model(self) -> Any:
@@ -107,14 +106,16 @@ class Prefit(Method):
 
     @property
     def _inputs(self) -> Inputs:
-        names = self._source.names
+        names = self._adapter.column_names
         # A design column, such as g[T.b], would read a new level as the reference level.
         reads_levels = names is not None and not any("[" in name for name in names)
-        return Inputs(True, traits.accepts_missing(self.model), reads_levels)
+        return Inputs(
+            frame=True, missing=traits.accepts_missing(self.model), any_level=reads_levels
+        )
 
     @property
     def _family(self) -> Any:
-        return self._source.family
+        return self._adapter.family
 
     @property
     def _assumption(self) -> str:
@@ -125,117 +126,62 @@ class Prefit(Method):
 
     @property
     def _options(self) -> dict[str, Any]:
-        return {"model": self._source.for_pickling()}
+        return {"model": self._adapter.for_pickling()}
 
     def _calibrate(self, sample: Sample) -> FittedMethod:
-        return _FittedPrefit(sample, self._source)
-
-
-def _is_unfitted(model: Any) -> bool:
-    if is_statsmodels(model):
-        return hasattr(model, "fit") and not hasattr(model, "params")
-    if not type(model).__module__.startswith("sklearn."):
-        return False  # others need not follow its conventions, and fail when they predict
-    return not any(
-        traits.has_learned(part) or traits.is_frozen(part) for part in traits.parts(model)
-    )
-
-
-class _Estimator:
-    """A fitted estimator, with the members that `StatsmodelsResult` has."""
-
-    family = None
-
-    def __init__(self, estimator: Any) -> None:
-        self._estimator, self.name = estimator, type(estimator).__name__
-        self.names, self.params = traits.known_names(estimator), pd.Series(np.empty(0))
-
-    def offers(self, sample: Sample) -> list[Any]:
-        """Functions from rows to the model's input, to be tried in turn."""
-        layout, choices = sample.layout, list[features.Names]()
-        if self.names is not None:
-            served = features.available(layout)
-            # A ColumnTransformer lists the columns that it drops too, and does not need them.
-            unused = traits.dropped_names(self._estimator)
-            if absent := [name for name in self.names if name not in (*served, *unused)]:
-                raise features.lacking_columns(self.name, absent, layout)
-            choices.append(tuple(name for name in self.names if name in served))
-        elif (width := getattr(self._estimator, "n_features_in_", None)) is not None:
-            features.check_width(self.name, width, sample)
-            choices.append(None)
-        else:
-            choices += [None, layout.variables, layout.columns]
-        return [partial(features.features_of, layout=layout, names=names) for names in choices]
-
-    def predict(self, x: Any, offset: Floats) -> Floats:
-        predicted = features.one_for_each_row(self._estimator.predict(x), len(offset))
-        return with_offset(predicted, offset, traits.variance_power(self._estimator) is not None)
-
-    def means(self, predicted: Floats, rows: Rows) -> Floats:
-        return predicted
-
-    def warnings(self, sample: Sample) -> list[str]:
-        added = traits.variance_power(self._estimator) is None
-        offsets = added_log_offsets(self.name, sample) if added else []
-        return [*traits.regressor_warnings(self._estimator, self.name), *offsets]
-
-    def seen_rows(self, sample: Sample, fit: Floats) -> int:
-        final = traits.final_step(getattr(self._estimator, "best_estimator_", self._estimator))[0]
-        # Gaussian processes and nearest neighbours keep their responses.
-        kept = np.asarray(getattr(final, "y_train_", getattr(final, "_y", ())))
-        if kept.ndim == 1 and kept.size and kept.dtype.kind in "if":
-            return shared_rows(pd.DataFrame(kept), pd.DataFrame(sample.y, sample.index))
-        return reproduced_rows(sample.y, fit)
-
-    def for_pickling(self) -> Any:
-        return self._estimator
+        return _FittedPrefit(sample, self._adapter)
 
 
 class _FittedPrefit(FittedWithFixedModel):
-    def __init__(self, sample: Sample, source: StatsmodelsResult | _Estimator) -> None:
+    """The user's model, with every training row as a calibration row."""
+
+    def __init__(self, sample: Sample, model: PrefitModel) -> None:
         super().__init__(sample)
-        if source.family is not None:
-            check_response(source.family, sample)
-        self._source, self._predictor = source, _predictor(source, sample)
-        self.warnings = tuple(source.warnings(sample))
+        if model.family is not None:
+            check_response(model.family, sample)
+        self._model = model
+        self._predictor = _predictor(model, sample)
+        self.warnings = tuple(model.warnings(sample))
         # The allowance for rounding is made of the model's own numbers, not of the scored y.
         fit = self._means(sample.rows)
         self._size = typical_size(np.nan_to_num(fit))
-        if seen := sample.remembered("seen", lambda: source.seen_rows(sample, fit)):
+        n_seen = sample.remembered("seen", lambda: model.seen_rows(sample, fit))
+        if n_seen:
             self.approximations = ("the model has seen rows that calibrate it.",)
             self.warnings += (
-                f"The model {source.name} seems to have been fitted to {seen:,} of the "
+                f"The model {model.name} seems to have been fitted to {n_seen:,} of the "
                 f"{counted(len(fit), 'row')} of data. Their residuals are too small, so there is "
                 "no guarantee. Calibrate on other rows, or let method='split' divide them.",
             )
 
     def _means(self, rows: Rows) -> Floats:
-        return self._source.means(self._predictor(rows), rows)
+        return self._model.means(self._predictor(rows), rows)
 
     def _predict(self, rows: Rows) -> Prediction:
         fit = self._means(rows)
-        return Prediction.around(fit, self._size + np.abs(fit) + np.abs(rows.offset))
+        return Prediction.point(fit, self._size + np.abs(fit) + np.abs(rows.offset))
 
     def params(self) -> pd.Series:
-        return self._source.params.copy()
+        return self._model.params.copy()
 
     def tables(self) -> list[SummaryTable]:
         frame = self.params().rename_axis("term").to_frame("coef")
         return [SummaryTable("Coefficients, from the model's own fit", frame)] if len(frame) else []
 
 
-def _predictor(source: StatsmodelsResult | _Estimator, sample: Sample) -> features.Predictor:
-    """With the first input, and the first row, that the model takes."""
-    errors, n = [], len(sample.y)
-    for inputs in source.offers(sample):
-        for position in range(0, n, -(-n // _TRIAL_ROWS)):
+def _predictor(model: PrefitModel, sample: Sample) -> features.Predictor:
+    """The model's `predict`, with the first input and the first example row that it takes."""
+    n = len(sample.y)
+    errors = []
+    for inputs in model.inputs_to_try(sample):
+        for position in range(0, n, math.ceil(n / _TRIAL_ROWS)):
             example = sample.rows.take(np.array([position]))
             try:
-                source.predict(inputs(example), example.offset)
+                model.predict(inputs(example), example.offset)
             except Warning:  # the user's filters made it an error
                 raise
             except Exception as error:
                 errors.append(error)
             else:
-                return features.Predictor(source.name, inputs, source.predict, example)
-    raise features.not_predicted(source.name, errors[0]) from errors[0]
+                return features.Predictor(model.name, inputs, model.predict, example)
+    raise features.not_predicted(model.name, errors[0]) from errors[0]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -34,6 +35,9 @@ _PERFECT_FIT = 1e-13
 # fitting row. See `FittedMethod.scale_error`.
 _SCALE_ERROR = 1.5
 _SCALE_KEY = "spread"  # as pickles name the model of the scale
+
+#: From rows and their predicted means to what each residual is divided by.
+_Scale = Callable[[Rows, Floats], Any]
 
 
 @dataclass(frozen=True)
@@ -127,64 +131,83 @@ class Split(Method):
 
 
 class _FittedSplit(FittedWithFixedModel):
+    """The model of the fitting rows, and the scale that its residuals are divided by."""
+
     def __init__(self, sample: Sample, method: Split) -> None:
         super().__init__(sample)
         assert sample.fitting is not None
-        self._method, self._part = method, np.flatnonzero(sample.fitting)
-        self._model = any_model.fit_model(method.model, sample, self._part, "model", method.seed)
-        self.adopt(self._model)
-        self.can_fail, family = method.model is not None, method._family
+        self._method = method
+        self._fitting = np.flatnonzero(sample.fitting)
+        self._model = any_model.fit_model(method.model, sample, self._fitting, "model", method.seed)
+        self.adopt_warnings(self._model)
+        self.can_fail = method.model is not None
         if self._model.coefficients is not None:
             self.coefficients = {"coef": self._model.coefficients}
-        if family is not None:
+        if method._family is not None:
             self.unanswerable_reason = (
-                f"the {any_model.model_name(family)} gives a mean there that the family cannot "
-                "have. Use another link, or fewer terms"
+                f"the {any_model.model_name(method.model)} gives a mean there that the family "
+                "cannot have. Use another link, or fewer terms"
             )
             self.empty_reason = "no response that can occur is plausible there. Use a smaller alpha"
-        self._scale: Callable[[Rows, Floats], Any] = lambda rows, fit: 1.0
-        if method.score == "pearson":
-            floor = _PEARSON_FLOOR * (typical_size(sample.y[self._part]) or 1.0)
-            self._scale = lambda rows, fit: np.maximum(pearson_scale(family, rows, fit), floor)
-        elif method.score != "absolute":
+        self._scale: _Scale = _constant_scale
+        if method._score == "pearson":
+            self._scale = self._pearson_scale()
+        elif method._score == "normalised":
             self._scale = self._learned_scale()
-            self.scale_error = _SCALE_ERROR * len(self.scored) / len(self._part)
+            self.scale_error = _SCALE_ERROR * len(self.scored) / len(self._fitting)
 
     def _predict(self, rows: Rows) -> Prediction:
-        """An impossible mean still scores a calibration row, and gives a new row no interval."""
+        # An impossible mean still scores a calibration row, but gives a new row no interval.
         fit = self._model.predict(rows)
         centre = fit if self._model.unchecked is None else self._model.unchecked(rows)
         scale = self._scale(rows, centre)
         usable = np.isfinite(centre) & np.isfinite(scale)
-        fit, centre = np.where(usable, fit, np.nan), np.where(usable, centre, np.nan)
+        fit = np.where(usable, fit, np.nan)
+        centre = np.where(usable, centre, np.nan)
         size = self._model.size + np.abs(centre) + np.abs(rows.offset)
         return Prediction(fit, centre, centre, size, np.where(usable, scale, 1.0))
 
-    def _learned_scale(self) -> Callable[[Rows, Floats], Any]:
-        """Model the absolute residuals: log-linearly, or with the user's kind of estimator."""
-        method, sample, rows = self._method, self.sample, self.sample.rows.take(self._part)
+    def _pearson_scale(self) -> _Scale:
+        family = self._method._family
+        floor = _PEARSON_FLOOR * (typical_size(self.sample.y[self._fitting]) or 1.0)
+        return lambda rows, means: np.maximum(pearson_scale(family, rows, means), floor)
+
+    def _learned_scale(self) -> _Scale:
+        """A model of the absolute residuals: log-linear, or of the user's kind of estimator."""
+        method = self._method
+        sample = self.sample
+        rows = sample.rows.take(self._fitting)
         predict = self._model.unchecked or self._model.predict
-        sizes = np.nan_to_num(np.abs(sample.y[self._part] - predict(rows)))
+        sizes = np.nan_to_num(np.abs(sample.y[self._fitting] - predict(rows)))
         if not sizes.mean() > self._model.size * _PERFECT_FIT:
             self.warnings += (
                 f"The model {any_model.model_name(method.model)} fits its own rows perfectly, so "
                 "no scale can be learned and widths are constant. Use a smoother model.",
             )
-            return lambda rows, fit: 1.0
+            return _constant_scale
         sizes = sizes / sizes.mean() + _SCALE_FLOOR
-
-        def for_scale(rows: Rows) -> Rows:
-            """The scale grows with an exposure, and with the root of the trials."""
-            offset = rows.offset if self._model.has_link else np.zeros(len(rows))
-            return replace(rows, offset=offset + np.log(trials_of(method._family, rows)) / 2)
-
+        with_offset = partial(_with_scale_offset, method._family, self._model.has_link)
+        rows = with_offset(rows)
         if method.model is None or method._family is not None:
             from statsmodels.genmod.families import Poisson
 
-            scale = fit_glm(Poisson(), for_scale(rows), sizes, sample, _SCALE_KEY)
+            model = fit_glm(Poisson(), rows, sizes, sample, _SCALE_KEY)
         else:
-            seed = method.seed
-            scale = fit_estimator(method.model, for_scale(rows), sizes, sample, _SCALE_KEY, seed)
-        most = _SCALE_CEILING * sizes.max()
-        # A scale that overflows is NaN, which fmin passes over.
-        return lambda rows, fit: np.fmin(scale.predict(for_scale(rows)), most).clip(_SCALE_FLOOR)
+            model = fit_estimator(method.model, rows, sizes, sample, _SCALE_KEY, method.seed)
+        ceiling = _SCALE_CEILING * sizes.max()
+
+        def scale(rows: Rows, means: Floats) -> Floats:
+            # A scale that overflows is NaN, which fmin passes over.
+            return np.fmin(model.predict(with_offset(rows)), ceiling).clip(_SCALE_FLOOR)
+
+        return scale
+
+
+def _constant_scale(rows: Rows, means: Floats) -> float:
+    return 1.0
+
+
+def _with_scale_offset(family: Any, has_link: bool, rows: Rows) -> Rows:
+    """The rows with the offset of a scale that grows with exposure, and with the root of trials."""
+    offset = rows.offset if has_link else np.zeros(len(rows))
+    return replace(rows, offset=offset + np.log(trials_of(family, rows)) / 2)

@@ -59,9 +59,12 @@ class Transformation(Method):
 
     @property
     def _title(self) -> str:
+        if self.h is None:
+            return "transformation, h = sum of the design columns"
+        if isinstance(self.h, str):
+            return f"transformation, h = {self.h}"
         name = getattr(self.h, "__name__", type(self.h).__name__)
-        described = "sum of the design columns" if self.h is None else f"{name}(data)"
-        return f"transformation, h = {self.h if isinstance(self.h, str) else described}"
+        return f"transformation, h = {name}(data)"
 
     @property
     def _invariance(self) -> Invariance:
@@ -83,6 +86,8 @@ class Transformation(Method):
 
 
 class _FittedTransformation(FittedMethod):
+    """The residuals y - h(x). `by_sum` says that h is the sum of the design columns."""
+
     estimated = False
 
     def __init__(self, sample: Sample, by_sum: bool) -> None:
@@ -92,12 +97,13 @@ class _FittedTransformation(FittedMethod):
     def _predict(self, rows: Rows) -> Prediction:
         if self._by_sum:
             return summed(rows, 1.0)
-        h = 0.0 if rows.user_term is None else rows.user_term
-        return Prediction.around(h + rows.offset, np.abs(h) + np.abs(rows.offset))
+        term = 0.0 if rows.user_term is None else rows.user_term
+        return Prediction.point(term + rows.offset, np.abs(term) + np.abs(rows.offset))
 
     def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
-        rows, y = self.sample.rows.take(members), self.sample.y[members]
-        return ResidualScores(self._predict, rows, y, masses, side, shifted=True)
+        rows = self.sample.rows.take(members)
+        y = self.sample.y[members]
+        return ResidualScores(self._predict, rows, y, masses, side, add_median=True)
 
     def residuals(self) -> Floats:
         return self.sample.y - self._predict(self.sample.rows).fit

@@ -1,8 +1,8 @@
-"""The regression models inside split and cross-validation methods, behind one interface."""
+"""Whichever model the user gave: None for least squares, a family, an estimator or a fitted one."""
 
 from typing import Any
 
-from .._arrays import ROUNDING, Selector
+from .._arrays import Selector
 from .._design.layout import Inputs
 from .._design.sample import Sample
 from .._errors import ConformalError, shown
@@ -11,9 +11,9 @@ from .._numerics.linear import LinearFit
 from . import estimator_traits as traits
 from .estimators import fit_estimator
 from .glm import check_response, fit_glm
-from .interface import FittedModel
-
-__all__ = ["FittedModel", "check_model", "family_of", "fit_model", "inputs_of", "model_name"]
+from .interface import FittedModel, PrefitModel
+from .prefit_estimator import PrefitEstimator
+from .prefit_statsmodels import PrefitStatsmodels, is_statsmodels
 
 
 def family_of(model: Any) -> Any:
@@ -27,20 +27,25 @@ def inputs_of(model: Any) -> Inputs:
     """What a model needs beyond the design matrix."""
     if model is None or is_family(model):
         return Inputs()
-    return Inputs(True, traits.accepts_missing(model), traits.works_by_name(model))
+    return Inputs(
+        frame=True, missing=traits.accepts_missing(model), any_level=traits.works_by_name(model)
+    )
 
 
 def model_name(model: Any) -> str:
+    """The model, as summaries and messages name it."""
     if model is None:
         return "least squares"
     return family_name(family_of(model)) if is_family(model) else type(model).__name__
 
 
 def check_model(model: Any) -> None:
+    """Refuse what is not None, a family or an estimator, with a hint for the usual slips."""
     if model is None or is_family(model):
         return
     kind = model if isinstance(model, type) else type(model)
-    fits, predicts = hasattr(model, "fit"), hasattr(model, "predict")
+    fits = hasattr(model, "fit")
+    predicts = hasattr(model, "predict")
     hint = ""
     if kind.__module__.startswith("statsmodels.genmod.families"):
         hint = f" A link goes inside a family: sm.families.Gamma(links.{kind.__name__}())."
@@ -62,13 +67,29 @@ def check_model(model: Any) -> None:
 
 
 def fit_model(model: Any, sample: Sample, which: Selector, key: str, seed: int) -> FittedModel:
-    """Fit to some of the training rows. `key` names the fit in the sample's memory."""
-    rows, y, family = sample.rows.take(which), sample.y[which], family_of(model)
+    """The model fitted to some of the training rows. `key` names it among the stored fits."""
+    rows = sample.rows.take(which)
+    y = sample.y[which]
     if model is None:
-        linear = LinearFit(rows, y)
-        return FittedModel(linear.predict, linear.noise / ROUNDING, linear.coefficients)
+        return FittedModel.of_least_squares(LinearFit(rows, y))
+    family = family_of(model)
     if family is None:
         return fit_estimator(model, rows, y, sample, key, seed)
     if key not in sample.stored:  # a stored fit opens, whatever it was allowed at the time
         check_response(family, sample)
     return fit_glm(family, rows, y, sample, key)
+
+
+def prefit_model(model: Any) -> PrefitModel:
+    """A model that was fitted elsewhere, behind the interface that `Prefit` uses."""
+    return PrefitStatsmodels(model) if is_statsmodels(model) else PrefitEstimator(model)
+
+
+def is_unfitted(model: Any) -> bool:
+    """Whether a model is plainly not fitted. One of an unknown library fails when it predicts."""
+    if is_statsmodels(model):
+        return hasattr(model, "fit") and not hasattr(model, "params")
+    if not type(model).__module__.startswith("sklearn."):
+        return False
+    parts = traits.parts(model)
+    return not any(traits.has_learned(part) or traits.is_frozen(part) for part in parts)

@@ -1,7 +1,7 @@
 """What an estimator's settings say about it. Attributes are read, so scikit-learn is optional."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -29,35 +29,57 @@ def parts(value: Any) -> Iterator[Any]:
             yield from parts(value.get_params(deep=False))
 
 
+class Unwrapped(NamedTuple):
+    """An estimator inside pipelines and wrappers, and how the outermost one names its parts."""
+
+    estimator: Any
+    setting_prefix: str = ""  # in `set_params`
+    argument_prefix: str = ""  # in `fit`
+
+
+def unwrapped(model: Any, *, step: int = -1, fitted: bool = False) -> Unwrapped:
+    """The estimator that predicts, or with `step=0` the one that first sees the rows.
+
+    With `fitted` it is the copy that a wrapper has fitted. Without it, a frozen estimator stays
+    wrapped, since its settings cannot be changed.
+    """
+    if _is(model, "Pipeline"):
+        name, part = model.steps[step]
+        final, setting, argument = unwrapped(part, step=step, fitted=fitted)
+        return Unwrapped(final, f"{name}__{setting}", f"{name}__{argument}")
+    attribute = _wrapped_in(model, fitted)
+    if attribute is None or (is_frozen(model) and not fitted):
+        return Unwrapped(model)
+    final, setting, argument = unwrapped(getattr(model, attribute), step=step, fitted=fitted)
+    return Unwrapped(final, f"{attribute}__{setting}", argument)
+
+
+def _wrapped_in(model: Any, fitted: bool = False) -> str | None:
+    """The attribute with the estimator that a wrapper hands its rows to unchanged, if it is one."""
+    if fitted:
+        for attribute in ("best_estimator_", "regressor_"):
+            if hasattr(model, attribute):
+                return attribute
+    if _is(model, "BaseSearchCV", "FrozenEstimator"):
+        return "estimator"
+    return "regressor" if _is(model, "TransformedTargetRegressor") else None
+
+
 def is_frozen(model: Any) -> bool:
     return _is(model, "FrozenEstimator")
 
 
+def transforms_response(model: Any) -> bool:
+    return any(_is(part, "TransformedTargetRegressor") for part in parts(model))
+
+
 def _is(model: Any, *names: str) -> bool:
+    """Whether its class, or a base of that, has one of these names."""
     return any(kind.__name__ in names for kind in type(model).__mro__)
 
 
-def _inner(model: Any) -> tuple[str, Any] | None:
-    """The estimator that a wrapper hands its rows to unchanged, and the setting that holds it."""
-    if _is(model, "BaseSearchCV", "FrozenEstimator"):
-        return "estimator", model.estimator
-    return ("regressor", model.regressor) if _is(model, "TransformedTargetRegressor") else None
-
-
-def final_step(model: Any) -> tuple[Any, str, str]:
-    """The estimator that predicts, and the prefixes of its settings and its fit's arguments."""
-    if _is(model, "Pipeline"):
-        name, step = model.steps[-1]
-        final, setting, argument = final_step(step)
-        return final, f"{name}__{setting}", f"{name}__{argument}"
-    inner = _inner(model)
-    if inner is None or is_frozen(model):
-        return model, "", ""
-    final, setting, argument = final_step(inner[1])
-    return final, f"{inner[0]}__{setting}", argument
-
-
 def _tag(model: Any, *path: str) -> Any:
+    """One of scikit-learn's tags, or None."""
     try:
         found = model.__sklearn_tags__()
         for name in path:
@@ -68,6 +90,7 @@ def _tag(model: Any, *path: str) -> Any:
 
 
 def regressor_warnings(model: Any, name: str) -> tuple[str, ...]:
+    """A warning if the estimator is of another kind than a regressor."""
     kind = _tag(model, "estimator_type") or getattr(model, "_estimator_type", None)
     if kind not in _NO_REGRESSORS:
         return ()
@@ -84,15 +107,17 @@ def known_names(model: Any) -> list[str] | None:
     return None if names is None else [str(name) for name in names]
 
 
-def dropped_names(fitted: Any) -> list[str]:
-    """Those of them that its first step, a ColumnTransformer, leaves out."""
-    fitted = getattr(fitted, "best_estimator_", getattr(fitted, "regressor_", fitted))
-    if is_frozen(fitted) or _is(fitted, "Pipeline"):
-        return dropped_names(fitted.estimator if is_frozen(fitted) else fitted.steps[0][1])
-    names = known_names(fitted) or []
-    branches = fitted.transformers_ if _has_branches(fitted) else []
-    dropped = (np.atleast_1d(choice) for _, step, choice in branches if step == "drop")
-    return [names[c] if isinstance(c, np.integer) else c for part in dropped for c in part]
+def dropped_names(model: Any) -> list[str]:
+    """The columns that a fitted estimator's first step, a ColumnTransformer, leaves out."""
+    first = unwrapped(model, step=0, fitted=True).estimator
+    if not _is(first, "ColumnTransformer"):
+        return []
+    names = known_names(first) or []
+    dropped = []
+    for _, step, choice in first.transformers_:
+        if step == "drop":
+            dropped += list(np.atleast_1d(choice))
+    return [names[column] if isinstance(column, np.integer) else column for column in dropped]
 
 
 def picked_names(model: Any) -> list[str]:
@@ -101,19 +126,23 @@ def picked_names(model: Any) -> list[str]:
     for part in parts(model):
         if is_frozen(part):
             picked += known_names(part) or []
-        choices = [branch[2] for branch in part.transformers] if _has_branches(part) else []
+        choices = _column_choices(part)
         choices += [getattr(part, name, None) for name in ("categorical_features", "monotonic_cst")]
         for choice in choices:
             if isinstance(choice, slice):
-                choice = [choice.start, choice.stop]
-            picked += (
-                list(choice) if np.iterable(choice) and not isinstance(choice, str) else [choice]
-            )
+                picked += [choice.start, choice.stop]
+            elif np.iterable(choice) and not isinstance(choice, str):
+                picked += list(choice)
+            else:
+                picked.append(choice)
     return [name for name in picked if isinstance(name, str) and name != "from_dtype"]
 
 
-def _has_branches(model: Any) -> bool:
-    return _is(model, "ColumnTransformer")
+def _column_choices(model: Any) -> list[Any]:
+    """What each branch of a ColumnTransformer picks its columns by."""
+    if not _is(model, "ColumnTransformer"):
+        return []
+    return [branch[2] for branch in model.transformers]
 
 
 def works_by_name(model: Any) -> bool:
@@ -125,17 +154,17 @@ def works_by_name(model: Any) -> bool:
         return bool(steps) and works_by_name(steps[0])
     if _is(model, "FeatureUnion"):
         return any(works_by_name(branch) for _, branch in model.transformer_list)
-    if (inner := _inner(model)) is not None:
-        return works_by_name(inner[1])
+    attribute = _wrapped_in(model)
+    if attribute is not None:
+        return works_by_name(getattr(model, attribute))
     if _is(model, "VotingRegressor", "StackingRegressor"):
         return any(works_by_name(member) for _, member in model.estimators)
-    selects = _has_branches(model) and any(
-        _is(branch[2], "make_column_selector") for branch in model.transformers
-    )
+    selects = any(_is(choice, "make_column_selector") for choice in _column_choices(model))
     return selects or bool(picked_names(model))
 
 
 def accepts_missing(model: Any) -> bool:
+    """Whether an estimator can be given rows with missing predictors."""
     return model is not None and _given_missing(model) != "refuses"
 
 
@@ -146,10 +175,12 @@ def _given_missing(step: Any) -> Literal["fills", "passes", "refuses"]:
     if _is(step, "Pipeline"):
         effects = (_given_missing(part) for _, part in step.steps)
         return next((effect for effect in effects if effect != "passes"), "passes")
-    if (inner := _inner(step)) is not None:
-        return "refuses" if inner[1] is None else _given_missing(inner[1])
-    if _has_branches(step) or _is(step, "FeatureUnion"):
-        listed = step.transformers if _has_branches(step) else step.transformer_list
+    attribute = _wrapped_in(step)
+    if attribute is not None:
+        inner = getattr(step, attribute)
+        return "refuses" if inner is None else _given_missing(inner)
+    if _is(step, "ColumnTransformer", "FeatureUnion"):
+        listed = step.transformers if _is(step, "ColumnTransformer") else step.transformer_list
         branches = [*(branch[1] for branch in listed), getattr(step, "remainder", "drop")]
         found = {_given_missing(branch) for branch in branches if branch != "drop"}
         # Who imputes columns by name has chosen those that have gaps.
@@ -162,7 +193,8 @@ def _given_missing(step: Any) -> Literal["fills", "passes", "refuses"]:
         return "passes" if all(map(accepts_missing, members + raw)) else "refuses"
     if "Imputer" in type(step).__name__:
         marker = getattr(step, "missing_values", None)
-        return "refuses" if isinstance(marker, int | float | str) and marker == marker else "fills"
+        other_than_nan = isinstance(marker, int | float | str) and marker == marker
+        return "refuses" if other_than_nan else "fills"
     # Trees and their ensembles take missing values in some releases of scikit-learn only. They
     # get complete rows in all, so that a program uses the same rows wherever it runs.
     trees = _is(step, "BaseDecisionTree", "BaseEnsemble")
@@ -174,9 +206,9 @@ def _given_missing(step: Any) -> Literal["fills", "passes", "refuses"]:
 
 def variance_power(model: Any) -> float | None:
     """The Tweedie power of an estimator with a log link or a Poisson loss; else None."""
-    if any(_is(part, "TransformedTargetRegressor") for part in parts(model)):
+    if transforms_response(model):
         return None
-    final = final_step(model)[0]
+    final = unwrapped(model).estimator
     if is_frozen(final):
         return variance_power(final.estimator)
     if _is(final, "TweedieRegressor"):
@@ -192,7 +224,7 @@ def variance_power(model: Any) -> float | None:
 
 def quantile_setting(model: Any) -> str | None:
     """The setting, as `set_params` names it, that holds a quantile estimator's level."""
-    final, prefix, _ = final_step(model)
+    final, prefix, _ = unwrapped(model)
     if is_frozen(final) or not hasattr(final, "get_params"):
         return None
     settings = final.get_params(deep=False)
@@ -206,11 +238,13 @@ def quantile_setting(model: Any) -> str | None:
     return prefix + "alpha" if losses else None
 
 
-def converged(fitted: Any) -> bool:
-    final = final_step(getattr(fitted, "best_estimator_", fitted))[0]
+def converged(model: Any) -> bool:
+    """Whether a fitted estimator stopped before its limit of iterations, or has no such limit."""
+    final = unwrapped(model, fitted=True).estimator
     if not type(final).__module__.startswith(_ITERATIVE) or getattr(final, "tol", None) is None:
         return True
-    used, most = getattr(final, "n_iter_", None), getattr(final, "max_iter", None)
+    used = getattr(final, "n_iter_", None)
+    most = getattr(final, "max_iter", None)
     return used is None or most is None or most < 0 or bool(np.max(used) < most)
 
 
@@ -223,4 +257,5 @@ def keeps_earlier_fit(model: Any) -> bool:
 
 
 def has_learned(model: Any) -> bool:
+    """Whether it has the attributes, such as coef_, that fitting adds."""
     return any(name.endswith("_") and name[0] != "_" for name in getattr(model, "__dict__", ()))

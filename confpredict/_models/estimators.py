@@ -11,16 +11,16 @@ import numpy as np
 from .._arrays import Floats, Rows
 from .._design.layout import Layout
 from .._design.sample import Sample
-from .._doubts.logarithms import may_be_logged, names_a_logarithm
 from .._errors import ConformalError, listing
 from . import estimator_traits as traits
 from . import features
 from .features import features_of
 from .interface import FittedModel, described, not_converged, not_fitted, typical_size
+from .offsets import added_log_offsets, with_offset
 
 
 class _Trained(NamedTuple):
-    """Format 1 stored the first two."""
+    """A fitted copy of an estimator, as a pickle stores it. Format 1 has the first two fields."""
 
     estimator: Any
     converged: bool
@@ -35,9 +35,12 @@ class _Trained(NamedTuple):
 def fit_estimator(
     model: Any, rows: Rows, y: Floats, sample: Sample, key: str, seed: int
 ) -> FittedModel:
-    name, layout = type(model).__name__, sample.layout
+    """A copy of the estimator, fitted to `rows`. `key` names it among the stored fits."""
+    name = type(model).__name__
+    layout = sample.layout
     stored: Any = sample.remembered(key, lambda: tuple(_train(model, rows, y, layout, seed)))
     trained = _Trained(*stored)
+
     messages = [*traits.regressor_warnings(model, name)]
     if not trained.log_link:
         messages += added_log_offsets(name, sample)
@@ -53,66 +56,60 @@ def fit_estimator(
             "there is no guarantee, and the intervals are too narrow. Pass an unfitted estimator, "
             "or use Prefit(model) on rows that it has not seen."
         )
+
     inputs = partial(features_of, layout=layout, names=trained.columns)
-    predict = features.Predictor(name, inputs, trained.predict, rows.take(np.zeros(1, dtype=int)))
+    example = rows.take(np.zeros(1, dtype=int))
     return FittedModel(
-        predict, typical_size(y), None, tuple(messages), approximations, trained.log_link
+        features.Predictor(name, inputs, trained.predict, example),
+        typical_size(y),
+        warnings=tuple(messages),
+        approximations=approximations,
+        has_link=trained.log_link,
     )
-
-
-def with_offset(predicted: Floats, offset: Floats, log_link: bool) -> Floats:
-    with np.errstate(all="ignore"):
-        return predicted * np.exp(offset) if log_link else predicted + offset
-
-
-def added_log_offsets(name: str, sample: Sample) -> list[str]:
-    """For a model without a link, to whose predictions an offset is added."""
-    layout = sample.layout
-    if may_be_logged(layout, sample.y):
-        return []
-    return [
-        f"{offset} is added to the predictions of {name}, and does not multiply them. For an "
-        "exposure use a model with a log link, such as PoissonRegressor(), or "
-        "HistGradientBoostingRegressor(loss='poisson')."
-        for offset in layout.offsets
-        if names_a_logarithm(offset)
-    ]
 
 
 def _lost_interactions(name: str, layout: Layout) -> list[str]:
+    """A warning of the terms that a model does not get when it takes the variables by name."""
     lost = [term for term in layout.terms if not {term, f"{term}[0]"} & set(layout.variables)]
-    message = (
+    if not lost:
+        return []
+    return [
         f"The model {name} works by column names, so it gets the formula's variables and not "
         f"the interaction {listing(lost)}. Write a product as I(a * b), or let the model form it."
-    )
-    return [message] if lost else []
+    ]
 
 
-def _offers(model: Any, rows: Rows, layout: Layout) -> Iterator[features.Names]:
+def _columns_to_try(model: Any, rows: Rows, layout: Layout) -> Iterator[features.Names]:
     """The inputs to try, in turn. Only a trial shows whether a user's own code reads names."""
-    named = rows.frame is not None and traits.works_by_name(model)
-    if not named:
+    by_name = rows.frame is not None and traits.works_by_name(model)
+    if not by_name:
         yield None
     if rows.frame is None:
         return
-    served, picked = features.available(layout), traits.picked_names(model)
-    if named and traits.is_frozen(model):
-        if absent := [name for name in picked if name not in served]:
-            raise features.lacking_columns(type(model).__name__, absent, layout)
+    picked = traits.picked_names(model)
+    if by_name and traits.is_frozen(model):
+        features.check_available(type(model).__name__, picked, layout)
         yield tuple(picked)
         return
-    extra = [name for name in picked if name in served]
-    yield (columns := tuple(dict.fromkeys([*layout.variables, *extra])))
+    available = features.available(layout)
+    extra = [name for name in picked if name in available]
+    columns = tuple(dict.fromkeys([*layout.variables, *extra]))
+    yield columns
     if not set(layout.columns) <= set(columns):
         yield tuple(dict.fromkeys([*columns, *layout.columns]))
 
 
 def _train(model: Any, rows: Rows, y: Floats, layout: Layout, seed: int) -> _Trained:
+    """A copy fitted to the first input with which it can both fit and predict."""
     power = traits.variance_power(model) if rows.offset.any() else None
-    target, options = (y - rows.offset, {}) if power is None else _rates(model, rows, y, power)
-    errors = []
-    for columns in _offers(model, rows, layout):
-        fresh, fitted = _fresh(model, seed), False
+    target = y - rows.offset
+    options: dict[str, Floats] = {}
+    if power is not None:
+        target, options = _rates(model, rows, y, power)
+    failures = []
+    for columns in _columns_to_try(model, rows, layout):
+        fresh = _fresh(model, seed)
+        fitted = False
         try:
             fresh.fit(features_of(rows, layout, columns), target.copy(), **options)
             fitted = True
@@ -122,49 +119,56 @@ def _train(model: Any, rows: Rows, y: Floats, layout: Layout, seed: int) -> _Tra
         except Warning:  # the user's filters made it an error
             raise
         except Exception as error:
-            errors.append((error, fitted))
-    raise _explained(model, rows, layout, errors) from errors[0][0]
-
-
-def _explained(
-    model: Any, rows: Rows, layout: Layout, errors: list[tuple[Exception, bool]]
-) -> ConformalError:
-    """`errors` come with whether the fit itself went through."""
-    name, (error, fitted), served = type(model).__name__, errors[0], features.available(layout)
+            failures.append((error, fitted))
+    first, fitted = failures[0]
     if fitted:
-        return features.not_predicted(name, error)
-    last = errors[-1][0]
-    asked = [*traits.picked_names(model), *(last.args[:1] if isinstance(last, KeyError) else ())]
-    if absent := [column for column in asked if isinstance(column, str) and column not in served]:
+        raise features.not_predicted(type(model).__name__, first) from first
+    raise _not_trained(model, rows, layout, first, failures[-1][0]) from first
+
+
+def _not_trained(
+    model: Any, rows: Rows, layout: Layout, first: Exception, last: Exception
+) -> ConformalError:
+    """The error for an estimator that no input suits, from its first and its last failure."""
+    name = type(model).__name__
+    available = features.available(layout)
+    asked = traits.picked_names(model)
+    if isinstance(last, KeyError):
+        asked += last.args[:1]
+    absent = [column for column in asked if isinstance(column, str) and column not in available]
+    if absent:
         cure = f"If {listing(absent)} is in the data, add it to the right side of the formula"
         return not_fitted(name, last, cure)
     if np.isnan(rows.x).any():
         gaps = [column for column in layout.variables if rows.frame[column].hasnans]
         cure = f"It is given the missing values of {listing(gaps)}: impute them, or drop those rows"
-        return not_fitted(name, error, cure)
+        return not_fitted(name, first, cure)
     cure = "Check that the response is in its range, or use more rows or fewer terms"
-    if "convert string" in str(error):
+    if "convert string" in str(first):
         cure = "It works by column names, so it gets labels as they are: have it encode them"
-    elif type(last) is not type(error):
+    elif type(last) is not type(first):
         cure = f"With named columns it failed too ({described(last)}). {cure}"
-    return not_fitted(name, error, cure)
+    return not_fitted(name, first, cure)
 
 
 def _rates(model: Any, rows: Rows, y: Floats, power: float) -> tuple[Floats, dict[str, Floats]]:
-    """Fitting y / t with weights t^(2 - power) is fitting y with the offset log(t).
+    """The target, and the arguments of `fit`, that stand in for an offset log(t).
 
-    That is so because a Tweedie deviance obeys d(y, t mu) = t^(2 - power) d(y / t, mu).
+    A Tweedie deviance obeys d(y, t mu) = t^(2 - power) d(y / t, mu). So the target is y / t, with
+    the weights t^(2 - power).
     """
     with np.errstate(all="ignore"):
-        rates, weights = y / np.exp(rows.offset), np.exp((2 - power) * rows.offset)
+        rates = y / np.exp(rows.offset)
+        weights = np.exp((2 - power) * rows.offset)
     if not np.isfinite([rates, weights]).all():
         raise ConformalError(
             f"The model {type(model).__name__} has a log link, and the offset reaches "
             f"{np.abs(rows.offset).max():g}. Write an exposure t as offset(log(t))."
         )
-    final, _, prefix = traits.final_step(model)
-    takes_weights = "sample_weight" in inspect.signature(final.fit).parameters
-    return rates, {prefix + "sample_weight": weights} if takes_weights else {}
+    final = traits.unwrapped(model)
+    if "sample_weight" not in inspect.signature(final.estimator.fit).parameters:
+        return rates, {}
+    return rates, {final.argument_prefix + "sample_weight": weights}
 
 
 def _fresh(model: Any, seed: int) -> Any:
@@ -175,15 +179,14 @@ def _fresh(model: Any, seed: int) -> Any:
         fresh = clone(model)
     except (ImportError, TypeError, RuntimeError):  # no scikit-learn, or not one of its estimators
         fresh = copy.deepcopy(model)
+    seed %= 2**32
     for part in traits.parts(fresh):
-        settings = part.get_params(deep=False) if hasattr(part, "set_params") else None
-        if settings is None and getattr(part, "random_state", 0) is None:
-            part.random_state = seed % 2**32
-        unseeded = [
-            k for k, v in (settings or {}).items() if k.endswith("random_state") and v is None
-        ]
-        if unseeded:
-            part.set_params(**dict.fromkeys(unseeded, seed % 2**32))
+        if hasattr(part, "set_params"):
+            for setting, value in part.get_params(deep=False).items():
+                if setting.endswith("random_state") and value is None:
+                    part.set_params(**{setting: seed})
+        elif getattr(part, "random_state", 0) is None:
+            part.random_state = seed
     return fresh
 
 

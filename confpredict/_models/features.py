@@ -30,7 +30,7 @@ def available(layout: Layout) -> list[str]:
 
 
 def features_of(rows: Rows, layout: Layout, names: Names) -> Any:
-    """A DataFrame, or the design columns but the intercept. The model may write to either."""
+    """A model's input, as a copy: a DataFrame, or the design columns but the intercept."""
     if names is None:
         return np.array(rows.predictors if rows.predictors.shape[1] else rows.x, order="C")
     columns = {name: _column(rows, layout, name) for name in names}
@@ -38,6 +38,7 @@ def features_of(rows: Rows, layout: Layout, names: Names) -> Any:
 
 
 def _column(rows: Rows, layout: Layout, name: str) -> Any:
+    """One named input, with missing values as NaN."""
     if name not in rows.frame:
         return rows.x[:, layout.names.index(name)]
     column = rows.frame[name].reset_index(drop=True)
@@ -47,16 +48,20 @@ def _column(rows: Rows, layout: Layout, name: str) -> Any:
     return column.where(column.notna(), np.nan) if column.dtype == object else column
 
 
-def lacking_columns(name: str, absent: Sequence[str], layout: Layout) -> ConformalError:
-    return ConformalError(
-        f"The model {name} needs {listing(absent, 10)}, which the right side of "
-        f"{layout.formula!r} lacks.{suggestion(absent[0], available(layout))} Name there every "
-        "column that the model uses."
-    )
+def check_available(model_name: str, wanted: Sequence[str], layout: Layout) -> None:
+    """Refuse a formula that lacks some of the columns which a model takes by name."""
+    served = available(layout)
+    absent = [name for name in wanted if name not in served]
+    if absent:
+        raise ConformalError(
+            f"The model {model_name} needs {listing(absent, 10)}, which the right side of "
+            f"{layout.formula!r} lacks.{suggestion(absent[0], served)} Name there every "
+            "column that the model uses."
+        )
 
 
 def check_width(name: str, width: int, sample: Sample) -> None:
-    """For a fitted model that takes its columns by position."""
+    """Refuse a formula with too few or too many columns, for a model that takes them in order."""
     names = sample.layout.names[int(sample.rows.intercept) :]
     if len(names) != width:
         raise ConformalError(
@@ -67,6 +72,7 @@ def check_width(name: str, width: int, sample: Sample) -> None:
 
 
 def one_for_each_row(predicted: Any, count: int) -> Floats:
+    """A model's predictions as a (count,) array."""
     values = np.asarray(predicted, dtype=float)
     if values.size != count:
         raise ValueError(f"its predictions for {counted(count, 'row')} have shape {values.shape}")
@@ -82,9 +88,9 @@ def not_predicted(name: str, error: Exception) -> ConformalError:
 
 @dataclass(frozen=True)
 class Predictor:
-    """Predicts NaN for a row with a value that the model refuses, such as a new level.
+    """A model's `predict`, with NaN for a row that the model refuses, as for a new level.
 
-    A model that refuses one row raises for the whole batch. To find the values at fault, each
+    A model that refuses one row raises for them all. To find the values at fault, each
     column's are tried in `example`, a row that the model is known to take.
     """
 
@@ -100,7 +106,8 @@ class Predictor:
             raise
         except Exception as error:
             try:
-                taken, predicted = ~self._refused(rows), np.full(len(rows), np.nan)
+                taken = ~self._refused(rows)
+                predicted = np.full(len(rows), np.nan)
                 predicted[taken] = self._predictions(rows.take(taken))
             except Exception:
                 raise not_predicted(self.name, error) from error
@@ -110,6 +117,7 @@ class Predictor:
         return self.predict(self.features(rows), rows.offset) if len(rows) else np.empty(0)
 
     def _refused(self, rows: Rows) -> Mask:
+        """The rows that have a value which the model refuses."""
         # If the example fails at this length too, the fault is not in the values.
         self._predictions(self.example.take(np.zeros(len(rows), dtype=int)))
         refused = np.zeros(len(rows), dtype=bool)
@@ -120,6 +128,7 @@ class Predictor:
         return refused
 
     def _refused_values(self, name: Any, values: pd.Series) -> Mask:
+        """Which of one column's values the model refuses, found by halving."""
         trial = self.features(self.example.take(np.zeros(len(values), dtype=int)))
         if isinstance(trial, pd.DataFrame):
             trial[name] = values.reset_index(drop=True)
@@ -130,6 +139,7 @@ class Predictor:
         except Exception:
             if len(values) == 1:
                 return np.ones(1, dtype=bool)
-            halves = values.iloc[: len(values) // 2], values.iloc[len(values) // 2 :]
+            middle = len(values) // 2
+            halves = (values.iloc[:middle], values.iloc[middle:])
             return np.concatenate([self._refused_values(name, half) for half in halves])
         return np.zeros(len(values), dtype=bool)

@@ -11,14 +11,8 @@ from .._errors import ConformalError, rows_named
 from .._families.names import family_name, is_binomial, link_name
 from .._families.support import Support, possible_means
 from .._families.variance import trials_of
-from .interface import (
-    FittedModel,
-    Whitened,
-    linear_predictor,
-    not_converged,
-    not_fitted,
-    typical_size,
-)
+from .interface import FittedModel, not_converged, not_fitted, typical_size
+from .linear_models import Whitened, linear_predictor
 
 # A linear predictor that still moves this far, when the deviance has settled, is on its way to
 # infinity. Such steps are near 1 under the log and the logit; those of a finite fit are tiny.
@@ -33,6 +27,8 @@ _PROBES = np.array([-3.0, -0.5, 0.5, 3.0])
 
 
 class _Solution(NamedTuple):
+    """A fitted GLM, as a pickle stores it."""
+
     coefficients: Floats
     converged: bool
     separated: bool = False  # format 1 did not store it
@@ -67,7 +63,10 @@ def check_response(family: Any, sample: Sample) -> None:
 
 
 def fit_glm(family: Any, rows: Rows, y: Floats, sample: Sample, key: str) -> FittedModel:
-    """With trials, y and the predictions count successes."""
+    """The family's GLM, fitted to `rows`. `key` names it among the stored fits.
+
+    With trials, y and the predictions count successes.
+    """
     stored: Any = sample.remembered(key, lambda: tuple(_solve(family, rows, y)))
     solution = _Solution(*stored)
     linear = linear_predictor(solution.coefficients)
@@ -79,13 +78,24 @@ def fit_glm(family: Any, rows: Rows, y: Floats, sample: Sample, key: str) -> Fit
         with np.errstate(all="ignore"):
             return family.link.inverse(linear(rows)) * trials_of(family, rows)
 
-    name, messages = family_name(family), []
-    if _leaves_the_range(family) and not isinstance(
-        family.link, tuple(getattr(family, "safe_links", ()))
-    ):
+    # The inverse link turns the rounding of the linear predictor into a share of the mean.
+    terms = float((np.abs(rows.x) @ np.abs(np.nan_to_num(solution.coefficients))).mean())
+    size = typical_size(y)
+    size += terms if link_name(family) == "identity" else size * min(terms, _LARGEST_TERMS)
+    messages = _warnings(family, solution)
+    return FittedModel(
+        predict, size, solution.coefficients, messages, has_link=True, unchecked=unchecked
+    )
+
+
+def _warnings(family: Any, solution: _Solution) -> tuple[str, ...]:
+    name = family_name(family)
+    messages = []
+    safe_links = tuple(getattr(family, "safe_links", ()))
+    if _leaves_the_range(family) and not isinstance(family.link, safe_links):
         messages.append(
             f"The {link_name(family)} link can give means that the {type(family).__name__} "
-            f"family cannot have, and nothing is ruled out for such rows. {_safe_link(family)}."
+            f"family cannot have, and nothing is ruled out for such rows. {_link_cure(family)}."
         )
     if solution.separated:
         messages.append(
@@ -95,25 +105,21 @@ def fit_glm(family: Any, rows: Rows, y: Floats, sample: Sample, key: str) -> Fit
         )
     elif not solution.converged:
         messages.append(not_converged(name))
-    # The inverse link turns the rounding of the linear predictor into a share of the mean.
-    terms = float((np.abs(rows.x) @ np.abs(np.nan_to_num(solution.coefficients))).mean())
-    size = typical_size(y)
-    size += terms if link_name(family) == "identity" else size * min(terms, _LARGEST_TERMS)
-    return FittedModel(
-        predict, size, solution.coefficients, tuple(messages), has_link=True, unchecked=unchecked
-    )
+    return tuple(messages)
 
 
-def _means(family: Any, predictors: Floats) -> Floats:
+def _means(family: Any, eta: Floats) -> Floats:
+    """The means of one trial at some linear predictors; NaN where the family cannot have them."""
     with np.errstate(all="ignore"):
-        return possible_means(family, np.asarray(family.link.inverse(predictors)))
+        return possible_means(family, np.asarray(family.link.inverse(eta)))
 
 
 def _leaves_the_range(family: Any) -> bool:
+    """Whether the link can give a mean that the family cannot have."""
     return bool(np.isnan(_means(family, _PROBES)).any())
 
 
-def _safe_link(family: Any) -> str:
+def _link_cure(family: Any) -> str:
     link = "Logit" if is_binomial(family) else "Log"
     return f"Give the family link=sm.families.links.{link}()"
 
@@ -121,17 +127,20 @@ def _safe_link(family: Any) -> str:
 def _solve(family: Any, rows: Rows, y: Floats) -> _Solution:
     from statsmodels.genmod.generalized_linear_model import GLM
 
-    whitened, own, trials = Whitened(rows), copy.deepcopy(family), trials_of(family, rows)
-    own.safe_links = [type(own.link)]  # `fit_glm` warns of the link once, and not in every fold
-    x, weights = whitened(rows), np.broadcast_to(trials, len(y)).copy()
+    whitened = Whitened(rows)
+    x = whitened(rows)
+    trials = trials_of(family, rows)
+    weights = np.broadcast_to(trials, len(y)).copy()
+    quiet = copy.deepcopy(family)
+    quiet.safe_links = [type(quiet.link)]  # we warn of the link once, and not in every fold
     start = None if y.any() else np.zeros(x.shape[1])  # its own start takes the log of the mean
     try:
         with np.errstate(all="ignore"):
-            result = GLM(y / trials, x, own, rows.offset, var_weights=weights).fit(start)
+            result = GLM(y / trials, x, quiet, rows.offset, var_weights=weights).fit(start)
     except Warning:  # the user's filters made it an error
         raise
     except Exception as error:
-        cure = _safe_link(family) if _leaves_the_range(family) else "Use more rows or fewer terms"
+        cure = _link_cure(family) if _leaves_the_range(family) else "Use more rows or fewer terms"
         raise not_fitted(family_name(family), error, cure) from error
     before, after = result.fit_history["params"][-2:]
     diverging = (np.abs(x @ (after - before)) > _DIVERGING_STEP) | (not result.converged)

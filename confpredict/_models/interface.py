@@ -1,18 +1,24 @@
-"""A fitted regression model as the split and cross-validation methods see it."""
+"""A regression model as the methods see it, whichever library it comes from."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .._arrays import Floats, Rows
+from .._arrays import ROUNDING, Floats, Rows
+from .._design.sample import Sample
 from .._errors import ConformalError
 from .._numerics.linear import LinearFit
 
 
 @dataclass(frozen=True)
 class FittedModel:
-    predict: Callable[[Rows], Floats]  # NaN where it has no usable prediction
+    """A model that was fitted here, to some of the training rows."""
+
+    predict: Callable[[Rows], Floats]  # (n_rows,), NaN where it has no usable prediction
     size: float  # beside a prediction's own, the size of the numbers that it was rounded with
     coefficients: Floats | None = None
     warnings: tuple[str, ...] = ()  # as in `FittedMethod`
@@ -20,40 +26,60 @@ class FittedModel:
     has_link: bool = False  # whether an offset enters on the scale of a link
     unchecked: Callable[[Rows], Floats] | None = None  # `predict`, with impossible means left in
 
-
-class Whitened:
-    """The design in orthonormal coordinates, in which iterative solvers are well behaved."""
-
-    def __init__(self, rows: Rows) -> None:
-        self._linear = LinearFit(rows, rows.offset)
-        self._scale = np.sqrt(len(rows))
-        if not len(self._linear.kept):
-            raise ConformalError("This model needs a term or an intercept. Write y ~ 1 at least.")
-
-    def __call__(self, rows: Rows) -> Floats:
-        return self._linear.whitened(rows) * self._scale
-
-    def coefficients(self, weights: Floats) -> Floats:
-        """The design's own coefficients, NaN where aliased."""
-        coefficients = self._linear.uncentred(self._linear.whitening @ weights * self._scale)
-        coefficients[self._linear.aliased] = np.nan
-        return coefficients
+    @classmethod
+    def of_least_squares(cls, linear: LinearFit) -> "FittedModel":
+        return cls(linear.predict, linear.noise / ROUNDING, linear.coefficients)
 
 
-def linear_predictor(coefficients: Floats) -> Callable[[Rows], Floats]:
-    known = np.nan_to_num(coefficients)
-    return lambda rows: rows.x @ known + rows.offset
+class PrefitModel(ABC):
+    """A model that the user fitted elsewhere, for `Prefit` to calibrate."""
+
+    name: str
+    #: The data's columns that it reads; None if it takes them by position.
+    column_names: list[str] | None
+    #: Its statsmodels family, if it has one.
+    family: Any = None
+
+    @property
+    def params(self) -> pd.Series:
+        return pd.Series(np.empty(0))
+
+    @abstractmethod
+    def inputs_to_try(self, sample: Sample) -> list[Callable[[Rows], Any]]:
+        """Functions from rows to the model's input, the likeliest first."""
+
+    @abstractmethod
+    def predict(self, x: Any, offset: Floats) -> Floats:
+        """The model's own predictions from such an input, (n_rows,), with the offset applied."""
+
+    def means(self, predicted: Floats, rows: Rows) -> Floats:
+        """Those predictions on the scale of the response."""
+        return predicted
+
+    @abstractmethod
+    def warnings(self, sample: Sample) -> list[str]:
+        """What seems amiss between the model and the formula."""
+
+    @abstractmethod
+    def seen_rows(self, sample: Sample, fit: Floats) -> int:
+        """How many of the sample's rows it was plainly fitted to. `fit` predicts them."""
+
+    @abstractmethod
+    def for_pickling(self) -> Any:
+        """An object that unpickles as the user's model."""
 
 
 def typical_size(y: Floats) -> float:
+    """The mean absolute value."""
     return float(np.abs(y).mean())
 
 
 def described(error: Exception) -> str:
     """Another library's error on one line, without the pages of advice that some append."""
     lines = [line.strip() for line in str(error).splitlines() if line.strip()]
-    # A search that failed in every fit ends with the cause; other errors start with it.
-    line = lines[-1 if "Traceback (most recent call last):" in lines else 0] if lines else ""
+    line = lines[0] if lines else ""
+    if "Traceback (most recent call last):" in lines:  # a failed search ends with the cause
+        line = lines[-1]
     return f"{type(error).__name__}: {line.rstrip('.:')}"
 
 

@@ -3,7 +3,8 @@
 import inspect
 import pickle
 import re
-from functools import cached_property, partial
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ from .._families.names import family_name, is_family
 from .._families.support import possible_means
 from .._families.variance import trials_of
 from . import features
-from .estimators import added_log_offsets
+from .interface import PrefitModel
+from .offsets import added_log_offsets
 from .seen_rows import shared_rows
 
 # A quoted column as in Q("a b"), or a name that is no attribute, function or keyword argument.
@@ -27,39 +29,33 @@ def is_statsmodels(model: Any) -> bool:
     return any(kind.__module__.startswith("statsmodels.") for kind in type(model).__mro__)
 
 
-class StatsmodelsResult:
+class PrefitStatsmodels(PrefitModel):
+    """A statsmodels result, which was fitted to a formula, to a DataFrame or to arrays."""
+
     def __init__(self, result: Any) -> None:
-        self._result, self._model = result, result.model
-        self._data, self._formula = result.model.data, getattr(result.model, "formula", None)
+        self._result = result
+        self._model = result.model
+        self._data = result.model.data
+        self._formula = getattr(result.model, "formula", None)
+        left, _, self._right_side = str(self._formula).partition("~")
+        self._left_side = left.strip()
         self._has_link = "offset" in inspect.signature(self._model.predict).parameters
-
-    @cached_property
-    def family(self) -> Any:
-        from statsmodels.discrete.discrete_model import BinaryModel, MultinomialModel
-        from statsmodels.genmod.families import Binomial
-
-        if isinstance(self._model, BinaryModel) and not isinstance(self._model, MultinomialModel):
-            return Binomial()
-        family = getattr(self._model, "family", None)
-        return family if is_family(family) else None
-
-    @property
-    def name(self) -> str:
+        self.family = _family_of(self._model)
         kind = type(self._model).__name__
-        return family_name(self.family) if kind == "GLM" else kind
+        self.name = family_name(self.family) if kind == "GLM" else kind
+        self.column_names = self._column_names()
 
     @property
     def params(self) -> pd.Series:
         params = self._result.params
         return pd.Series(params if np.ndim(params) == 1 else np.empty(0), dtype=float)
 
-    @cached_property
-    def names(self) -> list[str] | None:
-        """The data's columns that the model reads; None if it was fitted to arrays."""
+    def _column_names(self) -> list[str] | None:
         if self._formula is not None:
-            used = {quoted or word for quoted, word in _NAME.findall(self._sides[1])}
+            used = {quoted or word for quoted, word in _NAME.findall(self._right_side)}
             return [name for name in getattr(self._data, "frame", ()) if name in used]
-        exog, names = self._data.orig_exog, list(self._model.exog_names or ())
+        exog = self._data.orig_exog
+        names = list(self._model.exog_names or ())
         if exog is None:  # after remove_data(), only the names tell
             others = [name for name in names if name != "const"]
             return None if others == [f"x{i + 1}" for i in range(len(others))] else names
@@ -68,23 +64,17 @@ class StatsmodelsResult:
         labels = list(pd.DataFrame(exog).columns)
         return labels if all(isinstance(label, str) for label in labels) else None
 
-    @property
-    def _sides(self) -> tuple[str, str]:
-        left, _, right = str(self._formula).partition("~")
-        return left.strip(), right
-
-    def offers(self, sample: Sample) -> list[Any]:
-        """Functions from rows to the model's input, to be tried in turn."""
-        layout, constant = sample.layout, self._constant
+    def inputs_to_try(self, sample: Sample) -> list[Callable[[Rows], Any]]:
+        layout = sample.layout
+        constant = self._constant
         self._check_offset(sample)
-        if self.names is None:
+        if self.column_names is None:
             if self._model.exog is not None:  # remove_data() takes it away
-                width = self._model.exog.shape[1] - (constant is not None)
+                width = self._model.exog.shape[1] - (0 if constant is None else 1)
                 features.check_width(self.name, width, sample)
             return [self._by_position]
-        names = [name for place, name in enumerate(self.names) if place != constant]
-        if absent := [name for name in names if name not in features.available(layout)]:
-            raise features.lacking_columns(self.name, absent, layout)
+        names = [name for place, name in enumerate(self.column_names) if place != constant]
+        features.check_available(self.name, names, layout)
         if self._formula is None:
             return [partial(self._by_name, sample, tuple(names))]
         columns = tuple(dict.fromkeys([*names, *layout.columns]))
@@ -94,7 +84,7 @@ class StatsmodelsResult:
 
     @property
     def _constant(self) -> int | None:
-        """The place of the column of ones, which a formula supplies by itself."""
+        """The place of the column of ones; None if there is none, or a formula supplies it."""
         place = getattr(self._data, "const_idx", None)
         if self._formula is not None or place is None:
             return None
@@ -111,7 +101,7 @@ class StatsmodelsResult:
         return x if self._constant is None else np.insert(x, self._constant, 1.0, axis=1)
 
     def _check_offset(self, sample: Sample) -> None:
-        """Given new rows, statsmodels takes the offset to be 0."""
+        """Refuse a formula that lacks the model's offset, which statsmodels would take to be 0."""
         for kind, term in (("exposure", "offset(log(t))"), ("offset", "offset(t)")):
             if np.any(getattr(self._model, kind, None)) and not sample.layout.offsets:
                 raise ConformalError(
@@ -121,14 +111,15 @@ class StatsmodelsResult:
 
     def predict(self, x: Any, offset: Floats) -> Floats:
         linked = self._has_link and offset.any()
+        options = {"offset": offset} if linked else {}
         with np.errstate(all="ignore"):
-            predicted = self._result.predict(x, **({"offset": offset} if linked else {}))
+            predicted = self._result.predict(x, **options)
         return features.one_for_each_row(predicted, len(offset)) + (0 if linked else offset)
 
     def means(self, predicted: Floats, rows: Rows) -> Floats:
-        """A binomial model predicts a probability, and the answer counts successes."""
         if self.family is None:
             return predicted
+        # A binomial model predicts a probability, and the answer counts successes.
         return possible_means(self.family, predicted) * trials_of(self.family, rows)
 
     def warnings(self, sample: Sample) -> list[str]:
@@ -138,13 +129,12 @@ class StatsmodelsResult:
                 f"remove_data() took the names of the columns from the model {self.name}, so it "
                 "gets them in the formula's order. Check that order, or keep the model's data."
             )
-        theirs, ours = self._sides[0], sample.layout.response
+        theirs = self._left_side
+        ours = sample.layout.response
         # Two transforms can be one in other words. Only a transform beside none is a mismatch.
         bare, other = sorted((theirs, ours), key=len)
-        wraps = re.fullmatch(
-            rf"(?!I\(\w+\)|Q\(|C\(|cbind\()[\w.]+\(.*\b{re.escape(bare)}\b.*\)", other
-        )
-        if self._formula is not None and wraps:
+        transform_of_bare = rf"(?!I\(\w+\)|Q\(|C\(|cbind\()[\w.]+\(.*\b{re.escape(bare)}\b.*\)"
+        if self._formula is not None and re.fullmatch(transform_of_bare, other):
             messages.append(
                 f"The model {self.name} predicts {theirs}, but the formula's left side is {ours}. "
                 "The guarantee holds, but the intervals are far too wide. Make the two the same."
@@ -165,16 +155,16 @@ class StatsmodelsResult:
         return shared_rows(pd.DataFrame(own, getattr(self._data, "row_labels", None)), ours)
 
     def for_pickling(self) -> Any:
-        return (
-            self._result if self._formula is None else _WithNames(self._result, self._variables())
-        )
+        if self._formula is None:
+            return self._result
+        return _WithNames(self._result, self._variables())
 
     def _variables(self) -> dict[str, Any]:
         """The caller's functions and constants that the model's formula uses."""
         found: dict[str, Any] = {"np": np, "numpy": np, "pd": pd}
         words = set(re.findall(r"\w+", str(self._formula)))
         # patsy keeps none of the left side's, which are most likely numpy's.
-        called = re.findall(r"(?<![\w.])(\w+)\(", self._sides[0])
+        called = re.findall(r"(?<![\w.])(\w+)\(", self._left_side)
         found |= {name: getattr(np, name) for name in called if hasattr(np, name)}
         design = getattr(self._data, "model_spec", None) or getattr(self._data, "design_info", None)
         for factor in getattr(design, "factor_infos", {}).values():
@@ -184,20 +174,32 @@ class StatsmodelsResult:
 
 
 class _WithNames:
-    """Unpickles as the result, from code that sees the names which its formula uses.
+    """A stand-in that unpickles as the result, in code that sees the names which its formula uses.
 
     When it is loaded, a result evaluates its formula again, with the variables of the function
     that is one to three calls above it. Those would be ours, and not the user's.
     """
 
     def __init__(self, result: Any, variables: dict[str, Any]) -> None:
-        self._result, self._variables = result, variables
+        self._result = result
+        self._variables = variables
 
     def __reduce__(self) -> Any:
         import cloudpickle
 
         stored = {"_load": pickle.loads, "_stored": cloudpickle.dumps(self._result, protocol=4)}
         return eval, ("(lambda: (lambda: _load(_stored))())()", self._variables | stored)
+
+
+def _family_of(model: Any) -> Any:
+    """A statsmodels model's family, with the binomial for Logit and Probit; else None."""
+    from statsmodels.discrete.discrete_model import BinaryModel, MultinomialModel
+    from statsmodels.genmod.families import Binomial
+
+    if isinstance(model, BinaryModel) and not isinstance(model, MultinomialModel):
+        return Binomial()
+    family = getattr(model, "family", None)
+    return family if is_family(family) else None
 
 
 def _without_categories(frame: pd.DataFrame) -> pd.DataFrame:

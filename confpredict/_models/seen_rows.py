@@ -24,12 +24,14 @@ def shared_rows(fitted_to: pd.DataFrame, rows: pd.DataFrame) -> int:
     with np.errstate(over="ignore"):
         both = np.vstack([fitted_to, rows]).astype(np.float32).astype(float)
     codes = pd.DataFrame(both).groupby(list(range(both.shape[1])), dropna=False).ngroup().to_numpy()
-    old, new, n = codes[: len(fitted_to)], codes[len(fitted_to) :], len(fitted_to)
+    n = len(fitted_to)
+    old, new = np.split(codes, [n])
     counts = np.bincount(old, minlength=codes.max() + 1)
 
     # A fresh row equals some old one about as often as an old one equals another (Good-Turing).
     # Such twins come in pairs, so their number has a variance of about twice its mean.
-    twins, matches = int(counts[counts > 1].sum()), int((counts[new] > 0).sum())
+    twins = int(counts[counts > 1].sum())
+    matches = int((counts[new] > 0).sum())
     rate = min(1.0, (twins + 3 * np.sqrt(2 * twins) + 1) / n)
     if binom.sf(matches - 1, len(new), rate) < _CHANCE:
         return matches

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Floats, Mask
+from .._arrays import Floats, Ints, Mask
 
 
 def mass_of(chosen: Mask, masses: Floats | None) -> Floats:
@@ -18,9 +18,11 @@ def mass_of(chosen: Mask, masses: Floats | None) -> Floats:
 def largest(values: Floats, masses: Floats | None, needed: Floats | float) -> Floats:
     """For each row of `values`, the greatest t with mass{values >= t} >= needed.
 
-    With no masses that is the needed-th largest. `values` may be overwritten.
+    `values` is (n_new, n), and may be overwritten. With no masses t is the needed-th largest.
     """
-    needed, each, n = np.asarray(needed), np.arange(len(values)), values.shape[1]
+    needed = np.asarray(needed)
+    each = np.arange(len(values))
+    n = values.shape[1]
     if masses is None:
         places = n - needed.astype(np.intp)
         if places.size == 1 or (places.size and places.min() == places.max()):
@@ -33,11 +35,18 @@ def largest(values: Floats, masses: Floats | None, needed: Floats | float) -> Fl
     return values[each, order[each, np.minimum(places, n - 1)]]
 
 
+def consecutive(starts: Ints, counts: Ints) -> Ints:
+    """The positions start, start + 1, ..., so many for each start, end to end."""
+    before = np.cumsum(counts) - counts
+    return np.arange(counts.sum()) + np.repeat(starts - before, counts)
+
+
 class SortedScores:
     """Scores that are the same for every new row, from the largest down."""
 
     def __init__(self, scores: Floats, masses: Floats | None) -> None:
-        self.scores, self.masses = scores, masses
+        self.scores = scores
+        self.masses = masses
         self._selected: dict[int, float] = {}
 
     @cached_property
@@ -49,6 +58,7 @@ class SortedScores:
 
     @property
     def descending(self) -> Floats:
+        """The n scores, from the largest down."""
         return self._sorted[0]
 
     @property
@@ -72,4 +82,5 @@ class SortedScores:
         return np.cumsum(np.bincount(place, self.masses)[::-1])[::-1][place]
 
     def mass_at_least(self, values: Floats) -> Floats:
+        """For each value, the mass of the scores that are at least it."""
         return self.cumulative[np.searchsorted(-self.descending, -values, side="right")]

@@ -19,12 +19,17 @@ _LIBRARIES = ("confpredict", "numpy", "scipy", "pandas", "patsy", "statsmodels",
 
 
 def record(fit: Fit) -> dict[str, Any]:
+    """A few answers and the libraries' versions, to be stored with the fit."""
     return {"answers": _answers(fit).tolist(), "versions": _versions()}
 
 
 def compare(stored: dict[str, Any], fit: Fit, held: list[Mapping[str, Any]]) -> None:
-    """`held` are the method's options and the caller's constants, by name."""
-    before, now = np.array(stored["answers"]), _answers(fit)
+    """Warn, with the likely cause, if the fit's answers are not those of a stored `record`.
+
+    `held` are the method's options and the caller's constants, by name.
+    """
+    before = np.array(stored["answers"])
+    now = _answers(fit)
     finite = before[np.isfinite(before)]
     slack = _TOLERANCE * np.ptp(finite) if len(finite) else 0.0
     if before.shape == now.shape and np.allclose(now, before, _ROUNDING, slack, equal_nan=True):
@@ -55,7 +60,7 @@ def _versions() -> dict[str, str]:
 
 
 def _answers(fit: Fit) -> Floats:
-    """For rows spread through the training rows. A search for each region would be slow."""
+    """The regions of a few training rows; on a grid, where those are slow, their plausibilities."""
     design = fit.design
     positions = np.unique((2 * np.arange(_ROWS) + 1) * len(design.y) // (2 * _ROWS))
     new = design.as_new_rows().take(positions)

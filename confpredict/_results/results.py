@@ -1,4 +1,4 @@
-"""The public face of a fit. The work is done in the modules that it calls."""
+"""`ConformalResults`, the public face of a fit. The modules that it calls do the work."""
 
 from typing import TYPE_CHECKING, Any, Literal, NoReturn
 

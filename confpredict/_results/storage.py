@@ -27,15 +27,17 @@ FORMAT_VERSION = 2
 
 
 def store(fit: Fit) -> dict[str, Any]:
+    """The state that a pickle holds."""
     request = fit.request
-    confidence, method = request.level.confidence, request.method
+    confidence = request.level.confidence
+    method = request.method
     objects = {
         "options": None if method is None else method._options,
-        "arguments": {k: value for k, value in request.options.items() if value is not None},
+        "arguments": {name: value for name, value in request.options.items() if value is not None},
         "constants": fit.constants,
         "memory": fit.stored,
     }
-    record = drift.record(fit)  # first, as answering can add to the memory
+    record = drift.record(fit)  # first, as answering can add to `fit.stored`
     return {
         "format_version": FORMAT_VERSION,
         "formula": request.formula,
@@ -50,7 +52,7 @@ def store(fit: Fit) -> dict[str, Any]:
 
 
 def _dumped(objects: dict[str, Any]) -> bytes:
-    """Plain pickle cannot carry a lambda, or a function from a script, to a new process."""
+    """The objects by cloudpickle, which can carry a lambda or a script's function to a process."""
     import cloudpickle
 
     try:
@@ -63,6 +65,7 @@ def _dumped(objects: dict[str, Any]) -> bytes:
 
 
 def restore(state: dict[str, Any]) -> Fit:
+    """The fit, rebuilt from the state of any format."""
     version = state.get("format_version")
     if version not in range(1, FORMAT_VERSION + 1):
         raise ConformalError(
@@ -73,12 +76,13 @@ def restore(state: dict[str, Any]) -> Fit:
     if version == 1:
         objects["arguments"] = {name: state[name] for name in ("weights", "by", "missing")}
         objects["memory"]["inputs"] = ()  # estimators got the design matrix of the complete rows
-    confidence = state["confidence"] and Fraction(state["confidence"])
+    confidence = None if state["confidence"] is None else Fraction(state["confidence"])
+    method = None if state["method"] is None else CLASSES[state["method"]](**objects["options"])
     request = Request(
         state["formula"],
         state["shape"],
         Level(Fraction(state["alpha"]), confidence),
-        state["method"] and CLASSES[state["method"]](**objects["options"]),
+        method,
         **objects["arguments"],
     )
     if version == 1 and request.method == LeastSquares():
@@ -91,16 +95,20 @@ def restore(state: dict[str, Any]) -> Fit:
 
 def trimmed(fit: Fit) -> Fit:
     """The same fit on a table without the columns that it does not use."""
-    data, used = fit.data, {*fit.spec.columns, *fit.subset_columns}
-    if callable(h := fit.method._user_term):  # it may read a column on new rows alone
-        used |= words_in(h)
+    data = fit.data
+    used = {*fit.spec.columns, *fit.subset_columns}
+    user_term = fit.method._user_term
+    if callable(user_term):  # it may read a column on new rows alone
+        used |= words_in(user_term)
     text = unicodedata.normalize("NFKC", fit.spec.text)
-    # A formula that removes a column, as `. - id` does, still needs its name.
-    removes = [n for n in data.names if "-" in text and unicodedata.normalize("NFKC", n) in text]
-    blank = numbers(np.full(len(data), np.nan))
-    names = [name for name in data.names if name in used or name in removes]
-    table = Table.of({name: data[name] if name in used else blank for name in names}, data.index)
-    return _rebuilt(fit.request, table, fit.constants, dict(fit.stored))
+    columns = {}
+    for name in data.names:
+        if name in used:
+            columns[name] = data[name]
+        elif "-" in text and unicodedata.normalize("NFKC", name) in text:
+            # A formula that removes a column, as `. - id` does, still needs its name.
+            columns[name] = numbers(np.full(len(data), np.nan))
+    return _rebuilt(fit.request, Table.of(columns, data.index), fit.constants, dict(fit.stored))
 
 
 def _rebuilt(

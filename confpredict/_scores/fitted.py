@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._arrays import ALL, Floats, Ints, Mask, Rows, Selector, Side
 from .._design.sample import Sample
+from .._models.interface import FittedModel
 from .._numerics.linear import LinearFit
 from .._terms.splines import Span
 from .scores import Scores
@@ -38,7 +39,7 @@ class SmoothTerm(NamedTuple):
 
 
 class FittedMethod(ABC):
-    """A method after it has seen the training rows."""
+    """A method that has seen the training rows: its scores, and how it describes itself."""
 
     #: Named coefficient vectors, an entry for each design column; the first is `params`.
     coefficients: dict[str, Floats]
@@ -78,14 +79,21 @@ class FittedMethod(ABC):
 
     @abstractmethod
     def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
-        """`members` selects among the scored rows, and `masses` are theirs; None is one each.
+        """The scores of the `members` among the scored rows, for one side of a region.
 
-        `paired` says that the other side is wanted too.
+        `masses` are the members'; None is one each. `paired` says that the side is one tail of an
+        equal-tailed region.
         """
 
     def unanswerable(self, rows: Rows) -> Mask:
         """New rows about which the training rows say nothing. They get the whole line."""
         return np.zeros(len(rows), dtype=bool)
+
+    def adopt_warnings(self, *models: FittedModel) -> None:
+        """Repeat what the models say of their fits, each sentence once."""
+        for model in models:
+            self.warnings = tuple(dict.fromkeys(self.warnings + model.warnings))
+            self.approximations = tuple(dict.fromkeys(self.approximations + model.approximations))
 
     def most_missed(self, alpha: Fraction) -> Fraction | None:
         """The proven miss rate, when it is more than the calibration's own."""
@@ -105,16 +113,19 @@ class FittedMethod(ABC):
     def regressors(self) -> Floats:
         """The scored rows' columns that `residuals` were fitted on, a constant aside."""
         rows = _filled(self.sample.rows).take(ALL if self.sample.fitting is None else self.scored)
-        return rows.predictors if rows.weights is None else rows.x * np.sqrt(rows.weights)[:, None]
+        if rows.weights is None:
+            return rows.predictors
+        return rows.x * np.sqrt(rows.weights)[:, None]
 
     @cached_property
     def leverages(self) -> Floats:
-        """Of every training row; by default in the least-squares fit to the design."""
+        """Every training row's leverage; by default in the least-squares fit to the design."""
         return LinearFit(_filled(self.sample.rows), self.sample.y).influence[1]
 
     # How the fit describes itself.
 
     def params(self) -> pd.Series:
+        """What `ConformalResults.params` gives."""
         first = next(iter(self.coefficients.values()), None)
         if first is None:
             return pd.Series(np.empty(0))
@@ -129,8 +140,9 @@ class FittedMethod(ABC):
         if not (self.coefficients and self.sample.layout.names):
             return []
         frame = pd.DataFrame(self.coefficients, pd.Index(self.sample.layout.names, name="term"))
-        part = ", from the fitting rows" * (self.sample.fitting is not None)
-        return [SummaryTable(f"Coefficients{part}", frame)]
+        if self.sample.fitting is None:
+            return [SummaryTable("Coefficients", frame)]
+        return [SummaryTable("Coefficients, from the fitting rows", frame)]
 
     def notes(self) -> list[str]:
         """Remarks for the summary, which are no warnings."""
@@ -150,8 +162,11 @@ class FittedMethod(ABC):
 
 
 def _filled(rows: Rows) -> Rows:
-    """With a column's mean in place of the missing values that some models accept."""
-    if rows.frame is None or not (gaps := np.isnan(rows.x)).any():
+    """The rows with a column's mean in place of the missing values that some models accept."""
+    if rows.frame is None:
+        return rows
+    gaps = np.isnan(rows.x)
+    if not gaps.any():
         return rows
     means = np.nansum(rows.x, axis=0) / np.maximum(1, (~gaps).sum(axis=0))
     return replace(rows, x=np.where(gaps, means, rows.x))

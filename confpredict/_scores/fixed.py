@@ -16,57 +16,66 @@ EXTRA_ALLOWANCE = 1.25
 
 
 class FixedScores(Scores):
-    """The region is where the score is at most one of the training scores."""
+    """Scores that ignore the new row. Its region is where its score is at most one of them."""
 
     def __init__(self, scores: Floats, masses: Floats | None) -> None:
-        self._ladder = SortedScores(scores, masses)
+        self._sorted = SortedScores(scores, masses)
 
     @abstractmethod
     def _solver(self, rows: Rows) -> Callable[[Any], tuple[Floats, Floats]]:
         """A function from thresholds to the ends of the regions of `rows`."""
 
     def own(self) -> Floats:
-        return self._ladder.scores
+        return self._sorted.scores
 
     def threshold(self, needed: float) -> float:
-        return float(self._ladder.threshold(np.array([needed]))[0])
+        """The greatest score in a region."""
+        return float(self._sorted.threshold(np.array([needed]))[0])
 
     def ends(self, rows: Rows, needed: Floats) -> tuple[Floats, Floats]:
-        return self._solver(rows)(self._ladder.threshold(needed))
+        return self._solver(rows)(self._sorted.threshold(needed))
 
     def mass(self, rows: Rows, y: Floats) -> Floats:
-        """By the largest rank whose region holds y, so that the two can never disagree."""
-        solve, n = self._solver(rows), len(self._ladder.scores)
-        counts = np.zeros(len(rows), dtype=np.int64)
+        # Bisect for the largest rank whose region holds y, so that `ends` can never disagree.
+        solve = self._solver(rows)
+        n = len(self._sorted.scores)
+        ranks = np.zeros(len(rows), dtype=np.int64)
         for bit in reversed(range(n.bit_length())):
-            trial = np.minimum(counts + (1 << bit), n)
-            lower, upper = solve(self._ladder.descending[trial - 1])
-            counts = np.where((lower <= y) & (y <= upper), trial, counts)
-        return self._ladder.cumulative[counts]
+            trial = np.minimum(ranks + (1 << bit), n)
+            lower, upper = solve(self._sorted.descending[trial - 1])
+            ranks = np.where((lower <= y) & (y <= upper), trial, ranks)
+        return self._sorted.cumulative[ranks]
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """Where a model puts the response: a score is the distance outside, in units of `scale`."""
+    """Where a model puts each row's response: from `low` to `high`, which may be one point.
+
+    A score is the distance outside that, in units of `scale`. Each array is (n_rows,).
+    """
 
     fit: Floats
     low: Floats
     high: Floats
-    size: Any  # of the terms that were added up, which sets the rounding allowance
+    size: Any  # of the terms that were added up, which sets the allowance for rounding
     scale: Any = 1.0
-    anchor: Floats | None = None  # a point that every region keeps
+    always_in: Floats | None = None  # a response that every region keeps
 
     @classmethod
-    def around(cls, fit: Floats, size: Any, scale: Any = 1.0) -> "Prediction":
-        return cls(fit, fit, fit, size, scale)
+    def point(cls, fit: Floats, size: Any) -> "Prediction":
+        return cls(fit, fit, fit, size)
 
     def allowance(self, y: Any) -> Floats:
-        # With nothing added to the response, as in y ~ 1, nothing is rounded.
+        """The rounding error of adding y to the prediction. In y ~ 1 nothing is added."""
         return np.where(self.size > 0, ROUNDING * (self.size + np.abs(y)), 0.0)
 
 
 class ResidualScores(FixedScores):
-    """Scores from a band. Without a model, `shifted` moves the fit by the median residual."""
+    """Scores that are the responses' distances outside a `Prediction`.
+
+    A method that estimates nothing asks for `add_median`, which moves the point prediction by the
+    median residual.
+    """
 
     def __init__(
         self,
@@ -75,7 +84,7 @@ class ResidualScores(FixedScores):
         y: Floats,
         masses: Floats | None,
         side: Side,
-        shifted: bool,
+        add_median: bool = False,
     ) -> None:
         prediction = predict(rows)
         below = -np.inf if side == "upper" else prediction.low - y
@@ -83,8 +92,9 @@ class ResidualScores(FixedScores):
         scores = (np.maximum(below, above) + prediction.allowance(y)) / prediction.scale
         # A row that the model cannot predict counts against every new row.
         super().__init__(np.where(np.isnan(scores), np.inf, scores), masses)
-        self._predict, self._side = predict, side
-        self._shift = _median(y - prediction.fit) if shifted else 0.0
+        self._predict = predict
+        self._side = side
+        self._shift = _median(y - prediction.fit) if add_median else 0.0
 
     def centre(self, rows: Rows) -> Floats:
         return self._predict(rows).fit + self._shift
@@ -95,19 +105,18 @@ class ResidualScores(FixedScores):
         def solve(threshold: Any) -> tuple[Floats, Floats]:
             margin = threshold * prediction.scale
             margin = margin + prediction.allowance(margin)
-            lower, upper = prediction.low - margin, prediction.high + margin
-            if prediction.anchor is not None:
-                lower, upper = (
-                    np.minimum(lower, prediction.anchor),
-                    np.maximum(upper, prediction.anchor),
-                )
+            lower = prediction.low - margin
+            upper = prediction.high + margin
+            if prediction.always_in is not None:
+                lower = np.minimum(lower, prediction.always_in)
+                upper = np.maximum(upper, prediction.always_in)
             return open_ends(self._side, lower, upper)
 
         return solve
 
 
 def _median(values: Floats) -> float:
-    """As np.median, whose overhead is most of the cost of a small fit's scores."""
+    """The median, without np.median's overhead, which is most of the cost of a small fit."""
     n = len(values)
     values.partition([(n - 1) // 2, n // 2, n - 1])  # a NaN goes last
     return np.nan if np.isnan(values[-1]) else float(values[(n - 1) // 2] + values[n // 2]) / 2
@@ -116,4 +125,4 @@ def _median(values: Floats) -> float:
 def summed(rows: Rows, weight: float) -> Prediction:
     """The offset plus `weight` times the sum of the design columns, intercept aside."""
     size = abs(weight) * np.abs(rows.predictors).sum(axis=1) + np.abs(rows.offset)
-    return Prediction.around(weight * rows.predictors.sum(axis=1) + rows.offset, size)
+    return Prediction.point(weight * rows.predictors.sum(axis=1) + rows.offset, size)

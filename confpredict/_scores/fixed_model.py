@@ -1,21 +1,20 @@
-"""The fits of the methods that hold a model still, and score other rows against its band."""
+"""What the methods share that hold one model still, and score other rows against it."""
 
 from abc import abstractmethod
 
 import numpy as np
 
-from .._arrays import Floats, Mask, Rows, Selector, Side
+from .._arrays import ALL, Floats, Mask, Rows, Selector, Side
 from .._design.sample import Sample
 from .._errors import rows_named
 from .._models.features import REFUSED_ROW
-from .._models.interface import FittedModel
 from .fitted import FittedMethod
 from .fixed import Prediction, ResidualScores
 from .scores import Scores
 
 
 class FittedWithFixedModel(FittedMethod):
-    """A fit whose scores are the calibration rows' distances outside a band."""
+    """A fit whose scores are the calibration rows' distances from a model's predictions."""
 
     #: Whether the model can lack a prediction for a row.
     can_fail = True
@@ -31,28 +30,24 @@ class FittedWithFixedModel(FittedMethod):
 
     @abstractmethod
     def _predict(self, rows: Rows) -> Prediction:
-        """Its fit is NaN where there is no usable prediction."""
+        """The model's prediction, whose `fit` is NaN where there is no usable one."""
 
     def prediction(self, rows: Rows) -> Prediction:
-        """One request asks about its rows several times, and a model's prediction can be slow."""
+        """The same, kept for the latest rows: one call asks several times, and models are slow."""
         latest = self._latest
         if latest is None or not _same_memory(latest[0], rows):
             latest = (rows, self._predict(rows))
             self._latest = latest if self.can_fail else None
         return latest[1]
 
-    def adopt(self, *models: FittedModel) -> None:
-        """Repeat what the models say of their fits, each sentence once."""
-        for model in models:
-            self.warnings = tuple(dict.fromkeys(self.warnings + model.warnings))
-            self.approximations = tuple(dict.fromkeys(self.approximations + model.approximations))
-
-    def _calibration(self, members: Selector = slice(None)) -> tuple[Rows, Floats]:
+    def _calibration(self, members: Selector = ALL) -> tuple[Rows, Floats]:
+        """The predictors and the responses of some of the scored rows."""
         which = members if self.sample.fitting is None else self.scored[members]
         return self.sample.rows.take(which), self.sample.y[which]
 
     def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
-        return ResidualScores(self.prediction, *self._calibration(members), masses, side, False)
+        rows, y = self._calibration(members)
+        return ResidualScores(self.prediction, rows, y, masses, side)
 
     def unanswerable(self, rows: Rows) -> Mask:
         return np.isnan(self.prediction(rows).fit) if self.can_fail else super().unanswerable(rows)
@@ -65,16 +60,18 @@ class FittedWithFixedModel(FittedMethod):
     def notes(self) -> list[str]:
         if not self.can_fail:
             return []
-        failed = self.scored[np.isnan(self.prediction(self._calibration()[0]).low)]
-        note = (
+        rows, _ = self._calibration()
+        failed = self.scored[np.isnan(self.prediction(rows).low)]
+        if not len(failed):
+            return []
+        return [
             "The model has no usable prediction for calibration "
             f"{rows_named(self.sample.index[failed])}. Each counts as the largest score, which "
             "keeps the guarantee and widens the intervals."
-        )
-        return [note] if len(failed) else []
+        ]
 
 
 def _same_memory(first: Rows, second: Rows) -> bool:
-    """Whether both are views of the same rows of one batch, which nothing writes to."""
+    """Whether both are views of the same rows of one array, which nothing writes to."""
     pairs = ((first.x, second.x), (first.offset, second.offset))
     return all(a.__array_interface__ == b.__array_interface__ for a, b in pairs)

@@ -1,4 +1,9 @@
-"""Training scores, against which new rows are ranked."""
+"""Training scores, against which new rows are ranked.
+
+Each training score has a mass, which is 1 without sampling weights or clusters. A response is in a
+new row's region when the scores that are at least its own have a mass of at least `needed`. With
+masses of 1, that is the rank r.
+"""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -15,9 +20,15 @@ class Pieces(NamedTuple):
     lower: Floats
     upper: Floats
 
-    def hull(self, rows: int) -> tuple[Floats, Floats]:
+    @classmethod
+    def not_empty(cls, row: Ints, lower: Floats, upper: Floats) -> "Pieces":
+        """Those of the intervals whose ends neither cross nor are NaN."""
+        filled = lower <= upper
+        return cls(row[filled], lower[filled], upper[filled])
+
+    def hull(self, n_new: int) -> tuple[Floats, Floats]:
         """Each row's outermost ends; NaN for an empty region."""
-        lower, upper = np.full((2, rows), np.nan)
+        lower, upper = np.full((2, n_new), np.nan)
         np.fmin.at(lower, self.row, self.lower)
         np.fmax.at(upper, self.row, self.upper)
         return lower, upper
@@ -28,7 +39,7 @@ class Scores(ABC):
 
     @abstractmethod
     def centre(self, rows: Rows) -> Floats:
-        """The point prediction."""
+        """The point predictions, (n_new,)."""
 
     @abstractmethod
     def ends(self, rows: Rows, needed: Floats) -> tuple[Floats, Floats]:
@@ -48,10 +59,9 @@ class Scores(ABC):
         """The training rows' scores among themselves, large for a strange row."""
 
     def pieces(self, rows: Rows, needed: Floats) -> Pieces:
-        """The regions themselves. A method whose `FittedMethod.has_gaps` overrides this."""
+        """The regions themselves. A method whose regions can have gaps overrides this."""
         lower, upper = self.ends(rows, needed)
-        filled = np.flatnonzero(lower <= upper)
-        return Pieces(filled, lower[filled], upper[filled])
+        return Pieces.not_empty(np.arange(len(rows)), lower, upper)
 
     def inequality(self, needed: float) -> str | None:
         """The region in symbols, if it is simple enough to write down."""
@@ -62,4 +72,11 @@ def open_ends(side: Side, lower: Floats, upper: Floats) -> tuple[Floats, Floats]
     """The ends with the side that a one-sided shape leaves open made infinite."""
     if side == "upper":
         return np.full(len(upper), -np.inf), upper
-    return (lower, np.full(len(lower), np.inf)) if side == "lower" else (lower, upper)
+    if side == "lower":
+        return lower, np.full(len(lower), np.inf)
+    return lower, upper
+
+
+def scores_for(side: Side, residuals: Floats) -> Floats:
+    """Residuals as a new array of scores: signed for an upper bound, negated, or absolute."""
+    return {"upper": np.positive, "lower": np.negative, "two-sided": np.abs}[side](residuals)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from flawed import cures, flawed, run
+from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import Ridge
 
 from confpredict import Backtest, CVPlus, Prefit, Split, conformal
@@ -127,3 +128,10 @@ def test_many_causes_give_four_findings_with_the_worst_first():
 def test_a_cure_is_printed_on_one_line():
     report = conformal("y ~ x + z", flawed("curved and growing")).diagnostics()
     assert cures(report.findings[0])[0] in str(report)
+
+
+@pytest.mark.parametrize("score", ["normalised", "normalized"])
+def test_a_cure_is_never_the_score_that_is_in_use(score):
+    method = Split(DummyRegressor(), score)  # its learned scale is constant
+    (finding,) = conformal("y ~ x", flawed("growing", 2000), method=method).diagnostics().findings
+    assert "spread grows with x" in finding and "score='normalised'" not in finding

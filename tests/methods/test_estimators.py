@@ -248,6 +248,16 @@ def test_an_exposure_that_would_be_added_is_named():
     conformal("log(y) ~ x + offset(log(t))", DATA, method=Split(Ridge()))  # quiet: it is meant
 
 
+@pytest.mark.parametrize("method", ["ls", Split(Ridge())], ids=["ls", "estimator"])
+def test_every_method_reads_the_name_of_a_logged_response_alike(method):
+    for name in ("log_c", "logc", "lnc", "c_log", "c_logged", "cLog", "LN_C"):
+        conformal(f"{name} ~ x + offset(log(t))", DATA.rename(columns={"c": name}), method=method)
+    for name in ("backlog", "biology", "kilns"):
+        data = DATA.rename(columns={"c": name})
+        with pytest.warns(ConformalWarning, match=r"offset\(log\(t\)\) is added to"):
+            conformal(f"{name} ~ x + offset(log(t))", data, method=method)
+
+
 @KINDS
 def test_a_frozen_estimator_is_not_exact_and_gets_its_columns_by_name(kind):
     frozen = pytest.importorskip("sklearn.frozen").FrozenEstimator

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._arrays import Floats, Ints, Mask, Rows, Selector, Side, blocks, positions_by_code
 from ..._numerics import pruning
+from ..._numerics.crossings import crossings, crossings_at_leverage_one
 from ..._numerics.masses import largest, mass_of
 from ..._numerics.pruning import Points
 from .fits import BLOCK_ROWS
@@ -82,7 +83,7 @@ class Crossings:
         kept = dict(self._narrowed)
         stale = [j for j in pruned if j not in kept or kept[j][0] > fewest or kept[j][1] < most]
         for place, points in self._points_near(stale, needed):
-            points = points.narrowed(pruning.CAP_SLACK, needed)[0].merged(self._identity)
+            points = points.narrowed(pruning.LENGTH_SLACK, needed)[0].merged(self._identity)
             self._narrowed[place] = kept[place] = fewest, most, points
         for place, pairs in pruned.items():
             directions, caps = new.of(pairs)
@@ -167,9 +168,9 @@ class Crossings:
         for place in places:
             residuals, reach = rough_scores(self._path, place, self._members)
             rough = Points(self._members, AMPLITUDES[self._side](residuals), reach, self._masses)
-            near = rough.narrowed(pruning.CAP_SLACK, needed)[0]
+            near = rough.narrowed(pruning.LENGTH_SLACK, needed)[0]
             [(amplitude, reach)] = self._scored(near.rows, [place])
-            yield place, replace(near, amplitude=amplitude, reach=reach)
+            yield place, replace(near, score=amplitude, length=reach)
 
     def _scored(self, positions: Ints, places: list[int]) -> Iterator[tuple[Floats, Floats]]:
         """Each candidate's amplitudes and reaches, from one pass."""
@@ -195,8 +196,8 @@ class Crossings:
             influence = self._influence(points.rows[block], np.array([place]))
             own[:, block] = np.vstack([influence.at.u, influence.at.z])
             own[:, block] *= self._rho_factors(influence)
-        unscored = np.isinf(points.reach)
-        return lambda some: self._values(directions[some] @ own, points.amplitude, unscored, both)
+        unscored = np.isinf(points.length)
+        return lambda some: self._values(directions[some] @ own, points.score, unscored, both)
 
     def _first_values(
         self, place: int, directions: Floats, points: Points
@@ -206,18 +207,9 @@ class Crossings:
 
     def _values(self, rho: Floats, amplitude: Floats, unscored: Mask, both: bool) -> list[Floats]:
         """v, and with `both` also v for the opposite rho."""
-        # sqrt(1 + rho**2) - rho = exp(-asinh(rho)), in a form that does not cancel.
-        factor = rho * rho
-        factor += 1
-        np.sqrt(factor, out=factor)
-        factor += np.abs(rho)
-        factor = np.where(rho > 0, 1 / factor, factor)
-        values = [amplitude * factor, amplitude / factor] if both else [amplitude * factor]
+        values = crossings(amplitude, rho, both)
         if unscored.any():
-            # A row of leverage 1 is scored only if the new row shares its direction. It then has
-            # the new row's own score, times -sign(rho).
-            d = rho[:, unscored]
-            shared = np.inf if self._side == "two-sided" else np.where(d > 0, 0.0, np.inf)
+            flat = self._path.free.linear.flat
             for value in values:
-                value[:, unscored] = np.where(abs(d) > self._path.free.linear.flat, shared, -np.inf)
+                value[:, unscored] = crossings_at_leverage_one(rho[:, unscored], self._side, flat)
         return values

@@ -15,12 +15,13 @@ from typing import Protocol
 import numpy as np
 
 from ..._arrays import ROUNDING, Floats, Ints, Rows, Selector, Side, blocks
+from ..._models.interface import FittedModel
 from ..._numerics import pruning
 from ..._numerics.masses import mass_of
 from ..._numerics.pruning import Points
 from ..._numerics.shifted import ShiftedPoints, SortedFolds
 from ..._scores.fixed import EXTRA_ALLOWANCE
-from ..._scores.scores import Scores, open_ends
+from ..._scores.scores import Scores, open_ends, scores_for
 
 # Searching sorted folds beats evaluating every point when folds have this many points on average.
 _POINTS_A_FOLD = 24
@@ -32,86 +33,111 @@ _SHIFT_CELLS = 1 << 22
 class Shifts:
     """How each fold's predictions at some new rows differ from the full model's."""
 
-    caps: Floats  # a shift is at most its row's cap times its fold's reach
-    of: Callable[[Selector, Ints], Floats]  # from rows and folds to a table; NaN is a failed model
+    #: (n_new,). A shift is at most its row's length times its fold's.
+    lengths: Floats
+    #: From new rows and folds to their shifts, (n_new, n_folds). NaN is a model that failed.
+    of: Callable[[Selector, Ints], Floats]
 
 
 class FoldModels(Protocol):
-    folds: Ints
-    reach: Floats  # of each fold
-    width: int  # how many numbers `shifts` holds for each row
+    """The full model, and the models that each lack one fold."""
+
+    model: FittedModel
+    folds: Ints  # (n,): each training row's
+    fold_lengths: Floats  # (n_folds,): see `Shifts.lengths`
+    numbers_a_row: int  # how many `shifts` holds for each new row
 
     def shifts(self, rows: Rows, fit: Floats) -> Shifts: ...
 
 
 class PlusScores(Scores):
+    """The held-out residuals, (n,), each of which is set against its own fold's prediction.
+
+    `sizes` are those of the numbers that each residual was rounded with.
+    """
+
     def __init__(
         self,
         models: FoldModels,
-        predict: Callable[[Rows], Floats],
         residuals: Floats,
-        sizes: tuple[float, Floats],
+        sizes: Floats,
         masses: Floats | None,
         side: Side,
     ) -> None:
-        """`sizes` are of the numbers that a prediction, and each residual, was rounded with."""
-        self._models, self._predict, self._side, self._size = models, predict, side, sizes[0]
-        signed = {"upper": np.positive, "lower": np.negative, "two-sided": np.abs}[side](residuals)
-        amplitude = np.nan_to_num(signed + ROUNDING * sizes[1], copy=False, nan=np.inf)
-        rows, reach = np.arange(len(residuals)), models.reach[models.folds]
-        self._points: Points = ShiftedPoints(rows, amplitude, reach, masses)
+        self._models = models
+        self._side = side
+        scores = scores_for(side, residuals) + ROUNDING * sizes
+        scores = np.nan_to_num(scores, copy=False, nan=np.inf)
+        lengths = models.fold_lengths[models.folds]
+        self._points: Points = ShiftedPoints(np.arange(len(scores)), scores, lengths, masses)
         #: The directions of the closed ends.
         self._signs = {"upper": [1], "lower": [-1], "two-sided": [-1, 1]}[side]
-        self._sorted: SortedFolds | None = None
+        self._all_sorted: SortedFolds | None = None
 
     def centre(self, rows: Rows) -> Floats:
-        return self._predict(rows)
+        return self._models.model.predict(rows)
 
     def own(self) -> Floats:
-        return self._points.amplitude
-
-    def _parts(self, rows: Rows, fit: Floats) -> Iterator[tuple[slice, Shifts]]:
-        for block in blocks(len(rows), self._models.width, _SHIFT_CELLS):
-            yield block, self._models.shifts(rows.take(block), fit[block])
-
-    def _values(self, points: Points, shifts: Shifts, members: Selector, sign: int) -> Floats:
-        table = shifts.of(members, self._models.folds[points.rows])
-        values = points.amplitude + table if sign > 0 else points.amplitude - table
-        if not np.isfinite(shifts.caps[members]).all():
-            values[np.isnan(values)] = np.inf  # a failed model rules nothing out
-        return values
-
-    def _sorted_folds(self, points: Points) -> SortedFolds | None:
-        folds = self._models.folds[points.rows]
-        few = _POINTS_A_FOLD * np.count_nonzero(np.bincount(folds)) <= len(points)
-        plain = few and np.abs(points.amplitude).max() < np.finfo(float).max
-        return SortedFolds(points.amplitude, points.masses, folds) if plain else None
+        return self._points.score
 
     def ends(self, rows: Rows, needed: Floats) -> tuple[Floats, Floats]:
         fit = self.centre(rows)
         margins = {sign: np.full(len(rows), np.inf) for sign in (-1, 1)}
-        for block, shifts in self._parts(rows, fit):
-            for points, members in self._contenders(shifts.caps, needed[block]):
-                wanted, places = needed[block][members], block.start + members
-                ladders = (
-                    self._sorted_folds(points) if np.isfinite(shifts.caps[members[0]]) else None
-                )
+        for block, shifts in self._shifts_by_block(rows, fit):
+            for points, members in self._contenders(shifts.lengths, needed[block]):
+                bounded = np.isfinite(shifts.lengths[members[0]])
+                by_fold = self._sorted_folds(points) if bounded else None
+                wanted = needed[block][members]
                 for sign in self._signs:
-                    margins[sign][places] = self._largest(
-                        points, ladders, shifts, members, sign, wanted
-                    )
-        allowance = ROUNDING * (self._size + np.abs(fit))
-        lower, upper = (fit + sign * (margins[sign] + allowance) for sign in (-1, 1))
+                    found = self._largest(points, by_fold, shifts, members, sign, wanted)
+                    margins[sign][block.start + members] = found
+        allowance = ROUNDING * (self._models.model.size + np.abs(fit))
+        lower = fit - (margins[-1] + allowance)
+        upper = fit + (margins[1] + allowance)
         return open_ends(self._side, lower, upper)
 
-    def _contenders(self, caps: Floats, needed: Floats) -> Iterator[tuple[Points, Ints]]:
+    def mass(self, rows: Rows, y: Floats) -> Floats:
+        fit = self.centre(rows)
+        size = self._models.model.size + np.abs(fit)
+        allowance = ROUNDING * (EXTRA_ALLOWANCE * size + np.abs(y) / 8)
+        if self._all_sorted is None:
+            self._all_sorted = self._sorted_folds(self._points)
+        found = np.full(len(rows), np.inf)
+        for block, shifts in self._shifts_by_block(rows, fit):
+            for sign in self._signs:
+                thresholds = (sign * (y - fit) - allowance)[block]
+                found[block] = np.minimum(found[block], self._mass(shifts, thresholds, sign))
+        return found
+
+    def _shifts_by_block(self, rows: Rows, fit: Floats) -> Iterator[tuple[slice, Shifts]]:
+        for block in blocks(len(rows), self._models.numbers_a_row, _SHIFT_CELLS):
+            yield block, self._models.shifts(rows.take(block), fit[block])
+
+    def _limits(self, points: Points, shifts: Shifts, members: Selector, sign: int) -> Floats:
+        """How far from the fit each point admits responses, in one direction: (n_new, n_points)."""
+        table = shifts.of(members, self._models.folds[points.rows])
+        limits = points.score + table if sign > 0 else points.score - table
+        if not np.isfinite(shifts.lengths[members]).all():
+            limits[np.isnan(limits)] = np.inf  # a failed model rules nothing out
+        return limits
+
+    def _sorted_folds(self, points: Points) -> SortedFolds | None:
+        """The points sorted within their folds, if the folds are large and every score finite."""
+        folds = self._models.folds[points.rows]
+        large = _POINTS_A_FOLD * np.count_nonzero(np.bincount(folds)) <= len(points)
+        if large and np.abs(points.score).max() < np.finfo(float).max:
+            return SortedFolds(points.score, points.masses, folds)
+        return None
+
+    def _contenders(self, lengths: Floats, needed: Floats) -> Iterator[tuple[Points, Ints]]:
         """New rows in groups, each with the points that can set its ends."""
-        points, bounded = self._points, np.flatnonzero(np.isfinite(caps))
-        if len(bounded) < len(caps):
-            yield points, np.flatnonzero(~np.isfinite(caps))
+        points = self._points
+        bounded = np.flatnonzero(np.isfinite(lengths))
+        if len(bounded) < len(lengths):
+            yield points, np.flatnonzero(~np.isfinite(lengths))
         if len(bounded) * len(points) > pruning.DIRECT_CELLS:
-            for cap, members in pruning.buckets(caps[bounded]):
-                points = points.narrowed(cap, needed)[0]
+            for new_length, members in pruning.buckets(lengths[bounded]):
+                points = points.narrowed(new_length, needed)[0]
                 yield points, bounded[members]
         elif len(bounded):
             yield points, bounded
@@ -119,51 +145,42 @@ class PlusScores(Scores):
     def _largest(
         self,
         points: Points,
-        ladders: SortedFolds | None,
+        by_fold: SortedFolds | None,
         shifts: Shifts,
         members: Ints,
         sign: int,
         needed: Floats,
     ) -> Floats:
+        """For each of some new rows, the order statistic of the `_limits`."""
         found = np.empty(len(members))
-        if ladders is None:
+        if by_fold is None:
             for block in blocks(len(members), len(points), 1 << 17):
-                values = self._values(points, shifts, members[block], sign)
-                found[block] = points.largest(values, needed[block])
+                limits = self._limits(points, shifts, members[block], sign)
+                found[block] = points.largest(limits, needed[block])
             return found
-        for block in blocks(len(members), len(ladders.folds), _SHIFT_CELLS):
-            table = sign * shifts.of(members[block], ladders.folds)
-            found[block] = ladders.largest(table, needed[block] - points.above)
-        return found
-
-    def mass(self, rows: Rows, y: Floats) -> Floats:
-        fit, points = self.centre(rows), self._points
-        allowance = ROUNDING * (EXTRA_ALLOWANCE * (self._size + np.abs(fit)) + np.abs(y) / 8)
-        if self._sorted is None:
-            self._sorted = self._sorted_folds(points)
-        found = np.full(len(rows), np.inf)
-        for block, shifts in self._parts(rows, fit):
-            for sign in self._signs:
-                thresholds = (sign * (y - fit) - allowance)[block]
-                found[block] = np.minimum(found[block], self._mass(shifts, thresholds, sign))
+        for block in blocks(len(members), len(by_fold.folds), _SHIFT_CELLS):
+            table = sign * shifts.of(members[block], by_fold.folds)
+            found[block] = by_fold.largest(table, needed[block] - points.above)
         return found
 
     def _mass(self, shifts: Shifts, thresholds: Floats, sign: int) -> Floats:
-        points, found = self._points, np.empty(len(thresholds))
-        for row in np.flatnonzero(~np.isfinite(shifts.caps)):
-            values = self._values(points, shifts, np.array([row]), sign)[0]
-            found[row] = mass_of(values >= thresholds[row], points.masses)
-        rows = np.flatnonzero(np.isfinite(shifts.caps))
-        if self._sorted is None:
+        """For each new row, the mass of the points whose `_limits` reach its threshold."""
+        points = self._points
+        by_fold = self._all_sorted
+        found = np.empty(len(thresholds))
+        for row in np.flatnonzero(~np.isfinite(shifts.lengths)):
+            limits = self._limits(points, shifts, np.array([row]), sign)[0]
+            found[row] = mass_of(limits >= thresholds[row], points.masses)
+        rows = np.flatnonzero(np.isfinite(shifts.lengths))
+        if by_fold is None:
 
-            def values_of(part: Points) -> Callable[[Selector], Floats]:
-                return lambda members: self._values(part, shifts, rows[members], sign)
+            def limits_of(part: Points) -> Callable[[Selector], Floats]:
+                return lambda members: self._limits(part, shifts, rows[members], sign)
 
-            found[rows] = pruning.mass_at_least(
-                points, shifts.caps[rows], thresholds[rows], values_of
-            )
+            lengths = shifts.lengths[rows]
+            found[rows] = pruning.mass_at_least(points, lengths, thresholds[rows], limits_of)
             return found
-        for block in blocks(len(rows), len(self._sorted.folds), _SHIFT_CELLS):
-            table = sign * shifts.of(rows[block], self._sorted.folds)
-            found[rows[block]] = self._sorted.mass_at_least(table, thresholds[rows[block]])
+        for block in blocks(len(rows), len(by_fold.folds), _SHIFT_CELLS):
+            table = sign * shifts.of(rows[block], by_fold.folds)
+            found[rows[block]] = by_fold.mass_at_least(table, thresholds[rows[block]])
         return found

@@ -22,7 +22,11 @@ from .fitted import FittedGLM
 
 @dataclass(frozen=True)
 class GLM(Method):
-    """What `family=` gives by default. `family` is a statsmodels family."""
+    """Full conformal prediction with a statsmodels family: what `family=` gives by default.
+
+    The class is private. Users meet its instances as `fit.method`, so these keep their `family`,
+    their path in a pickle, and their use as `method=`.
+    """
 
     family: Any
 
@@ -40,6 +44,7 @@ class GLM(Method):
 
     @property
     def _described(self) -> str:
+        """The family with its settings, such as 'Tweedie (log link, var_power 1.5)'."""
         details = [f"{link_name(self.family)} link"]
         for name in ("alpha", "var_power"):
             if hasattr(self.family, name):

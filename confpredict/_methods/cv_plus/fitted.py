@@ -1,0 +1,151 @@
+"""The models without each fold in turn: by refitting, or for least squares by downdating."""
+
+from abc import abstractmethod
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..._arrays import ALL, Floats, Ints, Mask, Rows, Selector, Side
+from ..._design.partition import fold_numbers
+from ..._design.sample import Sample
+from ..._errors import counted
+from ..._models.any_model import fit_model
+from ..._models.interface import FittedModel
+from ..._numerics.folds import left_out
+from ..._numerics.inference import cr3_errors, hc3_errors
+from ..._numerics.linear import LinearFit
+from ..._progress import Progress
+from ..._scores.fitted import FittedMethod, SummaryTable
+from ..._scores.scores import Scores
+from ..least_squares import fit_facts, with_errors
+from .scores import PlusScores, Shifts
+
+
+class FittedFolds(FittedMethod):
+    """A fit in which each row's residual is from the model that was fitted without its fold.
+
+    A unit is a row, or a cluster if there are any. `folds_asked=None` makes each unit a fold.
+    """
+
+    # These four are a `FoldModels`.
+    model: FittedModel
+    folds: Ints
+    fold_lengths: Floats
+    numbers_a_row: int
+    #: (n,): the residuals, NaN where the model gives none.
+    held_out: Floats
+
+    def __init__(self, sample: Sample, folds_asked: int | None, seed: int) -> None:
+        super().__init__(sample)
+        clusters = sample.clusters
+        n_units = len(sample.y) if clusters is None else int(clusters.max()) + 1
+        n_folds = n_units if folds_asked is None else int(folds_asked)
+        self._too_few_clusters = clusters is not None and n_units < n_folds
+        self._n_units = n_units
+        self._n_folds = n_units if self._too_few_clusters else n_folds
+
+        def drawn() -> Ints:
+            if self._too_few_clusters:
+                return np.arange(n_units)
+            return fold_numbers(n_units, n_folds, seed)
+
+        folds = np.arange(n_units) if folds_asked is None else sample.remembered("folds", drawn)
+        self.folds = folds if clusters is None else folds[clusters]
+
+    @abstractmethod
+    def shifts(self, rows: Rows, fit: Floats) -> Shifts:
+        """How each fold's predictions at new rows differ from `fit`, the full model's."""
+
+    def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
+        sample = self.sample
+        sizes = self.model.size + np.abs(sample.y) + np.abs(self.held_out)
+        sizes += np.abs(sample.rows.offset)
+        return PlusScores(self, self.held_out, sizes, masses, side)
+
+    def most_missed(self, alpha: Fraction) -> Fraction:
+        """2 * alpha, and what k folds of n units can lose beyond it; see docs/methods.md."""
+        n = self._n_units
+        k = self._n_folds
+        if k == n:
+            return 2 * alpha
+        loss = 2 * (1 - alpha) * Fraction(k - 1, n + k)
+        if n == len(self.folds) and n % k == 0:  # proven for equal folds of single rows only
+            loss = min(loss, Fraction(n - k, n * (k + 1)))
+        return 2 * alpha + loss
+
+    def residuals(self) -> Floats:
+        return self.held_out
+
+    def unanswerable(self, rows: Rows) -> Mask:
+        return ~np.isfinite(self.model.predict(rows))
+
+    def notes(self) -> list[str]:
+        if not self._too_few_clusters:
+            return []
+        return [f"With {counted(self._n_units, 'cluster')}, each is a fold of its own."]
+
+
+class RefittedFolds(FittedFolds):
+    """A family or an estimator, fitted again without each fold."""
+
+    def __init__(self, sample: Sample, folds_asked: int | None, seed: int, model: Any) -> None:
+        super().__init__(sample, folds_asked, seed)
+        self.model = fit_model(model, sample, ALL, "model", seed)
+        if self.model.coefficients is not None:
+            self.coefficients = {"coef": self.model.coefficients}
+        self.fold_lengths = np.ones(self._n_folds)
+        self.numbers_a_row = self._n_folds
+        self.held_out = np.full(len(sample.y), np.nan)
+        self._fold_models = []
+        n_refits = self._n_folds if self._n_folds > 1 else 0  # one cluster leaves nothing to fit
+        with Progress(self._n_folds, "refits", "fold") as bar:
+            for fold in range(n_refits):
+                out = self.folds == fold
+                refit = fit_model(model, sample, ~out, f"fold {fold}", seed)
+                self.held_out[out] = sample.y[out] - refit.predict(sample.rows.take(out))
+                self._fold_models.append(refit)
+                bar.advance()
+        self.adopt_warnings(self.model, *self._fold_models)
+
+    def shifts(self, rows: Rows, fit: Floats) -> Shifts:
+        models = self._fold_models or [self.model]
+        table = np.column_stack([model.predict(rows) for model in models])  # (n_new, n_folds)
+        table -= fit[:, None]
+        return Shifts(np.abs(table).max(axis=1), lambda members, folds: table[members][:, folds])
+
+
+class DowndatedFolds(FittedFolds):
+    """Least squares, where each fold's fit follows from the full one."""
+
+    def __init__(self, sample: Sample, folds_asked: int | None, seed: int) -> None:
+        super().__init__(sample, folds_asked, seed)
+        linear = LinearFit(sample.rows, sample.y)
+        self._linear = linear
+        self.model = FittedModel.of_least_squares(linear)
+        self.coefficients = {"coef": linear.coefficients}
+        self.numbers_a_row = len(linear.kept)
+        # The changes, (n_folds, p), are what each fold adds to the whitened coefficients.
+        if self._n_folds > 1:
+            self._changes, self.held_out = left_out(linear, sample.y, self.folds)
+        else:  # without its only cluster there is no fit, and so no score
+            self._changes = np.zeros((1, len(linear.kept)))
+            self.held_out = np.full(linear.n, np.nan)
+        self.fold_lengths = np.sqrt(np.einsum("ij,ij->i", self._changes, self._changes))
+
+    def shifts(self, rows: Rows, fit: Floats) -> Shifts:
+        whitened = -self._linear.whitened(rows)
+        lengths = np.sqrt(np.einsum("ij,ij->i", whitened, whitened))
+        return Shifts(lengths, lambda members, folds: whitened[members] @ self._changes[folds].T)
+
+    def facts(self) -> dict[str, str]:
+        return fit_facts(self._linear, self.sample.y)
+
+    def tables(self) -> list[SummaryTable]:
+        clusters = self.sample.clusters
+        if clusters is None:
+            return with_errors(super().tables(), hc3_errors(self._linear), "HC3")
+        changes = self._changes
+        if self._n_folds < self._n_units:
+            changes = left_out(self._linear, self.sample.y, clusters)[0]
+        return with_errors(super().tables(), cr3_errors(self._linear, changes), "CR3, by cluster")
