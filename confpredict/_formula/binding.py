@@ -21,6 +21,7 @@ from .scope import ABSENT, Scope, follow
 from .syntax import Node
 from .tokens import Source
 
+# Constants that a column can hide, but the caller's variables cannot.
 _RESERVED = {
     **dict.fromkeys(("TRUE", "True"), True),
     **dict.fromkeys(("FALSE", "False"), False),
@@ -29,6 +30,7 @@ _RESERVED = {
     "Inf": math.inf,
 }
 _PATSY = ("Treatment", "Sum", "Helmert", "Poly", "Diff", "ContrastMatrix", "cr", "cc", "te")
+# Names that need no import. The caller's variables can hide these.
 _DEFAULTS: dict[str, Any] = {
     **{name: getattr(patsy.builtins, name) for name in _PATSY},
     **{kind.__name__: kind for kind in (float, int, str, bool, list, tuple, dict)},
@@ -70,7 +72,9 @@ class Binder:
     def __init__(
         self, source: Source, table: Table, scope: Scope, outcome: Sequence[str] = ()
     ) -> None:
-        self._source, self._table, self._scope = source, table, scope
+        self._source = source
+        self._table = table
+        self._scope = scope
         #: The response's columns, once they are known. No misspelt predictor is one of them.
         self.outcome = outcome
 
@@ -85,13 +89,17 @@ class Binder:
 
     def asks_for(self, node: Node, choice: str) -> bool:
         """Whether an unbound node calls s() or boxcox(), and not the caller's own of that name."""
-        if not (node.kind == "call" and node.parts[0].kind == "name"):
+        if node.kind != "call":
             return False
-        if node.parts[0].value != choice:
+        callee = node.parts[0]
+        if callee.kind != "name" or callee.value != choice:
             return False
-        own = self._scope.peek(choice)
-        namesake = any(own is getattr(sys.modules.get(m), choice, None) for m in _NAMESAKES)
-        return not callable(own) or (namesake and len(node.parts) == 2)
+        theirs = self._scope.peek(choice)
+        if not callable(theirs):
+            return True
+        namesakes = (getattr(sys.modules.get(module), choice, None) for module in _NAMESAKES)
+        has_one_argument = len(node.parts) == 2
+        return any(theirs is namesake for namesake in namesakes) and has_one_argument
 
     def is_numeric(self, column: str) -> bool:
         return self._table[column].is_measurement
@@ -99,13 +107,17 @@ class Binder:
     def _error(self, node: Node, message: str) -> ConformalError:
         return self._source.error(message, node.start, node.end)
 
-    def _column(self, node: Node, name: str, advice: str = "") -> Node:
+    def _no_column(self, node: Node, name: str, advice: str = "") -> ConformalError:
+        return self._error(node, self._table.lacks(name, self.outcome, advice))
+
+    def _column(self, node: Node, name: str) -> Node:
         found = self._table.find(name)
         if found is None:
-            raise self._error(node, self._table.lacks(name, self.outcome, advice))
+            raise self._no_column(node, name)
         return Node("column", node.start, node.end, found)
 
     def _value(self, node: Node) -> Node:
+        """A name that is not called, as a column, a column's attribute or a constant."""
         name = node.value
         if name == ".":
             raise self._error(node, "The dot stands for the other columns only among the terms.")
@@ -114,21 +126,29 @@ class Binder:
         if name in _RESERVED:
             return replace(node, kind="constant", value=_RESERVED[name])
         bound = self._column_attribute(node) or self._constant(node)
-        owner, _, field = name.rpartition(".")
-        if bound is None and self._is_date(owner) and hasattr(pd.DatetimeIndex, field):
-            raise self._error(
+        if bound is None:
+            raise self._unknown_name(node)
+        return bound
+
+    def _unknown_name(self, node: Node) -> ConformalError:
+        owner, _, field = node.value.rpartition(".")
+        if self._is_date(owner) and hasattr(pd.DatetimeIndex, field):
+            return self._error(
                 node, f"A part of a date needs .dt. Write {owner}.dt.{field} instead."
             )
         before = self._source.text[: node.start]
-        inside = before.count("(") > before.count(")")
-        advice = " If it is a constant of yours, pass it in env=." * inside
-        return bound or self._column(node, name, advice)
+        in_brackets = before.count("(") > before.count(")")
+        advice = " If it is a constant of yours, pass it in env=." if in_brackets else ""
+        return self._no_column(node, node.value, advice)
 
     def _is_date(self, name: str) -> bool:
         return self._table.find(name) is not None and self._table[name].kind == "date"
 
     def _column_attribute(self, node: Node) -> Node | None:
-        """x.mean or date.dt.year: the longest leading part that is a column, and the rest."""
+        """A name such as x.mean or date.dt.year as an attribute of a column, if it is one.
+
+        A column's name can hold dots too, so the longest one is taken.
+        """
         owner = node.value
         while "." in owner:
             owner = owner.rpartition(".")[0]
@@ -138,9 +158,10 @@ class Binder:
         return None
 
     def _constant(self, node: Node) -> Node | None:
-        root, *attributes = node.value.split(".")
+        """A name as the caller's variable, or else as one of the defaults, if it is either."""
         found = self._scope.value(node.value)
         if found is ABSENT:
+            root, *attributes = node.value.split(".")
             found = _DEFAULTS.get(node.value, follow(_DEFAULTS.get(root, ABSENT), attributes))
         return None if found is ABSENT else replace(node, kind="constant", value=found)
 
@@ -148,7 +169,7 @@ class Binder:
         callee = node.parts[0]
         callee = self._function(node) if callee.kind == "name" else self.bind(callee)
         arguments = node.parts[1:]
-        if (callee.kind, callee.value) == ("builtin", "C"):
+        if callee.kind == "builtin" and callee.value == "C":
             arguments = (*arguments[:1], *map(self._contrast, arguments[1:]))
         bound = replace(node, parts=(callee, *map(self.bind, arguments)))
         if not bound.calls("Q"):
@@ -158,42 +179,53 @@ class Binder:
         return self._column(node, str(bound.parts[1].value))
 
     def _contrast(self, node: Node) -> Node:
-        """R lets C(g, sum) stand for C(g, contr.sum)."""
-        short = node.kind == "name" and f"contr.{node.value}" in CONTRASTS
-        if short and self._scope.peek(node.value) is ABSENT:
-            return replace(node, kind="constant", value=CONTRASTS[f"contr.{node.value}"])
+        """A later argument of C(), where R lets `sum` stand for `contr.sum`."""
+        if node.kind != "name":
+            return node
+        full_name = f"contr.{node.value}"
+        if full_name in CONTRASTS and self._scope.peek(node.value) is ABSENT:
+            return replace(node, kind="constant", value=CONTRASTS[full_name])
         return node
 
     def _is_ours(self, name: str) -> bool:
+        """Whether a call of this name means the built-in function.
+
+        One of the extras gives way to an imported function too, unless that is math's, which
+        takes no columns.
+        """
         if name not in BUILTINS or self._scope.defines(name):
             return False
         theirs = self._scope.peek(name)
         takes_columns = callable(theirs) and theirs is not getattr(math, name, None)
         return not (name in EXTRAS and takes_columns)
 
-    def _no_function(self, call: Node) -> str:
-        arguments = call.parts[1:]
-        first = self._source.text[arguments[0].start : arguments[0].end] if arguments else ""
-        if arguments and arguments[0].kind in ("chain", "unary"):
-            first = f"({first})"
-        settings = [node.value for node in arguments[1:] if node.kind == "constant"]
-        named = (self._table.find(n.value) for n in arguments if n.kind in ("name", "quoted"))
-        series = [Place(name).code for name in named if name]
-        return no_function(call.parts[0].value, BUILTINS, first, [*settings, None][0], series)
-
     def _function(self, call: Node) -> Node:
+        """The name that is called, as a built-in, a column's method or a callable constant."""
         node = call.parts[0]
         name = node.value
         if self._is_ours(name):
             return replace(node, kind="builtin")
         bound = self._column_attribute(node) or self._constant(node)
         if bound is not None and bound.kind == "constant" and not callable(bound.value):
+            # As in R, a variable that cannot be called hides no function.
             bound = replace(node, kind="constant", value=_DEFAULTS.get(name))
         if bound is None or not (bound.kind == "attribute" or callable(bound.value)):
-            if name in _CHOICES:
-                raise self._error(node, _CHOICES[name])
-            raise self._error(node, self._no_function(call))
+            raise self._error(node, self._no_function_message(call))
         for function, ours in _OURS_INSTEAD:
             if bound.value is function:
                 return replace(node, kind="builtin", value=ours)
         return bound
+
+    def _no_function_message(self, call: Node) -> str:
+        callee, *arguments = call.parts
+        if callee.value in _CHOICES:
+            return _CHOICES[callee.value]
+        first = ""
+        if arguments:
+            first = self._source.text[arguments[0].start : arguments[0].end]
+            if arguments[0].kind in ("chain", "unary"):
+                first = f"({first})"
+        setting = next((node.value for node in arguments[1:] if node.kind == "constant"), None)
+        names = [node.value for node in arguments if node.kind in ("name", "quoted")]
+        series = [Place(column).code for column in map(self._table.find, names) if column]
+        return no_function(callee.value, BUILTINS, first, setting, series)

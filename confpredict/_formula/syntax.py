@@ -1,6 +1,6 @@
 """Parse tokens into a tree, with R's precedence and Python's calls, lists and subscripts."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ from .tokens import Source, Token, tokenize
 MAX_DEPTH = 60
 
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
+# Levels of precedence, from the loosest to the tightest.
 _OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _SPECIAL, _COLON, _SIGN, _POWER = range(1, 11)
 _PRECEDENCE = {
     "|": _OR,
@@ -22,27 +23,30 @@ _PRECEDENCE = {
     "^": _POWER,
 }
 _SYNONYMS = {"**": "^", "&&": "&", "||": "|"}
+# These may stand before ::, as in splines::ns(x), and are then ignored.
 _R_PACKAGES = ("base", "stats", "splines", "dplyr", "data.table", "lubridate", "zoo", "mgcv")
 
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """A piece of a formula.
+    """A piece of a formula, which was typed as text[start:end].
 
-    | kind              | value                  | parts                    |
-    |-------------------|------------------------|--------------------------|
-    | constant          | the value              |                          |
-    | name, quoted      | the name, before binding                          |
-    | column, builtin   | the name, after binding                           |
-    | unary             | the operator           | the operand              |
-    | chain             | the operators, in turn | the operands             |
-    | call              | a keyword or None each | the callee, its arguments|
-    | attribute         | the name               | the object               |
-    | index             |                        | the object, the key      |
-    | frame             | a function of the frame| the columns that it needs|
-    | group, list, tuple, slice, dict |          | the contents             |
+    | kind                     | value                     | parts                      |
+    |--------------------------|---------------------------|----------------------------|
+    | constant                 | the value                 |                            |
+    | name, quoted             | the name, before binding  |                            |
+    | column, builtin          | the name, after binding   |                            |
+    | unary                    | the operator              | the operand                |
+    | chain                    | the operators, in turn    | the operands               |
+    | call                     | a keyword or None each    | the callee, its arguments  |
+    | attribute                | the name                  | the object                 |
+    | index                    |                           | the object, the key        |
+    | frame                    | a function of the frame   | the columns that it needs  |
+    | group                    |                           | what stands in brackets    |
+    | list, tuple, slice, dict |                           | the contents               |
 
-    A run of equal operators is one flat chain, so that 1,000 terms need no recursion.
+    Operators of equal precedence, as in a + b - c, make one flat chain, so that 1,000 terms need
+    no recursion.
     """
 
     kind: str
@@ -52,23 +56,28 @@ class Node:
     parts: tuple["Node", ...] = ()
 
     def walk(self) -> Iterator["Node"]:
+        """This node, then every node below it."""
         yield self
         for part in self.parts:
             yield from part.walk()
 
     def columns(self) -> list[str]:
+        """The names of the columns that this reads, each once, in the order typed."""
         return list(dict.fromkeys(node.value for node in self.walk() if node.kind == "column"))
 
     def calls(self, *builtins: str) -> bool:
         """Whether this is a call of one of the named built-in functions."""
-        callee = self.parts[0] if self.kind == "call" else self
-        return callee is not self and callee.kind == "builtin" and callee.value in builtins
+        if self.kind != "call":
+            return False
+        callee = self.parts[0]
+        return callee.kind == "builtin" and callee.value in builtins
 
     def ungrouped(self) -> "Node":
+        """This node without the brackets around it."""
         return self.parts[0].ungrouped() if self.kind == "group" else self
 
     def bare(self) -> "Node":
-        """Without the brackets and the I() around it."""
+        """This node without the brackets and the I() around it."""
         node = self.ungrouped()
         return node.parts[1].bare() if node.calls("I") and len(node.parts) == 2 else node
 
@@ -76,7 +85,7 @@ class Node:
 def parse_formula(source: Source) -> tuple[Node, Node]:
     """The two sides of `response ~ terms`."""
     parser = _Parser(source)
-    if parser.at("~") or not any(token[:2] == ("operator", "~") for token in parser.tokens):
+    if parser.at("~") or not any(token.is_operator("~") for token in parser.tokens):
         raise source.error(
             "A formula needs a response, a ~ and the predictors, as in 'y ~ x1 + x2'. "
             "With no predictors write 'y ~ 1'.",
@@ -93,6 +102,11 @@ def parse_expression(source: Source) -> Node:
 
 
 class _Parser:
+    """A precedence-climbing parser. A method named after a piece of syntax takes its tokens.
+
+    `with_colon` is False in a slice or a dict's key, where a colon is no operator.
+    """
+
     def __init__(self, source: Source) -> None:
         self.source = source
         self.tokens = tokenize(source)
@@ -108,6 +122,7 @@ class _Parser:
         return self.tokens[self.position - 1].end
 
     def operator(self) -> str:
+        """The next token in its usual spelling if it is an operator, or else an empty string."""
         token = self.next
         return _SYNONYMS.get(token.value, token.value) if token.kind == "operator" else ""
 
@@ -127,6 +142,7 @@ class _Parser:
         self.take()
 
     def unexpected(self, otherwise: str) -> ConformalError:
+        """The error for the next token: advice for a common slip, or else `otherwise`."""
         if self.at("$"):
             return self.error("Write the column's name alone, without a frame and $ before it.")
         if self.at("="):
@@ -138,96 +154,107 @@ class _Parser:
             )
         return self.error(otherwise)
 
-    def deeper(self) -> None:
+    def descend(self) -> None:
         self.depth += 1
         if self.depth > MAX_DEPTH:
             raise self.error(f"This is nested more than {MAX_DEPTH} deep. Make it a column.")
 
     def rest(self) -> Node:
+        """All the remaining tokens, as one expression."""
         node = self.expression()
         if self.next.kind != "end":
             raise self.unexpected(f"This {self.next.value!r} is out of place.")
         return node
 
-    def expression(self, weakest: int = _OR, ranges: bool = True) -> Node:
-        """Parse operators that bind at least as tightly as `weakest`."""
-        depth = self.depth
-        self.deeper()
-        left = self.operand(ranges)
-        while (strength := self.strength(ranges)) >= weakest:
-            operators: list[str] = []
-            operands = [left]
-            while self.strength(ranges) == strength:
-                if strength == _COMPARE and operators:
-                    raise self.error("Comparisons cannot be chained. Join them with &.")
-                operators.append(self.operator())
-                self.take()
-                # Powers group to the right, all else to the left.
-                operands.append(self.expression(min(strength + 1, _POWER), ranges))
-            left = Node("chain", left.start, self.last_end, tuple(operators), tuple(operands))
-            self.deeper()
-        self.depth = depth
-        return left
+    def expression(self, lowest: int = _OR, with_colon: bool = True) -> Node:
+        """An expression whose operators have at least the precedence `lowest`."""
+        outer_depth = self.depth
+        self.descend()
+        node = self.operand(with_colon)
+        while self.precedence(with_colon) >= lowest:
+            node = self.chain(node, with_colon)
+            self.descend()
+        self.depth = outer_depth
+        return node
 
-    def strength(self, ranges: bool) -> int:
-        return 0 if self.at(":") and not ranges else _PRECEDENCE.get(self.operator(), 0)
+    def precedence(self, with_colon: bool) -> int:
+        """The precedence of the next token, which is 0 unless it joins two operands."""
+        if self.at(":") and not with_colon:
+            return 0
+        return _PRECEDENCE.get(self.operator(), 0)
 
-    def operand(self, ranges: bool) -> Node:
+    def chain(self, first: Node, with_colon: bool) -> Node:
+        """`first` and the operands that follow it, while their operators have one precedence."""
+        precedence = self.precedence(with_colon)
+        operators: list[str] = []
+        operands = [first]
+        while self.precedence(with_colon) == precedence:
+            if precedence == _COMPARE and operators:
+                raise self.error("Comparisons cannot be chained. Join them with &.")
+            operators.append(self.operator())
+            self.take()
+            # Powers group to the right, all else to the left.
+            operands.append(self.expression(min(precedence + 1, _POWER), with_colon))
+        return Node("chain", first.start, self.last_end, tuple(operators), tuple(operands))
+
+    def operand(self, with_colon: bool) -> Node:
+        """A unary operation, or an atom with the calls, subscripts and attributes after it."""
         if self.at("+", "-", "~", "!"):
             token = self.take()
-            inner = self.expression(_NOT if token.value == "!" else _SIGN, ranges)
+            inner = self.expression(_NOT if token.value == "!" else _SIGN, with_colon)
             return Node("unary", token.start, inner.end, token.value, (inner,))
         node = self.atom()
         while True:
             if self.at("("):
                 node = self.call(node)
             elif self.at("["):
-                self.take()
-                keys = self.separated("]", self.subscript)
-                key = keys[0] if len(keys) == 1 else Node("tuple", node.end, node.end, None, keys)
-                node = Node("index", node.start, self.last_end, None, (node, key))
+                node = self.index(node)
             elif self.next.kind == "name" and self.next.value[0] == "." and self.next.value != ".":
                 token = self.take()
                 node = Node("attribute", node.start, token.end, token.value[1:], (node,))
             else:
                 return node
-            self.deeper()
+            self.descend()
 
     def atom(self) -> Node:
+        """A constant, a name, or anything in brackets."""
         token = self.next
         if token.kind in ("constant", "name", "quoted"):
             self.take()
             if token.kind == "name" and token.value in _R_PACKAGES and self.at("::"):
                 self.take()
-                self.deeper()
+                self.descend()
                 return self.atom()
             return Node(token.kind, token.start, token.end, token.value)
         if not self.at("(", "[", "{"):
             raise self.error("A name or a number is missing here.")
         self.take()
         if token.value == "{":
-            kind, parts = "dict", self.separated("}", self.pair)
+            kind = "dict"
+            parts = self.items("}", self.dict_entry)
         elif token.value == "[":
-            kind, parts = "list", self.separated("]", self.expression)
+            kind = "list"
+            parts = self.items("]", self.expression)
         else:
-            parts = self.separated(")", self.expression)
-            trailing_comma = self.tokens[self.position - 2][:2] == ("operator", ",")
+            parts = self.items(")", self.expression)
+            trailing_comma = self.tokens[self.position - 2].is_operator(",")
             kind = "group" if len(parts) == 1 and not trailing_comma else "tuple"
         return Node(kind, token.start, self.last_end, None, parts)
 
-    def separated(self, closer: str, item: Any) -> tuple[Any, ...]:
+    def items(self, closing: str, parse_item: Callable[[], Any]) -> tuple[Any, ...]:
+        """The items between commas, up to and with the `closing` bracket."""
         items = []
-        while not self.at(closer):
-            items.append(item())
+        while not self.at(closing):
+            items.append(parse_item())
             if not self.at(","):
                 break
             self.take()
-        self.expect(closer)
+        self.expect(closing)
         return tuple(items)
 
     def call(self, callee: Node) -> Node:
         self.take()
-        arguments = self.separated(")", self.argument)
+        arguments = self.items(")", self.argument)
         keywords = tuple(keyword for keyword, _ in arguments)
         parts = (callee, *(value for _, value in arguments))
         named = [keyword for keyword in keywords if keyword]
@@ -236,24 +263,33 @@ class _Parser:
         return Node("call", callee.start, self.last_end, keywords, parts)
 
     def argument(self) -> tuple[str | None, Node]:
+        """An argument's keyword, if it has one, and its value."""
         keyword = None
-        if self.next.kind == "name" and self.tokens[self.position + 1][:2] == ("operator", "="):
+        if self.next.kind == "name" and self.tokens[self.position + 1].is_operator("="):
             keyword = self.take().value.replace(".", "_")  # R's Boundary.knots
             self.take()
         return keyword, self.expression()
 
-    def pair(self) -> Node:
-        key = self.expression(ranges=False)
+    def dict_entry(self) -> Node:
+        key = self.expression(with_colon=False)
         self.expect(":")
         return Node("tuple", key.start, key.end, None, (key, self.expression()))
 
+    def index(self, owner: Node) -> Node:
+        self.take()
+        keys = self.items("]", self.subscript)
+        key = keys[0] if len(keys) == 1 else Node("tuple", owner.end, owner.end, None, keys)
+        return Node("index", owner.start, self.last_end, None, (owner, key))
+
     def subscript(self) -> Node:
+        """One key in square brackets: an expression, or a slice such as 1:3 or :2."""
         start = self.next.start
         limits: list[Node] = []
         while True:
-            absent = self.at(":") or (bool(limits) and self.at("]", ","))
-            nothing = Node("constant", start, start)
-            limits.append(nothing if absent else self.expression(ranges=False))
+            if self.at(":") or (limits and self.at("]", ",")):
+                limits.append(Node("constant", start, start, None))  # this limit is left out
+            else:
+                limits.append(self.expression(with_colon=False))
             if not self.at(":"):
                 break
             self.take()

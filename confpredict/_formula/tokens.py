@@ -16,6 +16,7 @@ _TOKEN = re.compile(
     """,
     re.VERBOSE,
 )
+# A backslash and what follows it. The group matches only the escapes that Python knows.
 _ESCAPE = re.compile(r"""\\(?:([\n\\'"abfnrtvxNuU]|[0-3][0-7]{0,2}|[4-7][0-7]?(?![0-7]))|.)""")
 _WORD_OPERATORS = {"and": "&", "or": "|"}
 
@@ -32,37 +33,47 @@ class Source:
         first = max(0, start - 40)
         last = min(len(line), first + 100)
         lead = "..." if first else ""
-        carets = " " * (len(lead) + start - first) + "^" * max(1, min(end, last) - start)
         tail = "..." if last < len(line) else ""
-        return ConformalError(f"{message}\n    {lead}{line[first:last]}{tail}\n    {carets}")
+        indent = " " * (len(lead) + start - first)
+        carets = "^" * max(1, min(end, last) - start)
+        return ConformalError(
+            f"{message}\n    {lead}{line[first:last]}{tail}\n    {indent}{carets}"
+        )
 
 
 class Token(NamedTuple):
+    """A word or sign of a formula, which was typed as text[start:end]."""
+
     kind: str  # constant, name, quoted, operator or end
     value: Any
     start: int
     end: int
 
+    def is_operator(self, symbol: str) -> bool:
+        return self.kind == "operator" and self.value == symbol
+
 
 def tokenize(source: Source) -> list[Token]:
-    text, position = source.text, 0
+    """The tokens of a text, without its spaces, and then one of the kind "end"."""
+    text = source.text
     tokens: list[Token] = []
-    while position < len(text):
-        match = _TOKEN.match(text, position)
-        end = match.end() if match else _name_end(text, position)
-        if end == position:
-            raise source.error(_stray(text[position]), position, position + 1)
+    start = 0
+    while start < len(text):
+        match = _TOKEN.match(text, start)
+        end = match.end() if match else _name_end(text, start)
+        if end == start:
+            raise source.error(_stray_message(text[start]), start, start + 1)
         kind = match.lastgroup if match else "name"
-        word = text[position:end]
+        word = text[start:end]
         if kind in ("number", "string"):
-            tokens.append(Token("constant", _literal(source, kind, position, end), position, end))
+            tokens.append(Token("constant", _literal(source, kind, start, end), start, end))
         elif kind == "quoted":
-            tokens.append(Token(kind, word[1:-1], position, end))
-        elif kind == "name" and word in _WORD_OPERATORS and _ends_operand(tokens):
-            tokens.append(Token("operator", _WORD_OPERATORS[word], position, end))
+            tokens.append(Token(kind, word[1:-1], start, end))
+        elif kind == "name" and word in _WORD_OPERATORS and _ends_in_operand(tokens):
+            tokens.append(Token("operator", _WORD_OPERATORS[word], start, end))
         elif kind in ("name", "operator"):
-            tokens.append(Token(kind, word, position, end))
-        position = end
+            tokens.append(Token(kind, word, start, end))
+        start = end
     return [*tokens, Token("end", None, len(text), len(text) + 1)]
 
 
@@ -73,33 +84,39 @@ def as_written(name: str) -> str:
 
 
 def _name_end(text: str, position: int) -> int:
-    """Names are Python's, plus R's dots: Sepal.Length and np.log are one token each."""
+    """Where the name that starts at `position` ends.
+
+    Names are Python's, plus R's dots: Sepal.Length and np.log are one token each.
+    """
     while position < len(text) and (text[position] == "." or f"_{text[position]}".isidentifier()):
         position += 1
     return position
 
 
-def _ends_operand(tokens: list[Token]) -> bool:
+def _ends_in_operand(tokens: list[Token]) -> bool:
     return bool(tokens) and (tokens[-1].kind != "operator" or tokens[-1].value in (")", "]"))
 
 
 def _literal(source: Source, kind: str, start: int, end: int) -> Any:
+    """The value of the number or string at text[start:end]."""
     word = source.text[start:end]
     try:
         if kind == "string":
-            return ast.literal_eval(word if word[0] == "r" else _ESCAPE.sub(_escaped, word))
+            is_raw = word[0] == "r"
+            return ast.literal_eval(word if is_raw else _ESCAPE.sub(_valid_escape, word))
         digits = word.rstrip("L").replace("_", "")
-        return int(digits) if digits.isdigit() and len(digits) < 19 else float(digits)
+        fits_int64 = digits.isdigit() and len(digits) < 19
+        return int(digits) if fits_int64 else float(digits)
     except (SyntaxError, ValueError):
         raise source.error(f"This {kind} cannot be read.", start, end) from None
 
 
-def _escaped(escape: re.Match[str]) -> str:
-    r"""An unknown escape, as in "\d", is kept as typed, without Python's warning."""
+def _valid_escape(escape: re.Match[str]) -> str:
+    r"""The escape, with a second backslash if it is one that Python warns of, such as "\d"."""
     return escape[0] if escape[1] else "\\" + escape[0]
 
 
-def _stray(letter: str) -> str:
+def _stray_message(letter: str) -> str:
     if letter in "\"'`":
         return f"This {letter} is never closed."
     return (
