@@ -2,7 +2,7 @@
 
 `copy.deepcopy` shares functions and classes, and through them the variables that they read. So
 the caller's own are found first, wherever they sit (in np.vectorize, a partial, a dict, an
-instance), and deepcopy is handed a frozen twin of each.
+instance), and deepcopy is handed a frozen copy of each.
 """
 
 import copy
@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from .ownership import DATA, in_library, is_data, is_users_code, names_used, reads_data
+from .ownership import DATA_TYPES, in_library, is_data, is_users_code, names_used, reads_data
 
-_CACHE = type(functools.cache(print))
+_LRU_CACHE = type(functools.cache(print))
 _ABOUT_THE_MODULE = ("__builtins__", "__name__", "__package__")
 # Code that calls one of these can read any variable by name.
 _READ_BY_NAME = {"globals", "eval", "exec", "query"}
@@ -31,75 +31,80 @@ class Freezer:
         self._module = module
         self._copies: dict[int, Any] = {}  # deepcopy's memo
         self._seen: dict[int, Any] = {}  # holding the objects keeps their ids in use
-        self._awaiting_twins: list[Any] = []
-        self._namespaces: dict[int, dict[str, Any]] = {}
+        self._code_to_copy: list[Any] = []
+        self._namespaces: dict[int, dict[str, Any]] = {}  # by the id of the original globals
+        self._module_copies: dict[int, Any] = {}  # by the id of the original module
 
-    def __call__(self, value: Any) -> Any:
+    def freeze(self, value: Any) -> Any:
+        """A deep copy of a value, with frozen copies of the caller's code in it."""
         if isinstance(value, ModuleType):
             return value
         self._find_code(value)
+        while self._code_to_copy:  # making one copy can need, and so make, the others
+            code = self._code_to_copy.pop()
+            if id(code) not in self._copies:
+                self._copies[id(code)] = self._copy_code(code)
         if id(value) in self._copies:
             return self._copies[id(value)]
         before = set(self._copies)
         try:
             return copy.deepcopy(value, self._copies)
-        except Exception:  # an open file, a lock: share what cannot be copied
+        except Exception:  # such as an open file or a lock
+            # Under the memo's own id, deepcopy keeps the originals alive.
             for half_made in set(self._copies) - before - {id(self._copies)}:
                 del self._copies[half_made]
-            return self._around_the_uncopyable(value)
+            return self._share_uncopyable(value)
 
-    def _around_the_uncopyable(self, value: Any) -> Any:
+    def _share_uncopyable(self, value: Any) -> Any:
+        """The value itself, or for a plain container a new one with each item frozen apart."""
         self._copies[id(value)] = value
         if type(value) is dict:
-            self._copies[id(value)] = {key: self(item) for key, item in value.items()}
+            self._copies[id(value)] = {key: self.freeze(item) for key, item in value.items()}
         elif type(value) in (list, tuple):
-            self._copies[id(value)] = type(value)(map(self, value))
+            self._copies[id(value)] = type(value)(map(self.freeze, value))
         return self._copies[id(value)]
 
     def _find_code(self, value: Any) -> None:
-        waiting, found = [value], self._awaiting_twins
+        """Add the functions and classes that a value holds, at any depth, to `_code_to_copy`."""
+        waiting = [value]
         while waiting:
             item = waiting.pop()
-            if isinstance(item, DATA) or id(item) in self._seen:
+            if isinstance(item, DATA_TYPES) or id(item) in self._seen:
                 continue
             self._seen[id(item)] = item
-            if isinstance(item, FunctionType | MethodType | _CACHE | np.ufunc | type):
-                found.append(item)
-            elif isinstance(item, ModuleType) or type(item) is object:  # or a sentinel
-                self._copies[id(item)] = item
-            elif hasattr(type(item), "__next__"):  # a generator leads to whole frames
-                continue
-            else:
+            if isinstance(item, FunctionType | MethodType | _LRU_CACHE | np.ufunc | type):
+                self._code_to_copy.append(item)
+            elif isinstance(item, ModuleType) or type(item) is object:
+                self._copies[id(item)] = item  # a module or a sentinel must stay itself
+            elif not hasattr(type(item), "__next__"):  # a generator would lead to whole frames
                 waiting += gc.get_referents(item)
                 if isinstance(item, np.vectorize):
-                    found.append(item)
-        while found:  # making one twin can need, and so make, the others
-            item = found.pop()
-            if id(item) not in self._copies:
-                self._copies[id(item)] = self._twin(item)
+                    self._code_to_copy.append(item)
 
-    def _twin(self, code: Any) -> Any:
+    def _copy_code(self, code: Any) -> Any:
+        """A frozen copy of a function, class or wrapper; or itself, if it needs none."""
         if isinstance(code, FunctionType):
-            return self._function(code)
+            return self._copy_function(code)
         if isinstance(code, MethodType):
-            return MethodType(self(code.__func__), self(code.__self__))
+            return MethodType(self.freeze(code.__func__), self.freeze(code.__self__))
         if isinstance(code, type):
-            return self._class(code)
+            return self._copy_class(code)
         if isinstance(code, np.vectorize):
-            twin = copy.copy(code)
-            twin.pyfunc = self(code.pyfunc)
-            vars(twin).update(
-                _ufunc=_UnpickledCache(), __wrapped__=twin.pyfunc
-            )  # it caches the old function
-            return twin
+            frozen = copy.copy(code)
+            frozen.pyfunc = self.freeze(code.pyfunc)
+            # Both of these hold the original function.
+            vars(frozen).update(_ufunc=_UnpickledCache(), __wrapped__=frozen.pyfunc)
+            return frozen
         if isinstance(code, np.ufunc):
             held = [item for item in gc.get_referents(code) if isinstance(item, FunctionType)]
-            return _pickling_ufunc(self(held[0]), code.nin, code.nout) if held else code
+            return _pickling_ufunc(self.freeze(held[0]), code.nin, code.nout) if held else code
+        # What is left is an lru_cache.
         if not self._is_callers(code.__wrapped__):
             return code
         inner: list[Any] = []
-        self._copies[id(code)] = cached = _cached(inner)
-        inner.append(self(code.__wrapped__))
+        cached = _cached(inner)
+        self._copies[id(code)] = cached  # first, as the function may call itself through it
+        inner.append(self.freeze(code.__wrapped__))
         return cached
 
     def _is_callers(self, function: Any) -> bool:
@@ -111,82 +116,112 @@ class Freezer:
             return True
         return not in_library(variables) and reads_data(function, set())
 
-    def _function(self, function: FunctionType) -> FunctionType:
-        own, variables = self._is_callers(function), function.__globals__
-        if not (own or ("<" in function.__code__.co_name + function.__qualname__)):
-            wraps = getattr(function, "__wrapped__", None)
-            if not self._is_callers(wraps):
-                return function
-        about = {key: variables[key] for key in _ABOUT_THE_MODULE if key in variables}
-        names = self._namespaces.setdefault(id(variables), about) if own else variables
+    def _copy_function(self, function: FunctionType) -> FunctionType:
+        """A function with the same code, and its own copies of the variables that it reads.
+
+        Of a library's function only the closure is copied, and only if that can hold something
+        of the caller's.
+        """
+        is_callers = self._is_callers(function)
+        is_local = "<" in function.__code__.co_name + function.__qualname__  # <lambda>, <locals>
+        wrapped = getattr(function, "__wrapped__", None)
+        if not (is_callers or is_local or self._is_callers(wrapped)):
+            return function
+        variables = function.__globals__
+        namespace = self._namespace_for(variables) if is_callers else variables
         cells = tuple(CellType() for _ in function.__closure__ or ())
-        frozen = FunctionType(function.__code__, names, function.__name__, None, cells)
-        self._copies[id(function)] = frozen
-        used = set(names_used(function.__code__))
+        frozen = FunctionType(function.__code__, namespace, function.__name__, None, cells)
+        self._copies[id(function)] = frozen  # first, as the function may refer to itself
         for name in ("__defaults__", "__kwdefaults__"):
             defaults = getattr(function, name)
-            setattr(frozen, name, self(defaults) if own else defaults)
+            setattr(frozen, name, self.freeze(defaults) if is_callers else defaults)
         frozen.__dict__.update(function.__dict__)
-        if own and used & _READ_BY_NAME:
-            names.update({key: value for key, value in variables.items() if key not in names})
-        for name in used & variables.keys() if own else ():
-            names[name] = self._variable(variables[name], used)
-        originals = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
-        for cell, (name, original) in zip(cells, originals, strict=True):
+        used = set(names_used(function.__code__))
+        if is_callers:
+            self._fill_namespace(namespace, variables, used)
+        self._fill_closure(cells, function, used, is_callers)
+        return frozen
+
+    def _namespace_for(self, variables: dict[str, Any]) -> dict[str, Any]:
+        """The globals that the frozen functions of one module share."""
+        about = {key: variables[key] for key in _ABOUT_THE_MODULE if key in variables}
+        return self._namespaces.setdefault(id(variables), about)
+
+    def _fill_namespace(
+        self, namespace: dict[str, Any], variables: dict[str, Any], used: set[str]
+    ) -> None:
+        if used & _READ_BY_NAME:
+            for name, value in variables.items():
+                namespace.setdefault(name, value)
+        for name in used & variables.keys():
+            namespace[name] = self._copy_variable(variables[name], used)
+
+    def _fill_closure(
+        self, cells: tuple[CellType, ...], function: FunctionType, used: set[str], is_callers: bool
+    ) -> None:
+        names = function.__code__.co_freevars
+        for cell, name, original in zip(cells, names, function.__closure__ or (), strict=True):
             try:
                 held = original.cell_contents
             except ValueError:  # the enclosing function has not assigned it yet
                 continue
-            # A library's wrapper keeps its own machinery, around a twin of what it wraps.
-            copied = name != "__class__" and (own or is_users_code(held) or is_data(held))
-            cell.cell_contents = self._variable(held, used) if copied else held
+            # A library's wrapper keeps its own machinery, around a copy of what it wraps.
+            if name != "__class__" and (is_callers or is_users_code(held) or is_data(held)):
+                held = self._copy_variable(held, used)
+            cell.cell_contents = held
+
+    def _copy_variable(self, value: Any, used: set[str]) -> Any:
+        """A frozen copy of a value that a function reads. `used` are the names in its code.
+
+        A module of the caller's, read as `settings.knee`, is copied as far as it is used.
+        """
+        if not isinstance(value, ModuleType) or in_library(vars(value)):
+            return self.freeze(value)
+        name = f"{value.__name__} at the fit"
+        frozen = self._module_copies.setdefault(id(value), ModuleType(name))
+        if value.__name__ in sys.modules:
+            frozen.__getattr__ = functools.partial(getattr, value)
+        for attribute in (used & vars(value).keys()) - vars(frozen).keys():
+            setattr(frozen, attribute, None)  # first, as modules may import each other
+            setattr(frozen, attribute, self._copy_variable(getattr(value, attribute), used))
         return frozen
 
-    def _variable(self, value: Any, used: set[str]) -> Any:
-        """A module of the caller's, read as `settings.knee`, is copied as far as it is used."""
-        if not isinstance(value, ModuleType) or in_library(vars(value)):
-            return self(value)
-        name = f"{value.__name__} at the fit"
-        twin = self._copies.setdefault(~id(value), ModuleType(name))
-        if value.__name__ in sys.modules:
-            twin.__getattr__ = functools.partial(getattr, value)
-        for attribute in (used & vars(value).keys()) - vars(twin).keys():
-            setattr(twin, attribute, None)
-            setattr(twin, attribute, self._variable(getattr(value, attribute), used))
-        return twin
-
-    def _class(self, kind: Any) -> Any:
+    def _copy_class(self, cls: Any) -> Any:
         """A subclass with frozen methods and attributes. An estimator keeps its own class."""
-        own = [base for base in kind.__mro__ if base.__module__ in (self._module, "__main__")]
-        if kind not in own or type(kind) not in (type, ABCMeta) or hasattr(kind, "fit"):
-            return kind
-        members = {name: value for base in own[::-1] for name, value in vars(base).items()}
+        own = [base for base in cls.__mro__ if base.__module__ in (self._module, "__main__")]
+        metaclass: Any = type(cls)
+        if cls not in own or metaclass not in (type, ABCMeta) or hasattr(cls, "fit"):
+            return cls
+        members = {name: value for base in reversed(own) for name, value in vars(base).items()}
         try:
-            twin = type(kind)(kind.__name__, (kind,), {"__slots__": (), "__module__": "__main__"})
+            frozen = metaclass(cls.__name__, (cls,), {"__slots__": (), "__module__": "__main__"})
         except Exception:  # it may forbid subclasses
-            return kind
-        self._copies[id(kind)] = twin
+            return cls
+        self._copies[id(cls)] = frozen
         for name, value in members.items():
             if name.startswith("__") and name not in ("__call__", "__getitem__"):
                 continue
             if isinstance(value, staticmethod | classmethod):
-                setattr(twin, name, type(value)(self(value.__func__)))
+                setattr(frozen, name, type(value)(self.freeze(value.__func__)))
             elif isinstance(value, property):
-                setattr(twin, name, property(self(value.fget), value.fset, value.fdel))
+                setattr(frozen, name, property(self.freeze(value.fget), value.fset, value.fdel))
             elif isinstance(value, FunctionType) or is_data(value):
-                setattr(twin, name, self(value))
-        return twin
+                setattr(frozen, name, self.freeze(value))
+        return frozen
 
 
 class _UnpickledCache(dict[Any, Any]):
-    """np.vectorize keeps ufuncs here, which cannot be pickled and are quickly made again."""
+    """A dict that pickles empty, for np.vectorize's ufuncs, which cannot be pickled."""
 
     def __reduce__(self) -> Any:
         return dict, ()
 
 
 def _cached(inner: list[Any]) -> Callable[..., Any]:
-    """Stands in for lru_cache, which pickles by name and so finds the live function."""
+    """The function `inner[0]` with a cache, which pickles by value.
+
+    An lru_cache pickles by name, and so would find the live function.
+    """
     results: dict[Any, Any] = {}
 
     def cached(*arguments: Any, **named: Any) -> Any:
@@ -199,5 +234,5 @@ def _cached(inner: list[Any]) -> Callable[..., Any]:
 
 
 def _pickling_ufunc(function: Any, inputs: int, outputs: int) -> Callable[..., Any]:
-    """Stands in for the result of np.frompyfunc, which cannot be pickled."""
+    """A function that acts as the result of np.frompyfunc, which cannot be pickled."""
     return lambda *arguments: np.frompyfunc(function, inputs, outputs)(*arguments)

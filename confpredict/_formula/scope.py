@@ -9,13 +9,16 @@ from typing import Any
 from .._errors import ConformalError, shown
 from .freezing import Freezer
 
-ABSENT: Any = object()
+ABSENT: Any = object()  # what a name holds when there is no such variable
 # These only pass a call on, as DataFrame.pipe does, so their variables are not the caller's.
 _GO_BETWEENS = {"pandas", "polars", "numpy", "functools", "contextlib", "toolz", "joblib"}
 
 
 class Scope:
-    """Looks up dotted names where `conformal` was called, and remembers what it found."""
+    """Looks up dotted names where `conformal` was called, and remembers what it found.
+
+    `module` is the caller's. `frozen` holds a copy of each value that was used, by dotted name.
+    """
 
     def __init__(
         self,
@@ -26,7 +29,7 @@ class Scope:
         self._variables = variables or {}
         self._module = module
         self.frozen: dict[str, Any] = dict(frozen or {})
-        self._named: frozenset[str] = frozenset()  # the names in env=
+        self._env_names: frozenset[str] = frozenset()
 
     @classmethod
     def of_caller(cls, env: Any = None) -> "Scope":
@@ -39,14 +42,15 @@ class Scope:
         while frame.f_back and _package(frame) in _GO_BETWEENS:
             frame = frame.f_back
         enclosing = (dict(each.f_locals) for each in _enclosing(frame))
-        scope = cls(ChainMap(dict(env or {}), *enclosing, frame.f_globals), _module(frame))
-        scope._named = frozenset(env or ())
+        variables = ChainMap(dict(env or {}), *enclosing, frame.f_globals)
+        scope = cls(variables, _module(frame))
+        scope._env_names = frozenset(env or ())
         return scope
 
     def fresh(self) -> "Scope":
-        """The same variables, with a memory of its own."""
+        """A scope with the same variables, which adds to its own copy of `frozen`."""
         scope = Scope(self._variables, self._module, self.frozen)
-        scope._named = self._named
+        scope._env_names = self._env_names
         return scope
 
     def inherit(self, frozen: Mapping[str, Any], env: Any) -> None:
@@ -56,14 +60,19 @@ class Scope:
 
     def forget(self, names: Iterable[str]) -> None:
         """Look these names up afresh, where the caller has them."""
-        fresh = {name for name in names if name in self._variables}
-        self.frozen = {k: value for k, value in self.frozen.items() if k.split(".")[0] not in fresh}
+        roots = {name for name in names if name in self._variables}
+        self.frozen = {
+            dotted: value
+            for dotted, value in self.frozen.items()
+            if dotted.split(".")[0] not in roots
+        }
 
     def release(self) -> None:
         """Let go of the caller's variables, keeping what was frozen."""
         self._variables = {}
 
     def value(self, dotted: str) -> Any:
+        """What a name such as `settings.knot` held when it was first used, or ABSENT."""
         if dotted not in self.frozen:
             root, *attributes = dotted.split(".")
             found = follow(self._variables.get(root, ABSENT), attributes)
@@ -77,8 +86,8 @@ class Scope:
         return self.frozen[name] if name in self.frozen else self._variables.get(name, ABSENT)
 
     def defines(self, name: str) -> bool:
-        """Whether the caller wrote a function of this name, as opposed to importing one."""
-        if name in self._named:
+        """Whether the caller wrote this function or passed it in env=. An import is neither."""
+        if name in self._env_names:
             return callable(self.peek(name))
         return callable(self.frozen.get(name)) or self._is_own(self._variables.get(name))
 
@@ -87,10 +96,11 @@ class Scope:
 
     def freeze(self, value: Any) -> Any:
         """A copy that later assignments in the caller's scope cannot reach."""
-        return Freezer(self._module)(value)
+        return Freezer(self._module).freeze(value)
 
 
 def follow(value: Any, attributes: list[str]) -> Any:
+    """value.a.b for the attributes a and b, or ABSENT if one of them is lacking."""
     for attribute in attributes:
         if value is not ABSENT:
             value = getattr(value, attribute, ABSENT)
@@ -111,15 +121,17 @@ def _enclosing(frame: FrameType) -> Iterator[FrameType]:
     Python hands a comprehension or a lambda only the variables that its own code mentions.
     """
     yield frame
-    inner, outer = frame.f_code, frame.f_back
+    inner = frame.f_code
+    outer = frame.f_back
     while outer is not None:
         if outer.f_globals is frame.f_globals and _holds(outer.f_code, inner):
-            if outer.f_locals is not outer.f_globals:
+            if outer.f_locals is not outer.f_globals:  # a function, and not the module itself
                 yield outer
             inner = outer.f_code
         outer = outer.f_back
 
 
 def _holds(outer: CodeType, inner: CodeType) -> bool:
+    """Whether `inner` is written inside `outer`, at any depth."""
     nested = (constant for constant in outer.co_consts if isinstance(constant, CodeType))
     return any(code is inner or _holds(code, inner) for code in nested)
