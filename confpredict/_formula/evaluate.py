@@ -17,14 +17,17 @@ from .values import Learned, Learning
 
 
 class Evaluator:
-    """A variable with its memory. The first call learns; later ones apply what was learned."""
+    """A function from a table to a variable's values, one for each row.
+
+    The first call learns from its rows, as scale() learns a mean. Later calls apply that.
+    """
 
     def __init__(self, variable: Variable) -> None:
         self.variable = variable
         self.learned: dict[Node, Learned] = {}
-        self._names = variable.node.columns()
-        self._jumps = rounding.can_jump(variable.node)
-        # Whether float32 values are read as the decimals that they print as.
+        self._column_names = variable.node.columns()
+        self._can_jump = rounding.can_jump(variable.node)
+        # Whether float32 values are read as the decimals that they print as. None until a call.
         self._as_printed: bool | None = None
 
     def __call__(self, columns: Table) -> Column:
@@ -32,22 +35,22 @@ class Evaluator:
         if node.kind == "column":
             return columns[node.value]
         if self._as_printed is None:
-            self._as_printed = self._jumps and not self._same_either_way(columns)
+            self._as_printed = self._can_jump and not self._is_smooth_on(columns)
         value = self.value_of(node, columns)
         if not isinstance(value, Column):
             raise self.variable.error(
                 f"{self.variable.name} must give one value for each row, but gives {shown(value)}."
             )
-        if value.kind == "number" and any(columns[name].resolution for name in self._names):
-            resolution = 0.0 if self._jumps else self._resolution(columns)
+        if value.kind == "number" and any(columns[n].resolution for n in self._column_names):
+            resolution = 0.0 if self._can_jump else self._resolution(columns)
             return replace(value, resolution=resolution)
         return value
 
     def value_of(self, node: Node, columns: Table, seen: dict[Node, Any] | None = None) -> Any:
-        """Any part of the tree. `seen` is filled with the value of each piece of it."""
-        printed = bool(self._as_printed) and self._narrow(columns)
+        """The value of any part of the tree. `seen` is filled with that of each node in it."""
+        printed = bool(self._as_printed) and self._has_low_precision(columns)
         if printed:
-            columns = rounding.printed_table(columns, self._names)
+            columns = rounding.printed_table(columns, self._column_names)
         walk = _Walk(self.variable, self.learned, columns, printed, seen)
         # Undefined values, such as log(-1), are reported later with their rows.
         with np.errstate(all="ignore"):
@@ -55,6 +58,7 @@ class Evaluator:
 
     @property
     def learning(self) -> Learning:
+        """How much the variable as a whole takes from the training rows."""
         learners = [node for node, state in self.learned.items() if state.learning]
         if not learners:
             return Learning.NOTHING
@@ -62,23 +66,29 @@ class Evaluator:
         # Anything computed from a learned value depends on it in an unknown way.
         return self.learned[outermost].learning if learners == [outermost] else Learning.SHAPE
 
-    def _narrow(self, columns: Table) -> bool:
-        return any(columns.find(n) and columns[n].storage in NARROW for n in self._names)
+    def _has_low_precision(self, columns: Table) -> bool:
+        present = filter(columns.find, self._column_names)
+        return any(columns[name].storage in NARROW for name in present)
 
-    def _same_either_way(self, columns: Table) -> bool:
-        """Whether a measurement is smooth on these rows after all, and can take them as stored."""
-        if rounding.is_discrete(self.variable.node) or not self._narrow(columns):
+    def _is_smooth_on(self, columns: Table) -> bool:
+        """Whether a variable that can jump is smooth on these rows, and can take them as stored."""
+        if rounding.is_discrete(self.variable.node) or not self._has_low_precision(columns):
             return False
-        stored, printed = Evaluator(self.variable), Evaluator(self.variable)
-        stored._as_printed, printed._as_printed = False, True
+        stored = Evaluator(self.variable)
+        stored._as_printed = False
+        printed = Evaluator(self.variable)
+        printed._as_printed = True
         try:
             return rounding.differ_by_rounding(stored(columns), printed(columns))
         except ConformalError:
             return False
 
     def _resolution(self, columns: Table) -> float:
-        pair = rounding.nudged_rows(columns, self._names)
-        return rounding.relative_change(*(self.value_of(self.variable.node, t) for t in pair))
+        """The relative error that its columns' low precision leaves in the variable."""
+        rows, nudged = rounding.nudged_rows(columns, self._column_names)
+        before = self.value_of(self.variable.node, rows)
+        after = self.value_of(self.variable.node, nudged)
+        return rounding.relative_change(before, after)
 
 
 class _Walk:
@@ -92,10 +102,14 @@ class _Walk:
         printed: bool,
         seen: dict[Node, Any] | None,
     ) -> None:
-        self._variable, self._learned, self._columns = variable, learned, columns
-        self._printed, self._seen = printed, seen
+        self._variable = variable
+        self._learned = learned
+        self._columns = columns
+        self._printed = printed
+        self._seen = seen
 
     def evaluate(self, node: Node) -> Any:
+        """A node's value. Any error is raised as one that points at the node."""
         try:
             value = self._dispatch(node)
         except ConformalError:
@@ -118,38 +132,40 @@ class _Walk:
                 self._learned[node] = node.value.learn(self._columns)
             return self._learned[node].apply(self._columns)
         if method_chains.is_foreign(node):
-            return self._foreign(node)
+            return self._chain_of_methods(node)
         if node.kind == "call":
-            return self._call(node, [self.evaluate(part) for part in node.parts[1:]])
-        parts = (self.evaluate(part) for part in node.parts)
+            return self._call(node)
         if node.kind in method_chains.CONTAINERS:
-            return method_chains.CONTAINERS[node.kind](list(parts))
-        value = next(parts)
+            return method_chains.CONTAINERS[node.kind]([self.evaluate(part) for part in node.parts])
+        value = self.evaluate(node.parts[0])
+        if node.kind == "group":
+            return value
         if node.kind == "unary":
             return operators.unary(node.value, value)
-        for symbol, operand in zip(node.value or (), parts, strict=True):
-            value = operators.binary(symbol, value, operand)
+        for symbol, operand in zip(node.value, node.parts[1:], strict=True):
+            value = operators.binary(symbol, value, self.evaluate(operand))
         return value
 
-    def _call(self, node: Node, values: list[Any]) -> Any:
+    def _call(self, node: Node) -> Any:
+        """The value of a built-in function, or of one of patsy's stateful transforms."""
+        values = [self.evaluate(part) for part in node.parts[1:]]
         arguments, named = method_chains.split_arguments(node, values)
         if node not in self._learned:
             callee = node.parts[0]
             if callee.kind == "builtin":
                 result = BUILTINS[callee.value](*arguments, **named)
-                if isinstance(result, Learned) and callee.value != "poly":
+                if not isinstance(result, Learned):
+                    return result
+                if callee.value != "poly":  # which takes several columns
                     _check_settings(arguments, named)
             else:
-                result = foreign.learn_stateful(
-                    method_chains.stateful_factory(node), arguments, named
-                )
-            if not isinstance(result, Learned):
-                return result
+                factory = method_chains.stateful_factory(node)
+                result = foreign.learn_stateful(factory, arguments, named)
             self._learned[node] = result
         return self._learned[node].apply(*arguments, **named)
 
-    def _foreign(self, node: Node) -> Any:
-        """A run of calls, attributes and subscripts, as one function of the columns in it."""
+    def _chain_of_methods(self, node: Node) -> Any:
+        """The value of a chain of methods, which is taken as one function of the columns in it."""
         inputs = {leaf: self.evaluate(leaf) for leaf in method_chains.inputs_of(node)}
         varying = [leaf for leaf, value in inputs.items() if isinstance(value, Column)]
         if node not in self._learned:
@@ -158,8 +174,8 @@ class _Walk:
 
 
 def _check_settings(arguments: list[Any], named: dict[str, Any]) -> None:
-    """A column passed as a setting would be remembered, and applied to other rows."""
+    """Refuse a column passed as a setting, which would be remembered and applied to other rows."""
     subject = named.get("x", arguments[0] if arguments else None)
-    columns = sum(isinstance(value, Column) for value in (*arguments, *named.values()))
-    if columns != 1 or not isinstance(subject, Column):
+    n_columns = sum(isinstance(value, Column) for value in (*arguments, *named.values()))
+    if n_columns != 1 or not isinstance(subject, Column):
         raise ValueError("Its first argument must be a column of the data, and the rest constants.")

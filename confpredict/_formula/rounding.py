@@ -18,7 +18,8 @@ _SMOOTH_OPERATORS = {"+", "-", "*", "/", "^", "@", "%*%"}
 _SMOOTH_FUNCTIONS = (
     *("I", "offset", "c", "seq", "cbind", "as.numeric", "as.double", "abs", "pmin", "pmax", "pow"),
     *("log", "log2", "log10", "log1p", "exp", "expm1", "sqrt", "qlogis", "plogis"),
-    *(f"{arc}{name}{h}" for arc in ("", "a") for name in ("sin", "cos", "tan") for h in ("", "h")),
+    *("sin", "cos", "tan", "asin", "acos", "atan"),
+    *("sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
     *("center", "scale", "standardize", "poly", "bs", "ns"),
     *("mean", "median", "sum", "sd", "var", "quantile", "min", "max", "range"),
 )
@@ -28,15 +29,18 @@ _SMOOTH_CHANGE = 1e-4
 
 
 def can_jump(node: Node) -> bool:
+    """Whether an expression has any part that is not known to be continuous."""
     return not all(map(_is_smooth, node.walk()))
 
 
 def _is_smooth(node: Node) -> bool:
     if node.kind == "chain":
         return _SMOOTH_OPERATORS.issuperset(node.value)
-    if node.kind == "call" and isinstance(ufunc := node.parts[0].value, np.ufunc):
-        return ufunc.__name__.replace("arc", "a") in (*_SMOOTH_FUNCTIONS, *_SMOOTH_UFUNCS)
     if node.kind == "call":
+        function = node.parts[0].value
+        if isinstance(function, np.ufunc):
+            name = function.__name__.replace("arc", "a")  # numpy's arcsin is R's asin
+            return name in _SMOOTH_FUNCTIONS or name in _SMOOTH_UFUNCS
         return node.calls(*_SMOOTH_FUNCTIONS)
     return node.kind not in ("frame", "attribute", "index")
 
@@ -49,7 +53,10 @@ def is_discrete(node: Node) -> bool:
 
 
 def printed_table(table: Table, names: list[str]) -> Table:
-    """float64 columns are read so too, since they can be copies of the narrow ones."""
+    """The table with these columns' numbers as the decimals that they print as.
+
+    float64 columns are read so too, since they can be copies of float32 ones.
+    """
     printed = {}
     for name in filter(table.find, names):
         column = table[name]
@@ -60,42 +67,50 @@ def printed_table(table: Table, names: list[str]) -> Table:
 
 
 def printed_constant(value: Any) -> Any:
-    """A threshold taken from the column itself, such as its median, must move with it."""
+    """A constant with its floats as the decimals that they print as.
+
+    A threshold taken from the column itself, such as its median, must move with it.
+    """
     if type(value) in (list, tuple):
         return type(value)(map(printed_constant, value))
     if isinstance(value, np.ndarray | np.floating) or type(value) is float:
         held = np.asarray(value)
         if held.dtype.kind == "f":
-            printed = as_printed(held, held.dtype.name if held.dtype.name in NARROW else "float32")
+            storage = held.dtype.name if held.dtype.name in NARROW else "float32"
+            printed = as_printed(held, storage)
             return printed if held.ndim else float(printed)
     return value
 
 
 def differ_by_rounding(stored: Column, printed: Column) -> bool:
     """Whether two readings of a measurement differ, but by no more than a smooth function's do."""
-    if not (
-        stored.kind == printed.kind == "number" and stored.values.shape == printed.values.shape
-    ):
+    if stored.kind != "number" or printed.kind != "number":
         return False
-    a, b = (np.nan_to_num(column.values, posinf=0, neginf=0) for column in (stored, printed))
-    same_gaps = np.array_equal(np.isfinite(stored.values), np.isfinite(printed.values))
-    change = np.abs(a - b)
-    return bool(same_gaps and change.any() and (change <= _SMOOTH_CHANGE * np.abs(b).mean()).all())
+    if not np.array_equal(np.isfinite(stored.values), np.isfinite(printed.values)):
+        return False
+    before = np.nan_to_num(stored.values, posinf=0, neginf=0)
+    after = np.nan_to_num(printed.values, posinf=0, neginf=0)
+    change = np.abs(before - after)
+    return bool(change.any() and (change <= _SMOOTH_CHANGE * np.abs(after).mean()).all())
 
 
 def nudged_rows(table: Table, names: list[str]) -> tuple[Table, Table]:
-    """Some rows, and the same with each narrow value moved up or down by its resolution."""
-    rows = table.take(slice(None, None, max(1, len(table) // FIRST_ROWS)))
+    """Some rows, and the same with each value moved up or down by its column's resolution."""
+    step = max(1, len(table) // FIRST_ROWS)
+    rows = table.take(slice(None, None, step))
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(names), len(rows)))
-    nudged = {
-        name: replace(rows[name], values=rows[name].values * (1 + sign * rows[name].resolution))
-        for name, sign in zip(names, signs, strict=True)
-        if rows[name].resolution
-    }
+    nudged = {}
+    for name, sign in zip(names, signs, strict=True):
+        column = rows[name]
+        if column.resolution:
+            nudged[name] = replace(column, values=column.values * (1 + sign * column.resolution))
     return rows, rows.replaced(nudged)
 
 
 def relative_change(before: Column, after: Column) -> float:
-    known = np.isfinite(before.values) & np.isfinite(after.values)
-    size = np.abs(before.values[known]).sum()
-    return float(np.abs(after.values[known] - before.values[known]).sum() / size) if size else 0.0
+    """Σ|after - before| / Σ|before|, over the values that are finite in both."""
+    finite = np.isfinite(before.values) & np.isfinite(after.values)
+    size = np.abs(before.values[finite]).sum()
+    if not size:
+        return 0.0
+    return float(np.abs(after.values[finite] - before.values[finite]).sum() / size)
