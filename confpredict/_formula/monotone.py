@@ -10,12 +10,12 @@ from .._arrays import Floats
 
 
 class NotMonotone(ValueError):
-    """Says why a step cannot be undone."""
+    """A step that cannot be undone. The message says why."""
 
 
 @dataclass(frozen=True)
 class Step:
-    """v = f(u), which takes values from `least` to `most`. `undo` gives u from v."""
+    """A monotone function v = f(u), with values from `least` to `most`. `undo` gives u from v."""
 
     undo: Callable[[Floats], Floats]
     least: float = -np.inf
@@ -24,6 +24,8 @@ class Step:
 
 
 def _special(name: str) -> Callable[[Floats], Floats]:
+    """A function of scipy.special, which is imported only at the first call."""
+
     def apply(values: Floats) -> Floats:
         from scipy import special
 
@@ -32,6 +34,13 @@ def _special(name: str) -> Callable[[Floats], Floats]:
     return apply
 
 
+def _tan(v: Floats) -> Floats:
+    """The tangent, infinite at the ends of atan's values, where np.tan is only large."""
+    return np.where(np.abs(v) >= np.pi / 2, v * np.inf, np.tan(v))
+
+
+NEGATION = Step(np.negative, decreasing=True)
+#: The step that each function makes, by R's name.
 FUNCTIONS = {
     "log": Step(np.exp),
     "log2": Step(lambda v: np.power(2.0, v)),
@@ -49,14 +58,12 @@ FUNCTIONS = {
     "atanh": Step(np.tanh),
     "asin": Step(np.sin, -np.pi / 2, np.pi / 2),
     "acos": Step(np.cos, 0.0, np.pi, decreasing=True),
-    "atan": Step(
-        lambda v: np.where(np.abs(v) >= np.pi / 2, v * np.inf, np.tan(v)), -np.pi / 2, np.pi / 2
-    ),
+    "atan": Step(_tan, -np.pi / 2, np.pi / 2),
     "qlogis": Step(_special("expit")),
     "plogis": Step(_special("logit"), 0.0, 1.0),
     "qnorm": Step(_special("ndtr")),
     "pnorm": Step(_special("ndtri"), 0.0, 1.0),
-    "negative": Step(np.negative, decreasing=True),
+    "negative": NEGATION,
 }
 #: numpy's and scipy's names for the same.
 SYNONYMS = {"logit": "qlogis", "expit": "plogis", "ndtri": "qnorm", "ndtr": "pnorm"}
@@ -65,18 +72,31 @@ SYNONYMS |= {f"arc{name[1:]}": name for name in FUNCTIONS if name.startswith("a"
 
 @dataclass(frozen=True)
 class Operand:
-    """What meets the response in a step: its values at the rows asked for, and in training."""
+    """The other argument of a step, such as the n in y / n.
+
+    Its values are one number, or one for each row.
+    """
 
     name: str
-    rows: Any
+    new: Any  # at the rows that are to be answered
     training: Any
 
-    def map(self, function: Callable[[Any], Any]) -> "Operand":
-        return Operand(self.name, function(self.rows), function(self.training))
+    @classmethod
+    def constant(cls, name: str, value: Any) -> "Operand":
+        return cls(name, value, value)
 
-    @property
-    def negative(self) -> bool:
-        values = np.append(self.rows, self.training)
+    def map(self, function: Callable[[Any], Any]) -> "Operand":
+        return Operand(self.name, function(self.new), function(self.training))
+
+    def plus_multiple(self, factor: float, other: "Operand") -> "Operand":
+        """self + factor * other."""
+        new = self.new + factor * other.new
+        training = self.training + factor * other.training
+        return Operand(self.name, new, training)
+
+    def is_negative(self) -> bool:
+        """Whether all values are negative. Raises NotMonotone unless they share one sign."""
+        values = np.append(self.new, self.training)
         values = values[~np.isnan(values)]
         if not (np.all(values > 0) or np.all(values < 0)):
             raise NotMonotone(f"{self.name} is 0 in some row, or takes both signs")
@@ -84,43 +104,46 @@ class Operand:
 
 
 def plus(c: Operand) -> Step:
-    return Step(lambda v: v - c.rows)
+    return Step(lambda v: v - c.new)
 
 
 def times(c: Operand) -> Step:
-    return Step(lambda v: v / c.rows, decreasing=c.negative)
+    return Step(lambda v: v / c.new, decreasing=c.is_negative())
 
 
 def divided_by(c: Operand) -> Step:
-    return Step(lambda v: v * c.rows, decreasing=c.negative)
+    return Step(lambda v: v * c.new, decreasing=c.is_negative())
 
 
 def exponent_of(base: Operand) -> Step:
-    """v = base ^ u."""
+    """The step v = base ^ u."""
     logs = base.map(np.log)
-    if base.negative:
+    if base.is_negative():
         raise NotMonotone(f"the base {base.name} is negative")
-    return Step(lambda v: np.log(v) / logs.rows, 0.0, decreasing=logs.negative)
+    return Step(lambda v: np.log(v) / logs.new, 0.0, decreasing=logs.is_negative())
 
 
 def logarithm(base: Operand) -> Step:
-    return Step(lambda v: np.power(base.rows, v), decreasing=base.map(np.log).negative)
+    return Step(lambda v: np.power(base.new, v), decreasing=base.map(np.log).is_negative())
 
 
 def power(k: Operand, name: str, u: Floats) -> Step:
-    """v = u ^ k. Unless k is odd and positive, only on the side of 0 where the training u lie."""
-    odd = bool(np.all(np.append(k.rows, k.training) % 2 == 1))
+    """The step v = u ^ k, where `name` is u as it was typed and `u` has its training values.
+
+    Unless k is odd and positive, the step holds only on the side of 0 where those lie.
+    """
+    odd = bool(np.all(np.append(k.new, k.training) % 2 == 1))
 
     def root(v: Floats) -> Floats:
-        return np.abs(v) ** (1 / k.rows)
+        return np.abs(v) ** (1 / k.new)
 
-    if odd and not k.negative:
+    if odd and not k.is_negative():
         return Step(lambda v: np.sign(v) * root(v))
     if np.any(u < 0) and np.any(u > 0):
         what = "reciprocal" if np.all(k.training == -1) else "power"
         raise NotMonotone(f"{name} takes both signs, so its {what} is not monotone")
     if not np.any(u < 0):
-        return Step(root, 0.0, decreasing=k.negative)
+        return Step(root, 0.0, decreasing=k.is_negative())
     if odd:
         return Step(lambda v: -root(v), most=0.0, decreasing=True)
-    return Step(lambda v: -root(v), 0.0, decreasing=not k.negative)
+    return Step(lambda v: -root(v), 0.0, decreasing=not k.is_negative())
