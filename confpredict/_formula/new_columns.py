@@ -14,82 +14,100 @@ from .._frames.low_precision import NARROW
 from .._frames.place import Place
 from .._frames.table import Table
 
-_HELD = {"number": "numbers", "logical": "True and False", "date": "dates", "duration": "durations"}
+_KIND_IN_WORDS = {
+    "number": "numbers",
+    "logical": "True and False",
+    "date": "dates",
+    "duration": "durations",
+}
 
 
-def read_like(table: Table, name: str, known: Column) -> Column:
-    """A column of new rows, read the way that the training column `known` was."""
+def read_like(table: Table, name: str, training: Column) -> Column:
+    """A column of new rows, read the way that the column `training` was."""
     if not len(table) and not table.names:  # [] has no rows, and so no columns
-        return known.take(slice(0))
+        return training.take(slice(0))
     column = table[name]
     place = column.place or table.place_of(name)
-    if column.all_finite and column.kind == known.kind == "number":
-        return _numbers_like(column, known)
+    if column.all_finite and column.kind == training.kind == "number":
+        return _numbers_like(column, training)
     if column.missing().all():
-        return replace(known, values=np.full(len(column), -1 if known.coded else np.nan))
-    if known.coded:
-        return _labels_like(column.as_factor(), known)
+        return replace(training, values=np.full(len(column), -1 if training.coded else np.nan))
+    if training.coded:
+        return _labels_like(column.as_factor(), training)
     if column.coded:
-        column = _uncoded(column.relabelled(column.occurring()), known, place)
-    if known.kind == "number" and column.kind in ("number", "logical"):
-        return _numbers_like(column, known)
-    if column.kind == known.kind:
-        if (column.zone is None) != (known.zone is None):
-            zone = None if known.zone is None else str(known.zone)
-            raise ConformalError(
-                f"Column {place.name!r} has time zone {column.zone} in {place.argument} but had "
-                f"{known.zone} at the fit. To keep its clock times, convert it with "
-                f"{place.code}.dt.tz_localize({zone!r})."
-            )
-        return replace(known, values=column.values)
-    present = column.take(~column.missing())
-    if known.kind == "logical":
-        present = present.take(~np.isin(present.values, (0, 1)))
-        if not len(present):
-            return replace(known, values=column.values)
-    cure = f"Give it {_HELD[known.kind]}."
-    if (column.kind, known.kind) == ("number", "duration"):
+        column = _labels_as_values(column.relabelled(column.occurring()), training, place)
+    if training.kind == "number" and column.kind in ("number", "logical"):
+        return _numbers_like(column, training)
+    if column.kind == training.kind:
+        _check_zone(column, training, place)
+        return replace(training, values=column.values)
+    unreadable = column.take(~column.missing())
+    if training.kind == "logical":
+        unreadable = unreadable.take(~np.isin(unreadable.values, (0, 1)))
+        if not len(unreadable):
+            return replace(training, values=column.values)
+    cure = f"Give it {_KIND_IN_WORDS[training.kind]}."
+    if column.kind == "number" and training.kind == "duration":
         cure = f"If these are days, convert it with pd.to_timedelta({place.code}, unit='D')."
-    raise _changed(known, place, present.to_series().iloc[0], cure)
+    raise _kind_error(training, place, unreadable.to_series().iloc[0], cure)
 
 
-def _numbers_like(column: Column, known: Column) -> Column:
-    """The training rows' storage decides how a value is read, so that equal values stay equal."""
-    storage = known.storage
+def _check_zone(column: Column, training: Column, place: Place) -> None:
+    """Refuse dates with a time zone where the training dates had none, and the reverse."""
+    if (column.zone is None) != (training.zone is None):
+        zone = None if training.zone is None else str(training.zone)
+        raise ConformalError(
+            f"Column {place.name!r} has time zone {column.zone} in {place.argument} but had "
+            f"{training.zone} at the fit. To keep its clock times, convert it with "
+            f"{place.code}.dt.tz_localize({zone!r})."
+        )
+
+
+def _numbers_like(column: Column, training: Column) -> Column:
+    """New numbers, with the storage that keeps them equal to the same training values.
+
+    That is the training rows' storage, unless the new ones are float32 or float16. Those keep
+    their own, except beside "widened" copies of such floats, or as exact integers beside integers.
+    """
+    storage = training.storage
     exact_anyway = storage == "integer" and not column.resolution
     if column.storage in NARROW and storage != "widened" and not exact_anyway:
         storage = column.storage
-    if (column.kind, column.storage) == ("number", storage):
+    if column.kind == "number" and column.storage == storage:
         return column
     return Column("number", column.values, storage=storage, resolution=column.resolution)
 
 
-def _labels_like(column: Column, known: Column) -> Column:
-    labels = Labels(known.levels)
+def _labels_like(column: Column, training: Column) -> Column:
+    """New labels, coded by the training levels. Any new levels come after those."""
+    labels = Labels(training.levels)
     matched = replace(column, levels=tuple(map(labels.match, column.levels)))
-    levels = tuple(dict.fromkeys((*known.levels, *matched.levels)))
-    return replace(known, values=matched.codes_in(levels, -1), levels=levels, place=column.place)
+    levels = tuple(dict.fromkeys((*training.levels, *matched.levels)))
+    return replace(training, values=matched.codes_in(levels, -1), levels=levels, place=column.place)
 
 
-def _uncoded(column: Column, known: Column, place: Place) -> Column:
+def _labels_as_values(column: Column, training: Column, place: Place) -> Column:
+    """The numbers, flags or times that new labels stand for, where training had no labels."""
     held = decoded(column)
     if not held.coded:
         return held
-    if known.kind == "logical" and all(level in TRUTH for level in column.levels):
+    if training.kind == "logical" and all(level in TRUTH for level in column.levels):
         return column.by_level(from_labels([TRUTH[level] for level in column.levels]))
-    if known.kind == "date":
+    if training.kind == "date":
         try:
-            return parse_dates(column, known.zone)
+            return parse_dates(column, training.zone)
         except (TypeError, ValueError):
             pass
-    found = conversion(column, _HELD[known.kind])
+    wanted = _KIND_IN_WORDS[training.kind]
+    found = conversion(column, wanted)
     if found is None:
-        raise _changed(known, place, column.levels[0], f"Give it {_HELD[known.kind]}.")
-    raise _changed(known, place, (*found.strays, found.example)[0], found.advice)
+        raise _kind_error(training, place, column.levels[0], f"Give it {wanted}.")
+    example = found.strays[0] if found.strays else found.example
+    raise _kind_error(training, place, example, found.advice)
 
 
-def _changed(known: Column, place: Place, value: Any, cure: str) -> ConformalError:
+def _kind_error(training: Column, place: Place, value: Any, cure: str) -> ConformalError:
     return ConformalError(
-        f"Column {place.name!r} held {_HELD[known.kind]} at the fit, but {place.argument} has "
-        f"{shown(value)} in it. {cure}"
+        f"Column {place.name!r} held {_KIND_IN_WORDS[training.kind]} at the fit, but "
+        f"{place.argument} has {shown(value)} in it. {cure}"
     )
