@@ -7,10 +7,22 @@ import patsy
 
 from .._errors import shown
 
+_PATSY = {
+    "treatment": patsy.Treatment,
+    "SAS": patsy.Treatment,
+    "sum": patsy.Sum,
+    "helmert": patsy.Helmert,
+    "poly": patsy.Poly,
+}
+
 
 @dataclass(frozen=True)
 class RContrast:
-    """contr.treatment and its kin: named alone, or called with the number of levels."""
+    """One of R's contrasts, such as contr.treatment, in the form that patsy asks for.
+
+    A formula names it alone, or calls it with the number of levels `n` and the position `base`
+    of the reference level.
+    """
 
     name: str
     n: Any = None
@@ -29,26 +41,22 @@ class RContrast:
         return self._coding(levels).code_without_intercept(levels)
 
     def _coding(self, levels: list[Any]) -> Any:
+        """patsy's contrast for these levels."""
         coding = _PATSY[self.name]
-        if self.n is not None and not (isinstance(self.n, int) and self.n == len(levels)):
-            if isinstance(self.n, int) and self.n > len(levels) and self.n not in levels:
-                raise ValueError(f"it is for {self.n} levels, and there are {len(levels)}")
+        n_levels = len(levels)
+        n_is_integer = isinstance(self.n, int)
+        if n_is_integer and self.n > n_levels and self.n not in levels:
+            raise ValueError(f"it is for {self.n} levels, and there are {n_levels}")
+        if self.n is not None and not (n_is_integer and self.n == n_levels):
             return coding(self.n)  # patsy's argument, such as the reference level
-        base = len(levels) if self.name == "SAS" else self.base
+        base = n_levels if self.name == "SAS" else self.base
         if base is None:
             return coding()
-        if coding is not patsy.Treatment or base not in range(1, len(levels) + 1):
+        if coding is not patsy.Treatment or base not in range(1, n_levels + 1):
             raise ValueError(
-                f"base={shown(base)} needs contr.treatment and a position from 1 to {len(levels)}"
+                f"base={shown(base)} needs contr.treatment and a position from 1 to {n_levels}"
             )
         return coding(levels[base - 1])
 
 
-_PATSY = {
-    "treatment": patsy.Treatment,
-    "SAS": patsy.Treatment,
-    "sum": patsy.Sum,
-    "helmert": patsy.Helmert,
-    "poly": patsy.Poly,
-}
 CONTRASTS = {f"contr.{name}": RContrast(name) for name in _PATSY}

@@ -19,6 +19,7 @@ from .values import Learned, Learning, like_operands, numeric
 
 
 def as_numeric(x: Any) -> Any:
+    """`x` as numbers. As in R, text is parsed, and a factor gives the positions of its levels."""
     if isinstance(x, str):
         return like_operands(float(x))
     if not is_labels(x):
@@ -26,10 +27,10 @@ def as_numeric(x: Any) -> Any:
     if x.kind == "text":
         parsed = pd.to_numeric(pd.Series(x.levels, dtype=object), errors="coerce")
         return x.by_level(numbers(parsed.to_numpy(float)))
-    known = x.levels
+    training_levels = x.levels
 
     def positions(x: Column) -> Column:
-        codes = x.as_factor().codes_in(known, -1)
+        codes = x.as_factor().codes_in(training_levels, -1)
         return numbers(np.where(codes < 0, np.nan, codes + 1.0))
 
     # A level's position depends on which other levels the training rows have.
@@ -40,8 +41,8 @@ def as_integer(x: Any) -> Any:
     result = as_numeric(x)
     if isinstance(result, Learned):
         return result
-    whole = like_operands(np.trunc(numeric(result)), result)
-    return replace(whole, storage="integer") if isinstance(whole, Column) else whole
+    truncated = like_operands(np.trunc(numeric(result)), result)
+    return replace(truncated, storage="integer") if isinstance(truncated, Column) else truncated
 
 
 def as_logical(x: Any) -> Any:
@@ -67,27 +68,29 @@ def _truth_of(label: Any) -> bool:
 
 
 def as_character(x: Any) -> Any:
+    """`x` as text, whose `origin` keeps the kind of values that it was written from."""
     if not isinstance(x, Column):
         return as_text(x)
-    held = decoded(x).as_time()
-    factor = x.as_factor() if x.coded or held.kind != "date" else held.as_factor()
+    meant = decoded(x).as_time()
+    factor = meant.as_factor() if meant.kind == "date" and not x.coded else x.as_factor()
     text = renamed(factor, list(map(as_text, factor.levels)))
-    return Column("text", text.values, text.levels, origin=x.origin if held.coded else held.kind)
+    return Column("text", text.values, text.levels, origin=x.origin if meant.coded else meant.kind)
 
 
 def as_date(x: Any, format: str = "ISO8601", origin: Any = None) -> Any:
+    """Whole days, from dates, from text in `format`, or from numbers of days since `origin`."""
     if not isinstance(x, Column):
         dates = as_date(from_labels(x if np.ndim(x) else [x]), format, origin)
         days = [Date(day) for day in dates.values]
         return days if np.ndim(x) else days[0]
     dates = decoded(x)
     if dates.coded or (format != "ISO8601" and x.coded):
-        dates = _parsed(x.relabelled(x.occurring()), format)
+        dates = _parsed_dates(x.relabelled(x.occurring()), format)
     start = 0 if origin is None or dates.kind == "date" else as_date(origin)
     return Column("date", np.floor(dates.values + start))
 
 
-def _parsed(text: Column, layout: str) -> Column:
+def _parsed_dates(text: Column, layout: str) -> Column:
     try:
         return parse_dates(text, layout=layout)
     except ValueError:

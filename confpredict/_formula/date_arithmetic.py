@@ -1,4 +1,8 @@
-"""Dates and durations in arithmetic. They are days, and results remember what they stand for."""
+"""Dates and durations in arithmetic.
+
+Both are numbers of days. A result keeps its time kind, "date" or "duration", so that a constant
+such as '2024-03-01' or '36 hours' can be read when it meets that result.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -10,19 +14,21 @@ from .._frames.columns import Column
 from .._frames.times import Date, constant_days, time_kind, to_the_microsecond
 
 _TIMES = ("date", "duration")
-#: What an operator gives for operands of these kinds, where None is a plain number.
-_RESULTS: dict[tuple[Any, ...], str] = {
-    ("-", "date", "date"): "duration",
-    **{(op, "date", other): "date" for op in "+-" for other in ("duration", None)},
-    **{("+", other, "date"): "date" for other in ("duration", None)},
-    **{(op, "duration", None): "duration" for op in "+-*/"},
-    **{(op, None, "duration"): "duration" for op in "+-*"},
-    **{(op, "duration", "duration"): "duration" for op in ("+", "-", "%", "%%")},
+#: What each operator gives for operands of these kinds, where None is a plain number.
+_RESULT_KINDS = {
+    ("date", "date"): {"-": "duration"},
+    ("date", "duration"): {"+": "date", "-": "date"},
+    ("date", None): {"+": "date", "-": "date"},
+    ("duration", "date"): {"+": "date"},
+    (None, "date"): {"+": "date"},
+    ("duration", "duration"): dict.fromkeys(("+", "-", "%", "%%"), "duration"),
+    ("duration", None): dict.fromkeys(("+", "-", "*", "/"), "duration"),
+    (None, "duration"): dict.fromkeys(("+", "-", "*"), "duration"),
 }
 
 
-def time_of(value: Any) -> str | None:
-    """Whether a column or a constant is a "date" or a "duration"."""
+def time_kind_of(value: Any) -> str | None:
+    """The time kind of a column or a constant: "date", "duration" or None."""
     if not isinstance(value, Column):
         return time_kind(value)
     kind = value.origin if value.kind == "number" else value.kind
@@ -30,8 +36,8 @@ def time_of(value: Any) -> str | None:
 
 
 def in_days(value: Any, other: Any) -> Any:
-    """A constant that meets a date or a duration, such as "2024-03-01", in days."""
-    kind = time_of(other) or time_of(value)
+    """`value` in days, if it is a constant and it or `other` is a time. Otherwise as it is."""
+    kind = time_kind_of(other) or time_kind_of(value)
     if kind is None or isinstance(value, Column) or np.ndim(value):
         return value
     if isinstance(other, Column) and other.coded:
@@ -41,33 +47,54 @@ def in_days(value: Any, other: Any) -> Any:
     except (TypeError, ValueError):
         example = "'2024-03-01'" if kind == "date" else "'36 hours'"
         raise ValueError(f"{shown(value)} is not a {kind} in the form {example}.") from None
-    is_date = (kind if isinstance(value, str) else time_kind(value)) == "date"
-    return Date(days) if is_date else days
+    own_kind = kind if isinstance(value, str) else time_kind(value)
+    return Date(days) if own_kind == "date" else days
 
 
-def after_arithmetic(result: Any, symbol: str, kinds: tuple[Any, Any], *operands: Any) -> Any:
-    kind = _RESULTS.get((symbol, *kinds))
-    if kind and "date" in kinds and all(kinds) and isinstance(result, Column):
+def pair_in_days(left: Any, right: Any) -> tuple[Any, Any, tuple[Any, Any]]:
+    """Two operands, each in days if it meets a time, and the pair of their time kinds."""
+    left_kind = time_kind_of(left)
+    right_kind = time_kind_of(right)
+    if not (left_kind or right_kind):
+        return left, right, (None, None)
+    left_days = in_days(left, right)
+    right_days = in_days(right, left)
+    # A duration in days is a plain float, and text has a kind only once it is read.
+    kinds = (left_kind or time_kind_of(left_days), right_kind or time_kind_of(right_days))
+    return left_days, right_days, kinds
+
+
+def all_in_days(*values: Any) -> list[Any]:
+    """Several operands, with constants in days if any operand is a time."""
+    times = [value for value in values if time_kind_of(value)]
+    if not times:
+        return list(values)
+    columns = [value for value in times if isinstance(value, Column)]
+    reference = columns[0] if columns else times[0]  # only a column has a time zone
+    return [in_days(value, reference) for value in values]
+
+
+def with_result_kind(result: Any, symbol: str, kinds: tuple[Any, Any], *operands: Any) -> Any:
+    """An operator's result, with the time kind that it has for operands of these `kinds`."""
+    kind = _RESULT_KINDS.get(kinds, {}).get(symbol)
+    if kind and "date" in kinds and None not in kinds and isinstance(result, Column):
         result = replace(result, values=to_the_microsecond(result.values))
-    return standing_for(result, kind, *operands)
+    return with_time_kind(result, kind, *operands)
 
 
-def like_times(result: Any, *operands: Any) -> Any:
-    """A choice among the operands, or their middle, is a time if any of them is."""
-    return standing_for(result, next(filter(None, map(time_of, operands)), None), *operands)
+def with_time_kind_of(result: Any, *operands: Any) -> Any:
+    """`result` with the first time kind among the operands, as suits their maximum or mean."""
+    for operand in operands:
+        if kind := time_kind_of(operand):
+            return with_time_kind(result, kind, *operands)
+    return result
 
 
-def standing_for(result: Any, kind: str | None, *operands: Any) -> Any:
+def with_time_kind(result: Any, kind: str | None, *operands: Any) -> Any:
+    """`result`, marked as days of this kind. A date takes the operands' first time zone."""
     if kind is None:
         return result
     if not isinstance(result, Column):
         return Date(result) if kind == "date" and not np.ndim(result) else result
     zones = [value.zone for value in operands if isinstance(value, Column) and value.zone]
     return replace(result, origin=kind, zone=zones[0] if zones and kind == "date" else None)
-
-
-def aligned_times(*values: Any) -> list[Any]:
-    """Several operands, with constants in days if any operand is a time."""
-    timed = [value for value in values if time_of(value)]
-    columns = [value for value in timed if isinstance(value, Column)]
-    return [in_days(value, (columns or timed)[0]) for value in values] if timed else list(values)

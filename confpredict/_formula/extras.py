@@ -10,18 +10,21 @@ from .._errors import shown
 from .._frames.columns import Column
 from .._frames.decoding import from_labels
 from .conversions import as_character
-from .date_arithmetic import standing_for
+from .date_arithmetic import with_time_kind
 from .operators import binary, unary
-from .values import aligned, like_operands, numeric, whole
+from .values import aligned, like_operands, numeric, whole_number
 
 _DAYS_IN = {"secs": 1 / 86_400, "mins": 1 / 1440, "hours": 1 / 24, "days": 1, "weeks": 7}
 
 
 def _of_numbers(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function of arrays, made to take columns and constants."""
     return lambda *values: like_operands(function(*aligned(*values)), *values)
 
 
 def _special(name: str) -> Callable[..., Any]:
+    """A function of scipy.special, which is imported only at the first call."""
+
     def apply(x: Any) -> Any:
         from scipy import special
 
@@ -31,17 +34,20 @@ def _special(name: str) -> Callable[..., Any]:
 
 
 def _signif(x: Any, digits: Any = 6) -> Any:
-    layout = f".{whole('digits', digits, 1, 22)}g"
+    layout = f".{whole_number('digits', digits, 1, 22)}g"
     rounded = np.vectorize(lambda value: float(format(value, layout)), otypes=[float])
     return like_operands(rounded(numeric(x)), x)
 
 
 def _of_text(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function of one string, made to take a column. It is called once for each level."""
+
     def apply(x: Any, *arguments: Any, **named: Any) -> Any:
         text = as_character(x)
         if not isinstance(text, Column):
             return function(text, *arguments, **named)
-        return text.by_level(from_labels([function(t, *arguments, **named) for t in text.levels]))
+        results = [function(level, *arguments, **named) for level in text.levels]
+        return text.by_level(from_labels(results))
 
     return apply
 
@@ -49,8 +55,9 @@ def _of_text(function: Callable[..., Any]) -> Callable[..., Any]:
 def _grepl(pattern: str, x: Any, ignore_case: bool = False, fixed: bool = False) -> Any:
     if "[:" in pattern and not fixed:
         raise ValueError("Patterns are Python's, which has no [:class:]. Write a range, as [0-9].")
-    wanted = re.compile(re.escape(pattern) if fixed else pattern, re.I if ignore_case else 0)
-    found = _of_text(lambda text: wanted.search(text) is not None)(x)
+    flags = re.IGNORECASE if ignore_case else 0
+    regex = re.compile(re.escape(pattern) if fixed else pattern, flags)
+    found = _of_text(lambda text: regex.search(text) is not None)(x)
     return like_operands(np.nan_to_num(numeric(found)), found, kind="logical")  # NA gives FALSE
 
 
@@ -59,10 +66,11 @@ def _difftime(time1: Any, time2: Any, units: Any = None) -> Any:
         raise ValueError(f"units must be one of {', '.join(_DAYS_IN)}, not {shown(units)}.")
     days = binary("-", time1, time2)
     if units == "days":
-        return standing_for(days, "duration")
+        return with_time_kind(days, "duration")
     return like_operands(numeric(days) / _DAYS_IN[units], days)
 
 
+# A ufunc is wrapped in a lambda, or it would take a spare argument as its output array.
 EXTRAS: dict[str, Callable[..., Any]] = {
     "acosh": _of_numbers(lambda x: np.arccosh(x)),
     "atan2": _of_numbers(lambda y, x: np.arctan2(y, x)),

@@ -15,6 +15,7 @@ from .date_arithmetic import in_days
 
 
 def is_labels(value: Any) -> bool:
+    """Whether a value is a string, a text column or a factor."""
     return isinstance(value, str) or (isinstance(value, Column) and value.coded)
 
 
@@ -23,6 +24,7 @@ def is_na(constant: Any) -> bool:
 
 
 def labels_of(factor: Column) -> Labels:
+    """What finds a value among a factor's levels, so that 4 finds '4'."""
     return Labels(factor.levels, factor.origin)
 
 
@@ -37,34 +39,47 @@ def by_level_order(left: Any, right: Any) -> bool:
 
 
 def compare_labels(compare: Callable[..., Any], symbol: str, left: Any, right: Any) -> Floats:
+    """`compare` on the labels of the two sides, as 1, 0 or NaN."""
     sides = [side.as_factor() if isinstance(side, Column) else side for side in (left, right)]
     factors = [side for side in sides if isinstance(side, Column)]
     if not factors:
         return np.asarray(compare(left, right), dtype=float)
     if any(np.ndim(side) for side in sides if not isinstance(side, Column)):
         raise ValueError("To compare with several labels write x %in% c('a', 'b').")
-    if symbol not in ("==", "!=") and not by_level_order(left, right):
+    tests_equality = symbol in ("==", "!=")
+    if not tests_equality and not by_level_order(left, right):
         raise ValueError(
             f"{symbol} needs numbers, or an ordered factor and one of its levels, but the "
             f"labels here are {listing(factors[0].levels)}. Use %in%, or convert the column."
             f"{numbers_advice(factors[0])}"
         )
     # Text is read as what it is compared with, so that "2024-03-01" meets a date.
-    first = factors[-1] if symbol in ("==", "!=") and _is_text(factors[0]) else factors[0]
-    labels, levels = labels_of(first), {level: code for code, level in enumerate(first.levels)}
+    reference = factors[-1] if tests_equality and _is_text(factors[0]) else factors[0]
+    a, b = _common_codes(sides, reference)
+    return np.where(np.isnan(a + b), np.nan, compare(a, b))
+
+
+def _common_codes(sides: list[Any], reference: Column) -> list[Floats]:
+    """Each side's labels as positions among the levels of `reference`, or NaN if missing.
+
+    Other labels take further positions, which the sides share.
+    """
+    labels = labels_of(reference)
+    positions = {level: position for position, level in enumerate(reference.levels)}
 
     def code(label: Any) -> float:
         if label is not None and is_na(label):
             return np.nan
-        return levels.setdefault(labels.match(label), len(levels))
+        return positions.setdefault(labels.match(label), len(positions))
 
-    a, b = (
-        np.array([*map(code, side.levels), np.nan])[side.values]
-        if isinstance(side, Column)
-        else np.array(code(side))
-        for side in sides
-    )
-    return np.where(np.isnan(a + b), np.nan, compare(a, b))
+    codes = []
+    for side in sides:
+        if isinstance(side, Column):
+            lookup = np.array([*map(code, side.levels), np.nan])  # a missing row's -1 finds NaN
+            codes.append(lookup[side.values])
+        else:
+            codes.append(np.array(code(side)))
+    return codes
 
 
 def _is_text(factor: Column) -> bool:
@@ -82,7 +97,7 @@ def among(value: Any, options: Any) -> Column:
         found = factor.codes_in(list(map(labels_of(factor).match, wanted)), -1) >= 0
     else:
         found = np.isin(value.values, np.array(wanted, dtype=float))
-    if len(wanted) < len(listed):
+    if len(wanted) < len(listed):  # NA is among the options
         found |= value.missing()
     return Column("logical", found.astype(float))
 

@@ -29,12 +29,15 @@ class Learning(IntEnum):
     NOTHING = 0
     SHIFT = 1  # a constant is subtracted
     BASIS = 2  # the span of its columns and a constant is fixed, their coordinates are not
-    SHAPE = 3
+    SHAPE = 3  # anything more, such as knots at quantiles
 
 
 @dataclass(frozen=True)
 class Learned:
-    """Returned by a function that learns: `apply` then takes the same arguments for any rows."""
+    """What a function returns when it learns from the training rows.
+
+    `apply` takes the same arguments as that function, and gives its values for any rows.
+    """
 
     apply: Callable[..., Any]
     learning: Learning
@@ -60,21 +63,22 @@ def numeric(value: Any) -> Floats:
 
 
 def vector(value: Any) -> Floats:
-    """The numbers of a single column."""
+    """The numbers of a single column, (n_rows,)."""
     if not isinstance(value, Column) or value.values.ndim > 1:
         raise ValueError("The first argument must be one column of the data.")
     return numeric(value)
 
 
 def finite(values: Floats) -> Floats:
-    """The values to learn from: missing and undefined ones are dealt with later."""
+    """The finite values, to learn from. The rows of the others are dropped or reported later."""
     usable = values[np.isfinite(values)]
     if not len(usable):
         raise ValueError("There are no usable rows: every value here is missing or undefined.")
     return usable
 
 
-def whole(name: str, value: Any, least: int, most: int = MAX_COLUMNS) -> int:
+def whole_number(name: str, value: Any, least: int, most: int = MAX_COLUMNS) -> int:
+    """The argument called `name`, as an int from `least` to `most`."""
     if not (isinstance(value, Real) and least <= float(value) <= most and value % 1 == 0):
         raise ValueError(
             f"{name} must be a whole number from {least} to {most:,}, not {shown(value)}."
@@ -82,24 +86,28 @@ def whole(name: str, value: Any, least: int, most: int = MAX_COLUMNS) -> int:
     return int(float(value))
 
 
-def check_width(rows: int, columns: int) -> None:
+def check_width(n_rows: int, n_columns: int) -> None:
     """Refuse a matrix that is too large, before it is allocated."""
-    if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+    if n_columns > MAX_COLUMNS or n_rows * n_columns > MAX_CELLS:
         raise ValueError(
-            f"The design would have {columns:,} columns for {rows:,} rows. The limit is "
+            f"The design would have {n_columns:,} columns for {n_rows:,} rows. The limit is "
             f"{MAX_COLUMNS:,} columns and {MAX_CELLS:,} cells (8 GB)."
         )
 
 
 def aligned(*values: Any) -> list[Floats]:
-    """The numbers of several operands, shaped to combine row by row."""
+    """The numbers of several operands, shaped to combine row by row.
+
+    Beside a matrix such as poly(x, 2), a single column is (n_rows, 1).
+    """
     arrays = [numeric(value) for value in values]
     columns = [value.values for value in values if isinstance(value, Column)]
-    wide = any(column.ndim > 1 for column in columns)
+    has_matrix = any(column.ndim > 1 for column in columns)
     for position, value in enumerate(values):
         array = arrays[position]
         if isinstance(value, Column):
-            arrays[position] = array[:, None] if wide and array.ndim == 1 else array
+            if has_matrix and array.ndim == 1:
+                arrays[position] = array[:, None]
         elif columns and array.size != 1:
             raise ValueError(
                 f"A vector of {array.size:,} values from outside the data cannot be lined up "
@@ -109,7 +117,7 @@ def aligned(*values: Any) -> list[Floats]:
 
 
 def like_operands(result: Any, *operands: Any, kind: Any = "number") -> Any:
-    """A Column if any operand is one, and a constant otherwise."""
+    """`result` as a Column if any operand is one, and as a constant otherwise."""
     if any(isinstance(operand, Column) for operand in operands):
         return Column(kind, np.asarray(result, dtype=float))
     if np.ndim(result):
