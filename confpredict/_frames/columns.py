@@ -22,7 +22,7 @@ _NUMBER_OBJECTS = ("integer", "floating", "mixed-integer-float", "decimal", "emp
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """A value for each row.
+    """One variable, with `values` of shape (n_rows,), or (n_rows, n_columns) for a basis.
 
     Numbers, logicals (0 and 1), dates (days since 1970) and durations (days) are floats, with
     NaN for missing. Text and factors are codes into `levels`, with -1 for missing. A basis
@@ -35,10 +35,11 @@ class Column:
     ordered: bool = False
     zone: Any = None  # a date's time zone
     contrast: Any = None  # a factor's patsy coding
-    storage: str | None = None  # "integer", "float32" or "float16"; or the unit of a time
-    resolution: float = 0.0  # the relative rounding that narrow storage left in the values
+    # "integer", "float32", "float16", "widened" (see `template`), or the unit of a time
+    storage: str | None = None
+    resolution: float = 0.0  # the relative rounding that float32 or float16 left in the values
     origin: str | None = None  # the kind that these stand for: end - start is days of "duration"
-    place: Any = None  # where the user has these labels, for advice that is code
+    place: Any = None  # the `Place` of text or a factor in the user's code
 
     def __len__(self) -> int:
         return len(self.values)
@@ -53,13 +54,14 @@ class Column:
 
     @cached_property
     def all_finite(self) -> bool:
-        """A quick proof, in one pass, that these are numbers and none is missing or huge."""
+        """Whether one quick pass proves that these are numbers, none of them missing or huge."""
         if self.coded or self.values.ndim > 1:
             return False
         with np.errstate(all="ignore"):
             return bool(self.values @ self.values <= LARGEST**2)
 
     def missing(self) -> Mask:
+        """Whether each row lacks a value, in any column of a basis: (n_rows,)."""
         if self.all_finite:
             return np.zeros(len(self), dtype=bool)
         absent: Any = self.values < 0 if self.coded else np.isnan(self.values)
@@ -69,13 +71,17 @@ class Column:
         return self if which is ALL else replace(self, values=self.values[which])
 
     def template(self) -> "Column":
-        """No rows, but all that says how new ones are to be read."""
-        widened = self.kind == "number" and self.storage is None and were_widened(self.values)
-        storage = "widened" if widened else self.storage
+        """This column without its rows, which says how new rows are to be read.
+
+        Its storage is "widened" if the values are float64 copies of low-precision ones.
+        """
+        storage = self.storage
+        if self.kind == "number" and storage is None and were_widened(self.values):
+            storage = "widened"
         return replace(self, values=self.values[:0].copy(), storage=storage)
 
     def codes_in(self, levels: Sequence[Any], otherwise: int) -> Ints:
-        """Each row's position in `levels`, matched by label; -1 where it is missing."""
+        """Each row's position in `levels`; `otherwise` for any other label, and -1 if missing."""
         position = {level: code for code, level in enumerate(levels)}
         lookup = [position.get(level, otherwise) for level in self.levels]
         return np.array([*lookup, -1], dtype=np.int32)[self.values]
@@ -85,25 +91,24 @@ class Column:
         return replace(self, values=self.codes_in(levels, -1), levels=tuple(levels))
 
     def as_factor(self) -> "Column":
+        """A factor with the same labels, or with the sorted distinct values as its levels."""
         if self.coded:
             return replace(self, kind="factor")
         if self.values.ndim > 1:
             if self.values.shape[1] == 1:
                 return replace(self, values=self.values[:, 0]).as_factor()
             raise ValueError("A term with several columns cannot be a factor.")
-        codes, distinct = pd.factorize(self.values + 0.0, sort=True)
+        codes, distinct = pd.factorize(self.values + 0.0, sort=True)  # -0.0 becomes 0.0
         if self.storage in NARROW:
             merged, distinct = pd.factorize(as_printed(distinct, self.storage), sort=True)
             codes = np.append(merged, -1)[codes]
         if self.kind == "number" and np.any(np.abs(distinct) > EXACT_INTEGERS):
-            raise ValueError(
-                f"{shown(np.abs(distinct).max())} is too large to serve as a label. "
-                + (
-                    "Convert the column to text with .astype(str), and write factor() around it."
-                    if self.stored_as_integers
-                    else "As a float it has lost its last digits, so read the column as text."
-                )
-            )
+            if self.stored_as_integers:
+                cure = "Convert the column to text with .astype(str), and write factor() around it."
+            else:
+                cure = "As a float it has lost its last digits, so read the column as text."
+            largest = shown(np.abs(distinct).max())
+            raise ValueError(f"{largest} is too large to serve as a label. {cure}")
         labels = replace(self, values=distinct).to_series().tolist()
         return Column("factor", codes, tuple(map(_whole_as_int, labels)))
 
@@ -113,18 +118,22 @@ class Column:
         return [level for level, count in zip(self.levels, counts[1:], strict=True) if count]
 
     def by_level(self, results: "Column") -> "Column":
-        """For each row, the one of `results` that is at the position of its level."""
+        """Each row's entry in `results`, which has one entry for each level."""
         absent: Any = -1 if results.coded else np.nan
         return replace(results, values=np.append(results.values, absent)[self.values])
 
     def as_time(self) -> "Column":
-        """Days that arithmetic gave, as the dates or durations that they are."""
-        timed = self.kind == "number" and self.origin in ("date", "duration")
-        kind: Any = self.origin
-        return replace(self, kind=kind, origin=None) if timed and self.values.ndim == 1 else self
+        """Days from arithmetic, as the dates or durations they stand for. Others stay."""
+        origin: Any = self.origin
+        if self.kind == "number" and origin in ("date", "duration") and self.values.ndim == 1:
+            return replace(self, kind=origin, origin=None)
+        return self
 
     def to_series(self) -> Any:
-        """The column for the user's own functions. Numbers are floats, which cannot overflow."""
+        """A Series for the user's own functions, or an array for a basis.
+
+        Integers come as floats, which cannot overflow.
+        """
         if self.kind == "factor":
             categories = pd.Index(list(self.levels), tupleize_cols=False)
             return pd.Series(pd.Categorical.from_codes(self.values, categories, self.ordered))
@@ -165,12 +174,13 @@ def numbers(values: Floats) -> Column:
 
 
 def normalise(series: Any) -> Column:
-    """Read a pandas Series. Raises ValueError or TypeError for values that have no reading."""
+    """The Column for a pandas Series. Raises ValueError or TypeError if it cannot be read."""
     dtype = series.dtype
     if dtype is _FLOAT64:  # the usual case, without the questions below
         return numbers(series.to_numpy())
     if isinstance(dtype, pd.CategoricalDtype):
-        levels, storage = dtype.categories.tolist(), _storage(dtype.categories.dtype)
+        levels = dtype.categories.tolist()
+        storage = _storage(dtype.categories.dtype)
         if storage in NARROW:
             levels = as_printed(levels, storage).tolist()
         codes = series.cat.codes.to_numpy()
@@ -191,26 +201,28 @@ def normalise(series: Any) -> Column:
 
 
 def _from_objects(series: Any) -> Column:
+    """The Column for strings or Python objects, whose distinct values decide its kind."""
     codes, distinct = pd.factorize(series)
     labels = pd.Series(np.asarray(distinct, dtype=object), dtype=object)
-    held = types.infer_dtype(labels)
-    if held == "boolean":
+    inferred = types.infer_dtype(labels)
+    if inferred == "boolean":
         column = Column("logical", labels.to_numpy(float))
-    elif held in ("date", "datetime", "datetime64"):
+    elif inferred in ("date", "datetime", "datetime64"):
         column = _dates(labels)
-    elif held in ("timedelta", "timedelta64"):
+    elif inferred in ("timedelta", "timedelta64"):
         column = _durations(labels)
-    elif held in _NUMBER_OBJECTS or all(map(types.is_number, labels)):
-        narrow = NARROW & {kind.__name__ for kind in set(map(type, labels))}
-        storage = "integer" if held == "integer" else min(narrow, default=None)
+    elif inferred in _NUMBER_OBJECTS or all(map(types.is_number, labels)):
+        low_precision = NARROW & {kind.__name__ for kind in set(map(type, labels))}
+        # Of a mixture, min() picks "float16", the coarser.
+        storage = "integer" if inferred == "integer" else min(low_precision, default=None)
         column = _numbers(labels.to_numpy(float), storage)
     else:
         found = tuple(labels)
-        return Column("text", codes, found).relabelled(sorted_levels(found))
+        return Column("text", codes, found).relabelled(_sorted_levels(found))
     return replace(column, values=np.append(column.values, np.nan)[codes])
 
 
-def sorted_levels(levels: Sequence[Any]) -> list[Any]:
+def _sorted_levels(levels: Sequence[Any]) -> list[Any]:
     try:
         return sorted(levels)
     except TypeError:
@@ -218,10 +230,13 @@ def sorted_levels(levels: Sequence[Any]) -> list[Any]:
 
 
 def _storage(dtype: Any) -> str | None:
-    plain = getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype))
-    if plain.kind in "iu":
+    """The `Column.storage` of a numpy, nullable, Arrow or sparse dtype."""
+    numpy_dtype = getattr(dtype, "numpy_dtype", getattr(dtype, "subtype", dtype))
+    if numpy_dtype.kind in "iu":
         return "integer"
-    return f"float{8 * plain.itemsize}" if plain.kind == "f" and plain.itemsize < 8 else None
+    if numpy_dtype.kind == "f" and numpy_dtype.itemsize < 8:
+        return f"float{8 * numpy_dtype.itemsize}"
+    return None
 
 
 def _numbers(values: Floats, storage: str | None) -> Column:
@@ -235,8 +250,8 @@ def _floats(series: Any) -> Floats:
 
 
 def _dates(series: Any) -> Column:
-    plain = isinstance(series.dtype, np.dtype | pd.DatetimeTZDtype)
-    stamps = pd.DatetimeIndex(series if plain else series.tolist())
+    native = isinstance(series.dtype, np.dtype | pd.DatetimeTZDtype)
+    stamps = pd.DatetimeIndex(series if native else series.tolist())
     return replace(_times("date", since_1970(stamps)), zone=stamps.tz)
 
 

@@ -10,6 +10,7 @@ from .._errors import ConformalError
 
 
 def as_frame(data: Any, argument: str) -> pd.DataFrame:
+    """`data` as a DataFrame. Errors call it `argument`, such as "newdata"."""
     if isinstance(data, pd.DataFrame):
         return data
     try:
@@ -25,28 +26,38 @@ def as_frame(data: Any, argument: str) -> pd.DataFrame:
 
 
 def container_of(data: Any) -> str:
-    """How the user's code reaches a column; see `Place`."""
+    """The `Place.container` of `data`, which says how the user's code reaches a column."""
     if isinstance(data, pd.DataFrame):
         return "pandas"
     return "rows" if isinstance(data, list | tuple) else "columns"
 
 
 def _converted(data: Any) -> Any:
+    """A DataFrame, or None if `data` has no named columns."""
     if isinstance(data, pd.Series):
         return _from_series(data)
     if _is_polars(data, "Series"):
-        return _from_polars(data.struct.unnest() if data.dtype == _polars().Struct else [data])
+        is_struct = data.dtype == _polars().Struct
+        return _from_polars(data.struct.unnest() if is_struct else [data])
     if _is_polars(data, "LazyFrame", "DataFrame"):
         return _from_polars(data.lazy().collect())
     if isinstance(data, Mapping):
-        columns = {k: _polars_column(v) if _is_polars(v, "Series") else v for k, v in data.items()}
-        one_row = not any(map(pd.api.types.is_list_like, columns.values()))
-        return pd.DataFrame([columns] if one_row else columns)
+        return _from_mapping(data)
     if isinstance(data, list | tuple) and all(isinstance(row, Mapping) for row in data):
         return pd.DataFrame([dict(row) for row in data])
     if isinstance(data, np.ndarray) and data.dtype.names:
         return pd.DataFrame(data)
     return data.to_pandas() if hasattr(data, "to_pandas") else None
+
+
+def _from_mapping(data: Mapping[Any, Any]) -> Any:
+    """A column for each entry; or one row, if every entry is a scalar."""
+    columns = {
+        name: _polars_column(values) if _is_polars(values, "Series") else values
+        for name, values in data.items()
+    }
+    one_row = not any(map(pd.api.types.is_list_like, columns.values()))
+    return pd.DataFrame([columns] if one_row else columns)
 
 
 def _from_series(series: Any) -> Any:
@@ -58,6 +69,7 @@ def _from_series(series: Any) -> Any:
 
 
 def _is_polars(data: Any, *classes: str) -> bool:
+    """Whether `data` is of one of these polars classes, found without importing polars."""
     return any(
         kind.__module__.startswith("polars.") and kind.__name__ in classes
         for kind in type(data).__mro__
@@ -65,7 +77,7 @@ def _is_polars(data: Any, *classes: str) -> bool:
 
 
 def _polars() -> Any:
-    import polars  # the user's data is of it, so it is there
+    import polars  # optional, but the user's data came from it
 
     return polars
 
@@ -75,7 +87,10 @@ def _from_polars(columns: Any) -> Any:
 
 
 def _polars_column(column: Any) -> Any:
-    """One at a time, so that a column which Arrow cannot hold does not stop the others."""
+    """The values of a polars Series, as a pandas or numpy array.
+
+    Columns are converted one at a time, so that one which Arrow cannot hold stops no other.
+    """
     polars = _polars()
     if column.dtype == polars.Categorical:  # its order is that of arrival, and means nothing
         column = column.cast(polars.String)

@@ -17,14 +17,14 @@ def from_labels(labels: Sequence[Any]) -> Column:
 
 def decoded(column: Column) -> Column:
     """Categories that are numbers, flags or times, as those. Any other column as it is."""
-    if not column.coded or any(isinstance(level, str) for level in column.levels[:1]):
+    if not column.coded or (column.levels and isinstance(column.levels[0], str)):
         return column
-    held = from_labels(column.levels)
-    return column if held.coded else column.by_level(held)
+    levels = from_labels(column.levels)
+    return column if levels.coded else column.by_level(levels)
 
 
 def parse_dates(column: Column, zone: Any = None, layout: str = "ISO8601") -> Column:
-    """Read text such as '2024-03-01' as dates, in `zone` unless the text names its own."""
+    """Text such as '2024-03-01' as dates, in `zone` unless the text names its own."""
     parsed = pd.to_datetime(pd.Series(column.levels, dtype=object), format=layout)
     if zone is not None and parsed.dt.tz is None:
         parsed = parsed.dt.tz_localize(zone)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .columns import EXACT_INTEGERS
 from .low_precision import as_printed
 from .times import Date, constant_days, time_kind
 
@@ -36,13 +37,14 @@ def as_text(label: Any) -> str:
 
 
 class Labels:
-    """Finds the levels that a value stands for, whichever way each of them is held.
+    """A factor's levels, in which a value is looked up whatever type either of them has.
 
     `origin` is the kind of column that text levels were written from, as by as.character().
     """
 
     def __init__(self, levels: Sequence[Any], origin: str | None = None) -> None:
-        self._levels, self._origin = levels, origin
+        self._levels = levels
+        self._origin = origin
         self._exact = {level: level for level in levels}
 
     def match(self, value: Any) -> Any:
@@ -50,7 +52,7 @@ class Labels:
         if value in self._exact:
             return self._exact[value]
         for text in (str(value), as_text(value)):
-            level = self._written.get(text)
+            level = self._by_text.get(text)
             # Two times that print alike can be in different zones.
             if level is not None and not (time_kind(value) and time_kind(level)):
                 return level
@@ -61,35 +63,45 @@ class Labels:
         return value
 
     @cached_property
-    def _written(self) -> dict[str, Any]:
-        return {write(level): level for write in (as_text, str) for level in self._levels}
+    def _by_text(self) -> dict[str, Any]:
+        """The levels by their text in R and in Python. Python's wins a clash."""
+        in_r = {as_text(level): level for level in self._levels}
+        in_python = {str(level): level for level in self._levels}
+        return in_r | in_python
 
     @cached_property
     def _by_meaning(self) -> dict[tuple[str, Any], dict[float, Any]]:
+        """For each kind and time zone, the levels by the number that they stand for."""
         found: dict[tuple[str, Any], dict[float, Any]] = {}
         for level in self._levels:
             kind = self._origin if isinstance(level, str) else _kind(level)
+            if kind is None:
+                continue
             zone = getattr(level, "tzinfo", None)
-            if kind is not None and (meaning := _meaning(level, kind, zone)) is not None:
+            meaning = _meaning(level, kind, zone)
+            if meaning is not None:
                 found.setdefault((kind, zone), {})[meaning] = level
         return found
 
 
 def _kind(label: Any) -> str | None:
+    """The kind of column that holds such a label, or None for text and other objects."""
     if isinstance(label, bool | np.bool_):
         return "logical"
-    return time_kind(label) or ("number" if isinstance(label, Real) else None)
+    if kind := time_kind(label):
+        return kind
+    return "number" if isinstance(label, Real) else None
 
 
 def _meaning(label: Any, kind: str, zone: Any) -> float | None:
-    """The number that a label is, when it is read as `kind`."""
+    """The number that a label stands for when it is read as `kind`, or None."""
     try:
         if kind in ("date", "duration"):
             return constant_days(label, kind, zone)
         number = float(TRUTH.get(label, label) if kind == "logical" else label)
     except (TypeError, ValueError, OverflowError):
         return None
-    if abs(number) > 2**53:  # floats cannot tell such labels apart
+    if abs(number) > EXACT_INTEGERS:  # floats cannot tell such labels apart
         return None
     return number if number.is_integer() else float(as_printed(number))
 

@@ -29,21 +29,27 @@ def as_printed(values: Any, storage: str = "float32") -> Floats:
 
 
 def _shorten(values: Floats, storage: str) -> None:
-    surviving, most = _DIGITS[storage]
-    left = np.flatnonzero((values.astype(storage) == values) & np.isfinite(values) & (values != 0))
-    stored = values[left]
-    places = surviving - 1 - np.floor(np.log10(np.abs(stored))).astype(int)
-    for digits in range(surviving, most + 1):
-        if not len(left):
+    """`as_printed` in place: round to ever more digits, until `storage` reads the value back."""
+    fewest_digits, most_digits = _DIGITS[storage]
+    fits_storage = values.astype(storage) == values
+    pending = np.flatnonzero(fits_storage & np.isfinite(values) & (values != 0))
+    stored = values[pending]
+    places = fewest_digits - 1 - np.floor(np.log10(np.abs(stored))).astype(int)
+    for digits in range(fewest_digits, most_digits + 1):
+        if not len(pending):
             break
-        up, down = (_POWERS.take(sign * places, mode="clip") for sign in (1, -1))
+        # 10**places is up / down, and clipping makes one of the two 1.
+        up = _POWERS.take(places, mode="clip")
+        down = _POWERS.take(-places, mode="clip")
         decimal = np.rint(stored * up / down) / up * down
         extreme = np.flatnonzero(np.abs(places) >= len(_POWERS))
         decimal[extreme] = [float(f"{value:.{digits}g}") for value in stored[extreme]]
         found = decimal.astype(storage) == stored
-        values[left] = np.where(found, decimal, stored)
+        values[pending] = np.where(found, decimal, stored)
         rest = np.flatnonzero(~found & (stored != np.rint(stored)))  # a long whole number is exact
-        left, stored, places = left[rest], stored[rest], places[rest] + 1
+        pending = pending[rest]
+        stored = stored[rest]
+        places = places[rest] + 1
 
 
 def resolution_of(values: Floats, storage: str | None) -> float:
@@ -52,13 +58,14 @@ def resolution_of(values: Floats, storage: str | None) -> float:
         return 0.0
     eps = float(np.finfo(storage).eps)
     for part in (values[:FIRST_ROWS], values):
+        # Whole numbers are exact up to 2 / eps.
         if np.any((np.floor(part) < part) | (np.abs(part) > 2 / eps)):
             return eps
     return 0.0
 
 
 def were_widened(values: Floats) -> bool:
-    """Whether float64 values are copies of narrow ones, as 0.10000000149 is."""
+    """Whether float64 values are copies of float32 or float16 ones, as 0.10000000149 is."""
     sample = values[:: max(1, len(values) // FIRST_ROWS)]
     sample = sample[np.abs(sample) < np.finfo(np.float32).max]
     if not (sample.astype(np.float32) == sample).all() or (sample == np.rint(sample)).all():

@@ -8,12 +8,12 @@ from .columns import Column
 
 @dataclass(frozen=True)
 class Place:
-    """Where a column is, in the user's own code."""
+    """A column's name, and the argument and the sort of container that it came in."""
 
     name: Any
     argument: str = "data"
     container: str = "pandas"  # or "columns" for a dict or polars, or "rows" for a list of dicts
-    arrow: bool = False  # where what pd.to_numeric blanks is a NaN that isna() does not see
+    arrow: bool = False  # in an Arrow dtype, isna() misses the NaN that pd.to_numeric gives
 
     @property
     def code(self) -> str:
@@ -24,10 +24,12 @@ class Place:
         return column if self.container == "pandas" else f"pd.Series({column})"
 
     def code_for(self, column: Column) -> str:
-        """The same, in a dtype whose values can be replaced freely."""
-        plain = column.kind == "text" and self.container == "pandas" and not self.arrow
-        return self.code if plain else f"{self.code}.astype(object)"
+        """An expression that gives the column in a dtype whose values can be replaced freely."""
+        if column.kind == "text" and self.container == "pandas" and not self.arrow:
+            return self.code
+        return f"{self.code}.astype(object)"
 
 
 def place_of(column: Column) -> Place:
+    """The column's place. One that a formula computed has none, and is called data['x']."""
     return column.place or Place("x")

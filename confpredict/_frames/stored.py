@@ -33,7 +33,7 @@ def store_table(table: Table) -> dict[str, Any]:
 
 
 def restore_table(state: dict[str, Any]) -> Table:
-    """From a result's whole state, of any format."""
+    """The table that `store_table` put in a result's state, of any format."""
     columns = {
         name: Column(**{**fields, "levels": _restored_labels(fields["levels"])})
         for name, fields in state["columns"].items()
@@ -42,15 +42,22 @@ def restore_table(state: dict[str, Any]) -> Table:
 
 
 def _is_plain(labels: Sequence[Any]) -> bool:
+    """Whether these labels unpickle without the user's own code or libraries."""
     kinds = set(map(type, labels))
-    nested = (label for label in labels if isinstance(label, tuple)) if tuple in kinds else ()
-    packages = {kind.__module__.partition(".")[0] for kind in kinds}
-    code = any("__call__" in vars(kind) for kind in kinds)
-    return packages <= _PLAIN_PACKAGES and not code and all(map(_is_plain, nested))
+    for kind in kinds:
+        package = kind.__module__.partition(".")[0]
+        if package not in _PLAIN_PACKAGES or "__call__" in vars(kind):
+            return False
+    if tuple not in kinds:
+        return True
+    return all(_is_plain(label) for label in labels if isinstance(label, tuple))
 
 
 def _stored_labels(labels: Sequence[Any]) -> Any:
-    """Objects of the user's own classes go with their text, which serves if they cannot be had."""
+    """A tuple of plain labels; or a dict of the user's own objects, pickled, and their texts.
+
+    The texts serve if the objects cannot be pickled or loaded.
+    """
     if _is_plain(labels):
         return tuple(labels)
     import cloudpickle
@@ -72,13 +79,18 @@ def _restored_labels(stored: Any) -> tuple[Any, ...]:
 
 
 def _stored_index(index: Any) -> Any:
+    """The index itself; or a dict of its parts, if they might need pyarrow or the user's code."""
     names = _stored_labels(index.names)
     if isinstance(index, pd.MultiIndex):
         levels = [_stored_index(level) for level in index.levels]
         return {"names": names, "levels": levels, "codes": list(map(np.array, index.codes))}
     if isinstance(index, pd.CategoricalIndex):
-        held = {"categories": _stored_index(index.categories), "ordered": index.ordered}
-        return {"names": names, "codes": np.array(index.codes), **held}
+        return {
+            "names": names,
+            "codes": np.array(index.codes),
+            "categories": _stored_index(index.categories),
+            "ordered": index.ordered,
+        }
     if index.dtype == object or isinstance(index.dtype, pd.ArrowDtype | pd.StringDtype):
         dtype = f"string[{index.dtype.storage}]" if str(index.dtype) == "string" else index.dtype
         return {"names": names, "labels": _stored_labels(index.tolist()), "dtype": str(dtype)}

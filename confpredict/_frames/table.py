@@ -17,22 +17,26 @@ from .place import Place
 
 
 class Table:
-    """Named columns with a row index. A column is normalised when it is first asked for."""
+    """Named columns with a row index. A column is normalised when it is first asked for.
+
+    `argument` is what messages call the table, such as "data" or "newdata".
+    """
 
     def __init__(self, data: Any, argument: str) -> None:
         self.argument = argument
         self._frame = as_frame(data, argument)
         self._container = container_of(data)
         self.index = self._frame.index
+        self._frame_names = self._frame.columns.tolist()  # not always strings, nor distinct
         self._positions: dict[str, list[int]] = {}
-        self._labels = self._frame.columns.tolist()
-        for position, name in enumerate(self._labels):
+        for position, name in enumerate(self._frame_names):
             self._positions.setdefault(str(name), []).append(position)
         self._columns: dict[str, Column] = {}
         self._source: tuple[Table, Selector] | None = None  # when these are another table's rows
 
     @classmethod
     def of(cls, columns: Mapping[str, Column], index: Any, argument: str = "data") -> "Table":
+        """A table of columns that are normalised already."""
         table = cls(pd.DataFrame(index=index), argument)
         table._columns = dict(columns)
         table._positions = {name: [] for name in columns}
@@ -46,7 +50,7 @@ class Table:
         return list(self._positions)
 
     def find(self, name: str) -> str | None:
-        """The column called `name`; look-alike spellings, such as the two mu signs, match."""
+        """The table's spelling of `name`, or None. Look-alikes, such as the two mu signs, match."""
         if name in self._positions:
             return name
         if name.isascii():
@@ -58,23 +62,30 @@ class Table:
         return alike[0] if len(alike) == 1 else None
 
     def lacks(self, name: str, taken: Iterable[str] = (), otherwise: str = "") -> str:
-        """The message for a column that is not here. `taken` columns are known to be others."""
+        """The message for a column that is not here.
+
+        `taken` columns have other uses, and are not suggested. `otherwise` ends a message that
+        has nothing to suggest.
+        """
         listed = f" Its columns are {listing(self.names, 10)}." if self.names else " It is empty."
         hint = self._hint(name, taken) or listed + otherwise
         return f"{self.argument} has no column {name!r}.{hint}"
 
     def _hint(self, name: str, taken: Iterable[str]) -> str:
+        """A sentence on where the column `name` may be, or nothing."""
         if name in self.index.names:
             return f" {name!r} is in the index: use {self.argument}.reset_index()."
         excluded = set(taken)
         free = [known for known in self.names if known not in excluded]
         alike = [known for known in free if _letters(known) == _letters(name)]
-        if alike and alike[0].strip() == name and self._container == "pandas":
+        if not alike:
+            return suggestion(name, free)
+        if alike[0].strip() == name and self._container == "pandas":
             return (
                 f" Did you mean {alike[0]!r}, with its space? Remove that with "
                 f"{self.argument}.rename(columns={{{alike[0]!r}: {name!r}}})."
             )
-        return f" Did you mean {alike[0]!r}?" if alike else suggestion(name, free)
+        return f" Did you mean {alike[0]!r}?"
 
     def __getitem__(self, name: str) -> Column:
         if name not in self._columns:
@@ -88,14 +99,18 @@ class Table:
         if found != name:
             return self[found]
         if self._source is not None:
-            return self._source[0][name].take(self._source[1])
+            whole, which = self._source
+            return whole[name].take(which)
+        return self._read_from_frame(name)
+
+    def _read_from_frame(self, name: str) -> Column:
         positions = self._positions[name]
         if len(positions) > 1:
             raise ConformalError(
                 f"{self.argument} has {len(positions)} columns named {name!r}. Rename or drop "
                 "all but one."
             )
-        label = self._labels[positions[0]]
+        label = self._frame_names[positions[0]]
         # By name is the quicker, where it is unambiguous.
         series = self._frame[label] if isinstance(label, str) else self._frame.iloc[:, positions[0]]
         try:
@@ -112,7 +127,7 @@ class Table:
     def place_of(self, name: str, arrow: bool = False) -> Place:
         """Where a column is in the user's own code."""
         positions = self._positions.get(name)
-        label = self._labels[positions[0]] if positions else name
+        label = self._frame_names[positions[0]] if positions else name
         return Place(label, self.argument, self._container, arrow)
 
     def detached(self, used: Mapping[str, Column]) -> "Table":
@@ -127,15 +142,18 @@ class Table:
         return table
 
     def replaced(self, columns: Mapping[str, Column]) -> "Table":
+        """A table with these columns in place of its own of the same names."""
         table = copy.copy(self)
         table._columns = {**self._columns, **columns}
         return table
 
     def require(self, names: Iterable[str], taken: Iterable[str] = ()) -> None:
-        """Refuse a table that lacks any of these columns. [] has no rows, and so lacks none."""
+        """Refuse a table that lacks any of these columns."""
+        if not len(self) and not self.names:  # an empty list of rows cannot name its columns
+            return
         names = list(names)
         absent = [name for name in names if self.find(name) is None]
-        if not absent or not (len(self) or self.names):
+        if not absent:
             return
         taken = [*names, *taken]
         if len(absent) == 1:
@@ -149,7 +167,8 @@ class Table:
     def to_frame(self) -> pd.DataFrame:
         """A new DataFrame of every column, in the user's own dtypes while they are at hand."""
         if self._source is not None:
-            return self._source[0].to_frame().iloc[self._source[1]].copy()
+            whole, which = self._source
+            return whole.to_frame().iloc[which].copy()
         if len(self._frame.columns):
             return self._frame.copy()
         columns = {name: self[name].as_stored() for name in self.names}
@@ -168,9 +187,12 @@ class Table:
     def take(self, which: Selector) -> "Table":
         """Some of the rows. A column is cut when it is first asked for."""
         table = copy.copy(self)
-        table.index, table._columns, table._source = self.index[which], {}, (self, which)
+        table.index = self.index[which]
+        table._columns = {}
+        table._source = (self, which)
         return table
 
 
 def _letters(name: str) -> str:
+    """A name's letters and digits in lower case, or the name itself if it has none."""
     return "".join(filter(str.isalnum, plain_form(name))) or name

@@ -20,14 +20,14 @@ class Date(float):
 
 
 def time_kind(constant: Any) -> str | None:
-    """Whether a constant is a "date" or a "duration"."""
+    """The kind of a constant that is a time, "date" or "duration"; otherwise None."""
     if isinstance(constant, (Date, *_MOMENTS)):
         return "date"
     return "duration" if isinstance(constant, _SPANS) else None
 
 
 def to_days(spans: Any) -> Floats:
-    """The same span gives the same float, whatever its unit."""
+    """timedelta64 values in days. The same span gives the same float, whatever its unit."""
     micro = spans.astype("timedelta64[us]")
     days = micro / np.timedelta64(1, "D")
     if np.datetime_data(spans.dtype)[0] == "ns":
@@ -38,26 +38,28 @@ def to_days(spans: Any) -> Floats:
 def to_spans(days: Floats, coarsest: str = "ms") -> Any:
     """timedelta64 values, in the first unit from `coarsest` on that loses nothing."""
     size = np.abs(np.nan_to_num(days))
-    whole = np.trunc(days)
+    whole_days = np.trunc(days)
     spans = np.round(days * _TICKS_A_DAY["ms"]).astype("timedelta64[ms]")
     units = list(_TICKS_A_DAY)
     for unit, limit in _RESOLVED_DAYS.items():
-        ticks = np.round((days - whole) * _TICKS_A_DAY[unit]).astype(f"timedelta64[{unit}]")
-        near = np.where(size < limit, whole, 0).astype("timedelta64[D]")
-        finer = (size < limit) & ~np.isnan(days)
-        fits = unit == "us" or size.max(initial=0) < _RESOLVED_DAYS["us"]  # ns span 292 years
-        wanted = units.index(unit) <= units.index(coarsest)
-        if fits and (wanted or np.any((near + ticks != spans) & finer)):
-            spans = np.where(finer, near + ticks, spans.astype(ticks.dtype))
+        if unit == "ns" and size.max(initial=0) >= _RESOLVED_DAYS["us"]:
+            break  # nanoseconds span only 292 years
+        resolved = (size < limit) & ~np.isnan(days)
+        ticks = np.round((days - whole_days) * _TICKS_A_DAY[unit]).astype(f"timedelta64[{unit}]")
+        finer = np.where(resolved, whole_days, 0).astype("timedelta64[D]") + ticks
+        asked_for = units.index(unit) <= units.index(coarsest)
+        if asked_for or np.any((finer != spans) & resolved):
+            spans = np.where(resolved, finer, spans.astype(ticks.dtype))
     return spans
 
 
 def finest_unit(spans: Any) -> str:
     """The unit that timedelta64 values need, from milliseconds on."""
     known = spans[~np.isnat(spans)]
-    return next(
-        (u for u in ("ms", "us") if np.array_equal(known.astype(f"timedelta64[{u}]"), known)), "ns"
-    )
+    for unit in ("ms", "us"):
+        if np.array_equal(known.astype(f"timedelta64[{unit}]"), known):
+            return unit
+    return "ns"
 
 
 def to_the_microsecond(days: Floats) -> Floats:
@@ -68,9 +70,8 @@ def to_the_microsecond(days: Floats) -> Floats:
 
 def constant_days(constant: Any, kind: str, zone: Any = None) -> float:
     """A constant that meets dates or durations, in days. A clock time is read in `zone`."""
-    if isinstance(constant, int | float | np.integer | np.floating) and not isinstance(
-        constant, np.timedelta64
-    ):
+    is_number = isinstance(constant, int | float | np.integer | np.floating)
+    if is_number and not isinstance(constant, np.timedelta64):  # which numpy counts as an integer
         return float(constant)
     if isinstance(constant, pd.offsets.Day):
         return float(constant.n)
@@ -87,6 +88,7 @@ def constant_days(constant: Any, kind: str, zone: Any = None) -> float:
 
 
 def since_1970(stamps: Any) -> Any:
+    """A DatetimeIndex as timedelta64 values from the start of 1970, in UTC if it has a zone."""
     naive = stamps if stamps.tz is None else stamps.tz_convert(None)
     spans = naive.to_numpy() - np.datetime64(0, "s")
     # Days since 1970 do not resolve a nanosecond.
