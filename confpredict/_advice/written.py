@@ -11,18 +11,20 @@ _SAMPLED = 1000
 
 @dataclass(frozen=True)
 class Reading:
+    """One way to convert a column of text."""
+
     code: str  # a pandas expression that converts the whole column
     value: str | None  # what it makes of the example, unless that is a number already
 
 
 @dataclass(frozen=True)
 class Written:
-    """The readings that fit every value but the strays. If there is none, `obstacle` says why."""
+    """What a reader found in a column of text: the ways to convert it, or why there is none."""
 
-    example: Any
-    strays: list[Any]
-    readings: list[Reading]
-    obstacle: str = ""
+    example: Any  # the value that the advice quotes
+    strays: list[Any]  # the values that are something else, such as "n/a"
+    readings: list[Reading]  # each fits every value but the strays
+    obstacle: str = ""  # why no reading fits
 
 
 def mostly(pattern: re.Pattern[str], levels: Sequence[Any]) -> bool:
@@ -32,6 +34,9 @@ def mostly(pattern: re.Pattern[str], levels: Sequence[Any]) -> bool:
     return alike > 0 and 2 * alike >= len(sample)
 
 
-def coercing(strays: Sequence[Any]) -> str:
-    """Values are blanked only when the advice names them."""
-    return ", errors='coerce'" if strays else ""
+def coercing(needed: bool) -> str:
+    """The code of the argument that makes unreadable values missing, if it is needed.
+
+    Values are made missing only when the advice names them.
+    """
+    return ", errors='coerce'" if needed else ""
