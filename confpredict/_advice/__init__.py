@@ -1,1 +1,1 @@
-"""The wording of cures: what to write instead, for an error or a warning to say."""
+"""What errors and warnings tell the user to write instead."""

@@ -59,11 +59,13 @@ class UnknownArgumentError(ConformalError, TypeError):
 
 
 def refuse_arguments(name: str, unknown: Mapping[str, Any], function: Callable[..., Any]) -> None:
-    """Refuse the first of `unknown`, which a call of `name` got beyond those of `function`."""
-    for argument, value in unknown.items():
-        parameters = inspect.signature(function).parameters.values()
-        known = [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
-        raise unknown_argument(name, argument, value, known)
+    """Refuse the first of the `unknown` keywords, if any. `name` is what users call `function`."""
+    if not unknown:
+        return
+    argument, value = next(iter(unknown.items()))
+    parameters = inspect.signature(function).parameters.values()
+    known = [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
+    raise unknown_argument(name, argument, value, known)
 
 
 def unknown_argument(

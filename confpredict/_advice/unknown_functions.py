@@ -7,6 +7,7 @@ import numpy as np
 from .._errors import suggestion
 
 #: Functions of other rows, with the pandas code that makes their column from the Series {x}.
+#: {k} is a constant second argument, and {by} a second column.
 _OF_OTHER_ROWS = {
     **dict.fromkeys(("lag", "Lag", "L", "shift"), "{x}.shift({k})"),
     "lead": "{x}.shift(-{k})",
@@ -52,34 +53,43 @@ _IN_WORDS = {
     "Surv": "confpredict does not model censored times.",
     **dict.fromkeys(("rowSums", "rowMeans"), "Add the columns inside I()."),
 }
-_NEEDS_A_SETTING = {"rollmean": 3, "rollmeanr": 3, "ntile": 4, "pol": 2, "format": "%Y-%m"}
-_NEEDS_A_SETTING |= {"strftime": "%Y-%m", "coalesce": 0, "replace_na": 0}
+#: {k} where the call gives none. For other functions it is 1.
+_DEFAULT_SETTING = {
+    **dict.fromkeys(("rollmean", "rollmeanr"), 3),
+    "ntile": 4,
+    "pol": 2,
+    **dict.fromkeys(("format", "strftime"), "%Y-%m"),
+    **dict.fromkeys(("coalesce", "replace_na"), 0),
+}
 
 
 def no_function(
     name: str, known: Iterable[str], first: str, setting: object, series: list[str]
 ) -> str:
-    """`first` is the first argument as typed, and `setting` the second if it is a constant.
+    """The message for a call of `name`, which is not among the `known` functions.
 
+    `first` is the first argument as typed, and `setting` the second if it is a constant.
     `series` is the code for each argument that is a column.
     """
     start = f"There is no function {name!r}."
-    k = _NEEDS_A_SETTING.get(name, 1) if setting is None else setting
+    first = first or "x"
+    k = _DEFAULT_SETTING.get(name, 1) if setting is None else setting
     if name in _OF_OTHER_ROWS:
-        x, by = [*series, *("data['x']", "data['group']")[len(series) :]][:2]
+        x = series[0] if series else "data['x']"
+        by = series[1] if len(series) > 1 else "data['group']"
         return (
             f"{start} It needs other rows, and a formula takes each row by itself. Make the "
             f"column first, with {_OF_OTHER_ROWS[name].format(x=x, k=k, by=by)}, and give new "
             "rows the same column."
         )
     if name in _SPELLED:
-        return f"{start} Write {_SPELLED[name].format(x=first or 'x', k=k)} instead."
+        return f"{start} Write {_SPELLED[name].format(x=first, k=k)} instead."
     if name in _IN_WORDS:
         return f"{start} {_IN_WORDS[name]}"
-    if isinstance(vars(np).get(name), np.ufunc):
-        return (
-            f"{start} Write np.{name}({first or 'x'}{', ...' * (vars(np)[name].nin - 1)}) instead."
-        )
+    in_numpy = vars(np).get(name)
+    if isinstance(in_numpy, np.ufunc):
+        arguments = [first] + ["..."] * (in_numpy.nin - 1)
+        return f"{start} Write np.{name}({', '.join(arguments)}) instead."
     # Most short names are one letter from some other function, and are no slip for it.
     near = [
         option
