@@ -21,14 +21,15 @@ _PLAINLY_NOT_LABELS = (
 
 
 def check_not_misread(variable: Variable, column: Column) -> None:
-    """Numbers and dates held as text would get a dummy for each value."""
+    """Refuse numbers and dates that are held as text, which would get a dummy for each value."""
     if column.kind != "text" or variable.node.kind == "call":
         return
     if not any(mostly(pattern, column.levels) for pattern in _PLAINLY_NOT_LABELS):
         return
     found = conversion(column)
-    described = f"digits as text, such as {shown(column.levels[0])}. Convert it."
-    if found is not None:
+    if found is None:
+        described = f"digits as text, such as {shown(column.levels[0])}. Convert it."
+    else:
         described = f"{found.described}. {found.advice}"
     raise variable.error(
         f"Column {variable.node.columns()[0]!r} holds {described} If its values are labels, "
@@ -37,7 +38,7 @@ def check_not_misread(variable: Variable, column: Column) -> None:
 
 
 def check_one_number(variable: Variable, column: Column, role: str) -> Column:
-    """The response, an offset and h are each one number a row."""
+    """The column as one number a row, (n_rows,), as a response or an offset must be."""
     if column.coded:
         raise variable.error(
             f"{role} {variable.name} must be numeric, but holds text or categories, such as "
@@ -53,8 +54,8 @@ def check_one_number(variable: Variable, column: Column, role: str) -> Column:
     return Column(column.kind, column.values[:, 0])
 
 
-def missing_rows(variable: Variable, value: Column, columns: Table) -> Mask:
-    """Where a variable is missing, as opposed to undefined."""
+def missing_rows(variable: Variable, value: Column, table: Table) -> Mask:
+    """Mark the rows where a variable is missing, as opposed to undefined like log(-1)."""
     absent = value.missing()
     if value.coded or not absent.any():
         return absent
@@ -62,32 +63,38 @@ def missing_rows(variable: Variable, value: Column, columns: Table) -> Mask:
     if any(isinstance(constant, float) and np.isnan(constant) for constant in constants):
         return absent  # the user wrote NA
     if any(node.calls("cut") for node in variable.node.walk()):
-        return absent
-    sources = [columns[name].missing() for name in variable.node.columns()]
+        return absent  # outside the breaks, cut() gives NA
+    sources = [table[name].missing() for name in variable.node.columns()]
     return absent & np.logical_or.reduce(sources)
 
 
 def check_finite(variable: Variable, value: Column, index: Any, table: Table) -> None:
+    """Refuse a value that is undefined, infinite or too large to square."""
     if value.coded or value.all_finite or (np.abs(value.values) <= LARGEST).all():
         return
-    bad = ~(np.abs(value.values.reshape(len(value), -1)) <= LARGEST)
-    first = value.values.reshape(len(value), -1)[bad][0]
+    matrix = value.values.reshape(len(value), -1)
+    bad = ~(np.abs(matrix) <= LARGEST)
+    first = matrix[bad][0]
     where = f"{rows_named(index[bad.any(axis=1)])} of {table.argument}"
     if np.isfinite(first):
         raise variable.error(
             f"{variable.name} is {first:g} in {where}, "
             f"too large to square. Rescale it to below {LARGEST:g}."
         )
+    described = "undefined" if np.isnan(first) else first
     raise variable.error(
-        f"{variable.name} is {'undefined' if np.isnan(first) else first} in "
-        f"{where}. Correct or remove such rows, or "
-        f"use a term that is defined there.{_cure(variable, first, table)}"
+        f"{variable.name} is {described} in {where}. Correct or remove such rows, or use a term "
+        f"that is defined there.{_cure(variable, first, table)}"
     )
 
 
 def _cure(variable: Variable, value: float, table: Table) -> str:
+    """A further sentence of advice about an undefined or infinite value, or nothing."""
     node = variable.node.bare()
     if node.calls("log") and len(node.parts) == 2 and value == -np.inf:
         return f" log1p({typed_text(variable.source, node.parts[1])}) is defined at 0."
-    texts = (table[name] for name in node.columns() if table[name].kind == "text")
-    return next(filter(None, map(numbers_advice, texts)), "")
+    for name in node.columns():
+        advice = numbers_advice(table[name]) if table[name].kind == "text" else ""
+        if advice:
+            return advice
+    return ""

@@ -10,7 +10,7 @@ from .._errors import ConformalError, counted, listing, rows_named
 from .._frames.columns import Column
 from .._frames.table import Table
 from . import checks
-from .encoder import Encoder, unseen_message
+from .encoder import Encoder, new_level_message
 from .layout import Inputs
 from .new_rows import NewRows
 from .sampling import ChooseFitting, Sampling
@@ -19,7 +19,12 @@ from .variables import Values, Variables, any_of
 
 
 class Design:
-    """When `choose_fitting` sets rows aside, terms that learn do so from those rows alone."""
+    """The complete rows of a table as arrays, and the `encoder` that does the same for new rows.
+
+    `kept` selects those n rows from `table`, and `index` has their labels. `y` (n,) is their
+    response and `rows` their predictors. If `choose_fitting` splits them, `fitting` (n,) marks the
+    part to fit on, and terms such as poly(x, 2) learn from that part alone.
+    """
 
     def __init__(
         self,
@@ -29,64 +34,94 @@ class Design:
         choose_fitting: ChooseFitting = lambda n, groups: None,
         inputs: Inputs = Inputs(),  # noqa: B008 (a tuple)
     ) -> None:
-        self.spec, self.table = spec, table
+        self.spec = spec
+        self.table = table
         self._refuse_empty()
-        self._variables = variables = Variables(spec, inputs.missing and missing != "raise")
-        values = variables.evaluate(spec.every_variable, table)
+        self._variables = Variables(spec, keeps_missing=inputs.missing and missing != "raise")
+        values = self._variables.evaluate(spec.every_variable, table)
         for variable in spec.variables:
             checks.check_not_misread(variable, values[variable])
-        complete = self._complete(values, missing)
-        sampling = Sampling.of(spec.roles, values, table, selector(complete))
-        self.fitting = sampling.fitting_rows(choose_fitting)
-        learners = [v for v in (spec.response, *spec.predictors) if variables.learning(v)]
-        if self.fitting is not None and learners:
-            variables.relearn(learners, table.take(np.flatnonzero(complete)[self.fitting]))
-            values.update(variables.evaluate(learners, table))
-            still = self._complete(values, missing) & complete
-            self.fitting, complete = self.fitting[still[complete]], still
-            sampling = Sampling.of(spec.roles, values, table, selector(complete))
 
-        self.sampling, self.kept = sampling, selector(complete)
+        complete = self._complete_rows(values, missing)
+        self.sampling = Sampling.of(spec.roles, values, table, selector(complete))
+        self.fitting = self.sampling.fitting_rows(choose_fitting)
+        complete = self._relearn_from_fitting_rows(values, complete, missing)
+        self.kept = selector(complete)
         self.index = table.index[self.kept]
         self.dropped = len(table) - len(self.index)
-        values = variables.finite(values, table, self.kept)
+
+        values = self._variables.finite(values, table, self.kept)
         self.y = values[spec.response].values.copy()
-        self._check_powers()
-        uncoded = dict(values)
-        self.encoder = Encoder(spec, variables, table, values, self.fitting, inputs, sampling)
-        self.factors = {variable.name: values[variable] for variable in self.encoder.levels}
-        self._check_cluster_is_no_factor()
-        frame = self.encoder.frame(uncoded, table, self.kept)
-        self.rows = self.encoder.rows(self._own_copies(values), table, self.kept, frame)
+        self._check_positive_for_powers()
+        self._encode(values, inputs)
         self._detach()
+
+    def _relearn_from_fitting_rows(self, values: Values, complete: Mask, missing: str) -> Mask:
+        """Update the `values` of the terms that learn, and return the rows that stay complete.
+
+        A row can be lost, as when it lies outside the breaks that cut() takes from the others.
+        """
+        if self.fitting is None:
+            return complete
+        variables = self._variables
+        learners = [v for v in (self.spec.response, *self.spec.predictors) if variables.learning(v)]
+        if not learners:
+            return complete
+        variables.relearn(learners, self.table.take(np.flatnonzero(complete)[self.fitting]))
+        values.update(variables.evaluate(learners, self.table))
+        still_complete = self._complete_rows(values, missing) & complete
+        self.fitting = self.fitting[still_complete[complete]]
+        self.sampling = Sampling.of(self.spec.roles, values, self.table, selector(still_complete))
+        return still_complete
+
+    def _encode(self, values: Values, inputs: Inputs) -> None:
+        """Learn the encoder from the kept rows' `values`, and apply it to them."""
+        coded = dict(values)  # the encoder recodes the factors in this copy
+        self.encoder = Encoder(
+            self.spec, self._variables, self.table, coded, self.fitting, inputs, self.sampling
+        )
+        self.factors = {variable.name: coded[variable] for variable in self.encoder.levels}
+        self._check_cluster_is_no_factor()
+        frame = self.encoder.frame(values, self.table, self.kept)
+        self.rows = self.encoder.rows(self._with_roles_copied(coded), self.table, self.kept, frame)
 
     @property
     def groups(self) -> Ints | None:
         return self.sampling.groups
 
-    def _own_copies(self, values: Values) -> Values:
-        """The design matrix is a copy already, but the roles' arrays could be the user's."""
+    def _with_roles_copied(self, values: Values) -> Values:
+        """The values, with copies of those that `Rows` would otherwise share with the user."""
         roles = self.spec.roles
         shared = filter(None, (roles.weights, roles.user_term, roles.trials))
         return values | {v: replace(values[v], values=values[v].values.copy()) for v in shared}
 
     def _detach(self) -> None:
         """Share no memory with the user's frame, and keep no second copy of a plain column."""
-        response, places = self.spec.response.node, self.encoder.builders[0].plain_columns
+        places = self.encoder.builders[0].plain_columns
         copies = {name: self.rows.x[:, place] for name, place in places.items()}
+        response = self.spec.response.node
         if response.kind == "column" and not self.table[response.value].coded:
             copies[response.value] = self.y
         own = {}
         for name in self.spec.columns:
-            column, values = self.table[name], None if self.dropped else copies.get(name)
-            own[name] = replace(column, values=column.values.copy() if values is None else values)
+            column = self.table[name]
+            has_whole_copy = name in copies and not self.dropped
+            values = copies[name] if has_whole_copy else column.values.copy()
+            own[name] = replace(column, values=values)
         self.table = self.table.detached(own)
 
     def part(self, which: slice, fitting: Mask | None) -> "Design":
-        """Some rows of a design that dropped none, learned nothing, and has no `Sampling`."""
+        """The design of some rows, without encoding them again.
+
+        This design must have dropped no row, learned nothing, and have no groups, clusters or
+        sampling weights.
+        """
         part = copy.copy(self)
-        part.table, part.fitting = self.table.take(which), fitting
-        part.rows, part.y, part.index = self.rows.take(which), self.y[which], part.table.index
+        part.table = self.table.take(which)
+        part.index = part.table.index
+        part.fitting = fitting
+        part.rows = self.rows.take(which)
+        part.y = self.y[which]
         part.sampling = Sampling(len(part.y))
         return part
 
@@ -102,12 +137,14 @@ class Design:
         return bool(users) and all(variable.relabels for variable in users)
 
     def as_new_rows(self) -> NewRows:
+        """The training rows, in the form in which new rows are answered."""
         has_new_level = np.zeros(len(self.y), dtype=bool)
         messages = []
         for variable, levels in self.encoder.unfitted.items():
             has_new_level |= self.factors[variable.name].codes_in(levels, -1) >= 0
-            messages.append(unseen_message(variable, levels, "fitting"))
-        table, weights = self.table.take(self.kept), self.sampling.weights
+            messages.append(new_level_message(variable, levels, "fitting"))
+        table = self.table.take(self.kept)
+        weights = self.sampling.weights
         return NewRows(table, ALL, self.rows, self.groups, has_new_level, weights, tuple(messages))
 
     def _refuse_empty(self) -> None:
@@ -121,7 +158,8 @@ class Design:
                     f"{counted(len(column), 'row')}. Fill it in or leave it out."
                 )
 
-    def _complete(self, values: Values, missing: str) -> Mask:
+    def _complete_rows(self, values: Values, missing: str) -> Mask:
+        """Mark the rows of the table that lack no value, and count the gaps of each variable."""
         gaps = self._variables.gaps(values, self.table)
         self.missing_counts = {name: int(mask.sum()) for name, mask in gaps.items()}
         if gaps and missing == "raise":
@@ -138,12 +176,14 @@ class Design:
             )
         return complete
 
-    def _check_powers(self) -> None:
-        for left in (
-            formula.left for formula in self.spec.formulas if min(formula.left.powers) < 1
-        ):
-            bad, name = self.y + left.shift <= 0, left.response.name
+    def _check_positive_for_powers(self) -> None:
+        for formula in self.spec.formulas:
+            left = formula.left
+            if min(left.powers) >= 1:
+                continue
+            bad = self.y + left.shift <= 0
             if bad.any():
+                name = left.response.name
                 least = self.y.min()
                 enough = 1 if least > -1 else int(-least) + 1
                 raise left.whole.error(
@@ -155,10 +195,11 @@ class Design:
 
     def _check_cluster_is_no_factor(self) -> None:
         cluster = self.spec.roles.cluster
-        for variable in self.encoder.levels if cluster is not None else ():
-            assert cluster is not None
-            own = set(cluster.node.columns()) <= set(variable.node.columns())
-            if own and (variable.node.kind == "column" or variable.relabels):
+        if cluster is None:
+            return
+        for variable in self.encoder.levels:
+            uses_cluster = set(cluster.node.columns()) <= set(variable.node.columns())
+            if uses_cluster and (variable.node.kind == "column" or variable.relabels):
                 raise variable.error(
                     f"{variable.name} is a factor of cluster={cluster.name!r}, and a new cluster "
                     "has no known level. Drop the term; for more rows of the known clusters, "

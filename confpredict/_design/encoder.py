@@ -1,4 +1,4 @@
-"""What was learned from some rows, and turns any rows into the same columns. It keeps no rows."""
+"""Turn any rows into the design columns that were learned from the training rows."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats, Mask, Rows, Selector, selector
+from .._arrays import Floats, Ints, Mask, Rows, Selector, selector
 from .._errors import ConformalError, listing, rows_named
 from .._formula.new_columns import read_like
 from .._formula.terms import Variable
@@ -22,10 +22,15 @@ from .sampling import Sampling
 from .specification import ParsedFormula, Specification, columns_of
 from .variables import Values, Variables, any_of
 
-NEW = -2  # the code of a label that the training rows lack
+_NEW = -2  # the code of a label that the training rows lack
 
 
 class Encoder:
+    """The levels, bases and design columns of the training rows. It keeps no rows.
+
+    `builders` and `layouts` have one entry for each formula.
+    """
+
     def __init__(
         self,
         spec: Specification,
@@ -36,26 +41,31 @@ class Encoder:
         inputs: Inputs,
         sampling: Sampling,
     ) -> None:
-        """Learn levels and columns from the `values` of the complete rows, which are recoded."""
-        self.spec, self.variables, self._inputs = spec, variables, inputs
-        self.group_labels, self.cluster_labels = sampling.group_labels, sampling.cluster_labels
+        """Learn from the `values` of the complete rows, and recode the factors there in place."""
+        self.spec = spec
+        self.variables = variables
+        self._inputs = inputs
+        self.group_labels = sampling.group_labels
+        self.cluster_labels = sampling.cluster_labels
         self.largest_weight = np.nan if sampling.weights is None else float(sampling.weights.max())
         # Empty columns, which say how new ones are to be read.
-        self._known = {name: table[name].template() for name in spec.columns}
+        self._templates = {name: table[name].template() for name in spec.columns}
         self.levels: dict[Variable, tuple[Any, ...]] = {}
         self.unfitted: dict[Variable, list[Any]] = {}  # levels that the fitting rows lack
         for variable in spec.variables:
             column = values[variable]
-            if column.coded or (column.kind == "logical" and column.values.size == len(column)):
+            one_logical = column.kind == "logical" and column.values.size == len(column)
+            if column.coded or one_logical:
                 values[variable] = self._learn_levels(variable, column.as_factor(), fitting)
-        n = len(values[spec.response])
-        self.builders = [MatrixBuilder(formula.terms, values, n) for formula in spec.formulas]
+        n_rows = len(values[spec.response])
+        self.builders = [MatrixBuilder(formula.terms, values, n_rows) for formula in spec.formulas]
         self.layouts = tuple(
             _layout(formula, builder, values)
             for formula, builder in zip(spec.formulas, self.builders, strict=True)
         )
 
     def _learn_levels(self, variable: Variable, column: Column, fitting: Mask | None) -> Column:
+        """Record the levels that occur, and return the factor coded by them."""
         column = column.relabelled(column.occurring())
         self.levels[variable] = column.levels
         if fitting is not None:
@@ -67,36 +77,50 @@ class Encoder:
     def aligned(self, table: Table, names: Iterable[str]) -> Table:
         """A table with these columns read the way that the training ones were."""
         names = list(names)
-        table.require(names, self._known)
-        return table.replaced({name: read_like(table, name, self._known[name]) for name in names})
+        table.require(names, self._templates)
+        return table.replaced(
+            {name: read_like(table, name, self._templates[name]) for name in names}
+        )
 
     def encode(self, table: Table, trials: Column | None = None) -> NewRows:
-        """`trials` stands in for a binomial's two counts."""
-        spec, counts = self.spec, self.spec.roles.trials
-        wanted = [v for v in spec.inputs if trials is None or v is not counts]
-        if trials is None and counts is not None and len(table):
-            _check_has_trials(counts, table)
-        table = self.aligned(table, columns_of(wanted))
-        values = self.variables.evaluate(wanted, table)
-        gaps = list(self.variables.gaps(values, table).values())
-        if trials is not None and counts is not None:
-            values[counts] = trials
-            gaps.append(trials.missing())
+        """A table's rows as arrays, with the warnings that they call for.
+
+        `trials` stands in for a binomial's two counts.
+        """
+        table, values, gaps = self._evaluate_inputs(table, trials)
         complete = selector(~any_of(gaps, len(table)))
         values = self.variables.finite(values, table, complete)
+        frame = self.frame(values, table, complete)  # before recoding, which loses new labels
+
         messages: list[str] = []
-        frame = self.frame(values, table, complete)
         has_new_level = self._recode(values, len(table.index[complete]), messages)
         groups = self._groups(values, messages)
         rows = self.rows(values, table, complete, frame)
         weights = self._sampling_weights(table, complete, messages)
         messages += self.known_cluster_warnings(table)
-        return NewRows(
-            table, complete, rows, groups, has_new_level, weights, tuple(dict.fromkeys(messages))
-        )
+        distinct_messages = tuple(dict.fromkeys(messages))
+        return NewRows(table, complete, rows, groups, has_new_level, weights, distinct_messages)
+
+    def _evaluate_inputs(
+        self, table: Table, trials: Column | None
+    ) -> tuple[Table, Values, list[Mask]]:
+        """The aligned table, the values that new rows must supply, and where they are missing."""
+        wanted = self.spec.inputs
+        trials_variable = self.spec.roles.trials
+        if trials is not None:
+            wanted = [variable for variable in wanted if variable is not trials_variable]
+        elif trials_variable is not None and len(table):
+            _check_has_trials(trials_variable, table)
+        table = self.aligned(table, columns_of(wanted))
+        values = self.variables.evaluate(wanted, table)
+        gaps = list(self.variables.gaps(values, table).values())
+        if trials is not None and trials_variable is not None:
+            values[trials_variable] = trials
+            gaps.append(trials.missing())
+        return table, values, gaps
 
     def response(self, table: Table) -> Floats:
-        """The response of new rows, NaN where it is missing."""
+        """The response of new rows, (n_new,), with NaN where it is missing."""
         variable = self.spec.response
         table = self.aligned(table, variable.node.columns())
         value = self.variables.evaluate([variable], table)[variable]
@@ -104,49 +128,56 @@ class Encoder:
         self.variables.finite({variable: value}, table, present)
         return value.values
 
-    def _recode(self, values: Values, n: int, messages: list[str]) -> Mask:
-        """Code factors as the training rows were, and mark the rows whose levels are new."""
-        has_new_level = np.zeros(n, dtype=bool)
+    def _recode(self, values: Values, n_rows: int, messages: list[str]) -> Mask:
+        """Code the factors in `values` as in training, and mark the rows whose levels are new."""
+        has_new_level = np.zeros(n_rows, dtype=bool)
         for variable, levels in self.levels.items():
             column = values[variable].as_factor()
-            codes = column.codes_in(levels, NEW)
+            codes = column.codes_in(levels, _NEW)
             unfitted = column.codes_in(self.unfitted.get(variable, []), -1) >= 0
-            for part, strange in (("training", codes == NEW), ("fitting", unfitted)):
-                if strange.any() and not self._inputs.any_level:
-                    labels = [column.levels[code] for code in np.unique(column.values[strange])]
-                    messages.append(unseen_message(variable, labels, part))
-                    has_new_level |= strange
-            values[variable] = Column("factor", np.where(codes == NEW, 0, codes), levels)
+            for part, unknown in (("training", codes == _NEW), ("fitting", unfitted)):
+                if unknown.any() and not self._inputs.any_level:
+                    labels = [column.levels[code] for code in np.unique(column.values[unknown])]
+                    messages.append(new_level_message(variable, labels, part))
+                    has_new_level |= unknown
+            values[variable] = Column("factor", np.where(codes == _NEW, 0, codes), levels)
         return has_new_level
 
-    def _groups(self, values: Values, messages: list[str]) -> Any:
+    def _groups(self, values: Values, messages: list[str]) -> Ints | None:
+        """Each row's position in `group_labels`, which is negative for a new group."""
         if not self.spec.by:
             return None
         found = grouping((variable.name, values[variable]) for variable in self.spec.roles.by)
-        groups = found.codes_in(self.group_labels, NEW)
-        new = [found.levels[code] for code in np.unique(found.values[groups == NEW])]
-        if new:
+        groups = found.codes_in(self.group_labels, _NEW)
+        new_labels = [found.levels[code] for code in np.unique(found.values[groups == _NEW])]
+        if new_labels:
             messages.append(
-                f"by={listing(self.spec.by)} has no training rows for {groups_named(new)}, so "
-                "those rows get the whole line. Merge the group with another, or drop by=."
+                f"by={listing(self.spec.by)} has no training rows for {groups_named(new_labels)}, "
+                "so those rows get the whole line. Merge the group with another, or drop by=."
             )
         return groups
 
-    def _optional(self, variable: Variable | None, table: Table) -> Column | None:
-        """The values of a role that new rows need not have."""
+    def _optional_role(self, variable: Variable | None, table: Table) -> Column | None:
+        """The values of a role that new rows need not have, or None if they lack its columns."""
         if variable is None or not all(map(table.find, variable.node.columns())):
             return None
         aligned = self.aligned(table, variable.node.columns())
         return self.variables.evaluate([variable], aligned)[variable]
 
-    def _sampling_weights(self, table: Table, which: Selector, messages: list[str]) -> Any:
-        variable, index = self.spec.roles.sampling_weights, table.index[which]
+    def _sampling_weights(
+        self, table: Table, which: Selector, messages: list[str]
+    ) -> Floats | None:
+        """The selected rows' sampling weights. A missing one is the largest training weight."""
+        variable = self.spec.roles.sampling_weights
         if variable is None:
             return None
-        column = self._optional(variable, table)
+        index = table.index[which]
+        column = self._optional_role(variable, table)
         weights = np.full(len(index), self.largest_weight)
-        known = np.zeros(len(index), bool) if column is None else ~column.missing()[which]
-        if column is not None:
+        if column is None:
+            known = np.zeros(len(index), bool)
+        else:
+            known = ~column.missing()[which]
             present = column.take(which).take(known)
             weights[known] = checked_weights(
                 "sampling_weights", variable.name, present, index[known], table.argument
@@ -161,9 +192,10 @@ class Encoder:
         return weights
 
     def known_cluster_warnings(self, table: Table) -> list[str]:
+        """One message if the table has rows of the training clusters, and otherwise none."""
         variable = self.spec.roles.cluster
         try:
-            column = self._optional(variable, table)
+            column = self._optional_role(variable, table)
         except ConformalError:  # labels of another kind, such as "new" among numbers, are new
             return []
         if variable is None or column is None:
@@ -182,36 +214,46 @@ class Encoder:
     def rows(
         self, values: Mapping[Variable, Column], table: Table, which: Selector, frame: Any
     ) -> Rows:
-        """From the values of the complete rows, with factors already coded."""
-        roles, index = self.spec.roles, table.index[which]
-        weights = None
-        if roles.weights is not None:
-            name, column = roles.weights.name, values[roles.weights]
-            weights = checked_weights("weights", name, column, index, table.argument)
-        user_term, trials = (
-            None if v is None else values[v].values for v in (roles.user_term, roles.trials)
-        )
-        if trials is not None:
-            _check_trials(trials, index, table.argument)
-        spread = [values[variable].values for variable in roles.spread]
-        first, *rivals = (
-            Rows(
-                _matrix(builder, formula, values, len(index)),
-                formula.terms.intercept,
-                sum((values[v].values for v in formula.terms.offsets), np.zeros(len(index))),
-                weights,
-                user_term,
-                trials,
-                np.column_stack(spread) if spread else None,
-                frame,
+        """The arrays of the selected rows, from their `values` with the factors already coded."""
+        index = table.index[which]
+        n_rows = len(index)
+        shared = self._role_arrays(values, index, table.argument)
+        by_formula = []
+        for formula, builder in zip(self.spec.formulas, self.builders, strict=True):
+            offsets = (values[offset].values for offset in formula.terms.offsets)
+            rows = Rows(
+                x=_matrix(builder, formula, values, n_rows),
+                intercept=formula.terms.intercept,
+                offset=sum(offsets, np.zeros(n_rows)),
+                frame=frame,
                 resolution=builder.resolution_of(values),
+                **shared,
             )
-            for formula, builder in zip(self.spec.formulas, self.builders, strict=True)
-        )
+            by_formula.append(rows)
+        first, *rivals = by_formula
         return replace(first, rivals=tuple(rivals)) if rivals else first
 
+    def _role_arrays(
+        self, values: Mapping[Variable, Column], index: Any, argument: str
+    ) -> dict[str, Any]:
+        """The fields of `Rows` that come from roles, and so are the same for every formula."""
+        roles = self.spec.roles
+        arrays = {}
+        if roles.weights is not None:
+            name = roles.weights.name
+            column = values[roles.weights]
+            arrays["weights"] = checked_weights("weights", name, column, index, argument)
+        if roles.user_term is not None:
+            arrays["user_term"] = values[roles.user_term].values
+        if roles.trials is not None:
+            arrays["trials"] = values[roles.trials].values
+            _check_trials(arrays["trials"], index, argument)
+        if roles.spread:
+            arrays["spread"] = np.column_stack([values[v].values for v in roles.spread])
+        return arrays
+
     def frame(self, values: Mapping[Variable, Column], table: Table, which: Selector) -> Any:
-        """`Rows.frame`, if the method wants it."""
+        """The DataFrame for `Rows.frame`, or None if the method does not ask for one."""
         if not self._inputs.frame:
             return None
         columns = {name: table[name].take(which).as_stored() for name in self.layouts[0].columns}
@@ -225,6 +267,7 @@ class Encoder:
 
 
 def _frame_names(variable: Variable, value: Column) -> list[str]:
+    """The names of a variable's columns in `Rows.frame`."""
     if variable.node.kind == "column":
         return [variable.node.value]
     width = value.values.shape[1] if value.values.ndim > 1 else 1
@@ -242,7 +285,7 @@ def _layout(formula: ParsedFormula, builder: MatrixBuilder, values: Values) -> L
         smooths=tuple(place.start for term, place in terms if term[0].smooth),
         powers=formula.left.powers,
         shift=formula.left.shift,
-        transformed=formula.left.bent,
+        transformed=formula.left.transformed,
         variables=tuple(
             name for v in formula.terms.variables for name in _frame_names(v, values[v])
         ),
@@ -251,24 +294,27 @@ def _layout(formula: ParsedFormula, builder: MatrixBuilder, values: Values) -> L
 
 
 def _matrix(
-    builder: MatrixBuilder, formula: ParsedFormula, values: Mapping[Variable, Column], n: int
+    builder: MatrixBuilder, formula: ParsedFormula, values: Mapping[Variable, Column], n_rows: int
 ) -> Floats:
-    """A factor that is missing, as only some models allow, gives NaN in each of its columns."""
+    """One formula's design matrix, (n_rows, n_columns).
+
+    A factor that is missing, as only some models allow, gives NaN in each of its columns.
+    """
     coded = [variable for variable in formula.terms.variables if values[variable].coded]
-    lacking = {v: values[v].missing() for v in coded if values[v].values.min(initial=0) < 0}
-    filled = {v: replace(values[v], values=np.maximum(values[v].values, 0)) for v in lacking}
-    matrix = builder.build({**values, **filled}, n)
+    missing = {v: values[v].missing() for v in coded if values[v].values.min(initial=0) < 0}
+    filled = {v: replace(values[v], values=np.maximum(values[v].values, 0)) for v in missing}
+    matrix = builder.build({**values, **filled}, n_rows)
     for term, place in zip(formula.terms.terms, builder.term_columns, strict=True):
-        for variable in lacking.keys() & term:
-            matrix[lacking[variable], place] = np.nan
+        for variable in missing.keys() & term:
+            matrix[missing[variable], place] = np.nan
     return matrix
 
 
-def _check_has_trials(counts: Variable, table: Table) -> None:
-    absent = [name for name in counts.node.columns() if not table.find(name)]
+def _check_has_trials(trials: Variable, table: Table) -> None:
+    absent = [name for name in trials.node.columns() if not table.find(name)]
     if absent:
         raise ConformalError(
-            f"{table.argument} lacks {listing(absent)}, so the number of trials, {counts.name}, "
+            f"{table.argument} lacks {listing(absent)}, so the number of trials, {trials.name}, "
             "is unknown. Add that, or pass trials=."
         )
 
@@ -282,9 +328,10 @@ def _check_trials(trials: Floats, index: Any, argument: str) -> None:
         )
 
 
-def unseen_message(variable: Variable, labels: list[Any], part: str) -> str:
+def new_level_message(variable: Variable, labels: list[Any], part: str) -> str:
+    """The warning for levels that one `part` of the data, "training" or "fitting", lacks."""
+    noun = "level" if len(labels) == 1 else "levels"
     return (
-        f"{variable.name} has {'level' if len(labels) == 1 else 'levels'} {listing(labels)}, "
-        f"which no {part} row has, so those rows get the whole line. Check the spelling, or merge "
-        "rare levels."
+        f"{variable.name} has {noun} {listing(labels)}, which no {part} row has, so those rows "
+        "get the whole line. Check the spelling, or merge rare levels."
     )

@@ -23,7 +23,7 @@ class Layout:
     #: left side is boxcox(), or sqrt() or log() in a list. Otherwise y is the left side itself.
     powers: tuple[float, ...] = (1.0,)
     shift: float = 0.0
-    transformed: bool = False  # whether the left side bends the response, as log(y) does
+    transformed: bool = False  # whether the left side is not linear in y, as log(y) is not
     variables: tuple[str, ...] = ()  # the names of the terms' variables, such as log(x)
     columns: tuple[str, ...] = ()  # the columns of the data that the right side uses
 

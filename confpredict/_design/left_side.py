@@ -20,7 +20,10 @@ _NAMED_POWERS = {"log": (0.0, 0.0), "log1p": (0.0, 1.0), "sqrt": (0.5, 0.0)}
 
 @dataclass(frozen=True)
 class LeftSide:
-    """The method is given `response`, and fits (response + shift) ** power; see `Layout`."""
+    """A formula's left side: `whole` as typed, and the `response` that a method is given.
+
+    The method fits (response + shift) ** power for one of `powers`; see `Layout`.
+    """
 
     whole: Variable
     response: Variable
@@ -29,14 +32,18 @@ class LeftSide:
     trials: Variable | None = None
 
     @property
-    def bent(self) -> bool:
+    def transformed(self) -> bool:
         """Whether the response is transformed before the method sees it, or by a fixed power."""
-        return max(self.powers) < 1 or not _linear(self.response.node)
+        return max(self.powers) < 1 or not _is_linear(self.response.node)
 
 
 def read_left_side(
     source: Source, node: Node, binder: Binder, competing: bool, binomial: bool
 ) -> LeftSide:
+    """Read a left side; `competing` says that its formula is one of a list.
+
+    The formulas of a list share one response, so log(y) is read there as y with the power 0.
+    """
     if binder.asks_for(node.ungrouped(), "boxcox"):
         return _box_cox(source, node.ungrouped(), binder)
     whole = variable_at(source, node, binder)
@@ -45,22 +52,30 @@ def read_left_side(
         return _two_counts(whole, *call.parts[1:])
     if not competing:
         return LeftSide(whole, whole)
-    power, shift, inner = 1.0, 0.0, call
-    if call.calls(*_NAMED_POWERS) and len(call.parts) == 2:
-        (power, shift), inner = _NAMED_POWERS[call.parts[0].value], call.parts[1]
-    elif call.kind == "chain" and call.value == ("^",) and call.parts[1].bare().value == 0.5:
-        power, inner = 0.5, call.parts[0]
+    inner, power, shift = _as_power(call)
     found = _shifted_column(whole, inner)
     if found is None:
         raise whole.error(
             f"In a list of formulas a left side is y, sqrt(y), log(y) or boxcox(y), with or "
             f"without a constant added to y, and not {whole.name}. Make it a column of the data."
         )
-    return LeftSide(whole, found[0], (power,), shift + found[1])
+    response, added = found
+    return LeftSide(whole, response, (power,), shift + added)
+
+
+def _as_power(node: Node) -> tuple[Node, float, float]:
+    """The inner, power and shift that write a node as (inner + shift) ** power."""
+    if node.calls(*_NAMED_POWERS) and len(node.parts) == 2:
+        power, shift = _NAMED_POWERS[node.parts[0].value]
+        return node.parts[1], power, shift
+    if node.kind == "chain" and node.value == ("^",) and node.parts[1].bare().value == 0.5:
+        return node.parts[0], 0.5, 0.0
+    return node, 1.0, 0.0
 
 
 def _box_cox(source: Source, call: Node, binder: Binder) -> LeftSide:
-    if len(call.parts) != 2 or any(call.value):
+    has_keywords = any(call.value)
+    if len(call.parts) != 2 or has_keywords:
         raise source.error(
             "boxcox() takes the response alone, and chooses the power. For a power of your own "
             "write log(y) or y^0.5.",
@@ -75,11 +90,12 @@ def _box_cox(source: Source, call: Node, binder: Binder) -> LeftSide:
             "Make it a column of the data."
         )
     whole = replace(inner, name=typed_text(source, call))
-    return LeftSide(whole, found[0], BOX_COX_POWERS, found[1])
+    response, shift = found
+    return LeftSide(whole, response, BOX_COX_POWERS, shift)
 
 
 def _shifted_column(whole: Variable, node: Node) -> tuple[Variable, float] | None:
-    """y and c, if the node is y + c."""
+    """The column y and the constant c if the node is y + c, and otherwise None."""
     node = node.bare()
     if node.kind == "column":
         return _part(whole, node), 0.0
@@ -87,9 +103,11 @@ def _shifted_column(whole: Variable, node: Node) -> tuple[Variable, float] | Non
         return None
     signed = zip(("+", *node.value), map(Node.bare, node.parts), strict=True)
     varying = [(sign, part) for sign, part in signed if part.columns()]
-    if len(varying) != 1 or varying[0][0] != "+" or varying[0][1].kind != "column":
+    if len(varying) != 1:
         return None
-    column = varying[0][1]
+    sign, column = varying[0]
+    if sign != "+" or column.kind != "column":
+        return None
     shift = _at_zero(_part(whole, node))
     return (_part(whole, column), shift) if np.isfinite(shift) else None
 
@@ -101,10 +119,12 @@ def _at_zero(variable: Variable) -> float:
 
 
 def _two_counts(whole: Variable, successes: Node, failures: Node) -> LeftSide:
+    """The left side cbind(successes, failures), whose trials are the sum of the two."""
     rest = failures.bare()
     if rest.value == ("-",) and identity(rest.parts[1]) == identity(successes):
         trials = _part(whole, rest.parts[0])  # cbind(y, n - y): new rows need only n
         if not trials.node.columns():
+            # cbind(y, 20 - y): the trials are a constant.
             count = _at_zero(_part(whole, rest)) + _at_zero(_part(whole, successes))
             trials = replace(trials, node=Node("constant", rest.start, rest.end, count))
     else:
@@ -115,10 +135,11 @@ def _two_counts(whole: Variable, successes: Node, failures: Node) -> LeftSide:
 
 
 def _part(whole: Variable, node: Node) -> Variable:
+    """A piece of a variable's expression, as a variable of its own."""
     return Variable(typed_text(whole.source, node), node, whole.source)
 
 
-def _linear(node: Node) -> bool:
+def _is_linear(node: Node) -> bool:
     """Whether an expression is a straight line in its first column, as y - a and y / n are."""
     first = node.columns()[0]
 
@@ -129,15 +150,13 @@ def _linear(node: Node) -> bool:
         if node.calls("scale", "center", "standardize", "as.numeric"):
             return linear(node.parts[1])
         if node.kind == "unary":
-            return node.value in "+-" and linear(node.parts[0])
+            return node.value in ("+", "-") and linear(node.parts[0])
         if node.kind != "chain" or not {"+", "-", "*", "/"}.issuperset(node.value):
             return False
-        users = [
-            (operator, part)
-            for operator, part in zip(("+", *node.value), node.parts, strict=True)
-            if first in part.columns()
-        ]
-        once = node.value[0] in "+-" or (len(users) == 1 and users[0][0] != "/")
-        return once and all(linear(part) for _, part in users)
+        operands = zip(("+", *node.value), node.parts, strict=True)
+        varying = [(operator, part) for operator, part in operands if first in part.columns()]
+        is_sum = node.value[0] in ("+", "-")
+        is_multiple = len(varying) == 1 and varying[0][0] != "/"
+        return (is_sum or is_multiple) and all(linear(part) for _, part in varying)
 
     return linear(node)

@@ -18,7 +18,7 @@ from .._formula.values import check_width
 from .._frames.columns import Column
 
 # A product of columns that vary by less than this share of their size is nearly a sum of them.
-_NEARLY_LEVEL = 0.1
+_NEARLY_CONSTANT = 0.1
 
 
 class _Factor:
@@ -37,7 +37,7 @@ class _Factor:
 
 
 class _NoneMissing(patsy.NAAction):
-    """Missing rows are gone by now, so patsy need not look for them."""
+    """A patsy policy that does not look for missing values, as such rows are already dropped."""
 
     def is_numerical_NA(self, values: Any) -> Any:
         return np.zeros(len(values), dtype=bool)
@@ -47,75 +47,96 @@ class _NoneMissing(patsy.NAAction):
 
 
 class MatrixBuilder:
-    """Knows the columns of the design, and builds them for any rows."""
+    """The columns of one formula's design matrix, which it builds for any rows."""
 
-    def __init__(self, terms: Terms, values: Mapping[Variable, Column], rows: int) -> None:
-        """`values` are the training rows' variables; factors hold only the levels that occur."""
-        self._factors = {variable: _Factor(i) for i, variable in enumerate(terms.variables)}
+    def __init__(self, terms: Terms, values: Mapping[Variable, Column], n_rows: int) -> None:
+        """Learn the columns from the training `values`, whose factors have no unused level."""
         dummies = _full_dummies(terms, values)
-        _check_size(terms, values, dummies, rows)
-        self.names = ["Intercept"] if terms.intercept else []
-        #: The design columns that are columns of the data as they stand.
-        self.plain_columns: dict[str, int] = {}
+        _check_size(terms, values, dummies, n_rows)
+        self._terms = terms
+        self._factors = {variable: _Factor(i) for i, variable in enumerate(terms.variables)}
+        self.names: list[str] = []
         #: Each term's columns, in the order of the terms.
         self.term_columns: list[slice] = []
+        #: The design columns that are columns of the data as they stand.
+        self.plain_columns: dict[str, int] = {}
+
         codings = OrderedDict()
         if terms.intercept:
+            self.names.append("Intercept")
             codings[patsy.INTERCEPT] = [patsy.SubtermInfo([], {}, 1)]
         for term, full in zip(terms.terms, dummies, strict=True):
-            contrasts = {v: _contrast(v, values[v], v in full) for v in term if values[v].coded}
-            labels = [_labels(v, values[v], contrasts.get(v)) for v in term]
-            names = [":".join(parts[::-1]) for parts in product(*labels[::-1])]
-            factors = [self._factors[variable] for variable in term]
-            coding = {self._factors[variable]: matrix for variable, matrix in contrasts.items()}
-            subterms = [patsy.SubtermInfo(factors, coding, len(names))] if names else []
-            codings[patsy.Term(factors)] = subterms
-            if len(term) == 1 and term[0].node.kind == "column" and not contrasts:
-                self.plain_columns[term[0].node.value] = len(self.names)
-            self.term_columns.append(slice(len(self.names), len(self.names) + len(names)))
-            self.names += names
+            patsy_term, subterms = self._add_term(term, values, full)
+            codings[patsy_term] = subterms
         infos = {factor: _factor_info(factor, values[v]) for v, factor in self._factors.items()}
         self._info = patsy.DesignInfo([f"c{i}" for i in range(len(self.names))], infos, codings)
-        self._terms = terms
         self._each_term_a_vector = all(
             len(term) == 1 and not values[term[0]].coded and values[term[0]].values.ndim == 1
             for term in terms.terms
         )
-        self.resolution = self.resolution_of(values)
+
+    def _add_term(
+        self, term: tuple[Variable, ...], values: Mapping[Variable, Column], full: set[Variable]
+    ) -> tuple[Any, list[Any]]:
+        """Append a term's columns, and return patsy's `Term` and `SubtermInfo` list for them.
+
+        The factors in `full` get a column for every level.
+        """
+        contrasts = {v: _contrast(v, values[v], v in full) for v in term if values[v].coded}
+        labels = [_labels(v, values[v], contrasts.get(v)) for v in term]
+        # The first variable's columns vary fastest, as in R and patsy.
+        names = [":".join(parts[::-1]) for parts in product(*labels[::-1])]
+        start = len(self.names)
+        self.names += names
+        self.term_columns.append(slice(start, len(self.names)))
+        if len(term) == 1 and term[0].node.kind == "column" and not contrasts:
+            self.plain_columns[term[0].node.value] = start
+
+        factors = [self._factors[variable] for variable in term]
+        coding = {self._factors[variable]: matrix for variable, matrix in contrasts.items()}
+        subterms = [patsy.SubtermInfo(factors, coding, len(names))] if names else []
+        return patsy.Term(factors), subterms
 
     def resolution_of(self, values: Mapping[Variable, Column]) -> Floats | None:
-        """Each column's relative rounding, when some were stored more coarsely than in doubles.
+        """Each column's relative rounding, (n_columns,), or None if all were stored in doubles.
 
         It counts only where it is independent of the other columns' rounding. Powers of one
         column share theirs, and are as far from aliased as those of the exact values.
         """
         if not any(values[variable].resolution for variable in self._factors):
             return None
-        measured = [variable for variable in self._factors if not values[variable].coded]
-        uses = Counter(name for variable in measured for name in variable.node.columns())
-        shared = {v for v in measured if any(uses[name] > 1 for name in v.node.columns())}
-        shared |= {variable for variable in measured if _width(values[variable]) > 1}
-        for term in self._terms.terms:
-            multiplied = [variable for variable in term if not values[variable].coded]
-            if len(multiplied) > 1:
-                shared.update(v for v in multiplied if v not in shared and _nearly_level(values[v]))
+        shared = self._sharing_rounding(values)
         resolution = np.zeros(len(self.names))
         for term, place in zip(self._terms.terms, self.term_columns, strict=True):
             resolution[place] = sum(values[v].resolution for v in term if v not in shared)
         return resolution
 
-    def build(self, values: Mapping[Variable, Column], rows: int) -> Floats:
+    def _sharing_rounding(self, values: Mapping[Variable, Column]) -> set[Variable]:
+        """The numeric variables whose rounding enters more than one design column."""
+        numeric = [variable for variable in self._factors if not values[variable].coded]
+        uses = Counter(name for variable in numeric for name in variable.node.columns())
+        shared = {v for v in numeric if any(uses[name] > 1 for name in v.node.columns())}
+        shared |= {variable for variable in numeric if _width(values[variable]) > 1}
+        for term in self._terms.terms:
+            multiplied = [variable for variable in term if not values[variable].coded]
+            if len(multiplied) > 1:
+                shared |= {v for v in multiplied if v not in shared and _nearly_constant(values[v])}
+        return shared
+
+    def build(self, values: Mapping[Variable, Column], n_rows: int) -> Floats:
+        """The design matrix, (n_rows, n_columns), in column-major order."""
         width = len(self.names)
-        matrix = np.empty((rows, width), order="F")
+        matrix = np.empty((n_rows, width), order="F")
         if not width:
             return matrix
         if self._each_term_a_vector:  # nothing to code or multiply, and copying is far quicker
-            matrix[:, : int(self._terms.intercept)] = 1.0
+            if self._terms.intercept:
+                matrix[:, 0] = 1.0
             for (variable,), place in zip(self._terms.terms, self.term_columns, strict=True):
-                matrix[:, place] = values[variable].values.reshape(rows, 1)
+                matrix[:, place] = values[variable].values.reshape(n_rows, 1)
             return matrix
         # patsy fills a row-major matrix column by column, which is fast only while it is in cache.
-        for block in blocks(rows, min(width, 64), 1 << 17):
+        for block in blocks(n_rows, min(width, 64), 1 << 17):
             data = {f: _for_patsy(values[v], block) for v, f in self._factors.items()}
             matrix[block] = patsy.build_design_matrices([self._info], data, _NoneMissing())[0]
         return matrix
@@ -132,7 +153,11 @@ def _full_dummies(terms: Terms, values: Mapping[Variable, Column]) -> list[set[V
     needs_constant = not terms.intercept
     for term in terms.terms:
         factors = [variable for variable in term if values[variable].coded]
-        full = {v for v in factors if not any(map((set(term) - {v}).issubset, earlier))}
+        full = set()
+        for factor in factors:
+            rest = set(term) - {factor}
+            if not any(map(rest.issubset, earlier)):
+                full.add(factor)
         if needs_constant and factors:
             full.add(factors[0])
             needs_constant = False
@@ -142,14 +167,19 @@ def _full_dummies(terms: Terms, values: Mapping[Variable, Column]) -> list[set[V
 
 
 def _check_size(
-    terms: Terms, values: Mapping[Variable, Column], dummies: list[set[Variable]], rows: int
+    terms: Terms, values: Mapping[Variable, Column], dummies: list[set[Variable]], n_rows: int
 ) -> None:
-    widths = [
-        math.prod(_width(values[v]) - (values[v].coded and v not in full) for v in term)
-        for term, full in zip(terms.terms, dummies, strict=True)
-    ]
+    """Refuse a design matrix that is too large, and name the variable most to blame."""
+    widths = []
+    for term, full in zip(terms.terms, dummies, strict=True):
+        width = 1
+        for variable in term:
+            column = values[variable]
+            has_contrasts = column.coded and variable not in full
+            width *= _width(column) - 1 if has_contrasts else _width(column)
+        widths.append(width)
     try:
-        check_width(rows, sum(widths) + terms.intercept)
+        check_width(n_rows, sum(widths) + int(terms.intercept))
     except ValueError as error:
         widest = terms.terms[widths.index(max(widths))]
         culprit = max(widest, key=lambda variable: _width(values[variable]))
@@ -162,16 +192,18 @@ def _check_size(
         raise culprit.error(f"{error} {cure}") from None
 
 
-def _nearly_level(column: Column) -> bool:
+def _nearly_constant(column: Column) -> bool:
     values = column.values
-    return bool(len(values) and values.std() < _NEARLY_LEVEL * abs(values.mean()))
+    return bool(len(values) and values.std() < _NEARLY_CONSTANT * abs(values.mean()))
 
 
 def _width(column: Column) -> int:
+    """The number of a factor's levels, or of a numeric variable's columns."""
     return len(column.levels) if column.coded else math.prod(column.values.shape[1:])
 
 
 def _contrast(variable: Variable, column: Column, full: bool) -> Any:
+    """patsy's `ContrastMatrix` for a factor; `full` asks for as many columns as levels."""
     try:
         coding = code_contrast_matrix(full, list(column.levels), column.contrast, patsy.Treatment)
         if len(coding.matrix) != len(column.levels):
@@ -187,6 +219,7 @@ def _contrast(variable: Variable, column: Column, full: bool) -> Any:
 
 
 def _labels(variable: Variable, column: Column, contrast: Any) -> list[str]:
+    """The names of the design columns of one variable."""
     if column.coded:
         return [variable.name + suffix for suffix in contrast.column_suffixes]
     if _width(column) == 1:

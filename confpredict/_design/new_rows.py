@@ -11,7 +11,7 @@ from .._frames.table import Table
 
 @dataclass(frozen=True)
 class NewRows:
-    """`table` has every row; the arrays cover the `complete` ones only."""
+    """The rows to be answered. `table` has them all; the arrays cover the `complete` ones only."""
 
     table: Table
     complete: Selector
@@ -19,7 +19,7 @@ class NewRows:
     groups: Ints | None  # negative for a group with no training rows
     has_new_level: Mask  # has a level that the fit knows nothing of
     sampling_weights: Floats | None = None
-    messages: tuple[str, ...] = ()
+    messages: tuple[str, ...] = ()  # the warnings that these rows call for
 
     @property
     def index(self) -> Any:
@@ -31,26 +31,26 @@ class NewRows:
         return self.table.take(self.complete)
 
     def placed(self, values: Floats) -> Floats:
-        """Values for the complete rows, put in their places among all rows."""
+        """Values for the complete rows in their places among all rows, with NaN elsewhere."""
         full = np.full(len(self.index), np.nan)
         full[self.complete] = values
         return full
 
     def take(self, which: Selector) -> "NewRows":
         """Some of the complete rows."""
-        groups, weights = (
-            None if values is None else values[which]
-            for values in (self.groups, self.sampling_weights)
+        weights = self.sampling_weights
+        return NewRows(
+            table=self.answered.take(which),
+            complete=ALL,
+            rows=self.rows.take(which),
+            groups=None if self.groups is None else self.groups[which],
+            has_new_level=self.has_new_level[which],
+            sampling_weights=None if weights is None else weights[which],
+            messages=self.messages,
         )
-        table, rows, has_new_level = (
-            self.answered.take(which),
-            self.rows.take(which),
-            self.has_new_level[which],
-        )
-        return NewRows(table, ALL, rows, groups, has_new_level, weights, self.messages)
 
     def repeated(self, times: int) -> "NewRows":
-        """A batch of one row, over and over."""
-        same = np.zeros(times * len(self.rows), dtype=int)
+        """The only row of the table, `times` over."""
+        same = np.zeros(times * len(self.rows), dtype=int)  # empty if the row is incomplete
         table = self.table.take(np.zeros(times, dtype=int))
         return replace(self.take(same), table=table, complete=np.arange(len(same)))

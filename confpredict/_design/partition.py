@@ -16,22 +16,25 @@ def check_split(fraction: Any, seed: Any) -> None:
 def fitting_rows(n: int, groups: Ints | None, fraction: float, seed: int) -> Mask:
     """Mark `fraction` of the rows, rounded down; with groups, that share of each."""
     order = np.random.default_rng(seed).permutation(n)
-    strata = (
-        [order] if groups is None else [order[p] for p in positions_by_code(groups[order]).values()]
-    )
+    if groups is None:
+        strata = [order]
+    else:
+        strata = [order[positions] for positions in positions_by_code(groups[order]).values()]
     fitting = np.zeros(n, dtype=bool)
     for stratum in strata:
-        fitting[stratum[: int(len(stratum) * fraction + 1e-9)]] = True
+        n_fitting = int(len(stratum) * fraction + 1e-9)  # 100 * 0.29 falls just short of 29
+        fitting[stratum[:n_fitting]] = True
     if fitting.all() or not fitting.any():
+        purpose = "calibrate" if fitting.any() else "fit"
         raise ConformalError(
-            f"fraction={fraction:g} of {counted(n, 'row')} leaves none to "
-            f"{'calibrate' if fitting.any() else 'fit'} on. Change it, or use method='ls'."
+            f"fraction={fraction:g} of {counted(n, 'row')} leaves none to {purpose} on. Change it, "
+            "or use method='ls'."
         )
     return fitting
 
 
 def fold_numbers(n: int, folds: int, seed: int) -> Ints:
-    """Each row's fold; sizes differ by at most one."""
+    """Each row's fold, (n,), numbered from 0. The folds' sizes differ by at most one."""
     if folds > n:
         raise ConformalError(
             f"folds={folds} is more than the {counted(n, 'usable row')}. Use fewer."

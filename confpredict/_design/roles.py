@@ -30,6 +30,8 @@ _WEIGHT_MEANINGS = {
 
 @dataclass(frozen=True)
 class Roles:
+    """The variable, or the variables, that play each role."""
+
     by: tuple[Variable, ...] = ()
     weights: Variable | None = None
     spread: tuple[Variable, ...] = ()
@@ -40,12 +42,13 @@ class Roles:
 
     def items(self) -> list[tuple[str, Variable]]:
         """Each role that is played, with its variable."""
-        return [
-            (role, variable)
-            for role, held in vars(self).items()
-            if held
-            for variable in (held if isinstance(held, tuple) else [held])
-        ]
+        played: list[tuple[str, Variable]] = []
+        for role, held in vars(self).items():
+            if isinstance(held, tuple):
+                played += [(role, variable) for variable in held]
+            elif held is not None:
+                played.append((role, held))
+        return played
 
     @property
     def required(self) -> list[Variable]:
@@ -56,13 +59,17 @@ class Roles:
 def role_variable(
     argument: str, text: Any, table: Table, scope: Scope, outcome: Sequence[str] = ()
 ) -> Variable:
-    """The column of that name, or else the expression. `outcome` is the response's columns."""
+    """The variable that an argument names: the column of that name, or else the expression.
+
+    `outcome` is the response's columns, which a message does not offer.
+    """
     if not isinstance(text, str):
         raise ConformalError(
             f"{argument} must be the name of a column, not {shown(text)}. "
             f"Add the values to {table.argument} as a column, and pass its name."
         )
-    source, found = Source(text), table.find(text)
+    source = Source(text)
+    found = table.find(text)
     if found is not None:
         return Variable(found, Node("column", 0, len(text), found), source)
     try:
@@ -78,13 +85,13 @@ def role_variable(
 def role_variables(
     argument: str, texts: Any, table: Table, scope: Scope, outcome: Sequence[str] = ()
 ) -> tuple[Variable, ...]:
+    """The distinct variables that an argument names, as None, one text or a list of them."""
     if texts is None:
         return ()
     several = isinstance(texts, list | tuple) and all(isinstance(text, str) for text in texts)
-    found = [
-        role_variable(argument, text, table, scope, outcome)
-        for text in (texts if several else [texts])
-    ]
+    if not several:
+        texts = [texts]
+    found = [role_variable(argument, text, table, scope, outcome) for text in texts]
     return tuple({variable.name: variable for variable in found}.values())
 
 
@@ -93,7 +100,8 @@ def subset_mask(subset: Any, table: Table, scope: Scope) -> tuple[Mask, list[str
     used: list[str] = []
     if isinstance(subset, str):
         variable = role_variable("subset", subset, table, scope)
-        column, used = Evaluator(variable)(table), variable.node.columns()
+        column = Evaluator(variable)(table)
+        used = variable.node.columns()
     else:
         column = _mask_column(subset, table)
     if column.kind != "logical" or column.values.ndim > 1:
@@ -110,6 +118,7 @@ def subset_mask(subset: Any, table: Table, scope: Scope) -> tuple[Mask, list[str
 
 
 def _mask_column(subset: Any, table: Table) -> Column:
+    """A subset that is given as values, as a column. A Series is matched by its index."""
     if np.ndim(subset) != 1 or len(subset) != len(table):
         raise ConformalError(
             f"subset must be an expression such as 'age > 40', or True or False for each of the "
@@ -127,6 +136,10 @@ def _mask_column(subset: Any, table: Table) -> Column:
 
 
 def checked_weights(role: str, name: str, column: Column, index: Any, argument: str) -> Floats:
+    """The column's values, (n_rows,), which must be positive and finite.
+
+    `index` has the rows' labels and `argument` names their table, for the message.
+    """
     if column.coded or column.values.ndim > 1:
         held = shown(column.levels[0]) if column.coded else "several columns"
         raise ConformalError(
@@ -135,8 +148,9 @@ def checked_weights(role: str, name: str, column: Column, index: Any, argument: 
     bad = ~((column.values > 0) & np.isfinite(column.values))
     if bad.any():
         first = column.values[bad][0]
+        described = "undefined" if np.isnan(first) else f"{first:g}"
         raise ConformalError(
-            f"{role}={name!r} is {'undefined' if np.isnan(first) else f'{first:g}'} in "
+            f"{role}={name!r} is {described} in "
             f"{rows_named(index[bad])} of {argument}. {_WEIGHT_MEANINGS[role]}, so it must be "
             "positive and finite. Correct such rows, or leave them out with subset=."
         )
@@ -155,5 +169,7 @@ def grouping(columns: Iterable[tuple[str, Column]], role: str = "by") -> Column:
 
 
 def groups_named(labels: list[tuple[Any, ...]], noun: str = "group") -> str:
+    """Groups as a message names them: "group 'a'", "groups ('a', 1), ('b', 2)"."""
     plain = [label[0] if len(label) == 1 else label for label in labels]
-    return f"{noun}{'s' * (len(plain) != 1)} {listing(plain)}"
+    ending = "" if len(plain) == 1 else "s"
+    return f"{noun}{ending} {listing(plain)}"

@@ -15,22 +15,25 @@ class Sample:
     """The training rows, and what the user first asked for."""
 
     rows: Rows
-    y: Floats
+    y: Floats  # (n,)
     layouts: tuple[Layout, ...]  # one for each formula
     index: Any  # the rows' labels, for messages
     alpha: float
     shape: Shape
-    fitting: Mask | None = None
-    clusters: Ints | None = None  # codes from 0, in order of first appearance
+    fitting: Mask | None = None  # (n,); under a split, the rows to fit on
+    clusters: Ints | None = None  # (n,); codes from 0, in order of first appearance
     spread_names: tuple[str, ...] = ()
-    stored: dict[str, Any] = field(default_factory=dict)
+    stored: dict[str, Any] = field(default_factory=dict)  # what `remembered` has computed
 
     @property
     def layout(self) -> Layout:
         return self.layouts[0]
 
     def remembered(self, key: str, compute: Callable[[], T]) -> T:
-        """Compute something random or costly once. It is pickled, so keep it plain data."""
+        """The result of `compute`, which is random or costly, and so is run once and then stored.
+
+        It is pickled with the results, so keep it plain data.
+        """
         if key not in self.stored:
             self.stored[key] = compute()
         return self.stored[key]

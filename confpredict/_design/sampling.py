@@ -19,6 +19,11 @@ ChooseFitting: TypeAlias = Callable[[int, Ints | None], Mask | None]
 
 @dataclass(frozen=True)
 class Sampling:
+    """The groups, clusters and sampling weights of n rows, each (n,) or None.
+
+    Groups and clusters are codes into their labels.
+    """
+
     n: int
     groups: Ints | None = None
     group_labels: tuple[Any, ...] = ()
@@ -28,6 +33,7 @@ class Sampling:
 
     @classmethod
     def of(cls, roles: Roles, values: Values, table: Table, which: Selector) -> "Sampling":
+        """The sampling of the selected rows, from the `values` of the whole table."""
         index = table.index[which]
         found: dict[str, Any] = {}
         if roles.by:
@@ -40,7 +46,8 @@ class Sampling:
             codes, first = pd.factorize(column.values)
             found.update(clusters=codes, cluster_labels=tuple(column.levels[i] for i in first))
         if roles.sampling_weights is not None:
-            name, column = roles.sampling_weights.name, values[roles.sampling_weights].take(which)
+            name = roles.sampling_weights.name
+            column = values[roles.sampling_weights].take(which)
             weights = checked_weights("sampling_weights", name, column, index, table.argument)
             found.update(weights=weights.copy())
         sampling = cls(len(index), **found)
@@ -49,6 +56,7 @@ class Sampling:
 
     @property
     def _cluster_groups(self) -> Ints | None:
+        """Each cluster's group, (n_clusters,)."""
         if self.groups is None or self.clusters is None:
             return None
         groups = np.empty(len(self.cluster_labels), dtype=int)
@@ -56,11 +64,13 @@ class Sampling:
         return groups
 
     def _check_nested(self, roles: Roles) -> None:
+        """Refuse a cluster that spans groups, and groups that are formed by the cluster."""
         groups = self._cluster_groups
         if groups is None or self.clusters is None or roles.cluster is None:
             return
         mixed = np.unique(self.clusters[groups[self.clusters] != self.groups])
-        by, cluster = listing([variable.name for variable in roles.by]), roles.cluster.name
+        by = listing([variable.name for variable in roles.by])
+        cluster = roles.cluster.name
         if len(mixed):
             labels = [self.cluster_labels[code] for code in mixed]
             raise ConformalError(
@@ -74,7 +84,7 @@ class Sampling:
             )
 
     def fitting_rows(self, choose: ChooseFitting) -> Mask | None:
-        """Clusters stay whole."""
+        """Mark the rows to fit on, (n,), keeping clusters whole. None if there is no split."""
         if self.clusters is None:
             return choose(self.n, self.groups)
         try:

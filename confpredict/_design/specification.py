@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._errors import ConformalError, listing
 from .._formula.binding import Binder
 from .._formula.frame_function import frame_variable
 from .._formula.scope import Scope
-from .._formula.syntax import parse_expression, parse_formula
+from .._formula.syntax import Node, parse_expression, parse_formula
 from .._formula.terms import Terms, Variable, expand, variable_at
 from .._formula.tokens import Source
 from .._frames.table import Table
@@ -28,6 +28,8 @@ class ParsedFormula:
 
 @dataclass(frozen=True)
 class Specification:
+    """The formulas and the roles of one call."""
+
     formulas: tuple[ParsedFormula, ...]
     roles: Roles
     competing: bool  # whether the formulas came as a list
@@ -46,36 +48,28 @@ class Specification:
         binomial: bool = False,
         **single_roles: Any,
     ) -> "Specification":
-        """`single_roles` are weights, sampling_weights and cluster, none of which `.` takes in."""
+        """Parse a formula, or a list of them, and the arguments that name columns of `table`.
+
+        `single_roles` are weights, sampling_weights and cluster, none of which `.` takes in.
+        """
         competing = isinstance(text, list | tuple)
-        sides = []
-        for source in map(Source, _texts(text)):
-            left_node, right = parse_formula(source)
-            binder = Binder(source, table, scope)
-            left = read_left_side(source, left_node, binder, competing, binomial)
-            sides.append((source, binder, left, right))
-        outcome = left.response.node.columns()
+        # `.` on a right side leaves out the roles' columns, so those are read before it.
+        halves = [_half_read(each, table, scope, competing, binomial) for each in _texts(text)]
+        outcome = halves[-1].left.response.node.columns()
         played = {
             role: role_variable(role, value, table, scope, outcome)
             for role, value in single_roles.items()
             if value is not None
         }
         reserved = {v.node.value for v in played.values() if v.node.kind == "column"}
-        formulas = []
-        for source, binder, left, right in sides:
-            taken = {*left.whole.node.columns(), *reserved}
-            dot = [name for name in table.names if name not in taken]
-            formulas.append(
-                ParsedFormula(source.text, left, expand(source, right, binder, left.whole, dot))
-            )
+        formulas = [_expanded(half, table, reserved) for half in halves]
+
         left = formulas[0].left
         roles = Roles(
             by=role_variables("by", by, table, scope, outcome),
             spread=_spread(spread, formulas, table, scope),
             trials=left.trials,
-            user_term=None
-            if user_term is None
-            else _user_term(user_term, table, scope, left.response),
+            user_term=_user_term(user_term, table, scope, left.response),
             **played,
         )
         spec = cls(tuple(formulas), roles, competing, binomial)
@@ -98,7 +92,7 @@ class Specification:
 
     @cached_property
     def variables(self) -> list[Variable]:
-        """Those of the terms of every formula."""
+        """The variables in the terms of every formula."""
         return [variable for formula in self.formulas for variable in formula.terms.variables]
 
     @cached_property
@@ -119,8 +113,8 @@ class Specification:
     @property
     def predictors(self) -> list[Variable]:
         """The variables that the centre and the width follow."""
-        own = filter(None, [self.roles.user_term])
-        return [*self.variables, *self.offsets, *own, *self.roles.spread]
+        user_term = [] if self.roles.user_term is None else [self.roles.user_term]
+        return [*self.variables, *self.offsets, *user_term, *self.roles.spread]
 
     @cached_property
     def inputs(self) -> list[Variable]:
@@ -146,6 +140,7 @@ class Specification:
 
 
 def columns_of(variables: Iterable[Variable]) -> list[str]:
+    """The distinct columns of the data that some variables read, in order."""
     return list(dict.fromkeys(name for variable in variables for name in variable.node.columns()))
 
 
@@ -162,11 +157,40 @@ def _texts(text: Any) -> list[str]:
     return texts
 
 
+class _HalfReadFormula(NamedTuple):
+    """A formula whose left side is read, and whose right side is only parsed."""
+
+    source: Source
+    binder: Binder
+    left: LeftSide
+    right: Node
+
+
+def _half_read(
+    text: str, table: Table, scope: Scope, competing: bool, binomial: bool
+) -> _HalfReadFormula:
+    source = Source(text)
+    left_node, right = parse_formula(source)
+    binder = Binder(source, table, scope)
+    left = read_left_side(source, left_node, binder, competing, binomial)
+    return _HalfReadFormula(source, binder, left, right)
+
+
+def _expanded(half: _HalfReadFormula, table: Table, reserved: set[str]) -> ParsedFormula:
+    """The formula with its terms. `.` is every column that is neither on the left nor reserved."""
+    taken = {*half.left.whole.node.columns(), *reserved}
+    dot = [name for name in table.names if name not in taken]
+    terms = expand(half.source, half.right, half.binder, half.left.whole, dot)
+    return ParsedFormula(half.source.text, half.left, terms)
+
+
 def _spread(
     spread: Any, formulas: list[ParsedFormula], table: Table, scope: Scope
 ) -> tuple[Variable, ...]:
+    """The variables of spread=, where "." stands for the numeric predictors."""
     if isinstance(spread, str) and spread == "." and table.find(".") is None:
-        measured = (v for formula in formulas for v in formula.terms.variables if not v.relabels)
+        variables = [variable for formula in formulas for variable in formula.terms.variables]
+        measured = [variable for variable in variables if not variable.relabels]
         spread = [name for name in columns_of(measured) if table[name].is_measurement]
         if not spread:
             raise ConformalError(
@@ -177,7 +201,9 @@ def _spread(
 
 
 def _user_term(user_term: Any, table: Table, scope: Scope, response: Variable) -> Variable | None:
-    """h as a variable, or None when it is a constant, which cancels."""
+    """The argument h= as a variable. None if it is absent, or is a constant, which cancels."""
+    if user_term is None:
+        return None
     if not isinstance(user_term, str):
         return frame_variable(user_term, table, response)
     source = Source(user_term)
@@ -188,31 +214,37 @@ def _user_term(user_term: Any, table: Table, scope: Scope, response: Variable) -
 
 
 def _check_left_sides(formulas: list[ParsedFormula]) -> None:
-    lefts = [formula.left for formula in formulas]
-    powered = [left for left in lefts if left.powers != (1.0,)]
-    for model, left in zip(formulas, lefts, strict=True):
-        other = lefts[0] if left.response.node.value != lefts[0].response.node.value else None
+    """Refuse a list whose responses or shifts differ, and an offset under boxcox()."""
+    first = formulas[0].left
+    powered = [formula.left for formula in formulas if formula.left.powers != (1.0,)]
+    for formula in formulas:
+        left = formula.left
+        other = None
         if left in powered and left.shift != powered[0].shift:
             other = powered[0]
+        elif left.response.node.value != first.response.node.value:
+            other = first
         if len(formulas) > 1 and other is not None:
             raise left.whole.error(
                 f"The formulas of a list must have one response, but {left.whole.name} and "
                 f"{other.whole.name} differ. Use the same column, and the same added constant."
             )
-        if len(left.powers) > 1 and model.terms.offsets:
-            raise model.terms.offsets[0].error(
+        if len(left.powers) > 1 and formula.terms.offsets:
+            raise formula.terms.offsets[0].error(
                 f"An offset has no meaning under {left.whole.name}, whose scale is yet to be "
                 "chosen. Make it an ordinary term, or fix the scale, as in log(y)."
             )
 
 
 def _check_roles(spec: Specification) -> None:
-    outcome, name = set(spec.response.node.columns()), spec.response.name
+    """Refuse a role that reads the response."""
+    outcome = set(spec.response.node.columns())
+    name = spec.response.name
     if outcome <= set(columns_of(spec.roles.by)):
         raise ConformalError(f"by={listing(spec.by)} holds the response. Group by predictors.")
     for role, variable in spec.roles.items():
-        own_weights = role == "weights" and variable.node.kind == "column"
-        if outcome <= set(variable.node.columns()) and not (role == "trials" or own_weights):
+        allowed = role == "trials" or (role == "weights" and variable.node.kind == "column")
+        if outcome <= set(variable.node.columns()) and not allowed:
             argument = "h" if role == "user_term" else role
             raise variable.error(
                 f"{argument} uses the response {name}, which a new row lacks. Use predictors only."

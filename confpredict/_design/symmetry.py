@@ -20,27 +20,50 @@ def asymmetric_variables(
     design: Design, invariance: Invariance, response_invariance: Invariance
 ) -> list[Variable]:
     """The variables whose learned state changes a method's scores."""
-    spec, learning = design.spec, design.encoder.variables.learning
+    spec = design.spec
+    learning = design.encoder.variables.learning
     learners = [variable for variable in spec.every_variable if learning(variable)]
     if design.fitting is not None:  # these learn from the fitting rows, which are not scored
         return [v for v in learners if v not in (spec.response, *spec.predictors)]
 
-    def harmless(variable: Variable, model: Terms) -> bool:
-        terms = [set(term) for term in model.terms]
-        margins = [term - {variable} for term in terms if variable in term]
-        if invariance == Invariance.DESIGN and margins:
+    def harmless(variable: Variable, terms: Terms) -> bool:
+        in_a_term = any(variable in term for term in terms.terms)
+        if invariance == Invariance.DESIGN and in_a_term:
             return True
-        lone_factor = any(len(t) == 1 and t[0].name in design.factors for t in model.terms)
-        if not (model.intercept or (invariance == Invariance.BASIS and lone_factor)):
+        if not _absorbs_a_constant(terms, design, invariance):
             return False
         if variable is spec.response:
-            # The unit matters beside an offset, which is not rescaled with the response.
-            any_unit = response_invariance == Invariance.BASIS and not model.offsets
-            most = Learning.BASIS if any_unit else Learning.SHIFT
-            return response_invariance != Invariance.NONE and learning(variable) <= most
-        if invariance == Invariance.BASIS and margins:
-            return learning(variable) <= Learning.BASIS and all(m in terms for m in margins if m)
-        shifted = invariance == Invariance.SHIFT and learning(variable) == Learning.SHIFT
-        return shifted and bool(margins) and not any(margins)
+            return _harmless_in_response(learning(variable), terms, response_invariance)
+        return in_a_term and _harmless_in_terms(variable, learning(variable), terms, invariance)
 
     return [v for v in learners if not any(harmless(v, formula.terms) for formula in spec.formulas)]
+
+
+def _absorbs_a_constant(terms: Terms, design: Design, invariance: Invariance) -> bool:
+    """Whether there is an intercept, or a factor whose dummies serve the method as one."""
+    lone_factor = any(len(term) == 1 and term[0].name in design.factors for term in terms.terms)
+    return terms.intercept or (invariance == Invariance.BASIS and lone_factor)
+
+
+def _harmless_in_response(learning: Learning, terms: Terms, invariance: Invariance) -> bool:
+    """Whether the method's ranks ignore the origin, or the origin and unit, that was learned."""
+    if invariance == Invariance.NONE:
+        return False
+    # The unit matters beside an offset, which is not rescaled with the response.
+    any_unit = invariance == Invariance.BASIS and not terms.offsets
+    return learning <= (Learning.BASIS if any_unit else Learning.SHIFT)
+
+
+def _harmless_in_terms(
+    variable: Variable, learning: Learning, terms: Terms, invariance: Invariance
+) -> bool:
+    """Whether the method's ranks ignore what a predictor learned.
+
+    Shifting x adds a multiple of z to the term x:z. So a method that ignores only shifts needs x in
+    no interaction, and one that ignores the basis needs each such margin z as a term.
+    """
+    present = [set(term) for term in terms.terms]
+    margins = [term - {variable} for term in present if variable in term and len(term) > 1]
+    if invariance == Invariance.BASIS:
+        return learning <= Learning.BASIS and all(margin in present for margin in margins)
+    return invariance == Invariance.SHIFT and learning == Learning.SHIFT and not margins

@@ -21,17 +21,24 @@ Values: TypeAlias = dict[Variable, Column]
 
 
 class Variables:
-    """Each variable learns from the first table that it meets, and applies that to later ones."""
+    """An evaluator for every variable of a specification.
+
+    Each learns from the first table that it meets, and applies that to later ones.
+    """
 
     def __init__(self, spec: Specification, keeps_missing: bool) -> None:
         self.evaluators = {variable: Evaluator(variable) for variable in spec.every_variable}
         self._spec = spec
         #: The variables whose missing values are the model's to deal with.
-        self._may_lack = set(spec.variables) if keeps_missing else set()
+        self._may_be_missing = set(spec.variables) if keeps_missing else set()
         roles = spec.roles
-        self._numeric = {spec.response: "The response", roles.user_term: "h ="}
-        self._numeric.update({roles.trials: "The number of trials"})
-        self._numeric.update(dict.fromkeys(spec.offsets, "The offset"))
+        #: The variables that must be one number a row, with what a message calls each.
+        self._numeric: dict[Variable | None, str] = {
+            spec.response: "The response",
+            roles.user_term: "h =",
+            roles.trials: "The number of trials",
+            **dict.fromkeys(spec.offsets, "The offset"),
+        }
         self._checked_elsewhere = {*roles.by, roles.weights, roles.sampling_weights, roles.cluster}
         #: The labels of a binomial response's failure and success, when it is a factor.
         self.outcomes: tuple[object, ...] = ()
@@ -40,10 +47,12 @@ class Variables:
         return self.evaluators[variable].learning
 
     def relearn(self, variables: list[Variable], table: Table) -> None:
+        """Have some variables forget what they learned, and learn from this table."""
         self.evaluators.update({variable: Evaluator(variable) for variable in variables})
         self.evaluate(variables, table)
 
     def evaluate(self, variables: Iterable[Variable], table: Table) -> Values:
+        """Each variable on every row of the table, checked to be of the kind that its use needs."""
         values = {variable: self._value(variable, table) for variable in variables}
         for variable, value in values.items():
             if variable is self._spec.response and self._spec.binomial and value.coded:
@@ -60,24 +69,27 @@ class Variables:
         return self.evaluators[variable](table)
 
     def _successes(self, variable: Variable, value: Column) -> Column:
-        """As in R, the first level is failure."""
+        """A response of two levels as 0 and 1. As in R, the first level is failure."""
         present = [value.levels[code] for code in np.unique(value.values[value.values >= 0])]
-        known = self.outcomes or (value.levels if len(value.levels) == 2 else tuple(present))
+        known = self.outcomes
+        if not known:
+            known = value.levels if len(value.levels) == 2 else tuple(present)
         if len(known) != 2 or not set(present) <= set(known):
+            example = known[0] if known else ""
             raise variable.error(
                 f"A binomial response has two levels, but {variable.name} has "
                 f"{listing(list(dict.fromkeys([*known, *present])))}. Compare it with one of "
-                f"them, as in I({variable.name} == {shown([*known, ''][0])})."
+                f"them, as in I({variable.name} == {shown(example)})."
             )
         self.outcomes = known
         codes = value.codes_in(known, -1)
         return numbers(np.where(codes < 0, np.nan, codes))
 
     def gaps(self, values: Mapping[Variable, Column], table: Table) -> dict[str, Mask]:
-        """By name, the rows that each variable is missing in."""
+        """For the name of each variable that has missing values, the rows where it does."""
         gaps: dict[str, Mask] = {}
         for variable, value in values.items():
-            if not (value.all_finite or variable in self._may_lack):
+            if not (value.all_finite or variable in self._may_be_missing):
                 grouped = variable in self._spec.roles.by
                 mask = value.missing() if grouped else checks.missing_rows(variable, value, table)
                 gaps[variable.name] = gaps.get(variable.name, False) | mask
@@ -88,7 +100,7 @@ class Variables:
         chosen = {variable: value.take(which) for variable, value in values.items()}
         index = table.index[which]
         for variable, value in chosen.items():
-            if variable in self._may_lack:
+            if variable in self._may_be_missing:
                 present = ~checks.missing_rows(variable, values[variable], table)[which]
                 checks.check_finite(variable, value.take(present), index[present], table)
             elif variable not in self._checked_elsewhere:
@@ -97,11 +109,12 @@ class Variables:
 
 
 def any_of(masks: Iterable[Mask], length: int) -> Mask:
+    """The union of some masks, (length,). There may be none."""
     return np.logical_or.reduce([np.zeros(length, dtype=bool), *masks])
 
 
 def _measurement(variable: Variable, value: Column) -> Column:
-    """The argument of s(), or a variable of spread=."""
+    """The argument of s(), or a variable of spread=, as one numeric column, (n_rows,)."""
     if value.values.ndim > 1 and value.values.shape[1] == 1:
         value = replace(value, values=value.values[:, 0])
     if value.is_measurement and value.values.ndim == 1:
