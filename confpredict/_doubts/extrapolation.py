@@ -9,29 +9,37 @@ from .._errors import rows_named
 
 # How far beyond a predictor's range, as a share of that range, a row may lie without a warning.
 _MARGIN = 0.5
-_SAMPLE_ROWS = 1_000
+_SAMPLE_SIZE = 1_000
 _MOST_NAMED = 3
 
 
-def extrapolation_warning(design: Design, batch: NewRows) -> list[str]:
+def extrapolation_warning(design: Design, new: NewRows) -> list[str]:
     """One message for all rows and predictors, or none."""
-    rows, far, ranges = batch.answered, np.zeros(len(batch.rows), dtype=bool), []
-    for name in design.spec.predictor_columns if len(rows) else ():
+    rows = new.answered
+    if not len(rows):
+        return []
+    far = np.zeros(len(rows), dtype=bool)
+    ranges = []
+    for name in design.spec.predictor_columns:
         if not (design.table[name].is_measurement and rows.find(name)):
             continue
-        new, known = rows[name].values, design.column(name)
-        # A sample's range lies within the whole range, so it clears most batches at little cost.
-        if not _far(new, known.values[:: len(known) // _SAMPLE_ROWS + 1]).any():
+        values = rows[name].values
+        known = design.column(name)
+        # A sample's range lies within the whole range, so it clears most new rows at little cost.
+        step = len(known) // _SAMPLE_SIZE + 1
+        if not _far(values, known.values[::step]).any():
             continue
-        beyond = _far(new, known.values)
-        if beyond.any() and not design.is_factor(name):
-            far |= beyond
+        outside = _far(values, known.values)
+        if outside.any() and not design.is_factor(name):
+            far |= outside
             ends = known.take(np.array([np.nanargmin(known.values), np.nanargmax(known.values)]))
-            least, most = (_plain(value) for value in ends.to_series())
-            ranges.append(f"{name} ({least} to {most})")
+            least, most = ends.to_series()
+            ranges.append(f"{name} ({_plain(least)} to {_plain(most)})")
     if not ranges:
         return []
-    named = ", ".join(ranges[:_MOST_NAMED]) + " and more" * (len(ranges) > _MOST_NAMED)
+    named = ", ".join(ranges[:_MOST_NAMED])
+    if len(ranges) > _MOST_NAMED:
+        named += " and more"
     return [
         f"Far beyond the training range of {named}, by more than half of that range: "
         f"{rows_named(rows.index[far])} of {rows.argument}. Such rows are unlikely to be "
@@ -41,13 +49,16 @@ def extrapolation_warning(design: Design, batch: NewRows) -> list[str]:
 
 
 def _far(new: Floats, known: Floats) -> Mask:
+    """Mark the `new` values that lie beyond the range of the `known` by more than the margin."""
     known = known[np.isfinite(known)]
     if not len(known):
         return np.ones(len(new), dtype=bool)
-    least, most = known.min(), known.max()
+    least = known.min()
+    most = known.max()
     margin = _MARGIN * (most - least)
     return (new < least - margin) | (new > most + margin)
 
 
 def _plain(value: object) -> str:
+    """A number to six digits, or a date without its midnight."""
     return f"{value:.6g}" if isinstance(value, float) else str(value).removesuffix(" 00:00:00")

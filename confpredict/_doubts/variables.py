@@ -1,4 +1,4 @@
-"""Warnings about a design that can be fitted, but is probably not what was meant."""
+"""Go through a design's variables, and gather the warnings that each calls for."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -14,7 +14,7 @@ from .._frames.columns import Column
 from .._frames.decoding import decoded
 from .._frames.low_precision import FIRST_ROWS
 from .._frames.place import place_of
-from . import untidy
+from . import factor_levels
 from .comparisons import calls_method, comparison_doubt, is_constant, is_constant_number, is_test
 
 _TO_NUMBERS = ("as.numeric", "as.double", "as.integer")
@@ -26,57 +26,67 @@ _READ_TEXT = (
 
 
 def doubts(design: Design) -> list[str]:
+    """The distinct warnings about a design's formulas, variables and labels."""
     spec = design.spec
     messages = [message for formula in spec.formulas for message in formula.terms.warnings]
     for variable in spec.every_variable:
         found = []
         if variable.node.kind != "column":
-            found = _of_expression(design, design.encoder.variables.evaluators[variable])
+            found = _expression_doubts(design, design.encoder.variables.evaluators[variable])
         if variable in spec.variables and variable.name in design.factors:
-            found += _of_factor(design, variable, explained=bool(found))
+            found += _factor_doubts(design, variable, explained=bool(found))
         messages += found
-    messages += _of_spellings(design)
+    messages += _spelling_doubts(design)
     return list(dict.fromkeys(messages))
 
 
-def _of_factor(design: Design, variable: Variable, explained: bool) -> list[str]:
-    name, factor = variable.name, design.factors[variable.name]
-    levels = len(factor.levels)
-    if levels == 1 and not explained:
+def _factor_doubts(design: Design, variable: Variable, explained: bool) -> list[str]:
+    """At most one warning about a factor's levels.
+
+    `explained` says that a warning about its expression already accounts for a single level.
+    """
+    name = variable.name
+    factor = design.factors[name]
+    n_levels = len(factor.levels)
+    if n_levels == 1 and not explained:
         return [
             f"{name} is {shown(factor.levels[0])} in every row used, so it adds nothing to the "
             "model. Check it, or drop the term."
         ]
-    if variable.node.bare().kind == "column" and (doubt := untidy.measurement_doubt(factor, name)):
-        return [doubt]
+    if variable.node.bare().kind == "column":
+        doubt = factor_levels.measurement_doubt(factor, name)
+        if doubt:
+            return [doubt]
     if calls_method(variable.node.bare(), "map", "apply") and decoded(factor).kind == "number":
         return [
             f"{name} gives numbers, but pandas keeps them as categories, so they are taken as a "
             f"factor. For one slope write {name}.astype(float); otherwise write factor({name})."
         ]
-    if untidy.identifies_rows(levels, len(factor)):
+    if factor_levels.identifies_rows(n_levels, len(factor)):
         return [
-            f"{name} has {levels:,} levels for {counted(len(factor), 'row')}, so it looks like an "
-            "identifier, and most new rows will have a level that was never seen. Drop the term, "
-            "or merge its levels."
+            f"{name} has {n_levels:,} levels for {counted(len(factor), 'row')}, so it looks like "
+            "an identifier, and most new rows will have a level that was never seen. Drop the "
+            "term, or merge its levels."
         ]
     return []
 
 
-def _of_spellings(design: Design) -> Iterator[str]:
-    """For each column whose labels are used as they are spelled."""
+def _spelling_doubts(design: Design) -> Iterator[str]:
+    """A warning for each column whose labels are used as they are spelled, and look misspelt."""
     spec = design.spec
     names = [name for v in (*spec.predictors, *spec.roles.by) for name in _as_spelled(v.node)]
     for name in dict.fromkeys(names):
         column = design.table[name]
         # Counting the rows can wait until the levels give cause.
-        if column.coded and untidy.could_be_misspelt(column):
+        if column.coded and factor_levels.could_be_misspelt(column):
             used = design.column(name)
-            if doubt := untidy.lookalike_doubt(used.relabelled(used.occurring()), name):
+            doubt = factor_levels.lookalike_doubt(used.relabelled(used.occurring()), name)
+            if doubt:
                 yield doubt
 
 
 def _as_spelled(node: Node) -> Iterator[str]:
+    """The columns of an expression in which the spelling of a label affects its value."""
     if node.kind == "column":
         yield node.value
     elif calls_method(node, "isin", "eq", "ne"):
@@ -86,16 +96,22 @@ def _as_spelled(node: Node) -> Iterator[str]:
             yield from _as_spelled(part)
 
 
-def _of_expression(design: Design, evaluator: Evaluator) -> list[str]:
-    variable, seen = evaluator.variable, _values_of_parts(design, evaluator)
-    found = [doubt for node in seen if (doubt := comparison_doubt(variable, node, seen))]
+def _expression_doubts(design: Design, evaluator: Evaluator) -> list[str]:
+    """The warnings about a variable that is more than a column."""
+    variable = evaluator.variable
+    seen = _values_of_parts(design, evaluator)
+    found = []
+    for node in seen:
+        doubt = comparison_doubt(variable, node, seen)
+        if doubt:
+            found.append(doubt)
     value = seen.get(variable.node)
     if not found and variable in design.spec.variables and is_constant_number(value):
-        level = seen[variable.node].values.flat[0] + 0.0
-        if level == 0 or any(formula.terms.intercept for formula in design.spec.formulas):
+        constant = seen[variable.node].values.flat[0] + 0.0  # so that -0 prints as 0
+        if constant == 0 or any(formula.terms.intercept for formula in design.spec.formulas):
             found.append(
-                f"{variable.name} is {level:g} in every row used, so it adds nothing to the model. "
-                "Check it, or drop the term."
+                f"{variable.name} is {constant:g} in every row used, so it adds nothing to the "
+                "model. Check it, or drop the term."
             )
     for node in variable.node.walk():
         if node in evaluator.learned and evaluator.learned[node].fills_missing:
@@ -106,19 +122,24 @@ def _of_expression(design: Design, evaluator: Evaluator) -> list[str]:
                 "fill the column first, in new rows too. Otherwise drop them first."
             )
         if node.calls(*_TO_NUMBERS) and node.parts[-1].kind == "column":
-            found += _of_positions(variable, node, design.table[node.parts[-1].value])
+            found += _as_numeric_doubts(variable, node, design.table[node.parts[-1].value])
     return found
 
 
 def _values_of_parts(design: Design, evaluator: Evaluator) -> dict[Node, Any]:
-    """On a few of the rows used, and on them all only if those leave a doubt."""
-    variable, rows = evaluator.variable, len(design.y)
+    """The value of each node of a variable.
+
+    It is worked out on a few of the rows used, and on them all only if those leave a doubt.
+    """
+    variable = evaluator.variable
     used = design.table.take(design.kept)
-    for step in dict.fromkeys((max(1, rows // FIRST_ROWS), 1)):
+    sample_step = len(design.y) // FIRST_ROWS
+    steps = [sample_step, 1] if sample_step > 1 else [1]
+    for step in steps:
         seen: dict[Node, Any] = {}
         try:
             value = evaluator.value_of(variable.node, used.take(slice(None, None, step)), seen)
-        except ConformalError:  # it depends on its batch, which new rows will be told
+        except ConformalError:  # it depends on the other rows, which is reported for new rows
             return {}
         tests = [found for node, found in seen.items() if is_test(node, found)]
         if not (is_constant_number(value) or any(map(is_constant, tests))):
@@ -126,13 +147,14 @@ def _values_of_parts(design: Design, evaluator: Evaluator) -> dict[Node, Any]:
     return seen
 
 
-def _of_positions(variable: Variable, node: Node, column: Column) -> list[str]:
-    """R's old trap: as.numeric() of a factor gives positions, even if its labels are numbers."""
+def _as_numeric_doubts(variable: Variable, node: Node, column: Column) -> list[str]:
+    """A warning if as.numeric() gives a factor's positions, though its labels are numbers."""
     if column.kind != "factor" or column.ordered:
         return []
-    held, found = decoded(column), conversion(column, "numbers")
-    places = [str(place + 1) for place in range(len(column.levels))]
-    if held.kind == "logical" or found is None or list(map(str, column.levels)) == places:
+    held = decoded(column)
+    found = conversion(column, "numbers")
+    positions = [str(code + 1) for code in range(len(column.levels))]
+    if held.kind == "logical" or found is None or list(map(str, column.levels)) == positions:
         return []
     return [
         f"{typed_text(variable.source, node)} gives the positions of the categories of "
