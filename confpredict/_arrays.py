@@ -24,18 +24,21 @@ ALL = slice(None)
 
 @dataclass(frozen=True)
 class Rows:
-    """The predictors of some rows. None is missing, unless the method accepts that."""
+    """The predictors of n rows. No value is missing, unless the method accepts that.
 
-    x: Floats  # the design matrix; an intercept is column 0
+    An array is (n,) unless its shape is given.
+    """
+
+    x: Floats  # the design matrix, (n, n_columns); an intercept is column 0
     intercept: bool
     offset: Floats
     weights: Floats | None = None  # precisions, or a GLM's prior weights
     user_term: Floats | None = None  # the values of a method's own expression of the predictors
     trials: Floats | None = None  # of a binomial response; None means one each
-    spread: Floats | None = None  # a column for each name in spread=
+    spread: Floats | None = None  # (n, n_spread): a column for each name in spread=
     frame: Any = None  # a DataFrame, for a model that works by names; see `Inputs`
     rivals: tuple["Rows", ...] = ()  # the same rows under the later formulas of a list
-    resolution: Floats | None = None  # each design column's relative rounding, if coarse
+    resolution: Floats | None = None  # (n_columns,): relative rounding, if stored coarsely
 
     def __len__(self) -> int:
         return len(self.x)
@@ -54,16 +57,16 @@ class Rows:
             return None if values is None else values[which]
 
         return Rows(
-            self.x[which],
-            self.intercept,
-            self.offset[which],
-            part(self.weights),
-            part(self.user_term),
-            part(self.trials),
-            part(self.spread),
-            None if self.frame is None else self.frame.iloc[which],
-            tuple(rival.take(which) for rival in self.rivals),
-            self.resolution,
+            x=self.x[which],
+            intercept=self.intercept,
+            offset=self.offset[which],
+            weights=part(self.weights),
+            user_term=part(self.user_term),
+            trials=part(self.trials),
+            spread=part(self.spread),
+            frame=None if self.frame is None else self.frame.iloc[which],
+            rivals=tuple(rival.take(which) for rival in self.rivals),
+            resolution=self.resolution,
         )
 
 
@@ -79,9 +82,9 @@ def selector(mask: Mask) -> Selector:
 
 
 def as_slice(positions: Ints) -> Selector:
-    """Select these positions, without a copy when they are a run."""
-    run = len(positions) > 1 and bool((np.diff(positions) == 1).all())
-    return slice(int(positions[0]), int(positions[-1]) + 1) if run else positions
+    """Select these positions, without a copy when they are consecutive."""
+    consecutive = len(positions) > 1 and bool((np.diff(positions) == 1).all())
+    return slice(int(positions[0]), int(positions[-1]) + 1) if consecutive else positions
 
 
 def positions_by_code(codes: Ints) -> dict[int, Ints]:

@@ -10,7 +10,7 @@ _PACKAGE = Path(__file__).parent
 
 
 def _folder() -> Path:
-    """A wheel holds the files inside the package; a checkout keeps them beside it."""
+    """The folder of the data sets: inside the package in a wheel, and beside it in a checkout."""
     installed = _PACKAGE / "_data"
     return installed if any(installed.glob("*.csv")) else _PACKAGE.parent / "data"
 

@@ -68,11 +68,13 @@ def warn(message: str) -> None:
     """Issue a ConformalWarning that points at the user's own line."""
     collected = _COLLECTED.get()
     if collected is not None:
-        return collected.append(message)
+        collected.append(message)
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, ConformalWarning, stacklevel=level)
 
 
@@ -82,23 +84,25 @@ def shown(value: Any) -> str:
         return "(" + ", ".join(map(shown, value)) + ")"
     if type(value).__module__ == "numpy" and getattr(value, "ndim", None) == 0:
         value = value.item()
-    text = " ".join(repr(value).split("\n"))
+    text = repr(value).replace("\n", " ")
     return text if len(text) <= 80 else text[:77] + "..."
 
 
 def listing(values: Any, most: int = 5) -> str:
     """The first few of a sequence of values, quoted, with a count of the rest."""
     text = ", ".join(shown(value) for value in values[:most])
-    return text + (f" and {len(values) - most:,} more" if len(values) > most else "")
+    if len(values) > most:
+        text += f" and {len(values) - most:,} more"
+    return text
 
 
 def counted(number: int, noun: str) -> str:
-    """'1 row', '2,000 rows'."""
+    """A number with its noun: '1 row', '2,000 rows'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def rows_named(labels: Any) -> str:
-    """'row 3', 'rows 3, 8'."""
+    """Rows by their labels: 'row 3', 'rows 3, 8'."""
     return ("row " if len(labels) == 1 else "rows ") + listing(labels)
 
 

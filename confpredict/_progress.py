@@ -7,11 +7,15 @@ _PATIENCE_SECONDS = 3.0
 
 
 class Progress:
-    """Use as `with Progress(total, "refits") as bar: ... bar.advance(done)`."""
+    """A count of finished steps, which shows as a bar once a few seconds have passed.
+
+    Use as `with Progress(total, "refits") as bar: ... bar.advance(steps)`.
+    """
 
     def __init__(self, total: int, description: str, unit: str = "row") -> None:
         self._options = {"total": total, "desc": description, "unit": unit, "leave": False}
-        self._start, self._done = time.monotonic(), 0
+        self._start = time.monotonic()
+        self._done = 0
         self._bar: Any = None
 
     def advance(self, steps: int = 1) -> None:

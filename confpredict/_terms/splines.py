@@ -23,20 +23,20 @@ _TO_BEZIER = np.array([[1, 4, 1, 0], [0, 4, 2, 0], [0, 2, 4, 0], [0, 1, 4, 1]]) 
 
 
 def levelled(x: Floats, lower: Floats, upper: Floats) -> Floats:
-    """`np.clip`, in half its time on short columns."""
+    """x clipped to [lower, upper], in half the time of `np.clip` on short columns."""
     raised = np.maximum(x, lower)
     return np.minimum(raised, upper, out=raised)
 
 
 class Span(NamedTuple):
-    """From a column's second smallest value to its second largest."""
+    """The range from a column's second smallest value to its second largest."""
 
     lower: float
     upper: float
 
     @property
     def width(self) -> float:
-        """0 for an empty span."""
+        """The length of the span, which is 0 if it is empty."""
         return max(0.0, self.upper - self.lower)
 
     def position(self, x: Floats) -> Floats:
@@ -58,7 +58,7 @@ class Extremes:
         self.span = Span(self._smallest[1], self._largest[0])
 
     def spans_with(self, x: Floats) -> tuple[Floats, Floats]:
-        """The ends of the span if each of `x` in turn joins the column."""
+        """The span's lower and upper ends, each (n_new,), if each of `x` in turn joins."""
         return np.clip(x, *self._smallest), np.clip(x, *self._largest)
 
 
@@ -75,17 +75,26 @@ class PSplines:
 
     @cached_property
     def _ends(self) -> Floats:
+        """The lower and the upper ends of the curved columns' spans, (2, n_curved)."""
         return np.array([self.spans[column] for column in self.curved]).reshape(-1, 2).T
 
     def limits(self, columns: int, tail: float) -> Floats:
-        """Where each design column levels off, below and above: `tail` widths beyond its span."""
+        """Where each design column levels off, below and above: (2, columns).
+
+        A curved column does so `tail` widths beyond its span, and any other never.
+        """
         lower, upper = self._ends
         limits = np.full((2, columns), [[-np.inf], [np.inf]])
-        limits[:, self.curved] = lower - tail * (upper - lower), upper + tail * (upper - lower)
+        margin = tail * (upper - lower)
+        limits[0, self.curved] = lower - margin
+        limits[1, self.curved] = upper + margin
         return limits
 
     def segments(self, x: Floats) -> tuple[Ints, Floats]:
-        """For each smooth and each row of `x`: its segment, and how far along that it lies."""
+        """Each row's segment of each smooth, and how far along that it lies: (n_curved, n) each.
+
+        `x` is the design matrix, (n, n_columns).
+        """
         lower, upper = self._ends[:, :, None]
         place = levelled(x.T[self.curved], lower, upper)
         place -= lower
@@ -96,16 +105,18 @@ class PSplines:
         return start.astype(np.intp), place
 
     def b_splines(self, x: Floats, below: Floats | None = None) -> Floats:
-        """B transposed: a row for each spline of each smooth, and a column for each row of `x`.
+        """B transposed, (n_curved * _SPLINES, n), for the design matrix `x`, (n, n_columns).
 
-        The rows of `below` are stacked under it.
+        The rows of `below`, (n_below, n), are stacked under it.
         """
         segment, f = self.segments(x)
-        n, height = len(x), len(self.curved) * _SPLINES
+        n = len(x)
+        height = len(self.curved) * _SPLINES
         splines = np.zeros((height + (0 if below is None else len(below)), n))
         if below is not None:
             splines[height:] = below
-        first, flat = segment * n, splines.reshape(-1)
+        flat = splines.reshape(-1)
+        first = segment * n  # where in `flat` the first of each row's four splines lies
         first += _SPLINES * n * np.arange(len(self.curved))[:, None]
         first += np.arange(n)
         # At a share t of the way along, the spline that starts there is t**3 / 6, and the one that
@@ -119,19 +130,26 @@ class PSplines:
 
     @cached_property
     def to_penalized(self) -> Floats:
-        """Delta^+ for all smooths, so that Z = B @ to_penalized."""
+        """Delta^+ for all smooths, (n_curved * _SPLINES, n_curved * PENALIZED): Z = B @ this."""
         return np.kron(np.eye(len(self.curved)), _DELTA_INVERSE)
 
 
 def bezier_points(coefficients: Floats) -> Floats:
-    """For each row of all smooths' B-spline coefficients: four control points by all segments."""
-    curves, smooths = len(coefficients), coefficients.shape[1] // _SPLINES
+    """The four control points of every segment, (n_curves, 4, n_curved * SEGMENTS).
+
+    `coefficients` are those of all smooths' B-splines, (n_curves, n_curved * _SPLINES).
+    """
+    curves = len(coefficients)
+    smooths = coefficients.shape[1] // _SPLINES
     starts = (_SPLINES * np.arange(smooths)[:, None] + np.arange(SEGMENTS)).ravel()
     return _TO_BEZIER @ coefficients[:, starts + np.arange(4)[:, None]].reshape(curves, 4, -1)
 
 
 def cubics_at(points: Floats, segment: Ints, t: Floats) -> Floats:
-    """The cubics with these control points, a share t of the way along some segments."""
+    """The values of cubics, a share t of the way along some segments, by Horner's rule.
+
+    `points` are the control points, (4, n_segments). `segment`, `t` and the result have one shape.
+    """
     p0, p1, p2, p3 = points
     value = (p3 - p0 + 3 * (p1 - p2))[segment]
     for coefficient in (3 * (p0 - 2 * p1 + p2), 3 * (p1 - p0), p0):
@@ -141,9 +159,11 @@ def cubics_at(points: Floats, segment: Ints, t: Floats) -> Floats:
 
 
 def lines(products: Floats) -> tuple[Floats, Floats]:
-    """From B-splines to each smooth's 1 and place in segments, and back by least squares.
+    """The maps from B-splines to each smooth's 1 and place in segments, and back by least squares.
 
-    `products` is B'B. The coefficients 1, 1, 1, ... and -1, 0, 1, ... give 1 and the place exactly.
+    They are (2 * n_curved, n_splines) and (n_splines, 2 * n_curved), and `products` is B'B,
+    (n_splines, n_splines). The coefficients 1, 1, 1, ... and -1, 0, 1, ... give 1 and the place
+    exactly.
     """
     smooths = np.eye(len(products) // _SPLINES)
     to_line = np.kron(smooths, [np.ones(_SPLINES), np.arange(_SPLINES) - 1])
