@@ -10,6 +10,7 @@ from .._errors import ConformalError, collected_warnings
 from .._fit.fit import Fit
 from .._fit.update import updated
 from .._formula.scope import Scope
+from .proportions import cluster_masses
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,8 @@ class Update:
     changes: dict[str, Any] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        return _call("fit.update", [] if self.formula is None else [self.formula], self.changes)
+        arguments = [] if self.formula is None else [self.formula]
+        return _call_text("fit.update", arguments, self.changes)
 
     def also(self, **changes: Any) -> "Update":
         return Update(self.formula, self.changes | changes)
@@ -43,7 +45,8 @@ class Update:
         try:
             with collected_warnings():
                 request, table = updated(fit, scope, self.formula, values)
-                spec, method = request.read(table, scope), request.resolved
+                spec = request.read(table, scope)
+                method = request.resolved
                 design = Design(
                     spec, fit.design.table, "drop", method._fitting_rows, method._inputs
                 )
@@ -56,25 +59,25 @@ class Update:
 
 
 def _smallest_group(design: Design) -> int:
-    """In scored rows, or in clusters of them."""
-    n, clusters = len(design.y), design.sampling.clusters
+    """The size of the smallest group of by=, in scored rows or in clusters of them."""
+    n = len(design.y)
+    clusters = design.sampling.clusters
     groups = np.zeros(n, dtype=int) if design.groups is None else design.groups
-    units = np.ones(n) if clusters is None else 1 / np.bincount(clusters)[clusters]
-    return round(
-        np.bincount(groups, units if design.fitting is None else units * ~design.fitting).min()
-    )
+    masses = np.ones(n) if clusters is None else cluster_masses(clusters)
+    if design.fitting is not None:
+        masses[design.fitting] = 0
+    return round(np.bincount(groups, masses).min())
 
 
 def backtest_call(fit: Fit) -> str:
-    """The same fit along a series. `data` stands for the user's rows, in time order."""
+    """The call that repeats the fit along a series. `data` stands for the rows in time order."""
     request = fit.request
     options: dict[str, Any] = {}
     if request.shape != "two-sided":
         options["shape"] = request.shape
     if float(request.level.alpha) != 0.1:
         options["alpha"] = float(request.level.alpha)
-    named_family = isinstance(request.family, str) and request.method is None
-    if named_family:
+    if isinstance(request.family, str) and request.method is None:
         options["family"] = request.family
     elif request.method is not None or request.family is not None:
         options["method"] = Code("fit.method")
@@ -82,9 +85,9 @@ def backtest_call(fit: Fit) -> str:
         value = getattr(request, name)
         if isinstance(value, str | list | tuple):
             options[name] = value
-    return _call("backtest", [Code("fit.formula"), Code("data")], options)
+    return _call_text("backtest", [Code("fit.formula"), Code("data")], options)
 
 
-def _call(function: str, arguments: list[Any], options: dict[str, Any]) -> str:
+def _call_text(function: str, arguments: list[Any], options: dict[str, Any]) -> str:
     written = [*map(repr, arguments), *(f"{name}={value!r}" for name, value in options.items())]
     return f"{function}({', '.join(written)})"

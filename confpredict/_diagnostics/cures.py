@@ -1,4 +1,7 @@
-"""For each fault, the calls that would mend it. Of those, the first that the fit allows is given.
+"""The calls that would mend a fault.
+
+The decision tree starts at `Cures.__call__`. Each branch yields candidate calls, the best first,
+and the first that the fit allows is the cure.
 
 A cure may change the model or the method. It never drops what the user asked to have guaranteed:
 the level, confidence=, by=, cluster= and sampling_weights= stay.
@@ -8,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -27,42 +30,54 @@ _SAME_AS_FIT = 0.7
 _FANNING = 0.1  # the rank correlation of errors' sizes and the fit, when they double along it
 # Whole numbers are taken for counts when some are this small. Prices and weights in grams are not.
 _SMALL_COUNT = 5
-_BANDS = (5, 3, 2)  # how many groups to cut a predictor into: as many as the rows allow
+_BIN_COUNTS = (5, 3, 2)  # a predictor is cut into as many bins as the rows allow
 
 
 @dataclass(frozen=True)
 class Fault:
+    """What is wrong with the scores against one predictor, grouping, the fitted value or order."""
+
     against: str
-    kinds: dict[str, bool]  # of check, each with whether its correlation is positive
+    kinds: dict[str, bool]  # each `Check.kind`, with whether its correlation is positive
     groups: tuple[str, ...] = ()  # the columns or expressions that form them, if it is about groups
 
 
 class Cures:
+    """The cures that are open to one fit. Call it with a `Fault`."""
+
     def __init__(self, fit: Fit) -> None:
-        self.fit, self.request, self.spec = fit, fit.request, fit.spec
+        self.fit = fit
+        self.request = fit.request
+        self.spec = fit.spec
         self.method = fit.method
 
     def __call__(self, fault: Fault) -> list[str]:
-        """A second call answers another reading of the same fault."""
+        """The text of up to two calls: one for each way to read the fault."""
         if fault.against == ORDER:
             return [backtest_call(self.fit)]
+        only_level = fault.kinds.keys() == {"level"}
         if "cluster" in fault.kinds:
-            readings = [self._new_clusters(fault), self._as_term(fault)]
+            readings = [self._as_clusters(fault), self._as_term(fault)]
         elif fault.groups:
             readings = [self._within_groups(fault)]
-            if fault.kinds.keys() == {"level"}:
+            if only_level:
                 readings.append(self._as_term(fault))
-        elif fault.kinds.keys() == {"level"}:
+        elif only_level:
             readings = [self._by_least_squares(Update())]
         else:
             readings = [chain(self._of_response(fault), self._along_number(fault))]
             bends_and_widens = {"curve", "spread"} <= fault.kinds.keys()
             if bends_and_widens and len(self.spec.predictor_columns) == 1:
                 readings.append(self._along_number(fault))
-        firsts = (next(filter(self._runs, calls), None) for calls in readings)
-        return list(dict.fromkeys(str(call) for call in firsts if call is not None))
+        cures = []
+        for candidates in readings:
+            call = next(filter(self._is_allowed, candidates), None)
+            if call is not None and str(call) not in cures:
+                cures.append(str(call))
+        return cures
 
-    def _runs(self, call: Update) -> bool:
+    def _is_allowed(self, call: Update) -> bool:
+        """Whether a call changes something, and would run."""
         return bool(call.formula or call.changes) and call.runs_on(self.fit)
 
     # Which method is to carry a change.
@@ -70,195 +85,237 @@ class Cures:
     @property
     def _follows_terms(self) -> bool:
         """Whether a new term would get a coefficient."""
-        fitted = self.fit.fitted
-        return fitted.estimated and not self._has_own_model
+        return self.fit.fitted.estimated and not self._has_user_model
 
     @property
-    def _has_own_model(self) -> bool:
+    def _has_user_model(self) -> bool:
+        """Whether the method wraps a model of the user's, other than a GLM family."""
         return self.method._model is not None and self.method._family is None
 
     @property
-    def _refits_own_model(self) -> bool:
-        return self._has_own_model and not self.method._prefitted
+    def _refits_user_model(self) -> bool:
+        return self._has_user_model and not self.method._prefitted
 
     def _by_least_squares(self, call: Update) -> Iterator[Update]:
-        """The default method, or a split where only that has the guarantee."""
+        """The call with the default method, then with a split where only that has the guarantee."""
         if self.request.method is not None:
             yield call.also(method=None)
-            if self._has_own_model or not self.fit.fitted.estimated or "by" in call.changes:
+            if self._has_user_model or not self.fit.fitted.estimated or "by" in call.changes:
                 yield call.also(method="split")
         elif "by" in call.changes:
             yield call.also(method="split")
 
     def _with_terms(self, call: Update) -> Iterator[Update]:
+        """The call with a method that fits its terms: this fit's if it can, then least squares."""
         if self._follows_terms:
             yield call
         yield from self._by_least_squares(call)
 
-    def _split_own_model(self, **options: str) -> Iterator[Code]:
-        if self._refits_own_model:
-            more = "".join(f", {name}={value!r}" for name, value in options.items())
-            given: dict[str, Any] = options
-            yield Code(f"Split(fit.method.model{more})", Split(self.method._model, **given))
+    def _split_method(self, score: Literal["pearson", "normalised"] | None = None) -> Code:
+        """A `Split` around the model that the method has."""
+        if score is None:
+            return Code("Split(fit.method.model)", Split(self.method._model))
+        split = Split(self.method._model, score=score)
+        return Code(f"Split(fit.method.model, score={score!r})", split)
 
     # Groups.
 
     def _within_groups(self, fault: Fault) -> Iterator[Update]:
+        """Calls for groups that differ in level or in spread."""
         in_formula = set(fault.groups) <= set(self.spec.predictor_columns)
         if "level" in fault.kinds and in_formula and not self.fit.fitted.estimated:
             yield from self._by_least_squares(Update())
-        yield from self._grouped(fault.groups)
+        yield from self._by_groups(fault.groups)
         if "spread" in fault.kinds:
-            yield Update(self._with_factor(fault), {"method": "cqr"})
+            yield Update(rewriting.with_factor(self.fit, fault.groups), {"method": "cqr"})
 
-    def _grouped(self, names: Iterable[str]) -> Iterator[Update]:
+    def _by_groups(self, names: Iterable[str]) -> Iterator[Update]:
+        """Calls that add columns or expressions to by=."""
         by = list(dict.fromkeys([*self.spec.by, *names]))
-        if len(by) > len(self.spec.by):
-            call = Update(None, {"by": by[0] if len(by) == 1 else by})
-            yield call
-            yield from (call.also(method=method) for method in self._split_own_model())
-            yield from self._by_least_squares(call)
-
-    def _with_factor(self, fault: Fault) -> str | None:
-        factors = filter(self.fit.design.is_factor, self.spec.predictor_columns)
-        if set(fault.groups) <= set(factors):
-            return None
-        return f". ~ . + {rewriting.factor_of(self.fit.design, fault.groups)}"
+        if len(by) <= len(self.spec.by):
+            return
+        call = Update(changes={"by": by[0] if len(by) == 1 else by})
+        yield call
+        if self._refits_user_model:
+            yield call.also(method=self._split_method())
+        yield from self._by_least_squares(call)
 
     def _as_term(self, fault: Fault) -> Iterator[Update]:
-        formula = self._with_factor(fault)
-        return self._with_terms(Update(formula)) if formula else iter(())
+        """Calls that add the groups to the formula, for more rows of the same groups."""
+        formula = rewriting.with_factor(self.fit, fault.groups)
+        if formula:
+            yield from self._with_terms(Update(formula))
 
-    def _new_clusters(self, fault: Fault) -> Iterator[Update]:
-        design, (first, *more) = self.fit.design, fault.groups
-        changes: dict[str, Any] = {
-            "cluster": rewriting.factor_of(design, fault.groups) if more else first
-        }
-        changes |= {name: None for name in ("weights", "spread") if getattr(self.request, name)}
-        call = Update(rewriting.without_choices(self.fit), changes)
+    def _as_clusters(self, fault: Fault) -> Iterator[Update]:
+        """Calls that name the groups in cluster=, for a row of a new group."""
+        cluster = fault.groups[0]
+        if len(fault.groups) > 1:
+            cluster = rewriting.factor_of(self.fit.design, fault.groups)
+        call = Update(rewriting.without_choices(self.fit), {"cluster": cluster})
+        if self.request.weights:
+            call = call.also(weights=None)
+        if self.request.spread:
+            call = call.also(spread=None)
         yield call
         yield from self._by_least_squares(call)
+
+    # The response's scale and distribution.
+
+    def _of_response(self, fault: Fault) -> Iterator[Update]:
+        """Calls that give the response a family or a transformation, or that mend its family."""
+        grows = self._spread_grows_with_fit(fault)
+        if self.method._family is not None:
+            if grows or "bulge" in fault.kinds:
+                yield from self._with_pearson_score()
+            if grows:
+                yield from self._with_negative_binomial()
+            return
+        if self.spec.response.node.kind != "column":
+            return
+        y = self.fit.design.y
+        if np.isin(y, (0, 1)).all():
+            yield from self._with_family("binomial")
+        elif grows and 0 <= y.min() <= _SMALL_COUNT and (y == np.floor(y)).all():
+            yield from self._with_family("poisson")
+        curves = "curve" in fault.kinds
+        against_fit = fault.against == FITTED
+        if grows and (against_fit or curves):
+            yield from self._transformed(smoothed=not (curves and against_fit))
+
+    def _with_family(self, family: str) -> Iterator[Update]:
+        if self.request.weights is not None:
+            return
+        call = Update(rewriting.without_choices(self.fit, plain_response=True), {"family": family})
+        if self.request.spread:
+            call = call.also(spread=None)
+        if self.request.cluster is not None and family != "binomial":
+            call = call.also(method="split")  # for Pearson's score
+        yield from self._with_terms(call)
+
+    def _with_pearson_score(self) -> Iterator[Update]:
+        """A call that ranks Pearson residuals, which follow the variance, and not distances."""
+        if self.fit.fitted.folds is not None and self.request.family is not None:
+            # Folds rank plain distances. A split and the default method rank Pearson's.
+            yield Update(changes={"method": "split" if self.request.cluster else None})
+        elif self.method._score == "absolute":
+            yield Update(changes={"method": self._split_method("pearson")})
+
+    def _with_negative_binomial(self) -> Iterator[Update]:
+        """A call for a Poisson fit whose counts are overdispersed."""
+        if self.fit.support is None or self.fit.support.family != "Poisson":
+            return
+        from statsmodels.genmod.families import NegativeBinomial
+
+        # By moments, from var = mu + alpha mu^2, to two digits.
+        y = self._sample.y
+        mu = self._sample.centres
+        alpha = float(f"{np.nansum((y - mu) ** 2 - mu) / np.nansum(mu**2):.2g}")
+        if alpha > 0:
+            text = f"sm.families.NegativeBinomial(alpha={alpha})"
+            yield Update(changes={"family": Code(text, NegativeBinomial(alpha=alpha))})
+
+    def _transformed(self, smoothed: bool) -> Iterator[Update]:
+        """Calls with a Box-Cox power of the response, or its logarithm."""
+        if self.method._family is not None:
+            return
+        boxcox, log = rewriting.transformed(self.fit, smoothed)
+        if self._follows_terms:
+            yield Update(boxcox)
+            yield Update(log)
+        elif self._refits_user_model:
+            yield Update(log)
+        for formula in filter(None, (boxcox, log)):
+            yield from self._by_least_squares(Update(formula))
 
     # A numeric predictor, or the fitted value.
 
     def _along_number(self, fault: Fault) -> Iterator[Update]:
-        name = None if fault.against == FITTED else fault.against
-        uneven = bool(fault.kinds.keys() & {"spread", "bulge"})
+        """Calls that let the centre curve or the spread vary; as a last resort, bins."""
         if "curve" not in fault.kinds:
-            yield from self._of_spread(name, fault, None)
-        elif name is None:
-            if crossed := rewriting.with_interactions(self.fit):
-                yield from self._with_terms(Update(crossed))
-            yield from self._transformed(smoothed=False)
+            yield from self._of_spread(fault)
+        elif fault.against == FITTED:
+            yield from self._of_curve_in_fit()
         else:
-            smooth, fixed = rewriting.curved(self.fit, name)
-            if uneven:
-                yield from self._of_spread(name, fault, (smooth, fixed))
-            if self._follows_terms:
-                yield from (Update(smooth), Update(fixed))
-            for formula in filter(None, (smooth, fixed)):
-                yield from self._by_least_squares(Update(formula))
-        if name is not None and "curve" in fault.kinds:
-            yield from self._banded(name)
+            yield from self._of_curve_in_predictor(fault)
+        if fault.against != FITTED:
+            yield from self._by_bins(fault.against)
 
-    def _of_response(self, fault: Fault) -> Iterator[Update]:
-        """Faults that come of the response's own scale."""
-        y, grows = self.fit.design.y, self._grows_with_fit(fault)
-        if self.method._family is not None:
-            if grows or "bulge" in fault.kinds:
-                yield from self._of_family(grows)
-            return
-        if self.spec.response.node.kind != "column":
-            return
-        family = None
-        if np.isin(y, (0, 1)).all():
-            family = "binomial"
-        elif grows and 0 <= y.min() <= _SMALL_COUNT and (y == np.floor(y)).all():
-            family = "poisson"
-        if family is not None and self.request.weights is None:
-            changes = {"family": family} | ({"spread": None} if self.request.spread else {})
-            if self.request.cluster is not None and family != "binomial":
-                changes["method"] = "split"  # for Pearson's score
-            yield from self._with_terms(Update(rewriting.without_choices(self.fit, True), changes))
-        curves = "curve" in fault.kinds
-        of_fit = fault.against == FITTED
-        if grows and (of_fit or curves):
-            yield from self._transformed(smoothed=not (curves and of_fit))
+    def _of_curve_in_fit(self) -> Iterator[Update]:
+        crossed = rewriting.with_interactions(self.fit)
+        if crossed:
+            yield from self._with_terms(Update(crossed))
+        yield from self._transformed(smoothed=False)
 
-    def _transformed(self, smoothed: bool) -> Iterator[Update]:
-        if self.method._family is None:
-            chosen, fixed = rewriting.transformed(self.fit, smoothed)
-            if self._follows_terms:
-                yield from (Update(chosen), Update(fixed))
-            elif self._refits_own_model:
-                yield Update(fixed)
-            for formula in filter(None, (chosen, fixed)):
-                yield from self._by_least_squares(Update(formula))
-
-    def _of_family(self, grows: bool) -> Iterator[Update]:
-        if self.fit.fitted.folds is not None and self.request.family is not None:
-            # Folds rank plain distances. These two rank Pearson's, which follow the variance.
-            yield Update(None, {"method": "split" if self.request.cluster else None})
-        elif self.method._score == "absolute":
-            pearson = Split(self.method._model, score="pearson")
-            text = "Split(fit.method.model, score='pearson')"
-            yield Update(None, {"method": Code(text, pearson)})
-        if grows and self.fit.support is not None and self.fit.support.family == "Poisson":
-            from statsmodels.genmod.families import NegativeBinomial
-
-            # By moments, from var = mu + alpha mu^2.
-            y, mu = self._sample.y, self._sample.centres
-            alpha = float(f"{np.nansum((y - mu) ** 2 - mu) / np.nansum(mu**2):.2g}")
-            if alpha > 0:
-                text = f"sm.families.NegativeBinomial(alpha={alpha})"
-                yield Update(None, {"family": Code(text, NegativeBinomial(alpha=alpha))})
+    def _of_curve_in_predictor(self, fault: Fault) -> Iterator[Update]:
+        smooth, fixed = rewriting.curved(self.fit, fault.against)
+        if "spread" in fault.kinds or "bulge" in fault.kinds:
+            yield from self._of_spread(fault, smooth, fixed)
+        if self._follows_terms:
+            yield Update(smooth)
+            yield Update(fixed)
+        for formula in filter(None, (smooth, fixed)):
+            yield from self._by_least_squares(Update(formula))
 
     def _of_spread(
-        self, name: str | None, fault: Fault, curved: tuple[str | None, str | None] | None
+        self, fault: Fault, smooth: str | None = None, fixed: str | None = None
     ) -> Iterator[Update]:
-        """`curved` are the smooth and the fixed formula, if the centre needs mending too."""
-        smooth, fixed = curved or (None, None)
-        middle = "bulge" in fault.kinds
-        if self.method._score != "normalised" and not middle:
-            for method in self._split_own_model(score="normalised"):
-                yield Update(fixed, {"method": method})
-        known = [variable.name for variable in self.spec.roles.spread]
-        if name is None:
-            wanted = "." if not known and not middle else None
-        else:
-            wanted = rewriting.from_turn(self._sample, name) if middle else name
-        if wanted is not None and wanted not in known:
-            call = Update(smooth, {"spread": [*known, wanted] if known else wanted})
-            yield from self._with_terms(call)
-        if not self.method._fits_quantiles:
-            if middle and name is not None:
-                fixed = fixed or rewriting.curved(self.fit, name)[1]
-            if fixed or not middle:
-                yield Update(fixed, {"method": "cqr"})
-        if name is not None and curved is None:
-            yield from self._banded(name)
+        """Calls that let the width vary: a normalised score, then spread=, then CQR.
 
-    def _banded(self, name: str) -> Iterator[Update]:
-        """The last resort: a guarantee within each of some bands of the predictor."""
-        if not any(as_written(name) in by for by in self.spec.by if by.startswith("cut(")):
-            for count in _BANDS:
-                yield from self._grouped(rewriting.bands(self.fit.design, name, count))
+        `smooth` and `fixed` are the formulas of `rewriting.curved`, if the centre needs one too.
+        """
+        bulges = "bulge" in fault.kinds
+        if self.method._score != "normalised" and not bulges and self._refits_user_model:
+            yield Update(fixed, {"method": self._split_method("normalised")})
+        spread = self._extended_spread(fault)
+        if spread is not None:
+            yield from self._with_terms(Update(smooth, {"spread": spread}))
+        if self.method._fits_quantiles:
+            return
+        # Straight quantile lines cannot follow a bulge, so there CQR needs a curve.
+        if bulges and not fixed and fault.against != FITTED:
+            _, fixed = rewriting.curved(self.fit, fault.against)
+        if fixed or not bulges:
+            yield Update(fixed, {"method": "cqr"})
+
+    def _extended_spread(self, fault: Fault) -> str | list[str] | None:
+        """The value of spread= with a term for the fault, or None if there is none to add."""
+        known = [variable.name for variable in self.spec.roles.spread]
+        bulges = "bulge" in fault.kinds
+        if fault.against == FITTED:
+            return None if known or bulges else "."
+        term = rewriting.peak_at_turn(self._sample, fault.against) if bulges else fault.against
+        if term is None or term in known:
+            return None
+        return [*known, term] if known else term
+
+    def _by_bins(self, name: str) -> Iterator[Update]:
+        """Calls for a guarantee within each bin of a predictor, unless by= has its bins already."""
+        if any(by.startswith("cut(") and as_written(name) in by for by in self.spec.by):
+            return
+        for n_bins in _BIN_COUNTS:
+            bins = rewriting.binned(self.fit.design, name, n_bins)
+            if bins is not None:
+                yield from self._by_groups([bins])
 
     @cached_property
     def _sample(self) -> InSample:
         return InSample(self.fit)
 
-    def _grows_with_fit(self, fault: Fault) -> bool:
-        sample, rising = self._sample, fault.kinds.get("spread")
+    def _spread_grows_with_fit(self, fault: Fault) -> bool:
+        """Whether it grows with the fitted value, or with a predictor that stands for it."""
+        sample = self._sample
+        rising = fault.kinds.get("spread")  # None if the spread passed its check
         if fault.against != FITTED:
             along = _rank_correlation(sample.column(fault.against).values, sample.centres)
-            return rising is not None and (along if rising else -along) >= _SAME_AS_FIT
+            if rising is None:
+                return False
+            return (along if rising else -along) >= _SAME_AS_FIT
         if rising is None and self.fit.fitted.scale_error:  # an estimated scale hides it
             return _rank_correlation(np.abs(sample.y - sample.centres), sample.centres) > _FANNING
         return bool(rising)
 
 
 def _rank_correlation(a: Floats, b: Floats) -> float:
-    """0 where one of them does not vary."""
+    """Spearman's correlation over the complete pairs, or 0 if either side is constant."""
     ranks = pd.DataFrame({"a": a, "b": b}).dropna().rank()
     return float(ranks["a"].corr(ranks["b"])) if ranks.nunique().min() > 1 else 0.0

@@ -1,6 +1,8 @@
-"""The formulas and expressions that cures are written with. None says that there is no such one."""
+"""The formulas and expressions that cures are written with. Each is None where none applies."""
 
+import math
 from collections.abc import Iterable
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -14,47 +16,58 @@ from .._formula.tokens import as_written
 from .in_sample import InSample
 
 # A cubic mends most curves and keeps a fit exact. Where there is a basis already, a spline follows.
-_DEGREE, _SPLINE_COLUMNS = 3, 8
+_DEGREE = 3
+_SPLINE_COLUMNS = 8
 _TURNS = np.linspace(0.2, 0.8, 25)  # the quantiles at which a spread may turn
 _DIGITS = 2  # of a number in an expression, counted from the column's interquartile range
 
 
 def curved(fit: Fit, name: str) -> tuple[str | None, str | None]:
-    """The formula with a smooth in a column, and with a fixed curve in it."""
-    alone = [v for v in _main_effects(fit.spec.formulas) if v.node.columns() == [name]]
-    if any(variable.smooth for variable in alone):
+    """Two formulas in which a column curves: by a smooth, and by a fixed basis."""
+    old_terms = [v for v in _main_effects(fit.spec.formulas) if v.node.columns() == [name]]
+    if any(variable.smooth for variable in old_terms):
         return None, None
-    x, rest = (
-        as_written(name),
-        "".join(f" - {term}" for term in dict.fromkeys(map(variable_text, alone))),
-    )
-    has_basis = any(variable.node.calls("poly", "ns", "bs") for variable in alone)
-    # log(x) stays the scale of the curve.
-    inner = alone[0].name if len(alone) == 1 and alone[0].node.calls("log", "sqrt") else x
-    degree = min(_DEGREE, len(np.unique(fit.design.column(name).values[:1000])) - 1)
-    fixed = f"ns({x}, {_SPLINE_COLUMNS})" if has_basis else f"poly({inner}, {degree})"
-    is_new = all(variable.name != fixed for variable in alone)
-    return f". ~ .{rest} + s({inner})", f". ~ .{rest} + {fixed}" if is_new else None
+    removed = "".join(f" - {term}" for term in dict.fromkeys(map(variable_text, old_terms)))
+    argument = as_written(name)
+    if len(old_terms) == 1 and old_terms[0].node.calls("log", "sqrt"):
+        argument = old_terms[0].name  # log(x) stays the scale of the curve
+    if any(variable.node.calls("poly", "ns", "bs") for variable in old_terms):
+        basis = f"ns({as_written(name)}, {_SPLINE_COLUMNS})"
+    else:
+        n_distinct = len(np.unique(fit.design.column(name).values[:1000]))
+        basis = f"poly({argument}, {min(_DEGREE, n_distinct - 1)})"
+    smooth = f". ~ .{removed} + s({argument})"
+    if any(variable.name == basis for variable in old_terms):
+        return smooth, None
+    return smooth, f". ~ .{removed} + {basis}"
 
 
 def with_interactions(fit: Fit) -> str | None:
-    """Every pair of main effects crossed. A smooth is crossed by its straight line."""
+    """The formula with every pair of main effects crossed; a smooth by its straight line."""
     first = fit.spec.formulas[0]
     mains = _main_effects([first])
-    pairs = sum(len(term) == 2 for term in first.terms.terms)
-    if len(mains) < 2 or 2 * pairs >= len(mains) * (len(mains) - 1):
+    n_crossed = sum(len(term) == 2 for term in first.terms.terms)
+    if n_crossed >= math.comb(len(mains), 2):
         return None
     if not any(variable.smooth for variable in mains):
         return ". ~ .^2"
     lines = [
         _inside(variable) if variable.smooth else variable_text(variable) for variable in mains
     ]
-    crossed = [f"{a}:{b}" for i, a in enumerate(lines) for b in lines[i + 1 :]]
+    crossed = [f"{a}:{b}" for a, b in combinations(lines, 2)]
     return f". ~ . + {' + '.join(crossed)}"
 
 
+def with_factor(fit: Fit, parts: tuple[str, ...]) -> str | None:
+    """The formula with a term for the groups that `parts` form, unless it has those factors."""
+    factors = filter(fit.design.is_factor, fit.spec.predictor_columns)
+    if set(parts) <= set(factors):
+        return None
+    return f". ~ . + {factor_of(fit.design, parts)}"
+
+
 def transformed(fit: Fit, smoothed: bool) -> tuple[str | None, str | None]:
-    """The formula with a chosen power of the response, and with its logarithm.
+    """Two formulas: with a Box-Cox power of the response, and with its logarithm.
 
     A power bends what was straight, so `smoothed` lets the numeric terms bend back.
     """
@@ -69,12 +82,19 @@ def without_choices(fit: Fit, plain_response: bool = False) -> str | None:
     """A fixed formula close to the one that was chosen, for methods that cannot choose."""
     if not set(fit.spec.choices) - {"spread="}:
         return None
-    chosen, formulas = fit.fitted.chosen(), fit.spec.formulas
+    chosen = fit.fitted.chosen()
+    formulas = fit.spec.formulas
     best = next((each for each in formulas if each.text == chosen.get("formula")), formulas[0])
-    left, y = best.left, best.left.response.name
+    left = best.left
+    y = left.response.name
     power = 1.0 if plain_response else chosen.get("power", left.powers[0])
     shifted = f"{y} + {left.shift:g}" if left.shift else y
-    response = y if power >= 0.75 else f"sqrt({shifted})" if power >= 0.5 else f"log({shifted})"
+    if power >= 0.75:
+        response = y
+    elif power >= 0.5:
+        response = f"sqrt({shifted})"
+    else:
+        response = f"log({shifted})"
     return f"{response} ~ {right_side_text(best.terms, _without_smooth)}"
 
 
@@ -95,7 +115,7 @@ def factor_of(design: Design, parts: tuple[str, ...]) -> str:
     return written[0] if is_labelled else f"factor({written[0]})"
 
 
-def from_turn(sample: InSample, name: str) -> str | None:
+def peak_at_turn(sample: InSample, name: str) -> str | None:
     """An expression for spread= that is highest where the spread turns along a column.
 
     It is negative, so that the spread follows it on a linear scale and not on a log scale.
@@ -103,38 +123,47 @@ def from_turn(sample: InSample, name: str) -> str | None:
     places = _rounded_quantiles(sample.design, name, list(_TURNS))
     if not places:
         return None
-    x, sizes = sample.column(name).values, np.abs(sample.scores - np.nanmedian(sample.scores))
+    x = sample.column(name).values
+    sizes = np.abs(sample.scores - np.nanmedian(sample.scores))
     known = np.isfinite(x + sizes)
-    x, sizes = x[known], pd.Series(sizes[known]).rank().to_numpy()
+    x = x[known]
+    ranks = pd.Series(sizes[known]).rank().to_numpy()
 
     def strength(place: float) -> float:
+        """The absolute correlation of the ranks and the distances from `place`, up to a factor."""
         distances = np.abs(x - place)
-        return abs((sizes - sizes.mean()) @ distances) / (distances.std() or np.inf)
+        return abs((ranks - ranks.mean()) @ distances) / (distances.std() or np.inf)
 
     turn = max(places, key=strength)
-    shift = f" {'-' if turn > 0 else '+'} {abs(turn):.15g}" if turn else ""
-    return f"-abs({as_written(name)}{shift})"
+    if turn == 0:
+        return f"-abs({as_written(name)})"
+    sign = "-" if turn > 0 else "+"
+    return f"-abs({as_written(name)} {sign} {abs(turn):.15g})"
 
 
-def bands(design: Design, name: str, count: int) -> list[str]:
-    """An expression for by= that cuts a column into groups of about equal size, if there is one."""
-    cuts = _rounded_quantiles(design, name, list(np.arange(1, count) / count))
-    breaks = ", ".join(f"{cut:.15g}" for cut in cuts)
-    return [f"cut({as_written(name)}, c(-Inf, {breaks}, Inf))"] if cuts else []
+def binned(design: Design, name: str, n_bins: int) -> str | None:
+    """An expression for by= that cuts a column into bins of about equal size."""
+    edges = _rounded_quantiles(design, name, list(np.arange(1, n_bins) / n_bins))
+    if not edges:
+        return None
+    breaks = ", ".join(f"{edge:.15g}" for edge in edges)
+    return f"cut({as_written(name)}, c(-Inf, {breaks}, Inf))"
 
 
 def _rounded_quantiles(design: Design, name: str, shares: list[float]) -> list[float]:
+    """A column's distinct quantiles, short enough to type. Only plain numbers have any."""
     column = design.column(name)
     if column.kind != "number":
         return []
     low, high, *values = np.nanquantile(column.values, [0.25, 0.75, *shares])
     size = high - low or np.nanmax(column.values) - np.nanmin(column.values) or 1.0
     decimals = _DIGITS - 1 - int(np.floor(np.log10(size)))
-    return sorted({round(float(value), decimals) + 0.0 for value in values})
+    return sorted({round(float(value), decimals) + 0.0 for value in values})  # -0.0 becomes 0.0
 
 
 def _main_effects(formulas: Iterable[ParsedFormula]) -> list[Variable]:
-    return [term[0] for formula in formulas for term in formula.terms.terms if len(term) == 1]
+    terms = [term for formula in formulas for term in formula.terms.terms]
+    return [term[0] for term in terms if len(term) == 1]
 
 
 def _inside(smooth: Variable) -> str:
