@@ -19,75 +19,92 @@ from .structure import Structure
 MOST_FINDINGS = 4
 # A rough mending leaves a trace, which many rows make significant. A check is explained once
 # less than this share of its correlation is left.
-_LEFT = 0.5
+_SHARE_LEFT = 0.5
 # A rough curve or scale has a piece for so many rows, up to so many pieces.
-_ROWS_A_PIECE, _MOST_PIECES = 20, 10
+_ROWS_PER_PIECE = 20
+_MOST_PIECES = 10
 _MOST_CROSSED = 6  # columns, whose products grow as the square
 _LEAST_SCALE = 0.05  # of the mean, lest a cell of tied scores be divided by 0
 
 
 @dataclass
 class Cause:
-    """Faults against one thing, and how many other checks they explain."""
+    """Failed checks against one thing, and how many other failed checks they explain."""
 
-    faults: list[Check]
-    symptoms: int = 0
+    checks: list[Check]
+    n_symptoms: int = 0
 
     @property
-    def signs(self) -> dict[str, bool]:
-        """Each kind of fault, with whether its correlation is positive."""
-        return {fault.kind: fault.rising for fault in self.faults}
+    def kinds(self) -> dict[str, bool]:
+        """Each kind of check that failed, with whether its correlation is positive."""
+        return {check.kind: check.rising for check in self.checks}
 
     @property
     def against(self) -> str:
-        return self.faults[0].against
+        return self.checks[0].against
+
+    @property
+    def n_failed(self) -> int:
+        """How many failed checks it accounts for, its own included."""
+        return len(self.checks) + self.n_symptoms
 
     @property
     def harm(self) -> tuple[bool, float]:
-        """Clusters and drift lower coverage itself. The rest make it uneven, by their strength."""
-        drifts = self.against == ORDER and self.faults[0].kind != "serial"
-        return "cluster" in self.signs or drifts, abs(self.faults[0].evidence.effect)
+        """A sort key: whether it lowers coverage itself, and then its strength.
+
+        Clusters and drift lower coverage. The other causes only make it uneven.
+        """
+        first = self.checks[0]
+        drifts = self.against == ORDER and first.kind != "serial"
+        return "cluster" in self.kinds or drifts, abs(first.evidence.effect)
 
 
 def causes(checks: Checks) -> list[Cause]:
+    """The causes of the failed checks, the most harmful first."""
     # Slopes that were never fitted hide the rest, so they come first.
     failed = sorted(checks.failed, key=lambda c: (not _lacks_slope(c), -abs(c.evidence.effect)))
     if not failed:
         return []
-    subjects = [check for check in failed if check.kind == "cluster"]
-    in_order = [check for check in failed if check.against == ORDER]
-    named = {ORDER, *(check.against for check in subjects)}
-    in_model = [check for check in failed if check.against not in named]
-    # A wrong model makes neighbours and a subject's rows alike, so it is mended first.
-    found, mended = _of_model(checks, checks.structure, in_model)
-    subjects = _still_failing(checks, mended, subjects) if found else subjects
-    if subjects:
+    of_clusters = [check for check in failed if check.kind == "cluster"]
+    of_order = [check for check in failed if check.against == ORDER]
+    dependent = {ORDER, *(check.against for check in of_clusters)}
+    of_model = [check for check in failed if check.against not in dependent]
+
+    # A wrong model makes neighbours and a cluster's rows alike, so it is mended first.
+    found, mended = _model_causes(checks, checks.structure, of_model)
+    if found:
+        of_clusters = _still_failing(checks, mended, of_clusters)
+    if of_clusters:
         # Dependent rows in turn make any test too eager, so the model's are run again by cluster.
-        clustered = replace(checks.structure, clusters=_clusters(subjects[0]))
-        found, mended = _of_model(checks, clustered, _still_failing(checks, clustered, in_model))
-        found.insert(0, Cause(subjects[:1]))
-    in_order = _still_failing(checks, mended, in_order) if found else in_order
-    if in_order:
-        found.append(Cause(in_order))
-    found[0].symptoms += len(failed) - sum(len(cause.faults) + cause.symptoms for cause in found)
+        strongest = of_clusters[0]
+        assert strongest.groups is not None
+        clustered = replace(checks.structure, clusters=strongest.groups.as_clusters())
+        of_model = _still_failing(checks, clustered, of_model)
+        found, mended = _model_causes(checks, clustered, of_model)
+        found.insert(0, Cause([strongest]))
+    if found:
+        of_order = _still_failing(checks, mended, of_order)
+    if of_order:
+        found.append(Cause(of_order))
+
+    # The checks that are not yet accounted for count as symptoms of the first cause.
+    found[0].n_symptoms += len(failed) - sum(cause.n_failed for cause in found)
     return sorted(found, key=lambda cause: cause.harm, reverse=True)[:MOST_FINDINGS]
 
 
-def _of_model(
+def _model_causes(
     checks: Checks, structure: Structure, failed: list[Check]
 ) -> tuple[list[Cause], Structure]:
     """The causes among the checks against predictors and groups, and the scores once mended."""
     found: dict[str, Cause] = {}
-    while failed:
+    while failed and len(found) <= MOST_FINDINGS:
         first = _simplest(checks, structure, failed)
         others = [check for check in failed if check is not first]
-        fault, structure = _mended(first, structure)
+        first, structure = _mended(first, structure)
         failed = _still_failing(checks, structure, others)
-        known = found.get(fault.against, Cause([]))
-        symptoms = known.symptoms + len(others) - len(failed)
-        found[fault.against] = Cause([*known.faults, fault], symptoms)
-        if len(found) > MOST_FINDINGS:
-            break
+        cause = found.setdefault(first.against, Cause([]))
+        cause.checks.append(first)
+        cause.n_symptoms += len(others) - len(failed)
     return list(found.values()), structure
 
 
@@ -98,77 +115,85 @@ def _simplest(checks: Checks, structure: Structure, failed: list[Check]) -> Chec
     if first.against != FITTED or not rivals:
         return first
 
-    def left_by(check: Check) -> int:
-        mended = _mended(check, structure)[1]
-        return sum(bool((now := c.test(mended)) and checks.fails(now, c.tries)) for c in failed)
+    def n_failing_after(mending: Check) -> int:
+        _, mended = _mended(mending, structure)
+        n_failing = 0
+        for check in failed:
+            evidence = check.test(mended)
+            if evidence is not None and checks.fails(evidence, check.n_cells):
+                n_failing += 1
+        return n_failing
 
-    return min(rivals[0], first, key=left_by)
+    return min(rivals[0], first, key=n_failing_after)
 
 
 def _lacks_slope(check: Check) -> bool:
+    """Whether it found a slope along a number, which only a method that fits nothing leaves."""
     return check.kind == "level" and check.column is not None
 
 
 def _still_failing(checks: Checks, structure: Structure, failed: list[Check]) -> list[Check]:
-    return [
-        check
-        for check in failed
-        if (now := check.test(structure))
-        and now.effect / check.evidence.effect >= _LEFT
-        and checks.fails(now, check.tries)
-    ]
+    """The checks that fail on `structure` too, and keep enough of their correlation."""
+    failing = []
+    for check in failed:
+        evidence = check.test(structure)
+        if evidence is None or not checks.fails(evidence, check.n_cells):
+            continue
+        if evidence.effect / check.evidence.effect >= _SHARE_LEFT:
+            failing.append(check)
+    return failing
 
 
-def _mended(fault: Check, structure: Structure) -> tuple[Check, Structure]:
-    """The fault, as it turns out to be, and the scores without it."""
-    if _lacks_slope(fault):  # the refitted scores have them all
-        return fault, structure.divided_by(np.ones(len(structure.scores)))
-    centred = structure.with_columns(_free_centre(fault))
-    if fault.kind == "curve" and fault.against == FITTED:
-        return fault, centred.with_columns(_products(structure.columns))
-    if fault.kind in ("level", "curve"):
-        return fault, centred
-    left = fault.test(centred)
-    if fault.column is not None and left and left.effect / fault.evidence.effect < _LEFT:
-        return replace(fault, kind="curve"), centred  # such as a wave, which is no parabola
-    return fault, structure.divided_by(_scale(fault, centred.sizes))
+def _mended(check: Check, structure: Structure) -> tuple[Check, Structure]:
+    """The failed check, of the kind that it turns out to be, and the scores without its fault."""
+    if _lacks_slope(check):  # dividing by 1 puts in the refitted scores, which have every slope
+        return check, structure.divided_by(np.ones(len(structure.scores)))
+    centred = structure.with_columns(_centre_columns(check))
+    if check.kind == "curve" and check.against == FITTED:
+        return check, centred.with_columns(_products(structure.columns))
+    if check.kind in ("level", "curve"):
+        return check, centred
+    # A wave in the centre is no parabola, so it can fail a check of the spread instead.
+    left = check.test(centred)
+    if check.column is not None and left and left.effect / check.evidence.effect < _SHARE_LEFT:
+        return replace(check, kind="curve"), centred
+    return check, structure.divided_by(_relative_scale(check, centred.sizes))
 
 
-def _pieces(fault: Check) -> Ints:
-    """Codes from 0, which is for missing values."""
-    if fault.groups is not None:
-        return fault.groups.codes + 1
-    assert fault.column is not None
-    count = int(np.clip(len(fault.column) // _ROWS_A_PIECE, 2, _MOST_PIECES))
-    return cells.bins("", fault.column, count).codes + 1
+def _pieces(check: Check) -> Ints:
+    """Each row's group or bin, `(n,)`. Codes start at 1, and 0 is for missing values."""
+    if check.groups is not None:
+        return check.groups.codes + 1
+    assert check.column is not None
+    n_bins = int(np.clip(len(check.column) // _ROWS_PER_PIECE, 2, _MOST_PIECES))
+    return cells.bins("", check.column, n_bins).codes + 1
 
 
-def _free_centre(fault: Check) -> Floats:
-    """Columns for a level in each group, or for a broken line."""
-    if fault.groups is not None:
-        return fault.groups.codes[:, None] == np.array(fault.groups.largest(MOST_CELLS))
-    assert fault.column is not None
-    x = np.nan_to_num(fault.column.values, nan=np.nanmedian(fault.column.values))
-    knots = pd.Series(x).groupby(_pieces(fault)).min().to_numpy()
+def _centre_columns(check: Check) -> Floats:
+    """Columns for a level in each group, or for a broken line: `(n, n_pieces)`."""
+    if check.groups is not None:
+        return check.groups.codes[:, None] == np.array(check.groups.largest(MOST_CELLS))
+    assert check.column is not None
+    x = np.nan_to_num(check.column.values, nan=np.nanmedian(check.column.values))
+    knots = pd.Series(x).groupby(_pieces(check)).min().to_numpy()
     return np.maximum(0.0, x[:, None] - knots)
 
 
 def _products(columns: Floats) -> Floats:
-    """Interactions, which make the scores curve with the fit and with no one predictor."""
-    varying = [
-        column - column.mean() for column in columns.T[: _MOST_CROSSED + 1] if np.ptp(column)
-    ]
-    return np.column_stack([columns[:, :0], *(a * b for a, b in combinations(varying, 2))])
+    """The products of pairs of the first columns, centred: `(n, n_pairs)`.
+
+    Interactions make the scores curve with the fit and with no one predictor.
+    """
+    first = columns.T[: _MOST_CROSSED + 1]
+    varying = [column - column.mean() for column in first if np.ptp(column)]
+    products = [a * b for a, b in combinations(varying, 2)]
+    return np.column_stack([columns[:, :0], *products])  # there may be no products
 
 
-def _scale(fault: Check, sizes: Floats) -> Floats:
-    """The mean size in each row's group or bin, over that of all rows."""
-    codes, overall = _pieces(fault), sizes.mean() or 1.0
+def _relative_scale(check: Check, sizes: Floats) -> Floats:
+    """The mean size in each row's group or bin, over that of all rows: `(n,)`."""
+    codes = _pieces(check)
+    overall = sizes.mean() or 1.0
     # One row of the overall size steadies the mean of a small cell.
     means = (np.bincount(codes, sizes) / overall + 1) / (np.bincount(codes) + 1)
     return np.maximum(means, _LEAST_SCALE)[codes]
-
-
-def _clusters(subject: Check) -> Ints:
-    assert subject.groups is not None
-    return subject.groups.as_clusters()

@@ -14,7 +14,9 @@ from .evidence import Evidence
 from .in_sample import InSample
 from .structure import Structure
 
-FITTED, ORDER = "the fitted value", "row order"
+# What a check can be against, besides a predictor or groups.
+FITTED = "the fitted value"
+ORDER = "row order"
 #: The chance that clean data gets any finding at all.
 FALSE_ALARM_RATE = 0.05
 #: The p-values are approximate, so checks are flagged at half that rate.
@@ -22,20 +24,34 @@ FLAGGED = FALSE_ALARM_RATE / 2
 # With very many rows, any flaw is significant. A correlation this weak hardly moves coverage.
 _SLIGHTEST_EFFECT = 0.02
 # Below these the normal approximation means nothing, and no fault could be shown.
-_FEWEST_ROWS, _FEWEST_DEGREES, _SMALLEST_CELL = 12, 10, 3
+_FEWEST_ROWS = 12
+_FEWEST_DEGREES = 10
+_SMALLEST_CELL = 3
 #: Each cell that is tried costs a pass over the rows.
 MOST_CELLS = 50
 _RANK_BINS = 32  # coarser than ranks, to save a sort, and nearly as powerful
 # The fit is clearly more than noise when its sum of squares, in residual variances, passes this
 # plus so much for each column: far in the tail of a chi-square.
-_NOISE_FLOOR, _NOISE_PER_COLUMN = 15, 5
+_NOISE_FLOOR = 15
+_NOISE_PER_COLUMN = 5
 
 Test = Callable[[Structure], Evidence | None]
 
 
 @dataclass(frozen=True, eq=False)
 class Check:
-    """`kind` is level, curve, spread, bulge, cluster, trend or serial."""
+    """One test of the scores against one thing, with its result. The kinds of test look for:
+
+    level    scores that rise along a number, or are higher in a group
+    curve    scores that bend along a number
+    spread   a spread that grows along a number or the row order, or is larger in a group
+    bulge    a spread that is largest in the middle of a number
+    cluster  rows of one group that are alike
+    trend    scores that rise in row order
+    serial   neighbouring rows that are alike
+
+    A negative correlation is the opposite pattern.
+    """
 
     kind: str
     against: str
@@ -44,7 +60,7 @@ class Check:
     column: Column | None = None  # what it is against, if that is a number
     groups: Cells | None = None  # or else, if it is groups
     cell: str | None = None  # the one that stood out
-    tries: int = 1  # how many cells that was the worst of
+    n_cells: int = 1  # how many cells that was the worst of
 
     @property
     def rising(self) -> bool:
@@ -52,44 +68,55 @@ class Check:
 
 
 class Checks:
-    """`run` is empty when there are too few rows, or nothing but rounding error, to check."""
+    """All the checks of a fit's training scores.
+
+    `run` lists them. It is empty when there are too few rows, or nothing but rounding error.
+    """
 
     def __init__(self, sample: InSample, groups: Cells | None) -> None:
-        self.sample, self.run = sample, list[Check]()
+        self.sample = sample
+        self.run: list[Check] = []
         self._usable: Selector = selector(np.isfinite(sample.scores) & np.isfinite(sample.centres))
         scores = sample.scores[self._usable]
         if len(scores) < _FEWEST_ROWS or np.ptp(scores) <= sample.fit.fitted.rounding:
             return
         self.structure = sample.structure(self._usable, MOST_CELLS)
-        if self.structure.freedom >= _FEWEST_DEGREES:
+        if self.structure.residual_df >= _FEWEST_DEGREES:
             self.run = [*self._of_predictors(groups), *self._of_dependence(groups)]
 
-    def fails(self, evidence: Evidence, tries: int) -> bool:
-        """Bonferroni's correction, over a factor's cells and then over the checks."""
-        adjusted = evidence.p_value * tries * len(self.run)
+    def fails(self, evidence: Evidence, n_cells: int) -> bool:
+        """Whether an effect is large enough to matter, and significant.
+
+        Bonferroni's correction is made over a factor's cells and then over the checks.
+        """
+        adjusted = evidence.p_value * n_cells * len(self.run)
         return adjusted <= FLAGGED and abs(evidence.effect) >= _SLIGHTEST_EFFECT
 
     @property
     def failed(self) -> list[Check]:
-        return [check for check in self.run if self.fails(check.evidence, check.tries)]
+        return [check for check in self.run if self.fails(check.evidence, check.n_cells)]
 
     def hints_at_curve(self, against: str) -> bool:
         """Whether a curve is likely enough to allow for, in a cure that is called for anyway."""
-        curves = (c for c in self.run if (c.kind, c.against) == ("curve", against))
+        curves = (c for c in self.run if c.kind == "curve" and c.against == against)
         return any(check.evidence.p_value <= FALSE_ALARM_RATE for check in curves)
 
     def table(self) -> pd.DataFrame:
+        """`Diagnostics.checks`: a row for each check."""
         records = []
         for check in self.run:
-            effect, p_value = check.evidence.effect, min(1.0, check.evidence.p_value * check.tries)
+            effect = check.evidence.effect
+            p_value = min(1.0, check.evidence.p_value * check.n_cells)
             adjusted = min(1.0, p_value * len(self.run))
-            flagged = self.fails(check.evidence, check.tries)
+            flagged = self.fails(check.evidence, check.n_cells)
             records.append((check.kind, check.against, effect, p_value, adjusted, flagged))
         names = ["check", "against", "correlation", "p_value", "p_adjusted", "flagged"]
         return pd.DataFrame(records, columns=names).astype({"flagged": bool})
 
     def _of_predictors(self, groups: Cells | None) -> Iterator[Check]:
-        sample, names = self.sample, self.sample.fit.spec.predictor_columns
+        """The checks against the fitted value, each predictor and the groups."""
+        sample = self.sample
+        names = sample.fit.spec.predictor_columns
         if len(names) > 1 and self._fit_has_signal():
             yield from self._of_number(FITTED, numbers(sample.centres))
         factors = {}
@@ -101,49 +128,60 @@ class Checks:
         if groups is not None:
             factors[groups.name] = groups
         for cut in factors.values():
-            as_they_stand = cut.name in names and not sample.fit.fitted.estimated
-            shift = Structure.level if as_they_stand else Structure.shift
-            yield from self._worst_cell("level", cut.take(self._usable), shift)
-            yield from self._worst_cell("spread", cut.take(self._usable), Structure.scale)
+            # A refit would absorb the levels of a predictor that the method itself never fitted.
+            never_fitted = cut.name in names and not sample.fit.fitted.estimated
+            level_test = Structure.raw_location_test if never_fitted else Structure.location_test
+            yield from self._worst_cell("level", cut.take(self._usable), level_test)
+            yield from self._worst_cell("spread", cut.take(self._usable), Structure.spread_test)
 
     def _fit_has_signal(self) -> bool:
-        """A fit to pure noise is a function of the scores, and would seem to explain them."""
+        """Whether the fitted values are more than noise.
+
+        A fit to pure noise is a function of the scores, and would seem to explain them.
+        """
         sample = self.sample
-        centre, y = sample.centres[self._usable], sample.y[self._usable]
-        chance = _NOISE_FLOOR + _NOISE_PER_COLUMN * sample.rows.x.shape[1]
-        clear = len(centre) * centre.var() > chance * (y - centre).var()
+        centres = sample.centres[self._usable]
+        residuals = sample.y[self._usable] - centres
+        threshold = _NOISE_FLOOR + _NOISE_PER_COLUMN * sample.rows.x.shape[1]
+        clear = len(centres) * centres.var() > threshold * residuals.var()
         return bool(clear) or not sample.fit.fitted.estimated
 
     def _of_number(self, name: str, column: Column) -> Iterator[Check]:
         column = column.take(self._usable)
         ranks = _ranks(column)
         tests: dict[str, Test] = {
-            "level": lambda structure: structure.level(ranks),
-            "curve": lambda structure: structure.shift(ranks * ranks),
-            "spread": lambda structure: structure.scale(ranks),
-            "bulge": lambda structure: structure.scale(_middle(ranks)),
+            "level": lambda structure: structure.raw_location_test(ranks),
+            "curve": lambda structure: structure.location_test(ranks * ranks),
+            "spread": lambda structure: structure.spread_test(ranks),
+            "bulge": lambda structure: structure.spread_test(_hump(ranks)),
         }
-        if self.sample.fit.fitted.estimated:
+        if self.sample.fit.fitted.estimated:  # then the fit has left no slope
             del tests["level"]
         for kind, test in tests.items():
             yield from self._tested(kind, name, test, column=column)
 
     def _of_dependence(self, groups: Cells | None) -> Iterator[Check]:
-        for cut in self._subjects(groups):
-            yield from self._tested("cluster", cut.name, _shared(cut), groups=cut)
-        yield from self._tested("trend", ORDER, lambda structure: structure.shift(structure.order))
-        yield from self._tested("spread", ORDER, lambda structure: structure.scale(structure.order))
-        yield from self._tested("serial", ORDER, Structure.serial)
+        """The checks that the rows are exchangeable: against clusters and row order."""
+        for cut in self._possible_clusters(groups):
+            yield from self._tested("cluster", cut.name, _cluster_test(cut), groups=cut)
+        tests: dict[str, Test] = {
+            "trend": lambda structure: structure.location_test(structure.order),
+            "spread": lambda structure: structure.spread_test(structure.order),
+            "serial": Structure.serial_test,
+        }
+        for kind, test in tests.items():
+            yield from self._tested(kind, ORDER, test)
 
-    def _subjects(self, groups: Cells | None) -> list[Cells]:
+    def _possible_clusters(self, groups: Cells | None) -> list[Cells]:
         """Groups whose rows might be alike, and which the fit does not allow for."""
-        sample, formula = self.sample, self.sample.fit.spec
-        if formula.roles.cluster is not None:
+        sample = self.sample
+        spec = sample.fit.spec
+        if spec.roles.cluster is not None:
             return []
         found = {cut.name: cut.take(sample.which) for cut in identifiers.identifiers(sample.fit)}
         if groups is not None and identifiers.repeats(groups, identifiers.FEWEST_GROUPS):
-            factors = filter(sample.design.is_factor, formula.predictor_columns)
-            if not set(groups.parts) <= {*formula.by, *factors}:
+            factors = filter(sample.design.is_factor, spec.predictor_columns)
+            if not set(groups.parts) <= {*spec.by, *factors}:
                 found[groups.name] = groups
         return [cut.take(self._usable) for cut in found.values()]
 
@@ -154,16 +192,18 @@ class Checks:
         test: Test,
         column: Column | None = None,
         groups: Cells | None = None,
-    ) -> list[Check]:
+    ) -> Iterator[Check]:
+        """One check, or none if there is nothing to test."""
         if kind in ("spread", "bulge") and self.sample.binary:
-            return []  # the spread of a 0/1 response is set by its mean
+            return  # the spread of a 0/1 response is set by its mean
         evidence = test(self.structure)
-        return [] if evidence is None else [Check(kind, against, evidence, test, column, groups)]
+        if evidence is not None:
+            yield Check(kind, against, evidence, test, column, groups)
 
     def _worst_cell(
         self, kind: str, cut: Cells, test: Callable[[Structure, Floats], Evidence | None]
     ) -> Iterator[Check]:
-        """Each of the larger cells against all other rows."""
+        """The most significant of the larger cells' checks, each against all other rows."""
 
         def of_cell(code: int) -> Test:
             return lambda structure: test(structure, (cut.codes == code).astype(float))
@@ -171,18 +211,17 @@ class Checks:
         largest = cut.largest(MOST_CELLS, _SMALLEST_CELL)
         if len(cut.labels) == 2:
             largest = largest[1:]  # the second cell's test is the first's
-        found = [
-            replace(check, cell=cut.labels[code])
-            for code in largest
-            for check in self._tested(kind, cut.name, of_cell(code), groups=cut)
-        ]
+        found = []
+        for code in largest:
+            for check in self._tested(kind, cut.name, of_cell(code), groups=cut):
+                found.append(replace(check, cell=cut.labels[code]))
         if found:
             worst = min(found, key=lambda c: (c.evidence.p_value, -abs(c.evidence.effect)))
-            yield replace(worst, tries=len(found))
+            yield replace(worst, n_cells=len(found))
 
 
-def _shared(cut: Cells) -> Test:
-    return lambda structure: structure.shared(cut.codes)
+def _cluster_test(cut: Cells) -> Test:
+    return lambda structure: structure.cluster_test(cut.codes)
 
 
 def _ranks(column: Column) -> Floats:
@@ -193,7 +232,7 @@ def _ranks(column: Column) -> Floats:
     return np.append(middles, 0.0)[cut.codes]
 
 
-def _middle(ranks: Floats) -> Floats:
+def _hump(ranks: Floats) -> Floats:
     """A contrast that is highest in the middle, and has no slope along the ranks."""
     hump = 1 - ranks * ranks
     return hump - ranks * (ranks @ hump) / (ranks @ ranks or 1.0)

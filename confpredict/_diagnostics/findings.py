@@ -7,7 +7,8 @@ from .causes import Cause, causes
 from .checks import FITTED, ORDER, Check, Checks
 from .cures import Cures, Fault
 
-# What each kind of check found, for a negative and for a positive correlation, and its harm.
+# What each kind of check found, for a negative and then for a positive correlation. Along a
+# number, each comes with its harm.
 _ALONG_NUMBER = {
     "level": [
         ("the scores fall with {}", "coverage is uneven along it"),
@@ -36,6 +37,8 @@ _IN_ORDER = {
 
 @dataclass(frozen=True)
 class Finding:
+    """What is wrong, in sentences, and the text of the calls that would cure it."""
+
     words: str
     calls: list[str]
 
@@ -46,39 +49,58 @@ class Finding:
 
 
 def findings(checks: Checks, cures: Cures) -> list[Finding]:
-    """Causes with the same cure are one."""
+    """A finding for each cause. Causes with the same cure are merged into the most harmful."""
     merged: dict[object, tuple[Cause, list[str]]] = {}
     for cause in causes(checks):
-        groups, kinds = cause.faults[0].groups, cause.signs
-        # Once rows are weighted by their spread, a slight curve can upset the whole fit.
-        if "spread" in kinds and cause.against != FITTED and checks.hints_at_curve(cause.against):
-            kinds = {"curve": True} | kinds
-        calls = cures(Fault(cause.against, kinds, () if groups is None else groups.parts))
-        first = merged.setdefault(tuple(calls) or cause.against, (cause, calls))[0]
-        if first is not cause:
-            first.symptoms += len(cause.faults) + cause.symptoms
+        calls = cures(_fault(cause, checks))
+        key = tuple(calls) or cause.against
+        if key in merged:
+            earlier, _ = merged[key]
+            earlier.n_symptoms += cause.n_failed
+        else:
+            merged[key] = (cause, calls)
     return [_finding(cause, calls) for cause, calls in merged.values()]
 
 
+def _fault(cause: Cause, checks: Checks) -> Fault:
+    """What a cure for the cause has to mend."""
+    kinds = cause.kinds
+    # Once rows are weighted by their spread, a slight curve can upset the whole fit.
+    if "spread" in kinds and cause.against != FITTED and checks.hints_at_curve(cause.against):
+        kinds = {"curve": True} | kinds
+    groups = cause.checks[0].groups
+    return Fault(cause.against, kinds, () if groups is None else groups.parts)
+
+
 def _finding(cause: Cause, calls: list[str]) -> Finding:
-    first = cause.faults[0]
+    first = cause.checks[0]
     if first.kind == "cluster":
         words = _about_clusters(first, calls)
     elif first.against == ORDER:
-        words = _about_order(cause.faults)
+        words = _about_order(cause)
     elif first.groups is not None:
-        found = [
-            f"{_IN_GROUP[check.kind][check.rising]} where {check.against} is {check.cell}"
-            for check in cause.faults
-        ]
-        words = f"{' and '.join(found)} than elsewhere, so coverage differs between groups."
+        words = _about_groups(cause)
     else:
-        pairs = [_ALONG_NUMBER[kind][rising] for kind, rising in cause.signs.items()]
-        found = [what.format("it" if i else first.against) for i, (what, _) in enumerate(pairs)]
-        words = f"{' and '.join(found)}, so {pairs[0][1]}."
-    if cause.symptoms:
-        words += f" The same cause flags {counted(cause.symptoms, 'more check')}."
+        words = _about_number(cause)
+    if cause.n_symptoms:
+        words += f" The same cause flags {counted(cause.n_symptoms, 'more check')}."
     return Finding(words[0].upper() + words[1:], calls)
+
+
+def _about_groups(cause: Cause) -> str:
+    found = " and ".join(
+        f"{_IN_GROUP[check.kind][check.rising]} where {check.against} is {check.cell}"
+        for check in cause.checks
+    )
+    return f"{found} than elsewhere, so coverage differs between groups."
+
+
+def _about_number(cause: Cause) -> str:
+    phrases = [_ALONG_NUMBER[kind][rising] for kind, rising in cause.kinds.items()]
+    first, harm = phrases[0]
+    found = [first.format(cause.against)]
+    found += [later.format("it") for later, _ in phrases[1:]]
+    return f"{' and '.join(found)}, so {harm}."
 
 
 def _about_clusters(check: Check, calls: list[str]) -> str:
@@ -93,8 +115,8 @@ def _about_clusters(check: Check, calls: list[str]) -> str:
     return words
 
 
-def _about_order(faults: list[Check]) -> str:
-    found = " and ".join(_IN_ORDER[check.kind][check.rising] for check in faults)
+def _about_order(cause: Cause) -> str:
+    found = " and ".join(_IN_ORDER[check.kind][check.rising] for check in cause.checks)
     return (
         f"the scores {found} in row order. If the rows were merely sorted, the guarantee holds. If "
         "they are in time order, the next one is not exchangeable with them, and it may fail."

@@ -1,17 +1,17 @@
 """Rows that the fit has not seen, with their regions and the cells that they fall in."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Ints
+from .._arrays import Ints, Shape
 from .._calibration.levels import Level
 from .._design.new_rows import NewRows
 from .._errors import ConformalError, counted
 from .._fit import answers
 from .._fit.fit import Fit
 from .._formula.evaluate import Evaluator
+from .._formula.inverse import Inverse
 from .._formula.new_columns import read_like
 from .._frames.columns import Column
 from .._frames.table import Table
@@ -22,16 +22,23 @@ from .proportions import cluster_masses
 
 # Test rows are the training rows when this share of them match by label and response. A response
 # with fewer values than this would match by chance.
-_MATCHING, _FEWEST_VALUES = 0.9, 5
+_MATCHING = 0.9
+_FEWEST_VALUES = 5
 
 
 class HeldOut:
-    """The test rows that have their predictors and response, with their regions."""
+    """The test rows that have their predictors and response, with their regions.
+
+    `answered` marks, among the complete rows of `batch`, those that have a response, and
+    `positions` are their places in `table`. `y`, `centres` and `outcomes` have an entry for each.
+    `y` stays on the formula's scale when the other two are transformed back.
+    """
 
     def __init__(
         self, fit: Fit, test: Any, back_transform: bool = False, level: Level | None = None
     ) -> None:
-        self.fit, self.table = fit, Table(test, "test")
+        self.fit = fit
+        self.table = Table(test, "test")
         self.batch: NewRows = fit.encoder.encode(self.table)
         y = answers.observed(fit, self.table, self.batch)[self.batch.complete]
         self.answered = ~np.isnan(y)
@@ -49,17 +56,17 @@ class HeldOut:
         #: What the outcomes measure: the left side of the formula, or its column.
         self.scale = fit.spec.response.name if inverse is None else inverse.column
         y = self.y if inverse is None else self.column(inverse.column).values
-        shape = fit.shape
-        if inverse is not None and inverse.decreasing and shape in answers._MIRROR:
-            shape = shape if answers._can_mirror(fit, shape) else answers._MIRROR[shape]
-        clusters, masses = self._clusters(), self.batch.sampling_weights
+        shape = _reported_shape(fit, inverse)
+        clusters = self._clusters()
+        masses = None
         if clusters is not None:
             masses = cluster_masses(clusters)
-        elif masses is not None:
-            masses = masses[self.answered]
+        elif self.batch.sampling_weights is not None:
+            masses = self.batch.sampling_weights[self.answered]
         self.outcomes = Outcomes(y, lower, upper, shape, float(level.alpha), masses, clusters)
 
     def _clusters(self) -> Ints | None:
+        """Each row's cluster. If the test rows lack the column, this adds to `messages`."""
         variable = self.fit.spec.roles.cluster
         if variable is None:
             return None
@@ -81,15 +88,25 @@ class HeldOut:
     def predictor(self, name: str) -> Cells:
         return cells.of_predictor(self.fit.design, name, self.column(name))
 
-    def predictors(self) -> Iterator[Cells]:
-        return map(self.predictor, self.fit.spec.predictor_columns)
-
     def repeats_training(self) -> bool:
         """Whether the test rows are, by label and response, mostly the training rows again."""
-        design, index = self.fit.design, self.table.index[self.positions]
+        design = self.fit.design
+        index = self.table.index[self.positions]
         if not design.index.is_unique or len(np.unique(self.y[:1000])) < _FEWEST_VALUES:
             return False
-        place = design.index.get_indexer(index) if index.nlevels == design.index.nlevels else None
-        if place is None:
+        if index.nlevels != design.index.nlevels:
             return False
-        return bool(np.mean((place >= 0) & (design.y[place] == self.y)) > _MATCHING)
+        places = design.index.get_indexer(index)
+        matches = (places >= 0) & (design.y[places] == self.y)
+        return bool(np.mean(matches) > _MATCHING)
+
+
+def _reported_shape(fit: Fit, inverse: Inverse | None) -> Shape:
+    """The shape of the regions once they are transformed back.
+
+    A decreasing transformation swaps the sides, unless the method can build the opposite bound.
+    """
+    swaps = inverse is not None and inverse.decreasing and fit.shape in answers._MIRROR
+    if swaps and not answers._can_mirror(fit, fit.shape):
+        return answers._MIRROR[fit.shape]
+    return fit.shape

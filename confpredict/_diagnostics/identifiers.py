@@ -1,11 +1,11 @@
 """Columns that the fit does not use, and that look as if they named subjects, sites or schools."""
 
 import re
-from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
+from .._arrays import Floats
+from .._design.design import Design
 from .._errors import ConformalError
 from .._fit.fit import Fit
 from .._frames.columns import Column
@@ -13,9 +13,11 @@ from . import cells
 from .cells import Cells
 
 # With fewer groups a column is more likely a factor, unless its name says otherwise.
-FEWEST_GROUPS, _FEWEST_NAMED_GROUPS = 8, 4
-# Each one that is tested costs time, and power for the other checks.
-_MOST_TESTED, _MOST_READ = 5, 200
+FEWEST_GROUPS = 8
+_FEWEST_NAMED_GROUPS = 4
+# Each column that is tested costs time, and power for the other checks.
+_MOST_TESTED = 5
+_MOST_READ = 200
 # Below this share of rows that repeat a label, a column numbers the rows and not groups of them.
 _LEAST_REPEATED = 0.1
 _GLANCE = 100  # rows that are enough to see that most measurements are not whole numbers
@@ -28,29 +30,42 @@ _TIME = re.compile("year|yr|quarter|month|week|day|date|hour|time|period|wave|vi
 
 
 def identifiers(fit: Fit) -> list[Cells]:
-    """Over the rows that were used. No response has a say in which they are."""
-    return list(islice(_identifiers(fit), _MOST_TESTED))
+    """The groups that each such column forms among the training rows.
+
+    The response has no say in which columns they are.
+    """
+    used = set(fit.spec.columns)
+    unused = [name for name in fit.design.table.names if name not in used]
+    unused.sort(key=lambda name: not _speaks_of(_UNIT, name))
+    found = []
+    for name in unused[:_MOST_READ]:
+        cut = _as_identifier(fit.design, name)
+        if cut is not None:
+            found.append(cut)
+        if len(found) == _MOST_TESTED:
+            break
+    return found
 
 
-def _identifiers(fit: Fit) -> Iterator[Cells]:
-    design, used = fit.design, set(fit.spec.columns)
-    unused = [name for name in design.table.names if name not in used]
-    for name in sorted(unused, key=lambda name: not _speaks_of(_UNIT, name))[:_MOST_READ]:
-        named = _speaks_of(_UNIT, name)
-        if _speaks_of(_TIME, name) and not named:
-            continue
-        try:
-            column = design.column(name)
-            cut = cells.levels({name: column}) if _could_label(column) else None
-        except ConformalError:  # it holds lists, say, or numbers too large to tell apart
-            continue
-        if cut is None or not repeats(cut, _FEWEST_NAMED_GROUPS if named else FEWEST_GROUPS):
-            continue
-        # Whole numbers may be a measurement, such as an age. Those do not come in runs.
-        sizes = cut.sizes[cut.sizes > 0]
-        in_runs = np.count_nonzero(np.diff(cut.codes[cut.codes >= 0])) < len(sizes)
-        if column.coded or named or in_runs or sizes.min() == sizes.max():
-            yield cut
+def _as_identifier(design: Design, name: str) -> Cells | None:
+    """A column's groups, or None if it does not look like an identifier."""
+    names_a_unit = _speaks_of(_UNIT, name)
+    if _speaks_of(_TIME, name) and not names_a_unit:
+        return None
+    try:
+        column = design.column(name)
+        if not _could_label(column):
+            return None
+        cut = cells.levels({name: column})
+    except ConformalError:  # it holds lists, say, or numbers too large to tell apart
+        return None
+    if not repeats(cut, _FEWEST_NAMED_GROUPS if names_a_unit else FEWEST_GROUPS):
+        return None
+    # Whole numbers may be a measurement, such as an age. Those come neither in runs nor balanced.
+    sizes = cut.sizes[cut.sizes > 0]
+    in_runs = np.count_nonzero(np.diff(cut.codes[cut.codes >= 0])) < len(sizes)
+    balanced = sizes.min() == sizes.max()
+    return cut if column.coded or names_a_unit or in_runs or balanced else None
 
 
 def repeats(cut: Cells, fewest: int) -> bool:
@@ -60,14 +75,17 @@ def repeats(cut: Cells, fewest: int) -> bool:
 
 
 def _speaks_of(words: re.Pattern[str], name: str) -> bool:
-    """subject_id, SubjectID and subject.id all hold subject and id."""
+    """Whether a name holds one of the words, as subject_id, SubjectID and subject.id hold id."""
     parts = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)
     return any(words.fullmatch(part.lower()) for part in parts)
 
 
 def _could_label(column: Column) -> bool:
-    if column.coded or column.kind != "number":
+    """Whether a column holds text, a factor or whole numbers."""
+    if column.kind != "number":
         return column.coded
-    return not any(
-        np.any(np.floor(values) < values) for values in (column.values[:_GLANCE], column.values)
-    )
+    return not (_has_fractions(column.values[:_GLANCE]) or _has_fractions(column.values))
+
+
+def _has_fractions(values: Floats) -> bool:
+    return bool(np.any(np.floor(values) < values))

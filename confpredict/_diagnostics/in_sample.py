@@ -18,26 +18,34 @@ from .cells import Cells
 from .proportions import cluster_masses
 from .structure import Structure
 
-_LISTED = 5
+_LISTED = 5  # rows, in a table of the least plausible or of the highest leverage
 # The usual rules of thumb for high leverage: so many times the mean, or so high outright.
-_TIMES_THE_MEAN, _HIGH_LEVERAGE = 3, 0.5
+_TIMES_THE_MEAN = 3
+_HIGH_LEVERAGE = 0.5
 # When this share of the responses are one value, a robust scale measures only the fit's own error.
 _MOSTLY_TIED = 0.8
 _LEAST_VARIANCE = 1e-12  # of a fitted mean at the edge of its range
 
 
 class InSample:
+    """A fit's scored rows: all the training rows, or a split's calibration rows.
+
+    `which` selects them from the design, and every array has an entry for each. `strata` codes
+    the groups of by=, and `masses` weight the rows in a coverage.
+    """
+
     def __init__(self, fit: Fit) -> None:
-        self.fit, self.design = fit, fit.design
+        self.fit = fit
+        self.design = fit.design
         self.scored = fit.fitted.scored
         self.which = ALL if self.design.fitting is None else self.scored
         self.rows = self.design.rows.take(self.which)
-        self.index, self.y = self.design.index[self.which], self.design.y[self.which]
+        self.index = self.design.index[self.which]
+        self.y = self.design.y[self.which]
         sampling = self.design.sampling
-        self.strata, self.clusters, weights = (
-            None if values is None else values[self.which]
-            for values in (sampling.groups, sampling.clusters, sampling.weights)
-        )
+        self.strata = None if sampling.groups is None else sampling.groups[self.which]
+        self.clusters = None if sampling.clusters is None else sampling.clusters[self.which]
+        weights = None if sampling.weights is None else sampling.weights[self.which]
         self.masses = weights if self.clusters is None else cluster_masses(self.clusters)
         self.scores = fit.fitted.residuals()
         self._family = fit.method._family
@@ -66,13 +74,15 @@ class InSample:
         return cells.of_groups(self.fit, by, self._table, self.which)
 
     def structure(self, usable: Selector, most_strata: int) -> Structure:
-        """Some of the scores, ready for testing."""
-        fitted, scores = self.fit.fitted, self.scores[usable]
+        """The `usable` scores, ready for testing. The largest strata each get a column."""
+        fitted = self.fit.fitted
+        scores = self.scores[usable]
         skewness = None
         # A Gamma's Pearson residuals have one shape, unless weights set it.
         if self._support is None or (self._support.family == "Gamma" and self.rows.weights is None):
             parts = [np.ones(len(scores)), _filled(fitted.regressors()[usable])]
-            parts += [] if fitted.linear_centre else [self.centres[usable]]
+            if not fitted.linear_centre:
+                parts.append(self.centres[usable])
             if np.mean(self.y == np.median(self.y)) > _MOSTLY_TIED:
                 skewness = np.zeros(len(scores))
         else:
@@ -92,42 +102,43 @@ class InSample:
         With mean mu, variance function V, link g, prior weight w and dispersion phi, they are
         sqrt(w / V) / |g'(mu)| and V'(mu) sqrt(phi / (w V)). Trials count as prior weights.
         """
-        family, rows = self._family, self.rows.take(usable)
+        family = self._family
+        rows = self.rows.take(usable)
         trials = 1.0 if rows.trials is None else rows.trials
         w = trials * (1.0 if rows.weights is None else rows.weights)
-        y, mu = self.y[usable] / trials, np.maximum(self.centres[usable] / trials, _LEAST_VARIANCE)
+        y = self.y[usable] / trials
+        mu = np.maximum(self.centres[usable] / trials, _LEAST_VARIANCE)
         v = np.maximum(family.variance(mu), _LEAST_VARIANCE)
         phi = np.mean(w * (y - mu) ** 2 / v)
         root_weights = np.sqrt(w / v) / np.abs(family.link.deriv(mu))
         return root_weights, family.variance.deriv(mu) * np.sqrt(phi / (w * v))
 
     def least_plausible(self, back_transform: bool) -> pd.DataFrame:
+        """`Diagnostics.least_plausible`: the rows with the smallest conformal p-values."""
         worst = _smallest(self.plausibility)
-        y, centre, rows = (
-            self.y[worst],
-            self.centres[worst],
-            self._table.take(self.which).take(worst),
-        )
+        y = self.y[worst]
+        centres = self.centres[worst]
+        rows = self._table.take(self.which).take(worst)
         inverse = answers.inverse_for(self.fit, back_transform, rows)
         if inverse is not None:
-            y, centre = rows[inverse.column].values, inverse.point(centre)
-        columns = {"response": y, "fit": centre, "plausibility": self.plausibility[worst]}
+            y = rows[inverse.column].values
+            centres = inverse.point(centres)
+        columns = {"response": y, "fit": centres, "plausibility": self.plausibility[worst]}
         return pd.DataFrame(columns, self.index[worst])
 
     def high_leverage(self) -> pd.DataFrame:
+        """`Diagnostics.high_leverage`: the highest among all training rows, scored or not."""
         leverages = self.fit.fitted.leverages
+        mean = leverages.mean()
         highest = _smallest(-leverages)
-        limit = min(_TIMES_THE_MEAN * leverages.mean(), max(_HIGH_LEVERAGE, leverages.mean()))
+        limit = min(_TIMES_THE_MEAN * mean, max(_HIGH_LEVERAGE, mean))
         high = highest[leverages[highest] > limit]
-        columns = {
-            "leverage": leverages[high],
-            "times the mean": leverages[high] / (leverages.mean() or 1),
-        }
+        columns = {"leverage": leverages[high], "times the mean": leverages[high] / (mean or 1)}
         return pd.DataFrame(columns, self.design.index[high])
 
 
 def _filled(columns: Floats) -> Floats:
-    """A missing value becomes 0, with a column that marks it, so that it may have any level."""
+    """The columns with 0 for a missing value, and indicators that let it have any level."""
     missing = np.isnan(columns)
     if not missing.any():
         return columns
@@ -135,6 +146,7 @@ def _filled(columns: Floats) -> Floats:
 
 
 def _smallest(values: Floats) -> Ints:
+    """The positions of the few smallest values, in order, without a full sort."""
     place = min(_LISTED, len(values)) - 1
     near = np.flatnonzero(values <= np.partition(values, place)[place])
     return near[np.argsort(values[near], kind="stable")[:_LISTED]]

@@ -1,24 +1,19 @@
 """How a set of regions fared against the responses: coverage, efficiency and score."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats, Ints, Mask, Shape, positions_by_code
+from .._arrays import Floats, Ints, Mask, Selector, Shape, positions_by_code
 from .cells import Cells
-from .proportions import effective_rows, estimate, share
-
-COLUMNS = [
-    *("rows", "coverage", "coverage_low", "coverage_high", "below", "above"),
-    *("efficiency", "interval_score", "infinite", "empty"),
-]
+from .proportions import effective_size, estimate, weighted_mean
 
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Responses beside their regions. An empty region has NaN ends.
+    """Responses beside their regions; every array is `(n,)`. An empty region has NaN ends.
 
     `masses` weight the rows in coverage, efficiency and score; counts stay plain counts.
     `clusters` codes the rows that may depend on each other, and only widens the interval.
@@ -38,16 +33,20 @@ class Outcomes:
 
     @property
     def coverage(self) -> float:
-        return share(self.covered, self.masses)
+        return weighted_mean(self.covered, self.masses)
 
     @property
-    def effective_rows(self) -> float:
-        return effective_rows(self.covered, self.masses, self.clusters)
+    def effective_size(self) -> float:
+        return effective_size(self.covered, self.masses, self.clusters)
 
     @property
     def sizes(self) -> Floats:
         """The width, or the bound of a one-sided region."""
-        return {"upper": self.upper, "lower": self.lower}.get(self.shape, self.upper - self.lower)
+        if self.shape == "upper":
+            return self.upper
+        if self.shape == "lower":
+            return self.lower
+        return self.upper - self.lower
 
     @property
     def efficiency(self) -> float:
@@ -62,29 +61,45 @@ class Outcomes:
             return margin + missed / self.alpha
         return self.upper - self.lower + 2 * missed / self.alpha
 
-    def take(self, which: Any) -> "Outcomes":
-        parts = (self.y[which], self.lower[which], self.upper[which])
-        masses, clusters = (None if v is None else v[which] for v in (self.masses, self.clusters))
-        return Outcomes(*parts, self.shape, self.alpha, masses, clusters)
+    def take(self, which: Selector) -> "Outcomes":
+        return replace(
+            self,
+            y=self.y[which],
+            lower=self.lower[which],
+            upper=self.upper[which],
+            masses=None if self.masses is None else self.masses[which],
+            clusters=None if self.clusters is None else self.clusters[which],
+        )
 
     def record(self) -> dict[str, Any]:
-        values = [
-            *(len(self.y), *estimate(self.covered, self.masses, self.clusters)),
-            *(int((self.y < self.lower).sum()), int((self.y > self.upper).sum())),
-            *(self.efficiency, _finite_mean(self.interval_scores, self.masses)),
-            *(int(np.isinf(self.sizes).sum()), int(np.isnan(self.sizes).sum())),
-        ]
-        return dict(zip(COLUMNS, values, strict=True))
+        """One row of a table of coverage."""
+        coverage, low, high = estimate(self.covered, self.masses, self.clusters)
+        return {
+            "rows": len(self.y),
+            "coverage": coverage,
+            "coverage_low": low,
+            "coverage_high": high,
+            "below": int((self.y < self.lower).sum()),
+            "above": int((self.y > self.upper).sum()),
+            "efficiency": self.efficiency,
+            "interval_score": _finite_mean(self.interval_scores, self.masses),
+            "infinite": int(np.isinf(self.sizes).sum()),
+            "empty": int(np.isnan(self.sizes).sum()),
+        }
 
     def by(self, cut: Cells) -> pd.DataFrame:
+        """A table of coverage, with a row for each cell that has rows."""
         members = positions_by_code(cut.codes)
-        index = pd.Index([cut.labels[c] if c >= 0 else "missing" for c in members], name=cut.name)
-        return pd.DataFrame([self.take(rows).record() for rows in members.values()], index, COLUMNS)
+        labels = [cut.labels[code] if code >= 0 else "missing" for code in members]
+        records = [self.take(positions).record() for positions in members.values()]
+        return pd.DataFrame(records, pd.Index(labels, name=cut.name))
 
 
 def _finite_mean(values: Floats, masses: Floats | None) -> float:
-    """Over the finite values; infinite when none is finite, and NaN when all are."""
-    counts = ~np.isnan(values) if masses is None else ~np.isnan(values) & (masses > 0)
-    finite = counts & np.isfinite(values)
-    chosen = finite if finite.any() else counts
-    return share(values[chosen], None if masses is None else masses[chosen])
+    """The mean of the finite values; infinite if none is finite, and NaN if all are NaN."""
+    known = ~np.isnan(values)
+    if masses is not None:
+        known &= masses > 0
+    finite = known & np.isfinite(values)
+    chosen = finite if finite.any() else known
+    return weighted_mean(values[chosen], None if masses is None else masses[chosen])

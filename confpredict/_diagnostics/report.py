@@ -20,7 +20,7 @@ from .results import Diagnostics
 from .shortfalls import shortfalls
 
 _RATE = f"Clean data gets any finding at most {percent(FALSE_ALARM_RATE)} of the time."
-_MOST_PRINTED = 30
+_MOST_PRINTED = 30  # rows of one table
 
 
 def diagnose(fit: Fit, test: Any, by: Any, back_transform: bool = False) -> Diagnostics:
@@ -30,28 +30,32 @@ def diagnose(fit: Fit, test: Any, by: Any, back_transform: bool = False) -> Diag
 
 
 def _of_scores(fit: Fit, by: Any, back_transform: bool) -> Diagnostics:
+    """The report on the training scores alone."""
     sample = InSample(fit)
-    strange, levered = sample.least_plausible(back_transform), sample.high_leverage()
-    checks, cures = Checks(sample, sample.groups(by)), Cures(fit)
-    table, found = checks.table(), findings(checks, cures)
-    sections = [
-        Section(
-            "Least plausible rows",
-            _with_rows(strange),
-            {"plausibility": decimals_for(1 / len(sample.y), 2)},
-        ),
-        *(
-            [Section("Rows of high leverage", _with_rows(levered), {"times the mean": 1})]
-            * bool(len(levered))
-        ),
-    ]
-    if checks.run:
-        sections.insert(0, _checks_section(table))
-    quiet = "No check failed." if checks.run else "There are too few distinct scores to check."
+    least_plausible = sample.least_plausible(back_transform)
+    high_leverage = sample.high_leverage()
+    checks = Checks(sample, sample.groups(by))
+    table = checks.table()
+    found = findings(checks, Cures(fit))
+
+    sections = [_checks_section(table)] if checks.run else []
+    decimals = {"plausibility": decimals_for(1 / len(sample.y), 2)}
+    sections.append(_rows_section("Least plausible rows", least_plausible, decimals))
+    if len(high_leverage):
+        decimals = {"times the mean": 1}
+        sections.append(_rows_section("Rows of high leverage", high_leverage, decimals))
+    if found:
+        lines = [str(each) for each in found]
+    elif checks.run:
+        lines = ["No check failed."]
+    else:
+        lines = ["There are too few distinct scores to check."]
     facts = {**heading(fit), "Scores": f"{len(sample.y):,}; pass test rows to measure coverage"}
-    report = _report("Conformal diagnostics", facts, sections, [*map(str, found)] or [quiet], found)
+
+    report = _report("Conformal diagnostics", facts, sections, lines, found)
     report.checks = table
-    report.least_plausible, report.high_leverage = strange, levered
+    report.least_plausible = least_plausible
+    report.high_leverage = high_leverage
     return report
 
 
@@ -70,55 +74,67 @@ def _report(
 
 def _checks_section(table: pd.DataFrame) -> Section:
     shown = table.nsmallest(_MOST_PRINTED, "p_value").sort_index()
-    frame = shown[["check", "against", "correlation"]].assign(
-        **{
-            "adjusted p": [f"{p:.3f}" if p >= 0.001 else "<0.001" for p in shown["p_adjusted"]],
-            "": ["flagged" * flag for flag in shown["flagged"]],
-        }
-    )
-    more = f" {len(table) - len(shown):,} weaker checks are in .checks." * (len(table) > len(shown))
-    return Section("Do the scores have structure?", frame, {"correlation": 2}, _RATE + more, 2)
+    frame = shown[["check", "against", "correlation"]].copy()
+    frame["adjusted p"] = [f"{p:.3f}" if p >= 0.001 else "<0.001" for p in shown["p_adjusted"]]
+    frame[""] = ["flagged" if flagged else "" for flagged in shown["flagged"]]
+    caption = _RATE
+    if len(table) > len(shown):
+        caption += f" {len(table) - len(shown):,} weaker checks are in .checks."
+    return Section("Do the scores have structure?", frame, {"correlation": 2}, caption, labels=2)
 
 
-def _with_rows(table: pd.DataFrame) -> pd.DataFrame:
-    rows = pd.DataFrame({"row": [label(row) for row in table.index]})
-    return pd.concat([rows, table.reset_index(drop=True)], axis=1)
+def _rows_section(title: str, table: pd.DataFrame, decimals: dict[str, int]) -> Section:
+    """A table of training rows, with their labels as its first column."""
+    labels = pd.DataFrame({"row": [label(row) for row in table.index]})
+    return Section(title, pd.concat([labels, table.reset_index(drop=True)], axis=1), decimals)
 
 
 def _of_test_rows(fit: Fit, test: Any, by: Any, back_transform: bool) -> Diagnostics:
+    """The report on coverage: over all test rows, and by group, fitted value and predictor."""
     held_out = HeldOut(fit, test, back_transform)
-    outcomes, groups = held_out.outcomes, held_out.groups(by)
-    of_fit, predictors = cells.of_fit(held_out.centres), list(held_out.predictors())
+    outcomes = held_out.outcomes
+    groups = held_out.groups(by)
+    fit_bins = cells.of_fit(held_out.centres)
+    predictors = [held_out.predictor(name) for name in fit.spec.predictor_columns]
     by_group = None if groups is None else outcomes.by(groups)
-    by_fit, by_predictor = outcomes.by(of_fit), {cut.name: outcomes.by(cut) for cut in predictors}
+    by_fit = outcomes.by(fit_bins)
+    by_predictor = {cut.name: outcomes.by(cut) for cut in predictors}
+
     shown: list[tuple[cells.Cells, Any]] = [] if groups is None else [(groups, by_group)]
     if len(predictors) != 1:  # with one predictor, its table says the same
-        shown.append((of_fit, by_fit))
-    shown += [
-        (cut, by_predictor[cut.name])
-        for cut in predictors
-        if groups is None or cut.name != groups.name
-    ]
+        shown.append((fit_bins, by_fit))
+    for cut in predictors:
+        if groups is None or cut.name != groups.name:
+            shown.append((cut, by_predictor[cut.name]))
     found = shortfalls(held_out, [cut for cut, _ in shown])
-    remarks = held_out.messages + (
-        [*map(str, found)] or ["No shortfall in coverage is beyond chance."]
-    )
-    if held_out.repeats_training():
-        remarks.insert(
-            0, "These test rows are the training rows, so their coverage is no evidence."
-        )
+    lines = _test_lines(held_out, found)
     record = outcomes.record()
     sections = [_coverage_section(table, outcomes.shape) for _, table in shown if len(table) > 1]
     facts = {**heading(fit), **_test_facts(held_out, record)}
-    report = _report("Conformal diagnostics on test rows", facts, sections, remarks, found)
+
+    report = _report("Conformal diagnostics on test rows", facts, sections, lines, found)
     report.overall = pd.DataFrame([record], ["all"])
-    report.coverage, report.efficiency = record["coverage"], record["efficiency"]
-    report.coverage_interval = record["coverage_low"], record["coverage_high"]
+    report.coverage = record["coverage"]
+    report.efficiency = record["efficiency"]
+    report.coverage_interval = (record["coverage_low"], record["coverage_high"])
     report.interval_score = record["interval_score"]
-    report.by_group, report.by_fit = by_group, by_fit
+    report.by_group = by_group
+    report.by_fit = by_fit
     if by_predictor:
         report.by_predictor = pd.concat(by_predictor, names=["predictor", "cell"])
     return report
+
+
+def _test_lines(held_out: HeldOut, found: list[Finding]) -> list[str]:
+    """What is printed under the tables: cautions about the test rows, then the findings."""
+    lines = []
+    if held_out.repeats_training():
+        lines.append("These test rows are the training rows, so their coverage is no evidence.")
+    lines += held_out.messages
+    lines += [str(each) for each in found]
+    if not found:
+        lines.append("No shortfall in coverage is beyond chance.")
+    return lines
 
 
 def efficiency_name(shape: str) -> str:
@@ -126,16 +142,21 @@ def efficiency_name(shape: str) -> str:
 
 
 def coverage_limits(table: pd.DataFrame) -> list[str]:
+    """Each row's 95% interval for the coverage, as text."""
     limits = zip(table["coverage_low"], table["coverage_high"], strict=True)
     return [f"{low:.2f} to {high:.2f}" for low, high in limits]
 
 
 def _test_facts(held_out: HeldOut, record: dict[str, Any]) -> dict[str, str]:
+    """The lines at the head of the report."""
+
     def plain(value: float) -> str:
         return number(value, decimals_for(abs(value)))
 
-    fit, outcomes = held_out.fit, held_out.outcomes
-    odd = record["infinite"] + record["empty"]
+    efficiency = f"{efficiency_name(held_out.outcomes.shape)} {plain(record['efficiency'])}"
+    n_finite = record["rows"] - record["infinite"] - record["empty"]
+    if n_finite < record["rows"]:
+        efficiency += f", over {counted(n_finite, 'finite region')}"
     return {
         "Test rows": (
             f"{record['rows']:,} used, {len(held_out.table) - record['rows']:,} with missing values"
@@ -143,35 +164,37 @@ def _test_facts(held_out: HeldOut, record: dict[str, Any]) -> dict[str, str]:
         **_how_counted(held_out),
         "Coverage": (
             f"{record['coverage']:.1%} (95% interval {record['coverage_low']:.1%} to "
-            f"{record['coverage_high']:.1%}); nominal {percent(1 - fit.level.alpha)}"
+            f"{record['coverage_high']:.1%}); nominal {percent(1 - held_out.fit.level.alpha)}"
         ),
         "Misses": f"{record['below']:,} below, {record['above']:,} above",
         "Regions": f"{record['infinite']:,} infinite, {record['empty']:,} empty",
-        "Efficiency": f"{efficiency_name(outcomes.shape)} {plain(record['efficiency'])}"
-        + f", over {counted(record['rows'] - odd, 'finite region')}" * bool(odd),
+        "Efficiency": efficiency,
         "Interval score": f"{plain(record['interval_score'])} (lower is better)",
     }
 
 
 def _how_counted(held_out: HeldOut) -> dict[str, str]:
-    spec, outcomes, facts = held_out.fit.spec, held_out.outcomes, {}
+    """The lines on weighting and on the scale, where they apply."""
+    outcomes = held_out.outcomes
+    facts = {}
     if outcomes.masses is not None:
         how = "by sampling weight"
         if outcomes.clusters is not None:
             how = f"{counted(outcomes.clusters.max() + 1, 'cluster')}, each counted alike"
-        facts["Weighting"] = f"{how}; worth {outcomes.effective_rows:,.0f} independent rows"
-    if held_out.scale != spec.response.name:
+        facts["Weighting"] = f"{how}; worth {outcomes.effective_size:,.0f} independent rows"
+    if held_out.scale != held_out.fit.spec.response.name:
         facts["Scale"] = f"{held_out.scale}, transformed back"
     return facts
 
 
 def _coverage_section(table: pd.DataFrame, shape: str) -> Section:
     shown = table
+    caption = ""
     if len(table) > _MOST_PRINTED:
         shown = table.sort_values("coverage_high", kind="stable")[:_MOST_PRINTED]
+        caption = f"The {_MOST_PRINTED} weakest of {len(table):,} cells."
     frame = shown[["rows", "coverage", "below", "above"]].reset_index(drop=True)
     frame.insert(2, "95% interval", coverage_limits(shown))
     frame[efficiency_name(shape)] = shown["efficiency"].to_numpy()
     frame.insert(0, "", list(shown.index))
-    caption = f"The {_MOST_PRINTED} weakest of {len(table):,} cells." * (len(table) > len(shown))
     return Section(f"Coverage by {table.index.name}", frame, {"coverage": 3}, caption)

@@ -52,7 +52,7 @@ class Diagnostics(Summary):
     checks: pd.DataFrame | None = None
     least_plausible: pd.DataFrame | None = None
     high_leverage: pd.DataFrame | None = None
-    _calls: tuple[str, ...] = ()
+    _calls: tuple[str, ...] = ()  # the cures that the findings name
 
     def as_text(self) -> str:
         """Plain text, at most 80 columns wide. A cure stays on one line, to be copied."""

@@ -25,48 +25,62 @@ import numpy as np
 
 from .._arrays import Floats, Ints, Rows
 from .._numerics.linear import LinearFit
-from .evidence import Evidence, neighbours, robust_scale, shared_within, two_sided
+from .evidence import Evidence, intraclass_correlation, serial_correlation, two_sided_p
 
 # The refit need only remove the gross part of least squares' error; H removes the rest.
-_REFITS, _SETTLED = 12, 1e-3
+_MOST_REFITS = 12
+_SETTLED = 1e-3
 # About 1 / E[psi'] for normal scores, which makes each refit close to a Newton step.
 _STEP = 1.3
 # A contrast with less than this share of its squared length left is in the model already.
 _ABSORBED = 1e-6
 # Values of order 1 that vary less than this are ties, whose rounding must not look like structure.
 _LEAST_VARIANCE = 0.01
+# In robust standard deviations: where a score starts to level off, near Huber's usual 1.345.
+_BOUND = 1.5
+# A normal's standard deviation, over the median and over the 0.9 quantile of its absolute value.
+_PER_MEDIAN = 1.48
+_PER_NINTH_DECILE = 0.6
+# A robust scale below this share of the mean distance comes of ties, and is not used.
+_TIED = 1e-3
+_SCALE_SAMPLE = 50_000  # rows; more would not move a scale by 1%
 
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    scores: Floats
-    columns: Floats  # what the scores were fitted on
-    strata: Ints | None = None  # groups that may differ freely
-    clusters: Ints | None = None  # codes from 0 of rows that may depend on each other
+    """Signed scores with the columns that they were fitted on, and the tests of them."""
+
+    scores: Floats  # (n,)
+    columns: Floats  # (n, n_columns)
+    strata: Ints | None = None  # (n,): groups that may differ freely
+    clusters: Ints | None = None  # (n,): codes from 0 of rows that may depend on each other
     scale_error: float = 0.0  # see `FittedMethod.scale_error`
-    skewness: Floats | None = None  # each row's tilt, for scores that are not to be bounded
+    skewness: Floats | None = None  # (n,): the tilt, for scores that are not to be bounded
 
     @cached_property
     def _basis(self) -> Floats:
-        """Orthonormal columns Q, with H = Q Q'."""
+        """Orthonormal columns Q, `(n, rank)`, with H = Q Q'."""
         constant = bool((self.columns[:, 0] == 1).all())
         rows = Rows(self.columns, constant, np.zeros(len(self.scores)))
         return LinearFit(rows, rows.offset).whitened(rows)
 
     @property
-    def freedom(self) -> int:
+    def residual_df(self) -> int:
+        """The residual degrees of freedom, f."""
         return len(self.scores) - self._basis.shape[1]
 
     def _explained(self, values: Floats) -> Floats:
+        """H times the values."""
         return self._basis @ (values @ self._basis)
 
     @cached_property
     def _refitted(self) -> Floats:
+        """The residuals of the M-estimate. Scores that are not to be bounded stay as they are."""
         if self.skewness is not None:
             return self.scores
         scores = self.scores - np.median(self.scores)
-        for _ in range(_REFITS):
-            scale = robust_scale(scores)
+        for _ in range(_MOST_REFITS):
+            scale = _robust_scale(scores)
             pull = self._explained(np.tanh(scores / scale))
             scores = scores - _STEP * scale * pull
             if np.abs(pull).max() < _SETTLED:
@@ -75,7 +89,7 @@ class Structure:
 
     def _standardised(self, scores: Floats) -> Floats:
         if self.skewness is None:
-            return np.tanh(scores / robust_scale(scores))
+            return np.tanh(scores / _robust_scale(scores))
         return scores / (np.sqrt(np.mean(scores**2)) or 1.0)
 
     @cached_property
@@ -83,9 +97,10 @@ class Structure:
         return self._standardised(self._refitted)
 
     @cached_property
-    def _raw(self) -> Floats:
+    def _raw_location(self) -> Floats:
+        """The location values u without the refit or the projection."""
         centre = np.median(self.scores) if self.skewness is None else 0.0
-        return self._within(self._standardised(self.scores - centre))
+        return self._centred(self._standardised(self.scores - centre))
 
     @cached_property
     def _location(self) -> Floats:
@@ -93,44 +108,46 @@ class Structure:
 
     @cached_property
     def _spread(self) -> Floats:
-        b, tilt = self._b, self.skewness
+        b = self._b
+        tilt = self.skewness
         if tilt is None:
-            slope = 1 - b**2
+            slope = 1 - b**2  # psi'
             tilt = 2 * np.mean(b * slope) / np.mean(slope)
-        return self._within(b**2 - tilt * b)
+        return self._centred(b**2 - tilt * b)
 
-    def _within(self, values: Floats) -> Floats:
+    def _centred(self, values: Floats) -> Floats:
+        """The values less the mean of their stratum."""
         if self.strata is None:
             return values - values.mean()
         sizes = np.maximum(1, np.bincount(self.strata))
         return values - (np.bincount(self.strata, values) / sizes)[self.strata]
 
-    # The tests. None says that there is nothing to test.
+    # The tests. A contrast is (n,). None says that there is nothing to test.
 
-    def level(self, contrast: Floats) -> Evidence | None:
+    def raw_location_test(self, contrast: Floats) -> Evidence | None:
         """Whether the scores as they stand, with no refit, follow a contrast."""
-        return self._test(self._raw, self._within(contrast), contrast)
+        return self._test(self._raw_location, self._centred(contrast), contrast)
 
-    def shift(self, contrast: Floats) -> Evidence | None:
+    def location_test(self, contrast: Floats) -> Evidence | None:
         """Whether the centre follows a contrast in a way that the columns cannot."""
         return self._test(self._location, contrast - self._explained(contrast), contrast)
 
-    def scale(self, contrast: Floats) -> Evidence | None:
+    def spread_test(self, contrast: Floats) -> Evidence | None:
         """Whether the spread follows a contrast."""
-        return self._test(self._spread, self._within(contrast), contrast, 1 + self.scale_error)
+        return self._test(self._spread, self._centred(contrast), contrast, 1 + self.scale_error)
 
-    def serial(self) -> Evidence | None:
+    def serial_test(self) -> Evidence | None:
         """Whether neighbours are alike: rows, or else whole clusters."""
         if self.clusters is None:
-            return neighbours(self._location, self._basis, _LEAST_VARIANCE)
+            return serial_correlation(self._location, self._basis, _LEAST_VARIANCE)
         sizes = np.bincount(self.clusters)
         means = np.bincount(self.clusters, self._location) / sizes
         constant = np.full((len(sizes), 1), len(sizes) ** -0.5)
-        return neighbours(means - means.mean(), constant, _LEAST_VARIANCE / sizes.max())
+        return serial_correlation(means - means.mean(), constant, _LEAST_VARIANCE / sizes.max())
 
-    def shared(self, groups: Ints) -> Evidence | None:
+    def cluster_test(self, groups: Ints) -> Evidence | None:
         """Whether the rows of a group share an effect. A negative code is in no group."""
-        return shared_within(self._location, self._basis, groups, _LEAST_VARIANCE)
+        return intraclass_correlation(self._location, self._basis, groups, _LEAST_VARIANCE)
 
     @property
     def order(self) -> Floats:
@@ -139,14 +156,24 @@ class Structure:
             return np.linspace(-1, 1, len(self.scores))
         return np.linspace(-1, 1, self.clusters.max() + 1)[self.clusters]
 
-    def _test(self, u: Floats, c: Floats, whole: Floats, inflation: float = 1.0) -> Evidence | None:
-        length, n = float(c @ c), len(u)
-        if length <= _ABSORBED * (whole @ whole):
+    def _test(
+        self, u: Floats, c: Floats, contrast: Floats, inflation: float = 1.0
+    ) -> Evidence | None:
+        """The z test of u against c, the part of `contrast` that the model does not hold.
+
+        `inflation` multiplies the noise.
+        """
+        squared_length = float(c @ c)
+        if squared_length <= _ABSORBED * (contrast @ contrast):
             return None
+        n = len(u)
+        f = self.residual_df
         products = u * c
-        variance, total = max(float(u @ u) / self.freedom, _LEAST_VARIANCE), float(products.sum())
-        sandwich = (float(products @ products) - total**2 / n) * n / self.freedom
-        noise, degrees = max(variance * length, sandwich), np.inf
+        total = float(products.sum())
+        variance = max(float(u @ u) / f, _LEAST_VARIANCE)
+        sandwich = (float(products @ products) - total**2 / n) * n / f
+        noise = max(variance * squared_length, sandwich)
+        degrees = np.inf
         if self.clusters is not None:
             between, degrees = self._between_clusters(u, c)
             noise = max(noise, between)
@@ -154,7 +181,8 @@ class Structure:
         z = total / np.sqrt(noise)
         third_moment = np.mean(u * u * u) * np.sum(c * c * c)
         z /= np.sqrt(1 + max(0.0, z * third_moment / noise**1.5) / 3)  # as in Bernstein's bound
-        return Evidence(total / np.sqrt(variance * self.freedom * length), two_sided(z, degrees))
+        correlation = total / np.sqrt(variance * f * squared_length)
+        return Evidence(correlation, two_sided_p(z, degrees))
 
     def _between_clusters(self, u: Floats, c: Floats) -> tuple[float, float]:
         """The noise when clusters are the independent units, and its degrees of freedom.
@@ -164,7 +192,9 @@ class Structure:
         """
         assert self.clusters is not None
         sizes = np.bincount(self.clusters)
-        totals, u_sums, c_sums = (np.bincount(self.clusters, v) for v in (u * c, u, c))
+        totals = np.bincount(self.clusters, u * c)
+        u_sums = np.bincount(self.clusters, u)
+        c_sums = np.bincount(self.clusters, c)
         degrees = max(1.0, len(sizes) - self._cluster_leverage)
         sandwich = np.sum((totals - totals.mean()) ** 2) * len(sizes) / degrees
         pooled = np.sum((u_sums / sizes) ** 2) / degrees * (c_sums @ c_sums)
@@ -188,7 +218,19 @@ class Structure:
         return np.abs(self._refitted)
 
     def divided_by(self, scale: Floats) -> "Structure":
+        """The refitted scores and their columns, with each row divided by its scale."""
         columns = self.columns / scale[:, None]
         if self.skewness is None:
             columns = np.column_stack([np.ones(len(scale)), columns])
         return replace(self, scores=self._refitted / scale, columns=columns)
+
+
+def _robust_scale(scores: Floats) -> float:
+    """What scores are divided by before they are bounded. Ties cannot make it zero."""
+    stride = (len(scores) // _SCALE_SAMPLE) | 1  # odd, lest a periodic row order bias the sample
+    sample = scores[::stride]
+    sizes = np.abs(sample - np.median(sample))
+    robust = max(_PER_MEDIAN * np.median(sizes), _PER_NINTH_DECILE * np.quantile(sizes, 0.9))
+    if robust > _TIED * sizes.mean():
+        return _BOUND * float(robust)
+    return _BOUND * float(sizes.mean() or 1.0)
