@@ -1,12 +1,14 @@
 """The summary's table of intervals at a few typical rows."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._arrays import Floats, Ints, positions_by_code
 from .._design.design import Design
+from .._design.new_rows import NewRows
 from .._design.specification import columns_of
 from .._errors import listing
 from .._fit import answers
@@ -18,73 +20,98 @@ from .cells import decimals_for
 from .render import Section
 
 _MOST_ROWS = 6
-_SHARES = (0.1, 0.5, 0.9)
+_QUANTILES = (0.1, 0.5, 0.9)
+
+
+class _Examples(NamedTuple):
+    """Made-up rows at which to show intervals."""
+
+    table: Table
+    shown: list[str]  # the columns that vary, and so are printed
+    held: dict[str, Column] | None  # what all rows share; None when each is typical of a group
+    stand_ins: Ints  # the training rows to use if the fit cannot answer the made-up ones
 
 
 def example_intervals(fit: Fit, back_transform: bool) -> Section:
     design = fit.design
-    table, shown, held, stand_ins = _example_rows(design, back_transform)
+    examples = _examples(design, back_transform)
+    table = examples.table
     new = typical.answerable(fit, table)
     if new is None:
-        table = typical.training_rows(design, stand_ins)
+        table = typical.training_rows(design, examples.stand_ins)
         new = design.encoder.encode(table)
         caption = f"The other predictors are those of training rows {listing(table.index, 6)}."
-    elif held is None:
-        caption = "Other predictors are typical of each group." * (len(table.names) > len(shown))
     else:
-        caption = typical.held_at(typical.with_trials(fit, held, new))
+        caption = _caption(fit, examples, new)
+
     inverse = answers.inverse_for(fit, back_transform, new.answered)
-    ends = answers.intervals(fit, new, fit.shape, fit.level, inverse)[0]
-    ends = ends.reset_index(drop=True)
-    response = fit.spec.response.name if inverse is None else inverse.column
-    values = pd.DataFrame({name: typical.shown_values(table[name]) for name in shown})
-    decimals = dict.fromkeys(set(ends) - set(shown), _decimals(ends.to_numpy()))
+    intervals, _ = answers.intervals(fit, new, fit.shape, fit.level, inverse)
+    intervals = intervals.reset_index(drop=True)
+    shown = examples.shown
+    predictors = pd.DataFrame({name: typical.shown_values(table[name]) for name in shown})
+    frame = pd.concat([predictors, intervals], axis=1)
+
+    decimals = dict.fromkeys(set(intervals) - set(shown), _decimals(intervals.to_numpy()))
     if fit.support is not None and fit.support.whole and inverse is None:
-        decimals.update(dict.fromkeys(decimals.keys() - {"fit"}, 0))
-    return Section(
-        f"Intervals for {response}" + " at typical values" * bool(shown),
-        pd.concat([values, ends], axis=1),
-        decimals,
-        caption,
-        labels=sum(map(design.is_factor, shown)),
-    )
+        for end in decimals.keys() - {"fit"}:
+            decimals[end] = 0
+
+    response = fit.spec.response.name if inverse is None else inverse.column
+    title = f"Intervals for {response}"
+    if shown:
+        title += " at typical values"
+    return Section(title, frame, decimals, caption, labels=sum(map(design.is_factor, shown)))
 
 
-def _decimals(ends: Floats) -> int:
-    """Enough to tell the ends from the fit, however far from zero they lie."""
-    gaps, sizes = (np.abs(v[np.isfinite(v)]) for v in (ends[:, 1:] - ends[:, :1], ends))
-    largest = sizes.max(initial=0)
-    gaps = gaps[gaps > 1e-11 * largest]
+def _caption(fit: Fit, examples: _Examples, new: NewRows) -> str:
+    """The values of the predictors that the table does not show."""
+    if examples.held is not None:
+        return typical.held_at(typical.with_trials(fit, examples.held, new))
+    if len(examples.table.names) > len(examples.shown):
+        return "Other predictors are typical of each group."
+    return ""
+
+
+def _decimals(intervals: Floats) -> int:
+    """Enough decimals to tell the ends from the centre, however far from zero they lie.
+
+    `intervals` is (n_rows, 3): the centre, then the two ends.
+    """
+    largest = np.abs(intervals[np.isfinite(intervals)]).max(initial=0)
+    gaps = np.abs(intervals[:, 1:] - intervals[:, :1])
+    gaps = gaps[np.isfinite(gaps) & (gaps > 1e-11 * largest)]
     if not len(gaps):
         return decimals_for(largest)
-    # A band that widens has rows of very different sizes, and the smallest needs digits too.
+    # The widths may differ greatly between rows, and the narrowest needs digits too.
     usual = decimals_for(gaps.max())
     return int(np.clip(decimals_for(gaps.min(), digits=3), usual, usual + 2))
 
 
-def _example_rows(
-    design: Design, back_transform: bool
-) -> tuple[Table, list[str], dict[str, Column] | None, Ints]:
-    """Rows, the columns that vary, what all rows hold alike, and training rows to fall back on."""
-    by, main = columns_of(design.spec.roles.by), typical.main_predictor(design)
+def _examples(design: Design, back_transform: bool) -> _Examples:
+    """A typical row for each group, or else for a few values of the main predictor."""
+    main = typical.main_predictor(design)
     if main is None:
         row = typical.typical_row(design, back_transform=back_transform)
-        return typical.one_row(row), [], row, np.array([0])
+        return _Examples(typical.one_row(row), [], row, np.array([0]))
+
     if design.groups is not None:
         groups = list(positions_by_code(design.groups).values())[:_MOST_ROWS]
         rows = [typical.typical_row(design, members, back_transform) for members in groups]
-        stacked = {name: _stacked([row[name] for row in rows]) for name in rows[0]}
+        columns = {name: _stacked([row[name] for row in rows]) for name in rows[0]}
+        table = Table.of(columns, pd.RangeIndex(len(rows)))
+        by = columns_of(design.spec.roles.by)
         shown = list(dict.fromkeys([*by[:3], main]))
-        table = Table.of(stacked, pd.RangeIndex(len(rows)))
-        return table, shown, None, np.array([members[0] for members in groups])
+        return _Examples(table, shown, None, np.array([members[0] for members in groups]))
+
     column = design.column(main)
     if design.is_factor(main):
-        positions = np.unique(column.as_factor().values, return_index=True)[1][:_MOST_ROWS]
+        _, first_of_level = np.unique(column.as_factor().values, return_index=True)
+        positions = first_of_level[:_MOST_ROWS]
     else:
-        positions = pd.unique(np.array([typical.position_at(column, share) for share in _SHARES]))
-    table, held = typical.varied(design, main, column.values[positions], back_transform)
-    shown = [main, *(name for name in table.names if name != main and name not in held)]
-    return table, shown, held, positions
+        positions = pd.unique(np.array([typical.quantile_position(column, p) for p in _QUANTILES]))
+    table, held = typical.rows_along(design, main, column.values[positions], back_transform)
+    also_varying = [name for name in table.names if name != main and name not in held]
+    return _Examples(table, [main, *also_varying], held, positions)
 
 
 def _stacked(parts: list[Column]) -> Column:

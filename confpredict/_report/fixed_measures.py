@@ -1,16 +1,19 @@
-"""A fixed measure's bound as an inequality, and what it costs against least squares."""
+"""A fixed measure's bound as an inequality, and what it costs against least squares.
+
+A fixed measure is a nonconformity measure that estimates nothing from the data.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from .._arrays import Floats
-from .._calibration.regions import Regions
+from .._arrays import Floats, Shape
+from .._calibration.regions import Ends, Regions
 from .._fit.fit import Fit
 from .._methods.least_squares import LeastSquares
 from .cells import label
 
-_FAR_WIDER = 1.5
+_FAR_WIDER = 1.5  # times the width under least squares
 _MOST_GROUPS = 6
 _PROBE_ROWS = 200
 
@@ -19,23 +22,15 @@ def fixed_measure_notes(fit: Fit) -> Iterator[str]:
     if fit.fitted.estimated:
         return
     yield from _bounds(fit)
-    rival, cure = "method='ls', which has the same guarantee", "method='ls'"
-    if fit.level.confidence is not None or fit.request.cluster is not None:
-        rival, cure = "least squares at the same rank", "method='split'"
-    cause = fit.fitted.why_wide(cure)
-    if cause is not None and (ratio := _width_ratio(fit)) > _FAR_WIDER:
-        reach = "is" if fit.shape in ("two-sided", "equal-tailed") else "reaches past the data"
-        far = "as wide as" if reach == "is" else "as far as"
-        yield (
-            f"This interval is far wider than it need be: it {reach} {ratio:,.1f} times {far} that "
-            f"of {rival}. {cause}"
-        )
+    yield from _far_wider(fit)
 
 
 def _bounds(fit: Fit) -> Iterator[str]:
+    """The region as an inequality, for each of the first few groups."""
     if fit.spec.roles.sampling_weights is not None:
         return  # each new row has a bound of its own
-    labels, regions = fit.encoder.group_labels, fit.regions
+    labels = fit.encoder.group_labels
+    regions = fit.regions
     for group, calibration in enumerate(regions.calibration_sets[:_MOST_GROUPS]):
         needed = regions.rule.needed(calibration, None, 1, fit.level, fit.built_as)[0]
         sides = regions.sides(fit.built_as, group) if needed > 0 else []
@@ -45,20 +40,48 @@ def _bounds(fit: Fit) -> Iterator[str]:
             yield f"The bound{where}: {' and '.join(inequalities)}"
 
 
+def _far_wider(fit: Fit) -> Iterator[str]:
+    """A note if least squares would give far narrower intervals, with the likely cause."""
+    if fit.level.confidence is None and fit.request.cluster is None:
+        rival = "method='ls', which has the same guarantee"
+        cure = "method='ls'"
+    else:
+        rival = "least squares at the same rank"
+        cure = "method='split'"
+    cause = fit.fitted.why_wide(cure)
+    if cause is None:
+        return
+    ratio = _width_ratio(fit)
+    if ratio > _FAR_WIDER:
+        if fit.shape in ("two-sided", "equal-tailed"):
+            excess = f"is {ratio:,.1f} times as wide as"
+        else:
+            excess = f"reaches past the data {ratio:,.1f} times as far as"
+        yield f"This interval is far wider than it need be: it {excess} that of {rival}. {cause}"
+
+
 def _width_ratio(fit: Fit) -> float:
-    """Mean width against least squares, at some training rows. One side counts from the mean."""
-    design, method = fit.design, LeastSquares()
-    probe = np.linspace(0, len(design.y) - 1, min(len(design.y), _PROBE_ROWS)).astype(int)
+    """The fit's mean width over that of least squares, at some of the training rows."""
+    design = fit.design
+    n_rows = len(design.y)
+    probe = np.linspace(0, n_rows - 1, min(n_rows, _PROBE_ROWS)).astype(int)
     new = design.as_new_rows().take(probe)
-    fitted = method._calibrate(fit.fitted.sample)
-    rival = Regions(method, fitted, design.groups, fit.regions.rule)
-    ours, theirs = (each.ends(new, fit.shape, fit.level) for each in (fit.regions, rival))
-    centre = np.nan_to_num(theirs.fit)
-    widths: list[Floats] = [
-        (centre if fit.shape == "lower" else ends.upper)
-        - (centre if fit.shape == "upper" else ends.lower)
-        for ends in (ours, theirs)
-    ]
-    both = np.isfinite(widths).all(axis=0)
-    narrow = widths[1][both].sum()
-    return float(widths[0][both].sum() / narrow) if narrow > 0 else 1.0
+    method = LeastSquares()
+    rival = Regions(method, method._calibrate(fit.fitted.sample), design.groups, fit.regions.rule)
+
+    ends = fit.regions.ends(new, fit.shape, fit.level)
+    rival_ends = rival.ends(new, fit.shape, fit.level)
+    centres = np.nan_to_num(rival_ends.fit)
+    widths = _widths(ends, fit.shape, centres)
+    rival_widths = _widths(rival_ends, fit.shape, centres)
+
+    finite = np.isfinite(widths) & np.isfinite(rival_widths)
+    rival_total = rival_widths[finite].sum()
+    return float(widths[finite].sum() / rival_total) if rival_total > 0 else 1.0
+
+
+def _widths(ends: Ends, shape: Shape, centres: Floats) -> Floats:
+    """The width of each interval, (n_new,). A one-sided one is measured from `centres`."""
+    upper = centres if shape == "lower" else ends.upper
+    lower = centres if shape == "upper" else ends.lower
+    return upper - lower

@@ -11,18 +11,29 @@ from .._formula.values import Learning
 from .._methods import resolve
 from .fixed_measures import fixed_measure_notes
 
+_MOST_NAMED = 8  # columns with missing values
+
 
 def notes(fit: Fit) -> list[str]:
-    found = [*cautions(fit), *_weakened(fit), *_about_rows(fit), *fit.fitted.notes()]
-    found += [*_wasted(fit), *fixed_measure_notes(fit)]
-    average = "new rows" if fit.level.confidence else "training sets and new rows"
-    return [
-        *found,
-        *filter(None, [fit.method._assumption]),
-        f"The guarantee assumes that {fit.guarantee.assumption}. It is an average over "
-        f"{average}{' of a group' * bool(fit.spec.by)}, not a promise at each value of the "
-        "predictors: see diagnostics().",
+    """The notes at the foot of a summary, in the order in which they are printed."""
+    found = [
+        *cautions(fit),
+        *_weaker_guarantee(fit),
+        *_about_data(fit),
+        *fit.fitted.notes(),
+        *_wasted_width(fit),
+        *fixed_measure_notes(fit),
     ]
+    if fit.method._assumption:
+        found.append(fit.method._assumption)
+    averaged_over = "new rows" if fit.level.confidence else "training sets and new rows"
+    if fit.spec.by:
+        averaged_over += " of a group"
+    found.append(
+        f"The guarantee assumes that {fit.guarantee.assumption}. It is an average over "
+        f"{averaged_over}, not a promise at each value of the predictors: see diagnostics()."
+    )
+    return found
 
 
 def _can_take(fit: Fit, method: str) -> bool:
@@ -36,40 +47,44 @@ def _can_take(fit: Fit, method: str) -> bool:
     return True
 
 
-def _weakened(fit: Fit) -> Iterator[str]:
+def _weaker_guarantee(fit: Fit) -> Iterator[str]:
+    """Notes on why the proof does not apply in full, or proves less than the nominal level."""
     spec = fit.spec
     for variable in fit.asymmetric:
-        cure = "Give fixed numbers in place of the learned ones"
         if variable.node.calls("bs", "ns"):
             cure = "Give knots and Boundary.knots that were fixed in advance"
         elif variable.node.calls("poly"):
             cure = "Add raw=TRUE"
         elif fit.encoder.variables.learning(variable) <= Learning.BASIS:
             cure = "Centre and scale with numbers that were fixed in advance"
-        split = variable in (spec.response, *spec.predictors) and _can_take(fit, "split")
+        else:
+            cure = "Give fixed numbers in place of the learned ones"
+        if variable in (spec.response, *spec.predictors) and _can_take(fit, "split"):
+            cure += ", or use method='split'"
         yield (
             f"Not exact: {variable.name} learns from the training rows but not from the new row, "
-            f"so the proof does not quite apply. The effect is usually small. {cure}"
-            + ", or use method='split'" * split
-            + "."
+            f"so the proof does not quite apply. The effect is usually small. {cure}."
         )
-    yield from (f"Not exact: {reason}" for reason in fit.fitted.approximations)
+    for reason in fit.fitted.approximations:
+        yield f"Not exact: {reason}"
     if fit.fitted.folds is not None:
+        method = "ls" if _can_take(fit, "ls") else "split"
         yield (
             f"Coverage is usually near {percent(1 - fit.level.alpha)}, but this method's proof "
-            "allows for about twice the miss rate. Halve alpha, or use "
-            f"method={'ls' if _can_take(fit, 'ls') else 'split'!r}."
+            f"allows for about twice the miss rate. Halve alpha, or use method={method!r}."
         )
 
 
-def _about_rows(fit: Fit) -> Iterator[str]:
-    design, fitted = fit.design, fit.fitted
+def _about_data(fit: Fit) -> Iterator[str]:
+    """Notes on dropped rows, the meaning of weights, and aliased columns."""
+    design = fit.design
     if design.dropped:
-        gaps = list(design.missing_counts.items())
-        named = ", ".join(f"{name} in {count:,}" for name, count in gaps[:8])
+        missing = [f"{name} in {count:,}" for name, count in design.missing_counts.items()]
+        if len(missing) > _MOST_NAMED:
+            missing = [*missing[:_MOST_NAMED], "and more"]
         yield (
             f"{counted(design.dropped, 'row')} dropped for missing values "
-            f"({named}{', and more' * (len(gaps) > 8)}). The guarantee is for complete rows."
+            f"({', '.join(missing)}). The guarantee is for complete rows."
         )
     roles = fit.spec.roles
     if roles.weights is not None and roles.sampling_weights is None:
@@ -78,7 +93,7 @@ def _about_rows(fit: Fit) -> Iterator[str]:
             "the variance. If they are survey weights, the guarantee for the population needs "
             "sampling_weights= instead."
         )
-    params = fitted.params()
+    params = fit.fitted.params()
     aliased = list(params.index[params.isna()])
     if aliased:
         yield (
@@ -87,10 +102,11 @@ def _about_rows(fit: Fit) -> Iterator[str]:
         )
 
 
-def _wasted(fit: Fit) -> Iterator[str]:
+def _wasted_width(fit: Fit) -> Iterator[str]:
+    """Notes on why the intervals are wider than the level needs, or of another shape."""
     level = fit.level
-    missed = 1 - fit.guarantee.value
-    if level.confidence is None and 0 < missed < level.alpha * 3 / 4:
+    miss_rate = 1 - fit.guarantee.value
+    if level.confidence is None and 0 < miss_rate < level.alpha * 3 / 4:
         yield (
             f"With so few scores coverage moves in coarse steps, and {percent(1 - level.alpha)} "
             f"is rounded up to {float(fit.guarantee.value):.1%}. More rows would narrow the "
@@ -99,7 +115,7 @@ def _wasted(fit: Fit) -> Iterator[str]:
     if fit.design.fitting is not None and len(fit.design.y) < 100:
         if _can_take(fit, "ls"):
             yield "Splitting so few rows costs width. method='ls' uses every row for both jobs."
-        elif fit.level.confidence is None:
+        elif level.confidence is None:
             yield "Splitting so few rows costs width. The default method uses every row."
     if fit.built_as != fit.shape:
         yield f"This method's {fit.shape} interval is the {fit.built_as} one."

@@ -6,7 +6,7 @@ import io
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from typing import Any
 
 import pandas as pd
@@ -14,7 +14,8 @@ import pandas as pd
 from .cells import for_csv, for_latex, formatted, one_line
 
 WIDTH = 80
-_GAP = 2
+_GAP = 2  # spaces between columns
+_MOST_PADDING = 4  # of a column, so that numbers stay near their labels
 _HTML_LABEL = "text-align: left; padding: 0.1em 0.6em"
 _HTML_NUMBER = "text-align: right; padding: 0.1em 0.6em; font-variant-numeric: tabular-nums"
 
@@ -30,7 +31,7 @@ class Section:
     labels: int = 1  # how many leading columns name the row
 
     def cells(self) -> list[list[str]]:
-        """The header, then the rows."""
+        """The table as text, row by row, with the header first."""
         columns = [
             [one_line(name), *formatted(self.frame.iloc[:, i].tolist(), self.decimals.get(name))]
             for i, name in enumerate(self.frame.columns)
@@ -57,7 +58,9 @@ class Summary:
         notes: Sequence[str],
         notes_title: str = "Notes",
     ) -> None:
-        self._title, self._sections, self._notes_title = title, sections, notes_title
+        self._title = title
+        self._sections = sections
+        self._notes_title = notes_title
         self._facts = [[name, one_line(fact)] for name, fact in facts.items()]
         self._notes = [one_line(note) for note in notes]
 
@@ -67,8 +70,10 @@ class Summary:
         return self._text_tables()
 
     def _text_tables(self) -> list[Any]:
-        facts = _text_table([[f"{name}:", fact] for name, fact in self._facts], 2, header=False)
-        return [facts, *(_text_table(part.cells(), part.labels) for part in self._sections)]
+        # Apart from `tables`, which Diagnostics overrides.
+        facts = [[f"{name}:", fact] for name, fact in self._facts]
+        tables = [_text_table(section.cells(), section.labels) for section in self._sections]
+        return [_text_table(facts, n_labels=2, header=False), *tables]
 
     def as_text(self) -> str:
         """Plain text, at most 80 columns wide."""
@@ -84,10 +89,11 @@ class Summary:
 
     def as_html(self) -> str:
         """An HTML fragment."""
-        parts = [_html_table(self._facts, self._title, 2, header=False)]
+        parts = [_html_table(self._facts, self._title, n_labels=2, header=False)]
         for section in self._sections:
             parts.append(_html_table(section.cells(), section.title, section.labels))
-            parts += [f"<p>{html.escape(section.caption)}</p>"] if section.caption else []
+            if section.caption:
+                parts.append(f"<p>{html.escape(section.caption)}</p>")
         if self._notes:
             items = [f"<li>{html.escape(note)}</li>" for note in self._notes]
             parts += [f"<p><b>{self._notes_title}</b></p>", "<ul>", *items, "</ul>"]
@@ -96,9 +102,10 @@ class Summary:
 
     def as_latex(self) -> str:
         """A LaTeX fragment. It needs the ``booktabs`` package."""
-        parts = [_latex_table(self._facts, self._title, 2, header=False)]
-        for part in self._sections:
-            parts.append(_latex_table(part.cells(), part.title, part.labels, part.caption))
+        parts = [_latex_table(self._facts, self._title, n_labels=2, header=False)]
+        for section in self._sections:
+            table = _latex_table(section.cells(), section.title, section.labels, section.caption)
+            parts.append(table)
         if self._notes:
             items = [rf"\item {for_latex(note)}" for note in self._notes]
             lead = rf"\noindent\textbf{{{self._notes_title}}}"
@@ -111,7 +118,8 @@ class Summary:
         for section in self._sections:
             rows += [[], [section.title], section.frame.columns]
             rows += section.frame.itertuples(index=False, name=None)
-            rows += [[section.caption]] if section.caption else []
+            if section.caption:
+                rows.append([section.caption])
         if self._notes:
             rows += [[], [self._notes_title], *([note] for note in self._notes)]
         text = io.StringIO()
@@ -129,71 +137,89 @@ def _wrapped(text: str, width: int = WIDTH, **indents: Any) -> list[str]:
     return textwrap.wrap(one_line(text), width, break_on_hyphens=False, **indents)
 
 
-def _fitted_to_width(rows: list[list[str]], header: bool) -> tuple[list[list[str]], list[int], int]:
-    """Rows with long cells wrapped over several lines; column widths; lines in the header."""
+def _fitted_to_width(rows: list[list[str]]) -> tuple[list[list[str]], list[int], int]:
+    """A table's lines on the page, its column widths, and how many lines its first row takes."""
     widths = [max(1, *map(len, column)) for column in zip(*rows, strict=True)]
     while sum(widths) + _GAP * (len(widths) - 1) > WIDTH and max(widths) > 1:
-        widths[widths.index(max(widths))] -= 1
-
-    def lines(row: list[str]) -> list[list[str]]:
-        cells = (
-            [cell] if len(cell) <= width else _wrapped(cell, width) or [""]
-            for cell, width in zip(row, widths, strict=True)
-        )
-        return [list(line) for line in zip_longest(*cells, fillvalue="")]
-
-    return [line for row in rows for line in lines(row)], widths, header * len(lines(rows[0]))
+        widest = widths.index(max(widths))
+        widths[widest] -= 1
+    wrapped = [_lines_of(row, widths) for row in rows]
+    return list(chain.from_iterable(wrapped)), widths, len(wrapped[0])
 
 
-def _simple_table(rows: list[list[str]], header_lines: int, **formats: Any) -> Any:
+def _lines_of(row: list[str], widths: list[int]) -> list[list[str]]:
+    """One row of a table as one or more lines, with its long cells wrapped."""
+    cells = []
+    for cell, width in zip(row, widths, strict=True):
+        if len(cell) <= width:
+            cells.append([cell])
+        else:
+            cells.append(_wrapped(cell, width) or [""])
+    return [list(line) for line in zip_longest(*cells, fillvalue="")]
+
+
+def _alignments(n_labels: int, n_columns: int) -> str:
+    return "l" * n_labels + "r" * (n_columns - n_labels)
+
+
+def _simple_table(lines: list[list[str]], n_header_lines: int, **formats: Any) -> Any:
+    """A statsmodels SimpleTable, with a rule below the header if there is one."""
     from statsmodels.iolib.table import SimpleTable
 
-    table = SimpleTable(rows, **formats)
-    for row in table[:header_lines][-1:]:
-        row.dec_below = "header_dec_below"
+    table = SimpleTable(lines, **formats)
+    if n_header_lines:
+        table[n_header_lines - 1].dec_below = "header_dec_below"
     return table
 
 
-def _text_table(rows: list[list[str]], labels: int, header: bool = True) -> Any:
-    lines, widths, header_lines = _fitted_to_width(rows, header)
+def _text_table(rows: list[list[str]], n_labels: int, header: bool = True) -> Any:
+    """A SimpleTable as wide as the page. The first `n_labels` columns stand to the left."""
+    lines, widths, n_first_lines = _fitted_to_width(rows)
     room = WIDTH - _GAP * (len(widths) - 1)
-    if header:  # spread narrow tables a little, but keep numbers near their labels
-        widths = [width + min((room - sum(widths)) // len(widths), 4) for width in widths]
+    if header:
+        padding = min((room - sum(widths)) // len(widths), _MOST_PADDING)
+        widths = [width + padding for width in widths]
     rule = "-" if header else "="
     layout = {
         "colwidths": widths,
         "row_post": " " * (room - sum(widths)),  # so that every rule is as wide as the page
         "colsep": " " * _GAP,
-        "data_aligns": "l" * labels + "r" * (len(widths) - labels),
+        "data_aligns": _alignments(n_labels, len(widths)),
         "table_dec_above": rule,
         "table_dec_below": rule,
     }
-    return _simple_table(lines, header_lines, txt_fmt=layout)
+    return _simple_table(lines, n_first_lines if header else 0, txt_fmt=layout)
 
 
-def _html_table(rows: list[list[str]], title: str, labels: int, header: bool = True) -> str:
-    """Numbers stand to the right, in digits of one width, so that their decimal points align."""
+def _html_table(rows: list[list[str]], title: str, n_labels: int, header: bool = True) -> str:
+    """An HTML table, whose headings are its first row or, without a header, its first column.
 
-    def line(row: list[str], heading: bool) -> str:
+    Numbers stand to the right, in digits of one width, so that their decimal points align.
+    """
+    lines = ['<table class="simpletable">', f"<caption>{html.escape(title)}</caption>"]
+    for i, row in enumerate(rows):
         cells = []
-        for place, cell in enumerate(row):
-            tag = "th" if heading or not (header or place) else "td"
-            style = _HTML_LABEL if place < labels else _HTML_NUMBER
+        for j, cell in enumerate(row):
+            is_heading = i == 0 if header else j == 0
+            tag = "th" if is_heading else "td"
+            style = _HTML_LABEL if j < n_labels else _HTML_NUMBER
             cells.append(f'<{tag} style="{style}">{html.escape(cell)}</{tag}>')
-        return f"<tr>{''.join(cells)}</tr>"
-
-    lines = [line(row, header and not place) for place, row in enumerate(rows)]
-    caption = f"<caption>{html.escape(title)}</caption>"
-    return "\n".join(['<table class="simpletable">', caption, *lines, "</table>"])
+        lines.append(f"<tr>{''.join(cells)}</tr>")
+    return "\n".join([*lines, "</table>"])
 
 
 def _latex_table(
-    rows: list[list[str]], title: str, labels: int, caption: str = "", header: bool = True
+    rows: list[list[str]], title: str, n_labels: int, caption: str = "", header: bool = True
 ) -> str:
-    lines, widths, header_lines = _fitted_to_width(rows, header)
-    layout = {"data_aligns": "l" * labels + "r" * (len(widths) - labels), "replacements": {}}
-    safe = [[for_latex(cell) for cell in line] for line in lines]
-    tabular = _simple_table(safe, header_lines, ltx_fmt=layout).as_latex_tabular(center=False)
-    below = [rf"\par\smallskip {for_latex(caption)}"] if caption else []
-    heading = rf"\textbf{{{for_latex(title)}}}\par\nopagebreak\smallskip"
-    return "\n".join([r"\begin{center}\small", heading, tabular, *below, r"\end{center}"])
+    """A centred tabular, with its title above and its caption below."""
+    lines, widths, n_first_lines = _fitted_to_width(rows)
+    escaped = [[for_latex(cell) for cell in line] for line in lines]
+    layout = {"data_aligns": _alignments(n_labels, len(widths)), "replacements": {}}
+    table = _simple_table(escaped, n_first_lines if header else 0, ltx_fmt=layout)
+    parts = [
+        rf"\textbf{{{for_latex(title)}}}\par\nopagebreak\smallskip",
+        table.as_latex_tabular(center=False),
+    ]
+    if caption:
+        parts.append(rf"\par\smallskip {for_latex(caption)}")
+    return "\n".join([r"\begin{center}\small", *parts, r"\end{center}"])

@@ -1,5 +1,7 @@
 """What the summary of a fit says."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -22,14 +24,15 @@ _MOST_GROUPS = 50
 
 
 def summarise(fit: Fit, back_transform: bool = False) -> Summary:
-    sections = [_groups(fit)] if fit.spec.by else []
+    sections = [_group_section(fit)] if fit.spec.by else []
     sections += map(_section, fit.fitted.tables())
-    with collected_warnings() as searched:
+    with collected_warnings() as warned:
         sections.append(example_intervals(fit, back_transform))
-    return Summary("Conformal prediction intervals", facts(fit), sections, notes(fit) + searched)
+    return Summary("Conformal prediction intervals", _facts(fit), sections, notes(fit) + warned)
 
 
 def _section(table: SummaryTable) -> Section:
+    """A method's own table, with its index as the first column."""
     names = pd.DataFrame({table.frame.index.name or "": table.frame.index})
     frame = pd.concat([names, table.frame.reset_index(drop=True)], axis=1)
     return Section(table.title, frame, caption=table.caption)
@@ -38,55 +41,66 @@ def _section(table: SummaryTable) -> Section:
 def heading(fit: Fit) -> dict[str, str]:
     """The facts that every report on a fit opens with."""
     weights = fit.spec.roles.weights
-    manner = f", weights {weights.name}" if weights else ""
+    method = fit.method._title
+    if weights:
+        method += f", weights {weights.name}"
     if fit.spec.roles.cluster is not None and fit.fitted.folds is not None:
-        manner += ", leaving out whole clusters"
+        method += ", leaving out whole clusters"
     return {
         "Formula": fit.spec.text,
-        "Method": fit.method._title + manner,
+        "Method": method,
         "Shape": _SHAPES[fit.built_as],
     }
 
 
-def facts(fit: Fit) -> dict[str, str]:
-    design, level = fit.design, fit.level
-    rows = f"{len(design.y):,} used, {design.dropped:,} dropped"
-    if fit.request.subset is not None:
-        rows += f", {len(fit.data) - len(design.table):,} outside the subset"
-    if design.fitting is not None:
-        rows += (
-            f"; {design.fitting.sum():,} for fitting, {(~design.fitting).sum():,} for calibration"
-        )
+def _facts(fit: Fit) -> dict[str, str]:
+    """The lines at the head of the summary, by name."""
+    level = fit.level
     found = {
         **heading(fit),
-        "Rows": rows,
+        "Rows": _row_counts(fit),
         **fit.regions.rule.facts(),
         "Nominal coverage": f"{percent(1 - level.alpha)} (alpha = {float(level.alpha):g})",
-        "Proven coverage": _proven(fit),
+        "Proven coverage": _proven_coverage(fit),
     }
     if level.confidence is not None:
-        attained = min(_attained(fit, n) for n in set(fit.regions.sizes))
+        attained = min(_attained_confidence(fit, n) for n in set(fit.regions.sizes))
         found["Confidence"] = (
-            f"{percent(level.confidence)} asked for, {_floored(attained)} attained, that coverage "
-            f"is at least {percent(1 - level.alpha)}"
+            f"{percent(level.confidence)} asked for, {_percent_down(attained)} attained, that "
+            f"coverage is at least {percent(1 - level.alpha)}"
         )
     found["Exact"] = "yes" if fit.exact else "no; see the notes"
     return found | fit.fitted.facts()
 
 
-def _floored(share: float) -> str:
-    """Rounded down, since it is a lower bound; with more digits close to 100%."""
+def _row_counts(fit: Fit) -> str:
+    design = fit.design
+    text = f"{len(design.y):,} used, {design.dropped:,} dropped"
+    if fit.request.subset is not None:
+        text += f", {len(fit.data) - len(design.table):,} outside the subset"
+    if design.fitting is not None:
+        n_fitting = design.fitting.sum()
+        n_calibration = (~design.fitting).sum()
+        text += f"; {n_fitting:,} for fitting, {n_calibration:,} for calibration"
+    return text
+
+
+def _percent_down(share: float) -> str:
+    """A lower bound as a percentage, rounded down. It has more digits close to 100%."""
     digits = 2 if share <= 0.999 or share == 1 else 4
-    return f"{np.floor(float(share) * 10 ** (digits + 2) + 1e-7) / 10**digits:.{digits}f}%"
+    # The 1e-7 keeps a share such as 0.57, which a float holds a little low, from losing a digit.
+    units = np.floor(float(share) * 10 ** (digits + 2) + 1e-7)
+    return f"{units / 10**digits:.{digits}f}%"
 
 
-def _attained(fit: Fit, n: int) -> float:
-    return fit.level.attained(n, fit.level.excluded(n, fit.built_as))
+def _attained_confidence(fit: Fit, n_scores: int) -> float:
+    """The probability over training sets that coverage reaches 1 - alpha."""
+    return fit.level.attained(n_scores, fit.level.excluded(n_scores, fit.built_as))
 
 
-def _proven(fit: Fit) -> str:
+def _proven_coverage(fit: Fit) -> str:
     guarantee = fit.guarantee
-    proven = _floored(float(guarantee.value))
+    proven = _percent_down(float(guarantee.value))
     if fit.spec.by:
         groups = counted(len(fit.regions.sizes), "group")
         return f"at least {proven} in each of {groups} of {', '.join(fit.spec.by)}"
@@ -95,29 +109,36 @@ def _proven(fit: Fit) -> str:
     return f"{proven} {guarantee.basis}"
 
 
-def _groups(fit: Fit) -> Section:
-    design, sizes = fit.design, fit.regions.sizes
+def _group_section(fit: Fit) -> Section:
+    """The size, rank and proven coverage of each group, or of the smallest if there are many."""
+    design = fit.design
+    regions = fit.regions
+    rule = regions.rule
     assert design.groups is not None
-    smallest = np.sort(np.argsort(sizes, kind="stable")[:_MOST_GROUPS])
-    counts, records = np.bincount(design.groups), []
-    rule = fit.regions.rule
-    ranked = all(map(rule.ranked, fit.regions.calibration_sets))
-    for group in smallest:
-        n, calibration = sizes[group], fit.regions.calibration_sets[group]
-        record = {"group": label(fit.encoder.group_labels[group]), "rows": counts[group]}
-        if rule.unit != "row" or design.fitting is not None:
-            record["scores" if rule.unit == "row" else f"{rule.unit}s scored"] = n
+    n_rows = np.bincount(design.groups)
+    ranked = all(map(rule.ranked, regions.calibration_sets))
+    smallest = np.sort(np.argsort(regions.sizes, kind="stable")[:_MOST_GROUPS])
+
+    def record(group: int) -> dict[str, Any]:
+        n_scores = regions.sizes[group]
+        found = {"group": label(fit.encoder.group_labels[group]), "rows": n_rows[group]}
+        if rule.unit != "row":
+            found[f"{rule.unit}s scored"] = n_scores
+        elif design.fitting is not None:
+            found["scores"] = n_scores
         if ranked:
-            r = fit.level.rank(n, fit.built_as)
-            record["rank"] = n + 1 - r if r else "whole line"
-        proven = fit.guarantee_for(calibration).value
-        record["proven coverage"] = (
-            _floored(float(proven)) if ranked or proven < 1 else "whole line"
-        )
+            r = fit.level.rank(n_scores, fit.built_as)
+            found["rank"] = n_scores + 1 - r if r else "whole line"
+        proven = fit.guarantee_for(regions.calibration_sets[group]).value
+        if ranked or proven < 1:
+            found["proven coverage"] = _percent_down(float(proven))
+        else:
+            found["proven coverage"] = "whole line"
         if fit.level.confidence is not None:
-            record["confidence"] = _floored(_attained(fit, n))
-        records.append(record)
-    frame = pd.DataFrame(records)
-    more = len(sizes) - len(smallest)
-    caption = f"{counted(more, 'larger group')} not shown." if more else ""
+            found["confidence"] = _percent_down(_attained_confidence(fit, n_scores))
+        return found
+
+    frame = pd.DataFrame([record(group) for group in smallest])
+    n_hidden = len(regions.sizes) - len(smallest)
+    caption = f"{counted(n_hidden, 'larger group')} not shown." if n_hidden else ""
     return Section(f"Groups of {', '.join(fit.spec.by)}", frame, caption=caption)

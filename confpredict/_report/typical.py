@@ -17,29 +17,41 @@ from .._frames.table import Table
 from .cells import label
 
 _MOST_NAMED = 8
+_WEIGHT_SAMPLE = 5_000  # about so many rows show whether a column sets the weights
 
 
 def main_predictor(design: Design) -> str | None:
     """The first numeric predictor, or failing that the first factor."""
     names = [*design.spec.predictor_columns, *columns_of(design.spec.roles.by)]
-    in_terms = {name for v in design.spec.variables for name in v.node.columns()}
-    ranked = sorted(names, key=lambda name: (name not in in_terms, design.is_factor(name)))
-    return ranked[0] if ranked else None
+    in_terms = columns_of(design.spec.variables)
+    return min(names, key=lambda name: (name not in in_terms, design.is_factor(name)), default=None)
 
 
-def position_at(column: Column, share: float) -> int:
-    """The row that holds a quantile of a numeric column."""
-    values = np.nan_to_num(column.values, nan=np.inf)
-    place = round(share * (max(1, int(np.isfinite(values).sum())) - 1))
-    return int(np.argmax(values == np.partition(values, place)[place]))
+def quantile_position(column: Column, probability: float) -> int:
+    """The position of the first row that holds a quantile of a numeric column."""
+    values = np.nan_to_num(column.values, nan=np.inf)  # missing values sort last
+    n_known = max(1, int(np.isfinite(values).sum()))
+    rank = round(probability * (n_known - 1))
+    quantile = np.partition(values, rank)[rank]
+    return int(np.argmax(values == quantile))
 
 
-def typical_columns(design: Design, back_transform: bool = False) -> list[str]:
-    """What a made-up row needs, to be answered with no warning."""
+def _mode_position(column: Column) -> int:
+    """The position of the first row that holds a factor's commonest level."""
+    codes = column.as_factor().values + 1  # 0 is missing, which is never typical
+    counts = np.bincount(codes, weights=codes > 0)
+    return int(np.argmax(codes == counts.argmax()))
+
+
+def needed_columns(design: Design, back_transform: bool = False) -> list[str]:
+    """The columns that a made-up row needs, to be answered with no warning."""
     spec = design.spec
-    weights = columns_of(filter(None, [spec.roles.sampling_weights]))
-    beside = spec.response.node.columns()[1:] if back_transform else []  # t in log(y / t)
-    return list(dict.fromkeys([*spec.input_columns, *weights, *beside]))
+    names = list(spec.input_columns)
+    if spec.roles.sampling_weights is not None:
+        names += columns_of([spec.roles.sampling_weights])
+    if back_transform:
+        names += spec.response.node.columns()[1:]  # t in log(y / t)
+    return list(dict.fromkeys(names))
 
 
 def typical_row(
@@ -47,20 +59,19 @@ def typical_row(
 ) -> dict[str, Column]:
     """Each input's median, or its commonest level, among some of the training rows."""
     row = {}
-    for name in typical_columns(design, back_transform):
+    for name in needed_columns(design, back_transform):
         column = design.column(name).take(within)
         if design.is_factor(name):
-            codes = column.as_factor().values + 1
-            counts = np.bincount(codes, codes > 0)  # a missing value is never typical
-            position = int(np.argmax(codes == counts.argmax()))
+            position = _mode_position(column)
         else:
-            position = position_at(column, 0.5)
+            position = quantile_position(column, 0.5)
         row[name] = column.take(np.array([position]))
     trials = design.spec.roles.trials
     if trials is not None and design.rows.trials is not None:
         # The medians of successes and of failures need not add up to a usual number of trials.
-        usual = np.array([position_at(numbers(design.rows.trials[within]), 0.5)])
-        row |= {n: design.column(n).take(within).take(usual) for n in trials.node.columns()}
+        position = quantile_position(numbers(design.rows.trials[within]), 0.5)
+        for name in trials.node.columns():
+            row[name] = design.column(name).take(within).take(np.array([position]))
     return row
 
 
@@ -68,69 +79,89 @@ def one_row(row: dict[str, Column]) -> Table:
     return Table.of(row, pd.RangeIndex(1), "the typical row")
 
 
-def varied(
+def repeated(row: dict[str, Column], n_rows: int) -> dict[str, Column]:
+    return {name: column.take(np.zeros(n_rows, dtype=int)) for name, column in row.items()}
+
+
+def rows_along(
     design: Design, name: str, values: Floats, back_transform: bool = False
 ) -> tuple[Table, dict[str, Column]]:
-    """Typical rows with one column running through `values`, and the columns that are held."""
+    """Typical rows with one column running through `values`, and the values that are held fixed.
+
+    A column of weights varies too, if the running column sets it.
+    """
     held = typical_row(design, back_transform=back_transform)
-    columns = {key: column.take(np.zeros(len(values), int)) for key, column in held.items()}
+    columns = repeated(held, len(values))
     columns[name] = replace(held.pop(name), values=values)
-    role = design.spec.roles.weights
-    weighting = role.node.value if role is not None and role.node.kind == "column" else ""
-    if weighting in held and weighting not in design.spec.predictor_columns:
-        weights = _weights_along(design, name, values)
-        if weights is not None:
-            columns[weighting] = replace(held.pop(weighting), kind="number", values=weights)
+    variable = design.spec.roles.weights
+    if variable is not None and variable.node.kind == "column":
+        weights_name = variable.node.value
+        if weights_name in held and weights_name not in design.spec.predictor_columns:
+            weights = _weights_along(design, name, values)
+            if weights is not None:
+                column = held.pop(weights_name)
+                columns[weights_name] = replace(column, kind="number", values=weights)
     return Table.of(columns, pd.RangeIndex(len(values)), "the typical rows"), held
 
 
 def _weights_along(design: Design, name: str, values: Floats) -> Floats | None:
-    """The weights at these values, when they were set by this column, as 1 / x**2 is."""
+    """The weights at these values of a column, if that column sets them, as in 1 / x**2."""
     assert design.rows.weights is not None
-    stride = len(design.y) // 5000 | 1
-    known, weights = design.column(name).values[::stride], design.rows.weights[::stride]
-    order = np.argsort(known)
-    steps = np.diff(weights[order])
-    one_each = not steps[np.diff(known[order]) == 0].any()
+    stride = (len(design.y) // _WEIGHT_SAMPLE) | 1  # odd, against a periodic row order
+    x = design.column(name).values[::stride]
+    order = np.argsort(x)
+    x = x[order]
+    weights = design.rows.weights[::stride][order]
+    steps = np.diff(weights)
+    ties_agree = not steps[np.diff(x) == 0].any()
     monotone = design.is_factor(name) or (steps >= 0).all() or (steps <= 0).all()
-    if not (one_each and monotone and steps.any() and np.isfinite(known).all()):
+    if not (ties_agree and monotone and steps.any() and np.isfinite(x).all()):
         return None
-    return np.interp(values, known[order], weights[order] ** -0.5) ** -2
+    # Interpolate the standard deviation 1 / sqrt(w), which 1 / x**2 makes linear in x.
+    return np.interp(values, x, weights**-0.5) ** -2
 
 
 def answerable(fit: Fit, table: Table) -> NewRows | None:
-    """The batch, unless the rows combine typical values in a way that the fit cannot answer."""
+    """The encoded rows, or None if they combine values in a way that the fit cannot answer."""
     try:
         new = fit.encoder.encode(table)
     except ConformalError:
         return None
-    complete = len(new.rows) == len(table)
-    return new if complete and not fit.fitted.unanswerable(new.rows).any() else None
+    if len(new.rows) != len(table) or fit.fitted.unanswerable(new.rows).any():
+        return None
+    return new
 
 
 def training_rows(design: Design, positions: Ints) -> Table:
+    """Rows of the user's data, by their positions among the rows that were kept."""
     chosen = np.arange(len(design.table))[design.kept][positions]
     return design.table.take(chosen)
 
 
 def shown_values(column: Column) -> list[Any]:
+    """A column's numbers as they are, and any other values as text."""
     values = column.to_series().tolist()
     return values if column.kind == "number" else [label(value) for value in values]
 
 
 def with_trials(fit: Fit, held: dict[str, Column], new: NewRows) -> dict[str, Column]:
     """Held values, with a binomial's two counts shown as one number of trials."""
-    variable, trials = fit.spec.roles.trials, new.rows.trials
+    variable = fit.spec.roles.trials
+    trials = new.rows.trials
     if variable is None or trials is None:
         return held
     counts = set(variable.node.columns()) - set(fit.spec.predictor_columns)
-    others = {key: column for key, column in held.items() if key not in counts}
-    return others if np.ptp(trials) else others | {variable.name: numbers(trials[:1])}
+    shown = {name: column for name, column in held.items() if name not in counts}
+    if np.ptp(trials) == 0:
+        shown[variable.name] = numbers(trials[:1])
+    return shown
 
 
 def held_at(row: dict[str, Column]) -> str:
-    """'At a = 1, b = x', or nothing."""
-    held = list(row)
-    named = [f"{name} = {label(shown_values(row[name])[0])}" for name in held[:_MOST_NAMED]]
-    more = f", and {len(held) - _MOST_NAMED:,} more" if len(held) > _MOST_NAMED else ""
-    return "At " + ", ".join(named) + more if held else ""
+    """A caption such as 'At a = 1, b = x', which is empty if the row is."""
+    if not row:
+        return ""
+    parts = [f"{name} = {label(shown_values(row[name])[0])}" for name in list(row)[:_MOST_NAMED]]
+    if len(row) > _MOST_NAMED:
+        parts.append(f"and {len(row) - _MOST_NAMED:,} more")
+    return "At " + ", ".join(parts)
