@@ -7,10 +7,23 @@ from typing import Any
 
 _MOST_ROOM = 0.5  # of the axes' height
 _CLEARANCE = 1.15  # the strip over the legend's height, as a later layout may shrink the axes
+_LOOK = {
+    "loc": "upper left",
+    "fontsize": "small",
+    "frameon": False,
+    "borderpad": 0,
+    "borderaxespad": 0.3,
+    "columnspacing": 1.2,
+    "handletextpad": 0.5,
+    "handlelength": 1.6,
+}
 
 
 def add_legend(ax: Any) -> None:
-    """Call it last, once the limits and the labels are set."""
+    """Add a legend with each label once, and raise the top of the axes to make room for it.
+
+    Call it last, once the limits and the labels are set.
+    """
     handles, labels = ax.get_legend_handles_labels()
     entries: dict[str, Any] = {}
     for label, handle in zip(labels, handles, strict=True):
@@ -21,10 +34,8 @@ def add_legend(ax: Any) -> None:
     if figure.get_layout_engine() is not None:
         figure.get_layout_engine().execute(figure)
     room = ax.get_window_extent()
-    look = {"fontsize": "small", "frameon": False, "borderpad": 0, "borderaxespad": 0.3}
-    look |= {"columnspacing": 1.2, "handletextpad": 0.5, "handlelength": 1.6}
-    for columns in range(len(entries), 0, -1):
-        legend = ax.legend(entries.values(), entries, loc="upper left", ncols=columns, **look)
+    for n_columns in range(len(entries), 0, -1):  # as many as fit across
+        legend = ax.legend(entries.values(), entries, ncols=n_columns, **_LOOK)
         box = legend.get_window_extent()
         if box.x1 <= room.x1:
             break

@@ -1,10 +1,10 @@
 """Four panels on the training scores, in the manner of R's plot(lm)."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Ints
 from .._diagnostics.in_sample import InSample
 from .._fit.fit import Fit
 from .._report.cells import label
@@ -14,42 +14,58 @@ from . import style
 _LABEL_SHIFTS = ((3, 3), (-6, 5), (3, -8))
 
 
-def overview(fit: Fit, *axes: Any) -> None:
+class _Panel(NamedTuple):
+    """One scatter plot. x and y have a value for each scored row."""
+
+    title: str
+    x: Floats
+    x_name: str
+    y: Floats
+    y_name: str = "signed score"
+    zero_line: bool = True
+    trend: bool = True
+
+
+def draw_overview(fit: Fit, *axes: Any) -> None:
+    """Draw the four panels, and name the least plausible rows in each."""
     sample = InSample(fit)
     usable = np.flatnonzero(np.isfinite(sample.scores) & np.isfinite(sample.centres))
-    strangest = usable[np.argsort(sample.plausibility[usable], kind="stable")[: len(_LABEL_SHIFTS)]]
-    drawn = np.union1d(usable[style.thinned(len(usable))], strangest)
-    scores, fitted = sample.scores, style.text(f"fitted {fit.spec.response.name}", 50)
-    size = np.sqrt(np.abs(scores - (np.median(scores[usable]) if len(usable) else 0)))
-    panels = (
-        ("Scores against fit", sample.centres, fitted, scores, "signed score"),
-        ("Spread against fit", sample.centres, fitted, size, "root of absolute score"),
-        ("Scores in row order", sample.scored, "row position", scores, "signed score"),
-        (
-            "Scores against leverage",
-            fit.fitted.leverages[sample.scored],
-            "leverage",
-            scores,
-            "signed score",
-        ),
-    )
-    for ax, (title, x, x_name, y, y_name) in zip(axes, panels, strict=True):
-        style.scatter(ax, x[drawn], y[drawn])
-        if y is scores:
+    order = np.argsort(sample.plausibility[usable], kind="stable")
+    least_plausible = usable[order[: len(_LABEL_SHIFTS)]]
+    drawn = np.union1d(usable[style.thinned(len(usable))], least_plausible)
+    for ax, panel in zip(axes, _panels(fit, sample, usable), strict=True):
+        style.scatter(ax, panel.x[drawn], panel.y[drawn])
+        if panel.zero_line:
             ax.axhline(0, color=style.GREY, ls=":", lw=0.8)
-        if x_name != "leverage":
-            _smooth(ax, x[drawn], y[drawn])
-        for row, shift in zip(strangest, _LABEL_SHIFTS, strict=False):
+        if panel.trend:
+            _draw_trend(ax, panel.x[drawn], panel.y[drawn])
+        for row, shift in zip(least_plausible, _LABEL_SHIFTS, strict=False):
             name = style.text(label(sample.index[row]), 20)
-            ax.annotate(
-                name, (x[row], y[row]), shift, textcoords="offset points", fontsize="x-small"
-            )
-        ax.set(xlabel=x_name, ylabel=y_name)
-        ax.set_title(title, fontsize="medium", loc="left")
+            point = (panel.x[row], panel.y[row])
+            ax.annotate(name, point, shift, textcoords="offset points", fontsize="x-small")
+        ax.set(xlabel=panel.x_name, ylabel=panel.y_name)
+        ax.set_title(panel.title, fontsize="medium", loc="left")
     axes[0].figure.align_labels(axes)
 
 
-def _smooth(ax: Any, x: Floats, y: Floats) -> None:
+def _panels(fit: Fit, sample: InSample, usable: Ints) -> list[_Panel]:
+    scores = sample.scores
+    centres = sample.centres
+    fitted = style.text(f"fitted {fit.spec.response.name}", 50)
+    median = np.median(scores[usable]) if len(usable) else 0
+    roots = np.sqrt(np.abs(scores - median))
+    leverages = fit.fitted.leverages[sample.scored]
+    return [
+        _Panel("Scores against fit", centres, fitted, scores),
+        _Panel(
+            "Spread against fit", centres, fitted, roots, "root of absolute score", zero_line=False
+        ),
+        _Panel("Scores in row order", sample.scored, "row position", scores),
+        _Panel("Scores against leverage", leverages, "leverage", scores, trend=False),
+    ]
+
+
+def _draw_trend(ax: Any, x: Floats, y: Floats) -> None:
     from statsmodels.nonparametric.smoothers_lowess import lowess
 
     if len(np.unique(x)) >= 10:

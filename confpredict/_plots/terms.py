@@ -11,11 +11,11 @@ from . import style
 _CURVE_POINTS = 200
 
 
-def panels(fit: Fit) -> int:
-    """The number of smooths. A fit without any is refused."""
-    count = len(fit.fitted.smooth_terms())
-    if count:
-        return count
+def count_smooths(fit: Fit) -> int:
+    """The number of s() terms. A fit without any is refused."""
+    n_smooths = len(fit.fitted.smooth_terms())
+    if n_smooths:
+        return n_smooths
     which = fit.spec.text
     if len(fit.spec.formulas) > 1:
         which = f"the best formula, {fit.fitted.chosen()['formula']},"
@@ -25,7 +25,7 @@ def panels(fit: Fit) -> int:
     )
 
 
-def terms(fit: Fit, *axes: Any) -> None:
+def draw_terms(fit: Fit, *axes: Any) -> None:
     """Draw a smooth on each of the axes, centred on its mean over the rows that are drawn."""
     smooths = fit.fitted.smooth_terms()
     drawn = style.thinned(len(fit.design.y))
