@@ -20,9 +20,9 @@ from .._frames.table import Table
 from .._results.results import ConformalResults
 from .adaptation import Adaptation
 from .backtest_record import Record
+from .backtest_refits import refit_along
 from .backtest_results import Backtest
-from .origins import Origins, Timeline
-from .refits import refit_along
+from .backtest_timeline import Origins, Timeline
 
 _OWN_ARGUMENTS = ("time", "start", "window", "horizon", "adapt")
 

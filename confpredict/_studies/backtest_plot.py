@@ -13,8 +13,8 @@ from .._errors import ConformalError, shown
 from .._fit.fit import Fit
 from .._plots import style
 from .backtest_record import Record
+from .backtest_refits import time_label
 from .backtest_summary import outcomes_of
-from .refits import time_label
 
 _MOST_TICKS = 8
 _PALE_BLUE = "#B3D5E8"  # opaque, as the bars of one step overlap

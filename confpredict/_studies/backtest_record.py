@@ -12,7 +12,7 @@ from .._frames.columns import Column
 from .._frames.stored import restore_table, store_table
 from .._frames.table import Table
 from .adaptation import Forecast, State
-from .refits import History
+from .backtest_refits import History
 
 FORMAT_VERSION = 1
 _SETTINGS = ("time", "start", "window", "horizon", "adapt", "warnings")

@@ -12,8 +12,8 @@ from .._report.render import Summary
 from .._results.results import ConformalResults
 from .adaptation import Adaptation
 from .backtest_record import Record
+from .backtest_refits import forecast, group_labels
 from .backtest_summary import summarise
-from .refits import forecast, group_labels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

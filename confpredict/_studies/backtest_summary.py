@@ -15,7 +15,7 @@ from .._report.cells import label
 from .._report.render import Section, Summary
 from .._report.summary import heading
 from .backtest_record import Record
-from .refits import time_label
+from .backtest_refits import time_label
 
 _MOST_PERIODS, _LEAST_STEPS_A_PERIOD = 5, 10
 _MOST_GROUPS = 50

@@ -22,8 +22,8 @@ from .._formula.scope import Scope
 from .._frames.table import Table
 from .._methods.base import Method
 from .._progress import Progress
-from .folds import Answers, Fold, partitions, pooled
-from .labels import methods_of, model_facts, shared_formula
+from .comparison_folds import Answers, Fold, partitions, pooled
+from .shared_arguments import methods_of, model_facts, shared_formula
 from .tables import Comparison
 
 _DEFAULT_METHODS = ("ls", "polynomial", "split", "cqr", "cv+")

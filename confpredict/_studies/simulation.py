@@ -15,8 +15,8 @@ from .._fit.request import Request
 from .._formula.scope import Scope
 from .._methods.base import Method
 from .examples import EXAMPLES
-from .labels import methods_of, model_facts, shared_formula
-from .runs import Reader, Run, draw
+from .shared_arguments import methods_of, model_facts, shared_formula
+from .simulation_runs import Reader, Run, draw
 from .tables import Simulation
 
 _ROWS_AT_ONCE = 25_000

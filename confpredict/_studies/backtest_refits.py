@@ -18,8 +18,8 @@ from .._frames.table import Table
 from .._progress import Progress
 from .._report.cells import label
 from .adaptation import Forecast
-from .origins import Origins
-from .repeats import Repeats
+from .backtest_timeline import Origins
+from .repeated_warnings import Repeats
 
 
 @dataclass(frozen=True)
