@@ -1,1 +1,1 @@
-"""Studies that run many fits: simulations, and comparisons on the user's own data."""
+"""Studies that run many fits: `simulate`, `compare` and `backtest`."""

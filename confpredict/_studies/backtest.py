@@ -1,28 +1,26 @@
 """Any conformal fit, refitted along a series."""
 
-import inspect
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._advice.arguments import refuse_arguments
+from .._advice.arguments import unknown_argument
 from .._calibration.levels import Level
-from .._conformal import conformal
 from .._design.design import Design
 from .._design.roles import role_variable, subset_mask
 from .._errors import ConformalError, check_number, counted, suggestion, warn
-from .._fit.request import Request
+from .._fit.request import ARGUMENTS, Request
 from .._formula.evaluate import Evaluator
 from .._formula.scope import Scope
 from .._frames.table import Table
 from .._results.results import ConformalResults
 from .adaptation import Adaptation
-from .backtest_record import Record
+from .backtest_record import BacktestRecord
 from .backtest_refits import refit_along
 from .backtest_results import Backtest
-from .backtest_timeline import Origins, Timeline
+from .backtest_timeline import RollingOrigin, Timeline
 
 _OWN_ARGUMENTS = ("time", "start", "window", "horizon", "adapt")
 
@@ -86,17 +84,24 @@ def backtest(
     """
     _check_names(options)
     scope = Scope.of_caller(options.pop("env", None))
-    level = Level.checked(*(options.pop(name, None) for name in ("alpha", "confidence", "level")))
-    shape, method = options.pop("shape", "two-sided"), options.pop("method", None)
+    level = Level.checked(
+        options.pop("alpha", None), options.pop("confidence", None), options.pop("level", None)
+    )
+    shape = options.pop("shape", "two-sided")
+    method = options.pop("method", None)
     request = Request.checked(formula, shape, level, method, scope, **options)
     _check_adapt(adapt, level)
+
     table = Table(data, "data")
-    read = request.read(table, scope)
-    table, request = _subset(table, request.subset, scope), replace(request, subset=None)
-    if request.missing == "raise":  # a window could pass over the gap
-        Design(read, table, "raise", inputs=request.resolved._inputs)
-    origins = Origins.checked(Timeline.of(table, time, scope), start, window, horizon)
-    history, latest, messages = refit_along(request, read, origins)
+    spec = request.read(table, scope)
+    table = _subset(table, request.subset, scope)
+    request = replace(request, subset=None)
+    if request.missing == "raise":
+        # Built only to refuse missing values, which every window could pass over.
+        Design(spec, table, "raise", inputs=request.resolved._inputs)
+    origin = RollingOrigin.checked(Timeline.of(table, time, scope), start, window, horizon)
+
+    history, latest, messages = refit_along(request, spec, origin)
     scope.release()
     latest.constants = scope.frozen
     if not history.scored.any():
@@ -106,31 +111,33 @@ def backtest(
         )
     adaptation = Adaptation(float(adapt), float(level.alpha), latest.shape, latest.support)
     ends, state = adaptation.run(
-        history.plain, history.y, history.steps, history.groups, history.masses, origins.horizon
+        history.plain, history.y, history.steps, history.groups, history.masses, origin.horizon
     )
     for message in messages:
         warn(message)
-    first = origins.seen_by(origins.first)
-    record = Record(
+    first_rows = origin.training_rows(origin.first_step)
+    record = BacktestRecord(
         history,
         ends,
         state,
-        origins.timeline.name,
-        first.stop - first.start,
-        origins.window,
-        origins.horizon,
-        adaptation.gamma,
-        messages,
+        time=origin.timeline.name,
+        start=first_rows.stop - first_rows.start,
+        window=origin.window,
+        horizon=origin.horizon,
+        adapt=adaptation.gamma,
+        warnings=messages,
     )
     return Backtest(record, ConformalResults(latest))
 
 
 def _check_names(options: dict[str, Any]) -> None:
-    known = inspect.signature(conformal).parameters
+    """Refuse an option that `conformal` lacks. It may be a misspelling of one of our own."""
     for name, value in options.items():
-        if name not in known or known[name].kind is inspect.Parameter.VAR_KEYWORD:
-            meant: Any = backtest if suggestion(name, _OWN_ARGUMENTS) else conformal
-            refuse_arguments("backtest", {name: value}, meant)
+        if name in ARGUMENTS:
+            continue
+        if suggestion(name, _OWN_ARGUMENTS):
+            raise unknown_argument("backtest", name, value, ("formula", "data", *_OWN_ARGUMENTS))
+        raise unknown_argument("backtest", name, value, ARGUMENTS)
 
 
 def _check_adapt(adapt: Any, level: Level) -> None:
@@ -144,6 +151,7 @@ def _check_adapt(adapt: Any, level: Level) -> None:
 
 
 def _subset(table: Table, subset: Any, scope: Scope) -> Table:
+    """The rows that subset= picks, each of which it must judge without the others."""
     if subset is None:
         return table
     mask = subset_mask(subset, table, scope)[0]

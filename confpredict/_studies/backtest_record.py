@@ -11,8 +11,8 @@ from .._errors import ConformalError, shown
 from .._frames.columns import Column
 from .._frames.stored import restore_table, store_table
 from .._frames.table import Table
-from .adaptation import Forecast, State
-from .backtest_refits import History
+from .adaptation import AdaptationState, Forecast
+from .backtest_refits import ForecastHistory
 
 FORMAT_VERSION = 1
 _SETTINGS = ("time", "start", "window", "horizon", "adapt", "warnings")
@@ -20,12 +20,14 @@ _ARRAYS = ("steps", "y", "complete", "masses")
 
 
 @dataclass(frozen=True)
-class Record:
-    history: History
-    ends: Floats  # as adapted
-    state: State
-    time: str
-    start: int  # the rows in the first fit
+class BacktestRecord:
+    """A backtest's forecasts before and after adapting, with its settings and warnings."""
+
+    history: ForecastHistory
+    ends: Floats  # (n, 2), as adapted
+    state: AdaptationState
+    time: str  # its name
+    start: int  # the number of rows in the first fit
     window: int | None
     horizon: int
     adapt: float
@@ -49,7 +51,7 @@ class Record:
         }
 
     @classmethod
-    def restored(cls, stored: dict[str, Any]) -> "Record":
+    def restored(cls, stored: dict[str, Any]) -> "BacktestRecord":
         version = stored.get("format_version")
         if version not in range(1, FORMAT_VERSION + 1):
             raise ConformalError(
@@ -57,7 +59,7 @@ class Record:
                 f"confpredict reads formats up to {FORMAT_VERSION}. Upgrade confpredict."
             )
         rows = restore_table(stored["rows"])
-        history = History(
+        history = ForecastHistory(
             rows.index,
             rows["time"],
             plain=Forecast(**stored["plain"]),
@@ -66,4 +68,4 @@ class Record:
             **{name: stored[name] for name in _ARRAYS},
         )
         settings = {name: stored[name] for name in _SETTINGS}
-        return cls(history, stored["ends"], State(**stored["adaptation"]), **settings)
+        return cls(history, stored["ends"], AdaptationState(**stored["adaptation"]), **settings)

@@ -16,15 +16,16 @@ from .._fit.request import Request
 from .._frames.columns import Column
 from .._frames.table import Table
 from .._progress import Progress
-from .._report.cells import label
 from .adaptation import Forecast
-from .backtest_timeline import Origins
-from .repeated_warnings import Repeats
+from .backtest_timeline import RollingOrigin, time_label
+from .repeated_warnings import RepeatedWarnings
+
+GroupLabel = tuple[Any, ...]  # a value for each column of by=
 
 
 @dataclass(frozen=True)
-class History:
-    """The rows that were forecast, in order of time."""
+class ForecastHistory:
+    """The n rows that were forecast, in order of time. Each array is `(n,)`."""
 
     index: Any
     times: Column
@@ -32,81 +33,68 @@ class History:
     plain: Forecast
     y: Floats
     complete: Mask  # has every predictor, and so a region
-    masses: Floats  # sampling weights, or ones
+    masses: Floats  # sampling weights, or ones; 0 for an incomplete row
     groups: Ints  # positions in `group_labels`; -1 when the fit knew nothing of the group
-    group_labels: list[tuple[Any, ...]]
+    group_labels: list[GroupLabel]
 
     @property
     def scored(self) -> Mask:
+        """Which rows have both a region and an outcome."""
         return self.complete & ~np.isnan(self.y)
+
+    @property
+    def n_steps(self) -> int:
+        return int(self.steps[-1]) + 1
+
+    @property
+    def has_tied_times(self) -> bool:
+        return len(self.y) > self.n_steps
 
 
 def refit_along(
-    request: Request, spec: Specification, origins: Origins
-) -> tuple[History, Fit, list[str]]:
-    """The history, the fit for what comes next, and what to warn of."""
-    timeline, steps = origins.timeline, range(origins.first, origins.timeline.steps)
-    table, repeats = timeline.table, Repeats(spec.columns)
-    texts = [name for name in spec.columns if table[name].kind == "text"]
-    codes: dict[tuple[Any, ...], int] = {}
-
-    def fit(step: int) -> Fit:
-        rows = origins.seen_by(step)
-        try:
-            return Fit.of_specification(request, spec, _alone(table, rows, texts))
-        except ConformalError as error:
-            first, last = (time_label(timeline.times, i) for i in (rows.start, rows.stop - 1))
-            more = "start" if origins.window is None else "start and window"
-            raise ConformalError(
-                f"{error}\nThat was in the fit to the {counted(rows.stop - rows.start, 'row')} "
-                f"from {timeline.name} {first} to {last}. If those are too few, raise {more}."
-            ) from error
-
+    request: Request, spec: Specification, origin: RollingOrigin
+) -> tuple[ForecastHistory, Fit, list[str]]:
+    """The forecasts of all steps, the fit for what comes next, and the merged warnings."""
+    timeline = origin.timeline
+    steps = range(origin.first_step, timeline.n_steps)
+    text_columns = [name for name in spec.columns if timeline.table[name].kind == "text"]
+    repeated = RepeatedWarnings(spec.columns)
+    group_codes: dict[GroupLabel, int] = {}
     parts = []
     with Progress(len(steps), "backtest", "step") as bar:
         for step in steps:
             with collected_warnings() as messages:
-                model, new = fit(step), _alone(table, timeline.rows(step), texts)
-                batch = model.encoder.encode(new)
-                plain, explained = forecast(model, batch)
-                y = answers.observed(model, new, batch)
-                repeats.add([*cautions(model), *messages, *explained], step)
-            labels = group_labels(model, batch)
-            groups = [-1 if key is None else codes.setdefault(key, len(codes)) for key in labels]
-            weights = batch.sampling_weights
-            masses = batch.placed(np.ones(len(batch.rows)) if weights is None else weights)
-            parts.append((*plain, y, masses, groups))
+                fit = _fit_for(step, request, spec, origin, text_columns)
+                table = _with_own_levels(timeline.table, timeline.rows(step), text_columns)
+                new = fit.encoder.encode(table)
+                plain, explanations = forecast(fit, new)
+                y = answers.observed(fit, table, new)
+                repeated.add([*cautions(fit), *messages, *explanations], step)
+            groups = _coded(group_labels(fit, new), group_codes)
+            weights = new.sampling_weights
+            masses = new.placed(np.ones(len(new.rows)) if weights is None else weights)
+            parts.append((plain.fit, plain.ends, plain.most, y, masses, groups))
             bar.advance()
     with collected_warnings() as messages:
-        latest = fit(steps.stop + origins.horizon - 1)
-        repeats.add([*cautions(latest), *messages], steps.stop)
-    centres, ends, most, y, masses, group_codes = map(np.concatenate, zip(*parts, strict=True))
-    rows = slice(timeline.rows(steps.start).start, None)
-    history = History(
-        table.index[rows].copy(),
-        timeline.times.take(np.arange(len(table))[rows]),
-        np.repeat(np.arange(len(steps)), np.diff(timeline.edges[steps.start :])),
-        Forecast(centres, ends, most),
-        y,
-        ~np.isnan(masses),
-        np.nan_to_num(masses),
-        group_codes,
-        list(codes),
-    )
-    return history, latest, _merged(repeats, origins)
+        latest = _fit_for(steps.stop + origin.horizon - 1, request, spec, origin, text_columns)
+        repeated.add([*cautions(latest), *messages], steps.stop)
+    history = _history(parts, list(group_codes), origin)
+    return history, latest, _located(repeated, origin)
 
 
 def forecast(fit: Fit, new: NewRows) -> tuple[Forecast, list[str]]:
-    """The plain region of every row, and why some say nothing."""
+    """The plain region of every row, and warnings of why some say nothing."""
     ends = fit.ends(new)
     most = np.inf if fit.support is None else fit.support.most(new.rows)
-    parts = (ends.fit, ends.lower, ends.upper, np.broadcast_to(most, len(new.rows)))
-    centre, lower, upper, top = map(new.placed, parts)
-    plain = Forecast(centre, np.column_stack([lower, upper]), top)
+    plain = Forecast(
+        fit=new.placed(ends.fit),
+        ends=np.column_stack([new.placed(ends.lower), new.placed(ends.upper)]),
+        most=new.placed(np.broadcast_to(most, len(new.rows))),
+    )
     return plain, answers.explanations(fit, new, ends, fit.shape, fit.level)
 
 
-def group_labels(fit: Fit, new: NewRows) -> list[tuple[Any, ...] | None]:
+def group_labels(fit: Fit, new: NewRows) -> list[GroupLabel | None]:
     """Each row's group: () without by=, and None if it is unknown."""
     if new.groups is None:
         return [()] * len(new.index)
@@ -115,30 +103,77 @@ def group_labels(fit: Fit, new: NewRows) -> list[tuple[Any, ...] | None]:
     return [fit.encoder.group_labels[code] if code >= 0 else None for code in codes]
 
 
-def time_label(times: Column, row: int) -> str:
-    return label(times.take(np.array([row])).to_series().tolist()[0])
+def _fit_for(
+    step: int, request: Request, spec: Specification, origin: RollingOrigin, text_columns: list[str]
+) -> Fit:
+    """The fit that forecasts a step. An error in it is told with the rows that it had."""
+    timeline = origin.timeline
+    rows = origin.training_rows(step)
+    try:
+        training = _with_own_levels(timeline.table, rows, text_columns)
+        return Fit.of_specification(request, spec, training)
+    except ConformalError as error:
+        first = time_label(timeline.times, rows.start)
+        last = time_label(timeline.times, rows.stop - 1)
+        arguments = "start" if origin.window is None else "start and window"
+        raise ConformalError(
+            f"{error}\nThat was in the fit to the {counted(rows.stop - rows.start, 'row')} "
+            f"from {timeline.name} {first} to {last}. If those are too few, raise {arguments}."
+        ) from error
 
 
-def _alone(table: Table, rows: slice, texts: list[str]) -> Table:
+def _with_own_levels(table: Table, rows: slice, text_columns: list[str]) -> Table:
     """Some rows as if there were no others: their text has no levels but their own."""
     part = table.take(rows)
-    own = {}
-    for name in texts:
+    relabelled = {}
+    for name in text_columns:
         column = part[name]
         codes = np.unique(column.values)
-        own[name] = column.relabelled([column.levels[code] for code in codes[codes >= 0]])
-    return part.replaced(own) if own else part
+        relabelled[name] = column.relabelled([column.levels[code] for code in codes[codes >= 0]])
+    return part.replaced(relabelled) if relabelled else part
 
 
-def _merged(repeats: Repeats, origins: Origins) -> list[str]:
-    timeline, messages = origins.timeline, []
-    fits = timeline.steps - origins.first + 1
-    for message, step, count in repeats.merged():
-        if step == timeline.steps:
+def _coded(labels: list[GroupLabel | None], codes: dict[GroupLabel, int]) -> list[int]:
+    """Each label's code, or -1 for None. A label that `codes` lacks is added to it."""
+    for label in labels:
+        if label is not None:
+            codes.setdefault(label, len(codes))
+    return [-1 if label is None else codes[label] for label in labels]
+
+
+def _history(
+    parts: list[tuple[Any, ...]], labels: list[GroupLabel], origin: RollingOrigin
+) -> ForecastHistory:
+    """The arrays of all steps, end to end."""
+    centres, ends, most, y, masses, groups = map(np.concatenate, zip(*parts, strict=True))
+    timeline = origin.timeline
+    edges = timeline.edges[origin.first_step :]
+    return ForecastHistory(
+        index=timeline.table.index[int(edges[0]) :].copy(),
+        times=timeline.times.take(np.arange(edges[0], edges[-1])),
+        steps=np.repeat(np.arange(len(parts)), np.diff(edges)),
+        plain=Forecast(centres, ends, most),
+        y=y,
+        complete=~np.isnan(masses),
+        masses=np.nan_to_num(masses),
+        groups=groups,
+        group_labels=labels,
+    )
+
+
+def _located(repeated: RepeatedWarnings, origin: RollingOrigin) -> list[str]:
+    """A message for each kind of warning, which says in which fits it came."""
+    timeline = origin.timeline
+    n_total = timeline.n_steps - origin.first_step + 1
+    messages = []
+    for message, step, n_fits in repeated.merged():
+        if step == timeline.n_steps:
             where = "the last fit, which intervals() uses"
         else:
             time = f"{timeline.name} {time_label(timeline.times, timeline.rows(step).start)}"
-            where = f"{count:,} of {fits:,} fits, first in the one for {time}"
-            where = f"the fit for {time}" if count == 1 else where
+            if n_fits == 1:
+                where = f"the fit for {time}"
+            else:
+                where = f"{n_fits:,} of {n_total:,} fits, first in the one for {time}"
         messages.append(f"In {where}: {message}")
     return messages

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from .._advice.arguments import refuse_arguments
+from .._arrays import Floats
+from .._design.new_rows import NewRows
 from .._errors import ConformalError, rows_named, warn
 from .._fit import answers
 from .._report.render import Summary
 from .._results.results import ConformalResults
-from .adaptation import Adaptation
-from .backtest_record import Record
+from .adaptation import Adaptation, Forecast
+from .backtest_record import BacktestRecord
 from .backtest_refits import forecast, group_labels
 from .backtest_summary import summarise
 
@@ -37,8 +39,9 @@ class Backtest:
 
     __slots__ = ("__weakref__", "_latest", "_record")
 
-    def __init__(self, record: Record, latest: ConformalResults) -> None:
-        self._record, self._latest = record, latest
+    def __init__(self, record: BacktestRecord, latest: ConformalResults) -> None:
+        self._record = record
+        self._latest = latest
 
     @property
     def table(self) -> pd.DataFrame:
@@ -47,7 +50,8 @@ class Backtest:
         Rows are in order of time, under the data's index, on the scale of the formula's left
         side. ``covered`` is missing where the response or a predictor is.
         """
-        history, (lower, upper) = self._record.history, self._record.ends.T
+        history = self._record.history
+        lower, upper = self._record.ends.T
         columns = {"fit": history.plain.fit, "lower": lower, "upper": upper, "y": history.y}
         covered = self._record.covered
         if not history.scored.all():
@@ -92,13 +96,14 @@ class Backtest:
             fit  lower  upper
         0  42.0   40.0   45.0
         """
-        for name in unknown.keys() & {"alpha", "level", "shape"}:
-            raise ConformalError(
-                f"{name}= cannot change after a backtest, which adapted to its own. Pass it to "
-                "backtest()."
-            )
+        for name in ("alpha", "level", "shape"):
+            if name in unknown:
+                raise ConformalError(
+                    f"{name}= cannot change after a backtest, which adapted to its own. Pass it "
+                    "to backtest()."
+                )
         refuse_arguments("intervals", unknown, self.intervals)
-        record, fit = self._record, self._latest._fit
+        fit = self._latest._fit
         if newdata is None and fit.spec.input_columns:
             raise ConformalError(
                 "intervals needs newdata with the predictors of the steps to come. The intervals "
@@ -107,13 +112,11 @@ class Backtest:
         new = answers.read_rows(fit, newdata, trials)
         inverse = answers.inverse_for(fit, back_transform, new.answered)
         plain, messages = forecast(fit, new)
-        codes: dict[Any, int] = {key: code for code, key in enumerate(record.history.group_labels)}
-        groups = np.array([codes.get(key, -1) for key in group_labels(fit, new)], dtype=int)
-        adaptation = Adaptation(record.adapt, self._latest.alpha, fit.shape, fit.support)
         centre = plain.fit[new.complete]
-        lower, upper = adaptation.ends(plain, record.state, groups)[new.complete].T
+        lower, upper = self._adapted_ends(plain, new)[new.complete].T
         if inverse is not None:
-            centre, (lower, upper) = inverse.point(centre), inverse.ends(lower, upper)
+            centre = inverse.point(centre)
+            lower, upper = inverse.ends(lower, upper)
             if inverse.decreasing and fit.shape in ("upper", "lower"):
                 messages.append(
                     f"{fit.spec.response.name} falls as {inverse.column} rises, so its "
@@ -130,6 +133,15 @@ class Backtest:
         for message in messages:
             warn(message)
         return answers.table_of_ends(new, centre, lower, upper)
+
+    def _adapted_ends(self, plain: Forecast, new: NewRows) -> Floats:
+        """The ends of new rows, `(n_new, 2)`, each moved by the final state of its group."""
+        record = self._record
+        fit = self._latest._fit
+        codes: dict[Any, int] = {key: code for code, key in enumerate(record.history.group_labels)}
+        groups = np.array([codes.get(key, -1) for key in group_labels(fit, new)], dtype=int)
+        adaptation = Adaptation(record.adapt, self._latest.alpha, fit.shape, fit.support)
+        return adaptation.ends(plain, record.state, groups)
 
     def summary(self) -> Summary:
         """Coverage overall and by period, with and without the adaptation.
@@ -172,7 +184,7 @@ class Backtest:
 
     def __repr__(self) -> str:
         return (
-            f"<Backtest {self._latest.formula!r}: steps={self._record.history.steps[-1] + 1}, "
+            f"<Backtest {self._latest.formula!r}: steps={self._record.history.n_steps}, "
             f"alpha={self._latest.alpha:g}, coverage={self.coverage:.3f}>"
         )
 
@@ -180,7 +192,8 @@ class Backtest:
         return {**self._record.stored(), "latest": self._latest}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._record, self._latest = Record.restored(state), state["latest"]
+        self._record = BacktestRecord.restored(state)
+        self._latest = state["latest"]
 
 
 # Pickles name the public path, so that this module can move.

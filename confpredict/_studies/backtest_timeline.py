@@ -13,31 +13,33 @@ from .._formula.evaluate import Evaluator
 from .._formula.scope import Scope
 from .._frames.columns import Column, normalise, numbers
 from .._frames.table import Table
+from .._report.cells import label
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """Rows in order of time. Step k holds the rows from `edges[k]` up to `edges[k + 1]`."""
+    """Rows in order of time, cut into steps: the rows of a step have the same time."""
 
     table: Table
-    name: str
+    name: str  # of the time, for messages
     times: Column
-    edges: Ints
+    edges: Ints  # (n_steps + 1,) step k holds the rows from edges[k] up to edges[k + 1]
 
     @classmethod
     def of(cls, table: Table, time: Any, scope: Scope) -> "Timeline":
         if not len(table):
             raise ConformalError("There are no usable rows: data has none at all.")
         if time is None:
-            return cls(table, *_from_index(table.index), np.arange(len(table) + 1))
-        name, times = _times(time, table, scope)
+            name, times = _times_from_index(table.index)
+            return cls(table, name, times, np.arange(len(table) + 1))
+        name, times = _times_from_argument(time, table, scope)
         order = np.argsort(times.values, kind="stable")
         times = times.take(order)
         changes = np.flatnonzero(np.diff(times.values)) + 1
         return cls(table.take(order), name, times, np.r_[0, changes, len(table)])
 
     @property
-    def steps(self) -> int:
+    def n_steps(self) -> int:
         return len(self.edges) - 1
 
     def rows(self, step: int) -> slice:
@@ -45,14 +47,16 @@ class Timeline:
 
 
 @dataclass(frozen=True)
-class Origins:
+class RollingOrigin:
+    """Which steps of a timeline are forecast, and from which earlier rows."""
+
     timeline: Timeline
-    first: int  # the first step that is forecast
-    window: int | None
-    horizon: int
+    first_step: int  # that is forecast; all later ones are too
+    window: int | None  # in rows
+    horizon: int  # in steps
 
     @classmethod
-    def checked(cls, timeline: Timeline, start: Any, window: Any, horizon: Any) -> "Origins":
+    def checked(cls, timeline: Timeline, start: Any, window: Any, horizon: Any) -> "RollingOrigin":
         n = len(timeline.table)
         check_whole("horizon", horizon, 1)
         if window is not None:
@@ -61,35 +65,43 @@ class Origins:
             start = window if window is not None and window < n else max(1, n // 2)
         check_whole("start", start, 1)
         # A step is never divided, so `start` is rounded up to the end of one.
-        first = int(np.searchsorted(timeline.edges, start)) + int(horizon) - 1
-        if first >= timeline.steps:
+        first_step = int(np.searchsorted(timeline.edges, start)) + int(horizon) - 1
+        if first_step >= timeline.n_steps:
             raise ConformalError(
                 f"start={start} and horizon={horizon} leave nothing to forecast: data has "
-                f"{counted(n, 'row')} in {counted(timeline.steps, 'step')}. Make them smaller."
+                f"{counted(n, 'row')} in {counted(timeline.n_steps, 'step')}. Make them smaller."
             )
-        largest = int(np.diff(timeline.edges)[first - horizon :].max())
+        largest = int(np.diff(timeline.edges)[first_step - horizon :].max())
         if window is not None and window < largest:
             raise ConformalError(
                 f"window={window} counts rows, and one step of {timeline.name} has {largest:,}. "
                 "Make it large enough to hold several steps."
             )
-        return cls(timeline, first, None if window is None else int(window), int(horizon))
+        return cls(timeline, first_step, None if window is None else int(window), int(horizon))
 
-    def seen_by(self, step: int) -> slice:
+    def training_rows(self, step: int) -> slice:
         """The rows of the fit that forecasts a step: whole steps, `horizon` or more before it."""
         edges = self.timeline.edges
         stop = int(edges[step - self.horizon + 1])
         if self.window is None:
             return slice(0, stop)
-        return slice(int(edges[np.searchsorted(edges, stop - self.window)]), stop)
+        start = int(edges[np.searchsorted(edges, stop - self.window)])
+        return slice(start, stop)
 
 
-def _times(time: Any, table: Table, scope: Scope) -> tuple[str, Column]:
+def time_label(times: Column, row: int) -> str:
+    return label(times.take(np.array([row])).to_series().tolist()[0])
+
+
+def _times_from_argument(time: Any, table: Table, scope: Scope) -> tuple[str, Column]:
+    """The name and the values of time=, which may be a level of the index."""
     if isinstance(time, str) and table.find(time) is None and time in table.index.names:
-        name, times = time, normalise(pd.Series(table.index.get_level_values(time)))
+        name = time
+        times = normalise(pd.Series(table.index.get_level_values(time)))
     else:
         variable = role_variable("time", time, table, scope)
-        name, times = variable.name, Evaluator(variable)(table)
+        name = variable.name
+        times = Evaluator(variable)(table)
     if times.values.ndim > 1 or (times.coded and not times.ordered):
         held = f"labels such as {shown(times.levels[0])}" if times.levels else "no single time"
         raise ConformalError(
@@ -105,17 +117,20 @@ def _times(time: Any, table: Table, scope: Scope) -> tuple[str, Column]:
     return name, times
 
 
-def _from_index(index: Any) -> tuple[str, Column]:
-    """What to call the steps when rows are taken as they come."""
+def _times_from_index(index: Any) -> tuple[str, Column]:
+    """A name and times for rows in the order given: a rising index, or else their positions."""
     dated = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
     rising = index.is_monotonic_increasing and index.is_unique
     if rising and (dated or index.dtype.kind in "iuf"):
-        return str(index.name or ("time" if dated else "row")), normalise(pd.Series(index))
+        default_name = "time" if dated else "row"
+        return str(index.name or default_name), normalise(pd.Series(index))
     if dated:
-        cure = "time='date', after .rename_axis('date')"
+        if isinstance(index.name, str):
+            cure = f"time={index.name!r}"
+        else:
+            cure = "time='date', after .rename_axis('date')"
         warn(
             "The dates in the index of data do not rise from row to row, but without time= each "
-            "row is a step, in the order given. To go by the dates, pass "
-            f"{f'time={index.name!r}' if isinstance(index.name, str) else cure}."
+            f"row is a step, in the order given. To go by the dates, pass {cure}."
         )
     return "position", numbers(np.arange(len(index), dtype=float))
