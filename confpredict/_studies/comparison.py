@@ -1,6 +1,7 @@
 """Several methods side by side on the user's own data."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NoReturn
 
@@ -22,8 +23,8 @@ from .._formula.scope import Scope
 from .._frames.table import Table
 from .._methods.base import Method
 from .._progress import Progress
-from .comparison_folds import Answers, Fold, partitions, pooled
-from .shared_arguments import methods_of, model_facts, shared_formula
+from .comparison_folds import ComparisonFold, HeldOutRegions, comparison_folds, pooled
+from .shared_arguments import model_facts, shared_specification, study_methods
 from .tables import Comparison
 
 _DEFAULT_METHODS = ("ls", "polynomial", "split", "cqr", "cv+")
@@ -101,83 +102,113 @@ def compare(
     2  normal theory      0.94      377.04
     """
     refuse_arguments("compare", unknown, compare)
-    scope, wanted = Scope.of_caller(env), Level.checked(alpha, None, level)
+    scope = Scope.of_caller(env)
+    nominal = Level.checked(alpha, None, level)
     check_whole("folds", folds, 2)
     check_whole("seed", seed, 0)
     check_flag("back_transform", back_transform)
+
     table = Table(data, "data")
-    roles = {"weights": weights, "by": by, "sampling_weights": sampling_weights, "cluster": cluster}
-    roles["spread"] = spread
-    shared = shared_formula(formula, methods, family, table, scope, **roles)
+    roles = {
+        "weights": weights,
+        "by": by,
+        "sampling_weights": sampling_weights,
+        "cluster": cluster,
+        "spread": spread,
+    }
+    shared = shared_specification(formula, methods, family, table, scope, **roles)
     requests = {
-        name: Request.checked(formula, shape, wanted, method, scope, family=family, **roles)
-        for name, method in methods_of(methods, _DEFAULT_METHODS, shared, family).items()
+        name: Request.checked(formula, shape, nominal, method, scope, family=family, **roles)
+        for name, method in study_methods(methods, _DEFAULT_METHODS, shared, family).items()
     }
-    first = next(iter(requests.values()))
+    first_request = next(iter(requests.values()))
     if methods is None:
-        requests |= _simpler(first, shared)
-    formulas = {name: request.read(table, scope) for name, request in requests.items()}
-    chosen = table if subset is None else table.take(subset_mask(subset, table, scope)[0])
-    design = Design(shared, chosen)
+        requests |= _baselines(first_request, shared)
+    specs = {name: request.read(table, scope) for name, request in requests.items()}
+    in_subset = table if subset is None else table.take(subset_mask(subset, table, scope)[0])
+    design = Design(shared, in_subset)
     linear = family_named(family) is None and shared.roles.trials is None
-    normal = linear and set(shared.choices) <= {"spread="}
+    with_normal = linear and set(shared.choices) <= {"spread="}
 
-    found: dict[str, list[Answers]] = {name: [] for name in [*requests, *[_NORMAL] * normal]}
-    guarantees = dict.fromkeys(requests, 1.0)
-    units: list[tuple[Any, Any]] = []
-    warned: dict[str, dict[str, None]] = {}
-    with Progress(len(requests) * (folds if test is None else 1), "compare", "fit") as bar:
-        for training, held_out in partitions(design, test, folds, seed):
-            fold = Fold(Design(shared, training), held_out, back_transform)
-            for name, request in requests.items():
-                fit = Fit.of_specification(request, formulas[name], training)
-                found[name].append(fold.of_method(fit))
-                guarantees[name] = min(guarantees[name], float(fit.guarantee.value))
-                for message in cautions(fit) if not units or fit.fitted.warnings else ():
-                    warned.setdefault(message, {})[name] = None
-                bar.advance()
-            if normal:
-                found[_NORMAL].append(fold.of_normal_theory(shape, float(wanted.alpha)))
-            units.append((fold.masses, fold.clusters))
-    for message, names in warned.items():
-        warn(f"{', '.join(names)}: {message}")
-    for message in fold.design.encoder.known_cluster_warnings(fold.rows):
-        warn(message)
+    n_folds = folds if test is None else 1
+    every_fold = comparison_folds(design, test, n_folds, seed, back_transform)
+    result, n_held_out = _comparison_table(requests, specs, every_fold, n_folds, with_normal)
 
-    result = Comparison(
-        {"method": name, "guarantee": guarantees.get(name, np.nan)}
-        | pooled(parts, units, shape, float(wanted.alpha)).record()
-        for name, parts in found.items()
-    )
-    outside = f", {len(table) - len(chosen):,} outside the subset" * (subset is not None)
-    tested = counted(len(fold.rows), "complete test row")
+    facts = model_facts(shared, first_request)
+    if back_transform:
+        facts["Scale"] = "the response's own, back-transformed"
+    facts["Shape"] = shape
+    facts["Nominal coverage"] = percent(1 - nominal.alpha)
+    facts["Rows"] = f"{len(design.y):,} used, {design.dropped:,} dropped"
+    if subset is not None:
+        facts["Rows"] += f", {len(table) - len(in_subset):,} outside the subset"
+    facts |= _sampling_facts(design)
+    if test is None:
+        facts["Held out"] = f"{folds} folds in turn, seed {seed}"
+    else:
+        facts["Held out"] = counted(n_held_out, "complete test row")
     result._efficiency = efficiency_name(shape)
-    result._facts = {
-        **model_facts(shared, first),
-        **({"Scale": "the response's own, back-transformed"} if back_transform else {}),
-        "Shape": shape,
-        "Nominal coverage": percent(1 - wanted.alpha),
-        "Rows": f"{len(design.y):,} used, {design.dropped:,} dropped{outside}",
-        **_sampling_facts(design),
-        "Held out": f"{folds} folds in turn, seed {seed}" if test is None else tested,
-    }
-    result._remarks = _remarks(shared, requests, normal, test is None)
+    result._facts = facts
+    result._remarks = _remarks(shared, requests, with_normal, cross_validated=test is None)
     return result
 
 
-def _simpler(request: Request, spec: Specification) -> dict[str, Request]:
-    """What a choice among fits is to be judged against."""
-    found = {}
+def _comparison_table(
+    requests: dict[str, Request],
+    specs: dict[str, Specification],
+    folds: Iterable[ComparisonFold],
+    n_folds: int,
+    with_normal: bool,
+) -> tuple[Comparison, int]:
+    """The table of how every method fares in the folds, and the last fold's number of rows."""
+    any_request = next(iter(requests.values()))  # all have one shape and level
+    regions: dict[str, list[HeldOutRegions]] = defaultdict(list)
+    guarantees = dict.fromkeys(requests, 1.0)
+    masses = []
+    clusters = []
+    warned: dict[str, list[str]] = defaultdict(list)  # the methods that gave each message
+    with Progress(len(requests) * n_folds, "compare", "fit") as bar:
+        for number, fold in enumerate(folds):
+            for name, request in requests.items():
+                fit = Fit.of_specification(request, specs[name], fold.training)
+                regions[name].append(fold.method_regions(fit))
+                guarantees[name] = min(guarantees[name], float(fit.guarantee.value))
+                # Warnings about the data would recur in every fold, with other numbers.
+                if number == 0 or fit.fitted.warnings:
+                    for message in cautions(fit):
+                        warned[message].append(name)
+                bar.advance()
+            if with_normal:
+                alpha = float(any_request.level.alpha)
+                regions[_NORMAL].append(fold.normal_theory_regions(any_request.shape, alpha))
+            masses.append(fold.masses)
+            clusters.append(fold.clusters)
+    for message, names in warned.items():
+        warn(f"{', '.join(dict.fromkeys(names))}: {message}")
+    for message in fold.known_cluster_warnings():
+        warn(message)
+
+    records = []
+    for name, of_folds in regions.items():
+        record = pooled(of_folds, masses, clusters, any_request).record()
+        records.append({"method": name, "guarantee": guarantees.get(name, np.nan), **record})
+    return Comparison(records), len(fold.rows)
+
+
+def _baselines(request: Request, spec: Specification) -> dict[str, Request]:
+    """The simpler requests that a choice among fits is judged against, by label."""
+    baselines = {}
     if spec.roles.spread:
-        found["ls, constant spread"] = replace(request, spread=None)
-    if len(spec.formulas) > 1:  # as a list of one, each answers on the scale of the column
-        found |= {
-            formula.text: replace(request, formula=(formula.text,)) for formula in spec.formulas
-        }
-    return found
+        baselines["ls, constant spread"] = replace(request, spread=None)
+    if len(spec.formulas) > 1:
+        for formula in spec.formulas:
+            # As a list of one, each answers on the scale of the column.
+            baselines[formula.text] = replace(request, formula=(formula.text,))
+    return baselines
 
 
 def _sampling_facts(design: Design) -> dict[str, str]:
+    """The line of the summary that says how held-out rows are weighted, if they are."""
     roles = design.spec.roles
     if roles.cluster is not None:
         count = len(design.sampling.cluster_labels)
@@ -189,20 +220,21 @@ def _sampling_facts(design: Design) -> dict[str, str]:
 
 
 def _remarks(
-    spec: Specification, requests: dict[str, Request], normal: bool, cross_validated: bool
+    spec: Specification, requests: dict[str, Request], with_normal: bool, cross_validated: bool
 ) -> list[str]:
-    roles = spec.roles
-    ignored = {
-        "the clusters": roles.cluster,
-        "the sampling weights": roles.sampling_weights,
-        "spread=": roles.spread,
-    }
-    unseen = "data" if cross_validated else "data or test"
-    return [
-        *(f"Normal theory ignores {what}." for what, role in ignored.items() if role and normal),
-        *(
-            f"{name}: the model is never refitted, so it must not have seen the rows of {unseen}."
-            for name, request in requests.items()
-            if request.resolved._prefitted
-        ),
+    """The summary's notes on what normal theory ignores, and on models fitted in advance."""
+    remarks = []
+    if with_normal:
+        ignored = {
+            "the clusters": spec.roles.cluster,
+            "the sampling weights": spec.roles.sampling_weights,
+            "spread=": spec.roles.spread,
+        }
+        remarks += [f"Normal theory ignores {what}." for what, role in ignored.items() if role]
+    frames = "data" if cross_validated else "data or test"
+    remarks += [
+        f"{name}: the model is never refitted, so it must not have seen the rows of {frames}."
+        for name, request in requests.items()
+        if request.resolved._prefitted
     ]
+    return remarks

@@ -11,10 +11,12 @@ from .._design.design import Design
 from .._design.new_rows import NewRows
 from .._design.partition import fold_numbers
 from .._design.roles import grouping
+from .._design.specification import Specification
 from .._diagnostics.outcomes import Outcomes
 from .._errors import ConformalError, counted, rows_named
 from .._fit import answers
 from .._fit.fit import Fit
+from .._fit.request import Request
 from .._formula.evaluate import Evaluator
 from .._formula.inverse import Inverse, inverse_of
 from .._formula.new_columns import read_like
@@ -26,47 +28,50 @@ from .normal_theory import normal_theory
 _OTHER_SIDE: dict[Shape, Shape] = {"upper": "lower", "lower": "upper"}
 
 
-class Answers(NamedTuple):
+class HeldOutRegions(NamedTuple):
+    """One method's regions in one fold, beside the responses. Each is `(n_held_out,)`.
+
+    y is NaN for a row that this method alone cannot answer, for lack of its own term.
+    """
+
     y: Floats
     lower: Floats
     upper: Floats
 
 
-class Fold:
-    """Every method is judged on the same rows: those that are complete for `design`."""
+class ComparisonFold:
+    """Training rows, and the held-out `rows` on which every method is judged.
 
-    def __init__(self, design: Design, held_out: Table, back_transform: bool) -> None:
-        self.design, self._back_transform = design, back_transform
-        complete = np.arange(len(held_out))[design.encoder.encode(held_out).complete]
-        self.rows = held_out.take(complete[~np.isnan(design.encoder.response(held_out)[complete])])
+    Those are the ones that are complete for the shared `spec`. `masses` weight them in the
+    coverage, and `clusters` codes them; either may be None.
+    """
+
+    def __init__(
+        self, spec: Specification, training: Table, held_out: Table, back_transform: bool
+    ) -> None:
+        self.training = training
+        self._back_transform = back_transform
+        self._design = Design(spec, training)
+        encoder = self._design.encoder
+        complete = np.arange(len(held_out))[encoder.encode(held_out).complete]
+        has_response = ~np.isnan(encoder.response(held_out)[complete])
+        self.rows = held_out.take(complete[has_response])
         if not len(self.rows):
             raise ConformalError("test has no row with both the response and the predictors.")
-        self.batch, roles = design.encoder.encode(self.rows), design.spec.roles
-        self.masses: Floats | None = self.batch.sampling_weights
+        self._new = encoder.encode(self.rows)
+        self.masses: Floats | None = self._new.sampling_weights
         self.clusters: Ints | None = None
-        if roles.sampling_weights is not None:
-            self._role("sampling_weights", roles.sampling_weights)
-        if roles.cluster is not None:
-            labels = self._role("cluster", roles.cluster)
-            self.clusters = grouping([(roles.cluster.name, labels)], "cluster").values
+        if spec.roles.sampling_weights is not None:
+            self._required("sampling_weights", spec.roles.sampling_weights)
+        if spec.roles.cluster is not None:
+            labels = self._required("cluster", spec.roles.cluster)
+            self.clusters = grouping([(spec.roles.cluster.name, labels)], "cluster").values
             self.masses = 1 / np.bincount(self.clusters)[self.clusters]
 
-    def _role(self, role: str, variable: Variable) -> Column:
-        """A role that a new row can do without, but a held-out row cannot."""
-        present = all(map(self.rows.find, variable.node.columns()))
-        column = Evaluator(variable)(self.rows) if present else None
-        if column is None or column.missing().any():
-            where = "" if column is None else f" in {rows_named(self.rows.index[column.missing()])}"
-            raise ConformalError(
-                f"test lacks {role}={variable.name!r}{where}, which says how much each row counts "
-                "in the coverage. Add it."
-            )
-        return column
-
-    def of_method(self, fit: Fit) -> Answers:
+    def method_regions(self, fit: Fit) -> HeldOutRegions:
         new = fit.encoder.encode(self.rows)
         inverse = self._inverse(fit.design, new)
-        shape = _side_for(fit.shape, inverse)
+        shape = _shape_before(inverse, fit.shape)
         if shape != fit.shape and not fit.method._signed:
             raise ConformalError(
                 f"back_transform=True needs the {shape} bound of {fit.spec.response.name}, "
@@ -74,64 +79,93 @@ class Fold:
             )
         ends = fit.ends(new, shape)
         y = answers.observed(fit, self.rows, new)
-        return self._placed(new, inverse, y, ends.lower, ends.upper)
+        return self._regions(new, inverse, y, ends.lower, ends.upper)
 
-    def of_normal_theory(self, shape: Shape, alpha: float) -> Answers:
-        inverse = self._inverse(self.design, self.batch)
-        ends = normal_theory(self.design, self.batch, _side_for(shape, inverse), alpha)
-        return self._placed(self.batch, inverse, self.design.encoder.response(self.rows), *ends)
+    def normal_theory_regions(self, shape: Shape, alpha: float) -> HeldOutRegions:
+        inverse = self._inverse(self._design, self._new)
+        lower, upper = normal_theory(self._design, self._new, _shape_before(inverse, shape), alpha)
+        y = self._design.encoder.response(self.rows)
+        return self._regions(self._new, inverse, y, lower, upper)
+
+    def known_cluster_warnings(self) -> list[str]:
+        return self._design.encoder.known_cluster_warnings(self.rows)
+
+    def _required(self, role: str, variable: Variable) -> Column:
+        """The values of a role that a new row can do without, but a held-out row cannot."""
+        where = ""
+        if all(map(self.rows.find, variable.node.columns())):
+            column = Evaluator(variable)(self.rows)
+            if not column.missing().any():
+                return column
+            where = f" in {rows_named(self.rows.index[column.missing()])}"
+        raise ConformalError(
+            f"test lacks {role}={variable.name!r}{where}, which says how much each row counts "
+            "in the coverage. Add it."
+        )
 
     def _inverse(self, design: Design, new: NewRows) -> Inverse | None:
+        """What undoes the response's transform, if that is asked for and there is one."""
         if not self._back_transform:
             return None
         response = design.encoder.variables.evaluators[design.spec.response]
         return inverse_of(response, design.table.take(design.kept), new.answered)
 
-    def _placed(
+    def _regions(
         self, new: NewRows, inverse: Inverse | None, y: Floats, lower: Floats, upper: Floats
-    ) -> Answers:
-        """A row that this method alone cannot answer, for lack of its h, has no y."""
+    ) -> HeldOutRegions:
+        """The regions on the scale that is judged. `y` has all rows, the ends the complete ones."""
         if inverse is not None:
-            y = read_like(self.rows, inverse.column, self.design.table[inverse.column]).values
+            y = read_like(self.rows, inverse.column, self._design.table[inverse.column]).values
             lower, upper = inverse.ends(lower, upper)
-        return Answers(*map(new.placed, (y[new.complete], lower, upper)))
+        return HeldOutRegions(new.placed(y[new.complete]), new.placed(lower), new.placed(upper))
 
 
-def partitions(design: Design, test: Any, folds: int, seed: int) -> Iterator[tuple[Table, Table]]:
-    """Of the rows that `design` uses. Clusters stay whole."""
-    table, clusters = design.table.take(design.kept), design.sampling.clusters
+def comparison_folds(
+    design: Design, test: Any, n_folds: int, seed: int, back_transform: bool
+) -> Iterator[ComparisonFold]:
+    """The folds of the rows that `design` uses, with clusters whole; or one that holds `test`."""
+    table = design.table.take(design.kept)
     if test is not None:
-        yield table, Table(test, "test")
+        yield ComparisonFold(design.spec, table, Table(test, "test"), back_transform)
         return
+    clusters = design.sampling.clusters
     if clusters is None:
-        numbers = fold_numbers(len(table), folds, seed)
+        numbers = fold_numbers(len(table), n_folds, seed)
     else:
-        count = len(design.sampling.cluster_labels)
-        if folds > count:
+        n_clusters = len(design.sampling.cluster_labels)
+        if n_folds > n_clusters:
             raise ConformalError(
-                f"folds={folds} is more than the {counted(count, 'cluster')}, which stay whole. "
-                "Use fewer."
+                f"folds={n_folds} is more than the {counted(n_clusters, 'cluster')}, which stay "
+                "whole. Use fewer."
             )
-        numbers = fold_numbers(count, folds, seed)[clusters]
-    for fold in range(folds):
-        yield table.take(numbers != fold), table.take(numbers == fold)
+        numbers = fold_numbers(n_clusters, n_folds, seed)[clusters]
+    for number in range(n_folds):
+        training = table.take(numbers != number)
+        held_out = table.take(numbers == number)
+        yield ComparisonFold(design.spec, training, held_out, back_transform)
 
 
 def pooled(
-    parts: list[Answers], units: list[tuple[Any, Any]], shape: Shape, alpha: float
+    regions: list[HeldOutRegions], masses: list[Any], clusters: list[Any], request: Request
 ) -> Outcomes:
-    """One method's answers in all folds. `units` are each fold's masses and clusters."""
-    y, lower, upper = map(np.concatenate, zip(*parts, strict=True))
-    masses, clusters = zip(*units, strict=True)
-    outcomes = Outcomes(y, lower, upper, shape, alpha)
+    """One method's outcomes over all folds. Each list has an entry for each fold."""
+    y, lower, upper = map(np.concatenate, zip(*regions, strict=True))
+    outcomes = Outcomes(y, lower, upper, request.shape, float(request.level.alpha))
     if masses[0] is not None:
         outcomes = replace(outcomes, masses=np.concatenate(masses))
     if clusters[0] is not None:
-        firsts = np.cumsum([0, *(codes.max() + 1 for codes in clusters)])
-        outcomes = replace(outcomes, clusters=np.concatenate(list(map(np.add, clusters, firsts))))
+        # Every fold codes its own clusters from 0.
+        shifted = []
+        n_earlier = 0
+        for codes in clusters:
+            shifted.append(codes + n_earlier)
+            n_earlier += codes.max() + 1
+        outcomes = replace(outcomes, clusters=np.concatenate(shifted))
     return outcomes.take(~np.isnan(y))
 
 
-def _side_for(shape: Shape, inverse: Inverse | None) -> Shape:
-    """An upper bound of y is a lower bound of 1 / y."""
-    return _OTHER_SIDE.get(shape, shape) if inverse is not None and inverse.decreasing else shape
+def _shape_before(inverse: Inverse | None, shape: Shape) -> Shape:
+    """The shape that `inverse` turns into `shape`: an upper bound of y is a lower one of 1 / y."""
+    if inverse is not None and inverse.decreasing:
+        return _OTHER_SIDE.get(shape, shape)
+    return shape

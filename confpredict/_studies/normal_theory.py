@@ -10,27 +10,31 @@ from .._scores.scores import open_ends
 
 
 def normal_theory(
-    design: Design, batch: NewRows, shape: Shape, alpha: float
+    design: Design, new: NewRows, shape: Shape, alpha: float
 ) -> tuple[Floats, Floats]:
-    """The whole line where least squares has no answer."""
+    """The lower and upper ends for the complete new rows, each `(n_new,)`.
+
+    A row gets the whole line where least squares has no answer.
+    """
     from statsmodels.regression.linear_model import WLS
 
-    rows, new = design.rows, batch.rows
-    linear = LinearFit(rows, design.y)
-    lower, upper = np.tile([[-np.inf], [np.inf]], len(new))
-    known = ~(batch.has_new_level | linear.outside(new))
-    if not (known.any() and 0 < len(linear.kept) < len(rows)):
+    training = design.rows
+    linear = LinearFit(training, design.y)
+    lower = np.full(len(new.rows), -np.inf)
+    upper = np.full(len(new.rows), np.inf)
+    estimable = ~(new.has_new_level | linear.outside(new.rows))
+    rank = len(linear.kept)
+    if not (estimable.any() and 0 < rank < len(training)):
         return lower, upper
-    new = new.take(known)
+    rows = new.rows.take(estimable)
 
-    def columns(x: Floats) -> Floats:
-        # Orthonormal columns spare statsmodels aliasing and bad scaling.
-        return x @ np.apply_along_axis(linear.uncentred, 0, linear.whitening)
-
-    weights = (1.0 if part.weights is None else part.weights for part in (rows, new))
-    centre = WLS(design.y - rows.offset, columns(rows.x), next(weights)).fit()
-    prediction = centre.get_prediction(columns(new.x), weights=next(weights))
+    # Orthonormal columns spare statsmodels aliasing and bad scaling.
+    to_orthonormal = np.apply_along_axis(linear.uncentred, 0, linear.whitening)
+    weights = 1.0 if training.weights is None else training.weights
+    new_weights = 1.0 if rows.weights is None else rows.weights
+    model = WLS(design.y - training.offset, training.x @ to_orthonormal, weights).fit()
+    prediction = model.get_prediction(rows.x @ to_orthonormal, weights=new_weights)
     one_sided = shape in ("upper", "lower")
     ends = prediction.conf_int(obs=True, alpha=2 * alpha if one_sided else alpha)
-    lower[known], upper[known] = ends.T + new.offset
+    lower[estimable], upper[estimable] = ends.T + rows.offset
     return open_ends(shape, lower, upper) if one_sided else (lower, upper)  # type: ignore[arg-type]

@@ -1,4 +1,4 @@
-"""Choose the methods of a study, and name them and the model that they share."""
+"""Read the arguments that `simulate` and `compare` share: the methods, and their one formula."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -16,53 +16,50 @@ from .._methods.glm import GLM
 _FULL_GLM = "full conformal"
 
 
-def labelled(methods: Any, default: str) -> dict[str, Method | None]:
-    """From one method, a list of them, or a dict of them by label. None is the `default`."""
-    if isinstance(methods, Mapping):
-        found = {str(name): _resolved(method) for name, method in methods.items()}
-    else:
-        found = {}
-        for method in map(_resolved, methods if isinstance(methods, list | tuple) else [methods]):
-            name = first = default if method is None else _label(method)
-            copies = 1
-            while name in found:
-                copies += 1
-                name = f"{first} ({copies})"
-            found[name] = method
-    if not found:
-        raise ConformalError("methods is empty. Name at least one, as in methods=['ls', 'split'].")
-    return found
-
-
-def methods_of(
+def study_methods(
     methods: Any, usual: Sequence[str], spec: Specification, family: Any
 ) -> dict[str, Method | None]:
-    """Those that were asked for, or else those of the `usual` that suit the other arguments."""
-    family, clustered = family_named(family), spec.roles.cluster is not None
-    default = "jackknife+" if clustered else "ls" if family is None else _FULL_GLM
+    """The methods by label: those asked for, or else the `usual` that suit the other arguments.
+
+    None stands for the method that `conformal` would use.
+    """
+    family = family_named(family)
+    if spec.roles.cluster is not None:
+        default = "jackknife+"
+    elif family is None:
+        default = "ls"
+    else:
+        default = _FULL_GLM
     if methods is not None:
-        return labelled(methods, default)
+        return _by_label(methods, default)
+
+    if spec.choices:
+        usual = []
+    elif family is not None:
+        usual = ["split", "cv+"]
     needed = {role for role, _ in spec.roles.items()} - {"spread", "trials"}
-    names = [] if spec.choices else usual if family is None else ["split", "cv+"]
-    able: list[str | None] = [name for name in names if needed <= BY_NAME[name]._allows]
-    own = GLM(family) if default == _FULL_GLM else BY_NAME[default]
+    suitable: list[str | None] = [name for name in usual if needed <= BY_NAME[name]._allows]
+    default_method = GLM(family) if default == _FULL_GLM else BY_NAME[default]
     # When no method suits, the default's refusal says why.
-    if not able or (default not in able and needed <= own._allows):
-        able.insert(0, None)
-    return labelled(able, default)
+    if not suitable or (default not in suitable and needed <= default_method._allows):
+        suitable.insert(0, None)
+    return _by_label(suitable, default)
 
 
-def shared_formula(
-    text: Any, methods: Any, family: Any, table: Table, scope: Scope, **roles: Any
+def shared_specification(
+    formula: Any, methods: Any, family: Any, table: Table, scope: Scope, **roles: Any
 ) -> Specification:
-    """The formula as no one method reads it."""
-    families = [m._family for m in labelled(methods, "").values() if m is not None]
+    """The formula and the roles, without any term that one method adds."""
+    given = _by_label(methods, "").values()
+    families = [method._family for method in given if method is not None]
     binomial = any(map(is_binomial, [family_named(family), *families]))
-    return Specification.read(text, table, scope, binomial=binomial, **roles)
+    return Specification.read(formula, table, scope, binomial=binomial, **roles)
 
 
 def model_facts(spec: Specification, request: Request) -> dict[str, str]:
-    facts, family = {"Formula": spec.text}, family_named(request.family)
+    """The lines of a summary that describe the model, by label."""
+    facts = {"Formula": spec.text}
+    family = family_named(request.family)
     if family is not None:
         facts["Family"] = f"{type(family).__name__}, {link_name(family)} link"
     if spec.roles.spread:
@@ -70,9 +67,31 @@ def model_facts(spec: Specification, request: Request) -> dict[str, str]:
     return facts
 
 
+def _by_label(methods: Any, default: str) -> dict[str, Method | None]:
+    """One method, a list or a dict of them, as a dict by label. `default` labels None."""
+    if not isinstance(methods, Mapping | list | tuple):
+        methods = [methods]
+    if not methods:
+        raise ConformalError("methods is empty. Name at least one, as in methods=['ls', 'split'].")
+    if isinstance(methods, Mapping):
+        return {str(label): _resolved(method) for label, method in methods.items()}
+    labelled: dict[str, Method | None] = {}
+    for method in map(_resolved, methods):
+        name = default if method is None else _name(method)
+        label = name
+        copies = 1
+        while label in labelled:
+            copies += 1
+            label = f"{name} ({copies})"
+        labelled[label] = method
+    return labelled
+
+
 def _resolved(method: Any) -> Method | None:
     return None if method is None else resolve(method)
 
 
-def _label(method: Method) -> str:
-    return name_of(method) if BY_NAME.get(name_of(method)) == method else method._title
+def _name(method: Method) -> str:
+    """A method's short name if it has that name's settings, or else its title."""
+    name = name_of(method)
+    return name if BY_NAME.get(name) == method else method._title

@@ -6,8 +6,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from .._advice.arguments import refuse_arguments
-from .._arrays import SHAPES, Floats, Shape
+from .._arrays import SHAPES, Shape
 from .._calibration.levels import Level, percent
+from .._design.specification import Specification
 from .._diagnostics.outcomes import Outcomes
 from .._errors import ConformalError, check_choice, check_whole, counted, shown, warn
 from .._fit.fit import Fit
@@ -15,8 +16,8 @@ from .._fit.request import Request
 from .._formula.scope import Scope
 from .._methods.base import Method
 from .examples import EXAMPLES
-from .shared_arguments import methods_of, model_facts, shared_formula
-from .simulation_runs import Reader, Run, draw
+from .shared_arguments import model_facts, shared_specification, study_methods
+from .simulation_runs import RunEncoder, SimulationRun, draw_runs
 from .tables import Simulation
 
 _ROWS_AT_ONCE = 25_000
@@ -85,45 +86,52 @@ def simulate(
     from tqdm import tqdm
 
     refuse_arguments("simulate", unknown, simulate)
-    scope, nominal = Scope.of_caller(env), Level.checked(alpha, None, level)
+    scope = Scope.of_caller(env)
+    nominal = Level.checked(alpha, None, level)
     generator, source = _generator(example)
-    for name, value, least in (("n", n, 1), ("runs", runs, 2), ("seed", seed, 0)):
-        check_whole(name, value, least)
-    wanted = _shapes(shapes)
-    rng, step = np.random.default_rng(seed), max(1, _ROWS_AT_ONCE // (n + 1))
-    table = draw(generator, n, rng, min(step, runs))
-    shared = shared_formula(formula, methods, family, table, scope, spread=spread)
-    options = {"family": family, "spread": spread}
-    requests = {
-        name: [Request.checked(formula, each, nominal, method, scope, **options) for each in wanted]
-        for name, method in methods_of(methods, _DEFAULT_METHODS, shared, family).items()
-    }
-    readers = {name: Reader(each[0], table, scope, n) for name, each in requests.items()}
-    found: dict[str, list[Any]] = {name: [] for name in requests}
+    check_whole("n", n, 1)
+    check_whole("runs", runs, 2)
+    check_whole("seed", seed, 0)
+    shapes = _distinct_shapes(shapes)
+
+    rng = np.random.default_rng(seed)
+    runs_at_once = max(1, _ROWS_AT_ONCE // (n + 1))
+    table = draw_runs(generator, n, rng, min(runs_at_once, runs))
+    spec = shared_specification(formula, methods, family, table, scope, spread=spread)
+    requests: dict[str, list[Request]] = {}  # of each method, one for each shape
+    for name, method in study_methods(methods, _DEFAULT_METHODS, spec, family).items():
+        requests[name] = [
+            Request.checked(formula, shape, nominal, method, scope, family=family, spread=spread)
+            for shape in shapes
+        ]
+    encoders = {name: RunEncoder(requests[name][0], table, scope, n) for name in requests}
+
+    regions: dict[str, list[Any]] = {name: [] for name in requests}
     with tqdm(total=runs * len(requests), desc=source, unit="fit", disable=not progress) as bar:
-        for done in range(0, runs, step):
-            if done:
-                table = draw(generator, n, rng, min(step, runs - done))
-            for name, each in requests.items():
-                for run in readers[name].runs(table):
-                    found[name].append(_regions(run, each))
+        for n_done in range(0, runs, runs_at_once):
+            if n_done > 0:
+                table = draw_runs(generator, n, rng, min(runs_at_once, runs - n_done))
+            for name, encoder in encoders.items():
+                for run in encoder.runs(table):
+                    regions[name].append(_regions(run, requests[name]))
                     bar.update()
-    records = [
-        {"method": name, "shape": shape, **_record(np.array(rows)[:, i], shape, nominal)}
-        for name, rows in found.items()
-        for i, shape in enumerate(wanted)
-    ]
+
+    records = []
+    for name, of_runs in regions.items():
+        stacked = np.array(of_runs)  # (runs, n_shapes, 3)
+        for i, shape in enumerate(shapes):
+            y, lower, upper = stacked[:, i].T
+            outcomes = Outcomes(y, lower, upper, shape, float(nominal.alpha))
+            records.append({"method": name, "shape": shape, **_estimates(outcomes)})
     result = Simulation(records)
+    first_request = next(iter(requests.values()))[0]
     result._facts = {
         "Data": f"{source}, {counted(n, 'training row')}",
-        **model_facts(shared, next(iter(requests.values()))[0]),
+        **model_facts(spec, first_request),
         "Nominal coverage": percent(1 - nominal.alpha),
         "Runs": f"{runs:,}, seed {seed}",
     }
-    for message in dict.fromkeys(
-        text for formula in shared.formulas for text in formula.terms.warnings
-    ):
-        warn(message)
+    _warn_of_formulas(spec)
     unbounded = result["method"][result["infinite"] == runs].unique().tolist()
     if unbounded:
         warn(
@@ -134,6 +142,7 @@ def simulate(
 
 
 def _generator(example: Any) -> tuple[Callable[..., Any], str]:
+    """The function that draws an example's rows, and its name in the summary."""
     if callable(example):
         return example, getattr(example, "__name__", "generator")
     name = example.upper().removeprefix("EXAMPLE_") if isinstance(example, str) else None
@@ -144,34 +153,43 @@ def _generator(example: Any) -> tuple[Callable[..., Any], str]:
     return EXAMPLES[name], f"Example {name}"
 
 
-def _shapes(shapes: Any) -> list[Shape]:
+def _distinct_shapes(shapes: Any) -> list[Shape]:
     wanted = list(shapes) if isinstance(shapes, list | tuple) and shapes else [shapes]
     for shape in wanted:
         check_choice("shapes", shape, SHAPES)
     return list(dict.fromkeys(wanted))
 
 
-def _regions(run: Run, requests: list[Request]) -> list[tuple[float, float, float]]:
-    """The outcome and the two ends, for each shape."""
-    fit, found = None, []
+def _warn_of_formulas(spec: Specification) -> None:
+    messages = [message for formula in spec.formulas for message in formula.terms.warnings]
+    for message in dict.fromkeys(messages):
+        warn(message)
+
+
+def _regions(run: SimulationRun, requests: list[Request]) -> list[tuple[float, float, float]]:
+    """One run's (y, lower, upper) for each shape. The shapes share a fit, where they can."""
+    fit = None
+    regions = []
     for request in requests:
         if fit is None or fit.method._tuned_to_shape:
             fit = Fit(request, run.design)
         ends = fit.ends(run.new, request.shape)
-        found.append((run.outcome, ends.lower[0], ends.upper[0]))
-    return found
+        regions.append((run.y, ends.lower[0], ends.upper[0]))
+    return regions
 
 
-def _record(rows: Floats, shape: Shape, level: Level) -> dict[str, Any]:
-    outcomes = Outcomes(rows[:, 0], rows[:, 1], rows[:, 2], shape, float(level.alpha))
-    coverage, sizes = float(outcomes.covered.mean()), outcomes.sizes
-    finite, given = sizes[np.isfinite(sizes)], sizes[~np.isnan(sizes)]
+def _estimates(outcomes: Outcomes) -> dict[str, Any]:
+    """Coverage and efficiency over all runs, with their Monte Carlo standard errors."""
+    coverage = float(outcomes.covered.mean())
+    sizes = outcomes.sizes
+    finite = sizes[np.isfinite(sizes)]
+    nonempty = sizes[~np.isnan(sizes)]
     return {
         "coverage": coverage,
-        "coverage_se": np.sqrt(coverage * (1 - coverage) / len(rows)),
+        "coverage_se": np.sqrt(coverage * (1 - coverage) / len(sizes)),
         "efficiency": outcomes.efficiency,
         "efficiency_se": finite.std(ddof=1) / np.sqrt(len(finite)) if len(finite) > 1 else np.nan,
-        "median_efficiency": np.median(given) if len(given) else np.nan,
+        "median_efficiency": np.median(nonempty) if len(nonempty) else np.nan,
         "infinite": int(np.isinf(sizes).sum()),
         "empty": int(np.isnan(sizes).sum()),
     }

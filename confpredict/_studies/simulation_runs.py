@@ -10,7 +10,6 @@ import pandas as pd
 from .._arrays import Mask
 from .._design.design import Design
 from .._design.new_rows import NewRows
-from .._design.specification import Specification
 from .._errors import ConformalError, counted
 from .._fit.request import Request
 from .._formula.scope import Scope
@@ -20,24 +19,22 @@ _ARGUMENT = "the generator's data"
 
 
 @dataclass(frozen=True)
-class Run:
-    """n training rows, and the row to predict."""
+class SimulationRun:
+    """n training rows, and the row to predict with its response."""
 
     design: Design
     new: NewRows
-    outcome: float
+    y: float
 
 
-def draw(generator: Callable[..., Any], n: int, rng: np.random.Generator, runs: int) -> Table:
-    """The frames of several runs, one below the other."""
-    frames = [generator(n + 1, rng) for _ in range(runs)]
-    arrays = isinstance(frames[0], dict) and all(
-        isinstance(column, np.ndarray) and column.shape == (n + 1,)
-        for frame in frames
-        for column in frame.values()
-    )
-    if arrays:  # far quicker than a DataFrame for each run
-        return Table({k: np.concatenate([f[k] for f in frames]) for k in frames[0]}, _ARGUMENT)
+def draw_runs(
+    generator: Callable[..., Any], n: int, rng: np.random.Generator, n_runs: int
+) -> Table:
+    """The rows of several runs, n + 1 of each, one run below the other."""
+    frames = [generator(n + 1, rng) for _ in range(n_runs)]
+    if _are_arrays(frames, n + 1):  # far quicker than a DataFrame for each run
+        columns = {name: np.concatenate([frame[name] for frame in frames]) for name in frames[0]}
+        return Table(columns, _ARGUMENT)
     frames = [as_frame(frame, _ARGUMENT) for frame in frames]
     for frame in frames:
         if len(frame) != n + 1:
@@ -48,40 +45,58 @@ def draw(generator: Callable[..., Any], n: int, rng: np.random.Generator, runs: 
     return Table(pd.concat(frames, ignore_index=True), _ARGUMENT)
 
 
-class Reader:
-    """Serves one method the runs in a stack of frames."""
+def _are_arrays(frames: list[Any], n_rows: int) -> bool:
+    """Whether the frames are dicts of `(n_rows,)` arrays."""
+    return isinstance(frames[0], dict) and all(
+        isinstance(column, np.ndarray) and column.shape == (n_rows,)
+        for frame in frames
+        for column in frame.values()
+    )
+
+
+class RunEncoder:
+    """Turns the tables of `draw_runs` into the runs of one method, with n training rows each."""
 
     def __init__(self, request: Request, table: Table, scope: Scope, n: int) -> None:
         self._n = n
-        self.spec: Specification = request.read(table, scope)
+        self._spec = request.read(table, scope)
         self._fitting = request.resolved._fitting_rows(n, None)
         self._inputs = request.resolved._inputs
 
-    def runs(self, table: Table) -> Iterator[Run]:
-        for name in self.spec.columns:
+    def runs(self, table: Table) -> Iterator[SimulationRun]:
+        for name in self._spec.columns:
             if table[name].missing().any():
                 raise ConformalError(
                     f"The generator gave missing values in {name!r}. Fill them in."
                 )
-        first = self._design(table, 0)
-        learns = any(map(first.encoder.variables.learning, self.spec.every_variable))
+        first = self._design(table.take(slice(0, self._n)), self._fitting)
+        learns = any(map(first.encoder.variables.learning, self._spec.every_variable))
         # Unless a run's own rows set levels, knots or scales, one design serves all runs.
-        whole = None if first.factors or learns else self._whole(table, None)
-        every = None if whole is None else whole.as_new_rows()
+        if first.factors or learns:
+            return self._with_own_designs(table)
+        return self._cut_from_one_design(table)
+
+    def _with_own_designs(self, table: Table) -> Iterator[SimulationRun]:
+        for training, last in self._slices(table):
+            design = self._design(table.take(training), self._fitting)
+            last_row = table.take(last)
+            new = design.encoder.encode(last_row)
+            if not len(new.rows):
+                raise ConformalError("A term is missing for a row that the generator gave.")
+            yield SimulationRun(design, new, float(design.encoder.response(last_row)[0]))
+
+    def _cut_from_one_design(self, table: Table) -> Iterator[SimulationRun]:
+        whole = self._design(table, None)
+        every_row = whole.as_new_rows()
+        for training, last in self._slices(table):
+            design = whole.part(training, self._fitting)
+            yield SimulationRun(design, every_row.take(last), float(whole.y[last.start]))
+
+    def _slices(self, table: Table) -> Iterator[tuple[slice, slice]]:
+        """Where each run's training rows are, and where its last row is."""
         for start in range(0, len(table), self._n + 1):
-            last = slice(start + self._n, start + self._n + 1)
-            if whole is None or every is None:
-                design, new = self._design(table, start), table.take(last)
-                batch = design.encoder.encode(new)
-                if not len(batch.rows):
-                    raise ConformalError("A term is missing for a row that the generator gave.")
-                yield Run(design, batch, float(design.encoder.response(new)[0]))
-            else:
-                design = whole.part(slice(start, last.start), self._fitting)
-                yield Run(design, every.take(last), float(whole.y[last.start]))
+            stop = start + self._n
+            yield slice(start, stop), slice(stop, stop + 1)
 
-    def _design(self, table: Table, start: int) -> Design:
-        return self._whole(table.take(slice(start, start + self._n)), self._fitting)
-
-    def _whole(self, table: Table, fitting: Mask | None) -> Design:
-        return Design(self.spec, table, "raise", lambda n, groups: fitting, self._inputs)
+    def _design(self, table: Table, fitting: Mask | None) -> Design:
+        return Design(self._spec, table, "raise", lambda n, groups: fitting, self._inputs)

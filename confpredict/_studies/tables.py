@@ -45,7 +45,7 @@ class Simulation(pd.DataFrame):
             "Efficiency is the mean bound, or the mean width of [a, b]. The Monte Carlo standard "
             f"error of a coverage is at most {self['coverage_se'].max():.3f}."
         )
-        notes = _left_out(self, self["method"] + ", " + self["shape"])
+        notes = _left_out_notes(self, self["method"] + ", " + self["shape"])
         section = Section("Coverage (efficiency)", frame, caption=caption)
         return Summary("Simulation", self._facts, [section], notes)
 
@@ -71,20 +71,21 @@ class Comparison(pd.DataFrame):
         """The main columns as a report, with text, HTML, LaTeX and CSV forms."""
         columns = {
             "method": self["method"],
-            "proven": [f"{share:.3f}" if share == share else "none" for share in self["guarantee"]],
+            "proven": ["none" if pd.isna(share) else f"{share:.3f}" for share in self["guarantee"]],
             "coverage": self["coverage"],
             "95% interval": coverage_limits(self),
             self._efficiency: self["efficiency"],
             "score": self["interval_score"],
         }
-        notes = [*_left_out(self, self["method"]), *self._remarks]
+        notes = [*_left_out_notes(self, self["method"]), *self._remarks]
         caption = "The score is the interval score: lower is better."
-        odd = [kind for kind in ("infinite", "empty") if self[kind].any()]
-        columns |= {kind: list(map(_share, self[kind] / self["rows"])) for kind in odd}
-        if odd:
+        left_out = [kind for kind in ("infinite", "empty") if self[kind].any()]
+        for kind in left_out:
+            columns[kind] = [_whole_percent(share) for share in self[kind] / self["rows"]]
+        if left_out:
             caption += (
-                f" Beside it is the share of regions that are {' or '.join(odd)}. The score leaves "
-                "them out, so it flatters a method that has many."
+                f" Beside it is the share of regions that are {' or '.join(left_out)}. The score "
+                "leaves them out, so it flatters a method that has many."
             )
         section = Section("Held-out rows", pd.DataFrame(columns), {"coverage": 3}, caption)
         return Summary("Comparison of methods", self._facts, [section], [*notes, _CAVEAT])
@@ -96,16 +97,22 @@ class Comparison(pd.DataFrame):
         return f"{pd.DataFrame(self).to_html()}\n<p>{html.escape(_CAVEAT)}</p>"
 
 
-def _share(value: float) -> str:
-    return "<1%" if 0 < value < 0.01 else ">99%" if 0.99 < value < 1 else f"{value:.0%}"
+def _whole_percent(share: float) -> str:
+    """A share as a percentage that is never rounded to none or to all."""
+    if 0 < share < 0.01:
+        return "<1%"
+    if 0.99 < share < 1:
+        return ">99%"
+    return f"{share:.0%}"
 
 
 def _in_full(table: pd.DataFrame) -> str:
-    """pandas would hide the middle columns, which are the ones that matter."""
+    """A table as text with every column: pandas would hide the middle ones, which matter most."""
     return pd.DataFrame(table).to_string(line_width=WIDTH, float_format="{:.4g}".format)
 
 
-def _left_out(table: pd.DataFrame, names: pd.Series) -> list[str]:
+def _left_out_notes(table: pd.DataFrame, names: pd.Series) -> list[str]:
+    """A note for each line of the table whose means leave regions out. `names` label the lines."""
     return [
         f"{name}: {infinite:,} infinite and {empty:,} empty regions are left out of the means."
         for name, infinite, empty in zip(names, table["infinite"], table["empty"], strict=True)
@@ -113,4 +120,6 @@ def _left_out(table: pd.DataFrame, names: pd.Series) -> list[str]:
     ]
 
 
-Simulation.__module__ = Comparison.__module__ = "confpredict"
+# Pickles name the public path.
+Simulation.__module__ = "confpredict"
+Comparison.__module__ = "confpredict"
