@@ -7,7 +7,7 @@ from glm_referee import PROPORTIONS, part
 
 from confpredict._arrays import Rows
 from confpredict._families.losses import loss_of
-from confpredict._methods.glm.effort import Efforts
+from confpredict._methods.glm.deviance_bound import Efforts
 from confpredict._methods.glm.path import Path, Training
 
 

@@ -12,9 +12,9 @@ from ..._families.losses import Loss
 from ..._scores.fitted import FittedMethod, SummaryTable
 from ..._scores.scores import Scores
 from .cases import Cases
-from .model import Model, quietly
 from .newton import OUTSIDE
 from .scores import PearsonScores
+from .training import Model, quietly
 
 # Fitted means are good to about this share, which limits the residuals of a perfect fit.
 _PRECISION = 1e-9

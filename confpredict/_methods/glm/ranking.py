@@ -18,7 +18,7 @@ from ..._arrays import Floats, Ints, Mask, Side, blocks, positions_by_code
 from ..._numerics.masses import SortedScores, largest, mass_of
 from .bounds import Anchors, Motion, Residuals
 from .cases import Parallel
-from .effort import Efforts
+from .deviance_bound import Efforts
 from .path import NewRows, Path, Refits
 
 # Up to this many pairs of a new row and a training row cost less to follow than to narrow down.

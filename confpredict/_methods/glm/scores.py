@@ -19,11 +19,11 @@ from ..._progress import Progress
 from ..._scores.scores import Pieces, Scores, open_ends
 from .bounds import Anchors
 from .cases import Cases
-from .cells import Cells, Found
-from .model import Model, quietly
 from .path import NewRows
 from .ranking import Ranking
 from .search import Search, responses
+from .stretches import Cells, Found
+from .training import Model, quietly
 
 # New rows are taken in batches, which grow while they need few refits, so that progress shows.
 _FIRST_BATCH = 128

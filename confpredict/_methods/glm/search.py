@@ -15,9 +15,9 @@ from ..._arrays import EPS, Floats, Ints, Mask, Side
 from ..._families.losses import Loss
 from .bounds import Anchors
 from .cases import Cases
-from .cells import Cells, Found
 from .path import NewRows
 from .ranking import Cutoffs, Ranking
+from .stretches import Cells, Found
 
 # Up to this many distinct training rows, a refit costs less than the means of avoiding it.
 _FEW_ROWS = 256
