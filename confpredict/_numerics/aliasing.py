@@ -19,33 +19,43 @@ ALIASED = 1e-13
 def independent_columns(
     factor: Floats, sizes: Floats, resolution: Floats
 ) -> tuple[Ints, Floats, Floats]:
-    """Keep columns from left to right, as R does: their positions, Q and the inverse of R."""
+    """The positions of the columns that are not aliased, with their Q and the inverse of their R.
+
+    `factor`, (height, width), is the triangular factor of all columns. Q is (height, rank) and the
+    inverse is (rank, rank). Columns are kept from left to right, as `lm` keeps them.
+    """
     height, width = factor.shape
     if height >= width and np.all(np.abs(np.diag(factor)) > ALIASED * sizes):
         inverse = np.linalg.inv(factor[:width])  # column j is v / |rest|
         if np.all(_rounding(inverse, sizes, resolution) < 1):
             return np.arange(width), np.eye(height, width), inverse
-    most = min(height, width)
-    basis, inverse = np.zeros((most, height)), np.zeros((most, most))
+    full_rank = min(height, width)
+    basis = np.zeros((full_rank, height))
+    inverse = np.zeros((full_rank, full_rank))
     kept: list[int] = []
     for j in range(width):
         rank = len(kept)
-        rest, along = factor[:, j].copy(), np.zeros(rank)
+        rest = factor[:, j].copy()
+        along = np.zeros(rank)
         for _ in range(2):  # Gram-Schmidt needs a second pass to stay orthogonal
             step = basis[:rank] @ rest
             rest -= step @ basis[:rank]
             along += step
-        combination, size = inverse[:rank, :rank] @ along, np.linalg.norm(rest)
+        c = inverse[:rank, :rank] @ along
+        length = np.linalg.norm(rest)
         joined = [*kept, j]
-        rounding = _rounding(np.append(combination, 1.0), sizes[joined], resolution[joined])
-        if rank < most and size > rounding:
-            basis[rank] = rest / size
-            inverse[:rank, rank], inverse[rank, rank] = -combination / size, 1 / size
+        rounding = _rounding(np.append(c, 1.0), sizes[joined], resolution[joined])
+        if rank < full_rank and length > rounding:
+            basis[rank] = rest / length
+            inverse[:rank, rank] = -c / length
+            inverse[rank, rank] = 1 / length
             kept.append(j)
-    return np.array(kept, dtype=int), basis[: len(kept)].T, inverse[: len(kept), : len(kept)]
+    rank = len(kept)
+    return np.array(kept, dtype=int), basis[:rank].T, inverse[:rank, :rank]
 
 
 def _rounding(v: Floats, sizes: Floats, resolution: Floats) -> Floats:
+    """The right side of the inequality above, for a vector v or for each column of a matrix."""
     rounding = ALIASED * (sizes @ np.abs(v))
     if resolution.any():
         rounding = rounding + np.linalg.norm(v.T * (sizes * resolution), axis=-1)

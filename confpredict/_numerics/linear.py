@@ -24,43 +24,68 @@ _CHOLESKY_CONDITION = 200.0
 _HIGH_LEVERAGE = 0.99
 # Rounding in the fitted values, in ulps: of |t|, from sums over many rows; of the sum of
 # |slope| |column|, whose terms can cancel; and of |offset|, which is subtracted and added back.
-_TARGET_ULPS, _TERM_ULPS, _OFFSET_ULPS = 2048, 16, 4
+_TARGET_ULPS = 2048
+_TERM_ULPS = 16
+_OFFSET_ULPS = 4
 # At leverage 1, sqrt(1 - h) comes out as rounding: below a floor plus a multiple of the fit's
 # precision. The cap keeps a badly conditioned fit from taking real leverages for 1.
-_FLAT_FLOOR, _FLAT_MULTIPLE, _FLAT_CAP = 1e-11, 10, 1e-4
+_FLAT_FLOOR = 1e-11
+_FLAT_MULTIPLE = 10
+_FLAT_CAP = 1e-4
 
 
 class LinearFit:
-    """The fit of `y` less the offset on `rows`.
+    """The least-squares fit of `y` less the offset on `rows`.
 
-    `whitened(rows)` maps rows to coordinates in which the training design is orthonormal, so
-    that x'Ax is a squared length. Columns are centred first when there is an intercept.
+    `kept` and `aliased` are positions of design columns, of which `rank` are kept. `whitening` is
+    R^-1, (width, rank), with zeros for the aliased columns. `sizes`, (width,), are the lengths of
+    the columns of Z.
     """
 
     def __init__(self, rows: Rows, y: Floats, ridge: float = 0.0) -> None:
-        self.rows, self.n = rows, len(rows)
+        self.rows = rows
+        self.n = len(rows)
         width = rows.x.shape[1]
-        shifted = rows.offset.any()
-        self._target = y - rows.offset if shifted else y
-        self._centre, self._level = np.zeros(width), 0.0
+        has_offset = rows.offset.any()
+        self._target = y - rows.offset if has_offset else y
+        self._resolution = np.zeros(width) if rows.resolution is None else rows.resolution
         weights = np.broadcast_to(1.0, self.n) if rows.weights is None else rows.weights
-        total = self.n if rows.weights is None else weights.sum()
-        for block in blocks(self.n, 1) if rows.intercept else ():
-            shares = weights[block] / total
-            self._centre[1:] += shares @ rows.predictors[block]
-            self._level += shares @ self._target[block]
+        total_weight = self.n if rows.weights is None else weights.sum()
+        self._centre = np.zeros(width)
+        self._level = 0.0
         self._penalty = np.full(width, np.sqrt(ridge))
-        self._penalty[: int(rows.intercept)] = 0.0
+        if rows.intercept:
+            self._penalty[0] = 0.0
+            for block in blocks(self.n, 1):
+                shares = weights[block] / total_weight
+                self._centre[1:] += shares @ rows.predictors[block]
+                self._level += shares @ self._target[block]
 
         triangle = self._by_cholesky()
         self.used_cholesky = triangle is not None
         if triangle is None:
             triangle = self._by_householder()
-        factor, target = triangle[:, :width], triangle[:, width]
+        factor = triangle[:, :width]
+        target = triangle[:, width]
         self.sizes = np.linalg.norm(factor, axis=0)
-        self._raw_sizes = np.hypot(self.sizes, self._centre * np.sqrt(total))
-        self._stored = np.zeros(width) if rows.resolution is None else rows.resolution
-        self.kept, basis, inverse = independent_columns(factor, self._raw_sizes, self._stored)
+        self._uncentred_sizes = np.hypot(self.sizes, self._centre * np.sqrt(total_weight))
+        self._solve(factor, target)
+
+        condition = max(1.0, _condition(self.whitening, self.sizes))
+        #: The relative rounding error of the solution.
+        self.precision = EPS * condition ** (2 if self.used_cholesky else 1)
+        rounding = self._rounding(target)
+        if has_offset:
+            rounding += _OFFSET_ULPS * EPS * np.linalg.norm(rows.offset * np.sqrt(weights))
+        #: The rounding error in a typical fitted value, in the units of a weighted residual.
+        self.noise = rounding / np.sqrt(self.n)
+
+    def _solve(self, factor: Floats, target: Floats) -> None:
+        """Set aside the aliased columns, and find the slopes of the others."""
+        width = factor.shape[1]
+        self.kept, basis, inverse = independent_columns(
+            factor, self._uncentred_sizes, self._resolution
+        )
         self.aliased = np.delete(np.arange(width), self.kept)
         self.whitening = np.zeros((width, len(self.kept)))
         self.whitening[self.kept] = inverse
@@ -69,21 +94,24 @@ class LinearFit:
         self._null = -self.whitening @ (basis.T @ factor[:, self.aliased])
         self._null[self.aliased, np.arange(len(self.aliased))] = 1.0
 
-        condition = max(1.0, _condition(self.whitening, self.sizes))
-        self.precision = EPS * condition ** (2 if self.used_cholesky else 1)
-        rounding = _TARGET_ULPS * EPS + self.used_cholesky * self.precision
-        rounding *= np.linalg.norm(target)
-        rounding += _TERM_ULPS * EPS * (self.sizes @ np.abs(self._slopes))
-        if shifted:
-            rounding += _OFFSET_ULPS * EPS * np.linalg.norm(rows.offset * np.sqrt(weights))
-        # Rounding error in a typical fitted value, in the units of a weighted residual.
-        self.noise = rounding / np.sqrt(self.n)
+    def _rounding(self, target: Floats) -> Floats:
+        """The length of the rounding error in Z slopes."""
+        relative = _TARGET_ULPS * EPS
+        if self.used_cholesky:
+            relative += self.precision
+        terms = self.sizes @ np.abs(self._slopes)
+        return relative * np.linalg.norm(target) + _TERM_ULPS * EPS * terms
 
     def centred(self, rows: Rows) -> Floats:
+        """sqrt(w) (x - centre), (n_rows, width)."""
         centred = rows.x - self._centre
         return centred if rows.weights is None else centred * np.sqrt(rows.weights)[:, None]
 
     def whitened(self, rows: Rows) -> Floats:
+        """Rows in the coordinates that make the training design orthonormal, (n_rows, rank).
+
+        There x' (X'X)^-1 x is a squared length.
+        """
         whitened = np.empty((len(rows), len(self.kept)))
         for block in blocks(len(rows), rows.x.shape[1], 1 << 18):
             np.matmul(self.centred(rows.take(block)), self.whitening, out=whitened[block])
@@ -104,9 +132,10 @@ class LinearFit:
 
     @property
     def coefficients(self) -> Floats:
-        """NaN for an aliased column, as in R."""
+        """One for each design column; NaN for an aliased column, as in R."""
         coefficients = self.uncentred(self._slopes)
-        coefficients[: int(self.rows.intercept)] += self._level
+        if self.rows.intercept:
+            coefficients[0] += self._level
         coefficients[self.aliased] = np.nan
         return coefficients
 
@@ -121,15 +150,18 @@ class LinearFit:
             return np.zeros(len(rows), dtype=bool)
         centred = self.centred(rows)
         scale = 1.0 if rows.weights is None else np.sqrt(rows.weights)[:, None]
-        noise = ALIASED * ((np.abs(rows.x) * scale + self._raw_sizes) @ np.abs(self._null))
+        null_sizes = np.abs(self._null)
+        rounding = ALIASED * ((np.abs(rows.x) * scale + self._uncentred_sizes) @ null_sizes)
         # The relation itself is only known to the precision of the fit.
         reach = np.linalg.norm(centred @ self.whitening, axis=1)
-        noise += ALIASED * np.outer(reach, self._raw_sizes @ np.abs(self._null))
-        stored = self._stored if rows.resolution is None else np.fmax(self._stored, rows.resolution)
-        if stored.any():
-            noise += (np.abs(rows.x) * scale * stored) @ np.abs(self._null)
-            noise += np.outer(reach, (self._raw_sizes * self._stored) @ np.abs(self._null))
-        return (np.abs(centred @ self._null) > noise).any(axis=1)
+        rounding += ALIASED * np.outer(reach, self._uncentred_sizes @ null_sizes)
+        resolution = self._resolution
+        if rows.resolution is not None:
+            resolution = np.fmax(resolution, rows.resolution)
+        if resolution.any():
+            rounding += (np.abs(rows.x) * scale * resolution) @ null_sizes
+            rounding += np.outer(reach, (self._uncentred_sizes * self._resolution) @ null_sizes)
+        return (np.abs(centred @ self._null) > rounding).any(axis=1)
 
     @property
     def flat(self) -> float:
@@ -138,37 +170,45 @@ class LinearFit:
 
     @cached_property
     def influence(self) -> tuple[Floats, Floats, Floats]:
-        """Weighted residuals, leverages h, and sqrt(1 - h), which is 0 at leverage 1."""
-        residuals, leverages, freedom = (np.empty(self.n) for _ in range(3))
+        """The weighted residuals, the leverages h, and `residual_sd`, each (n,).
+
+        `residual_sd` is sqrt(1 - h): the standard deviation of a residual, in units of the noise's.
+        It is exactly 0 at leverage 1.
+        """
+        residuals = np.empty(self.n)
+        leverages = np.empty(self.n)
+        residual_sd = np.empty(self.n)
         for block, centred, target in self._blocks():
             residuals[block] = target - centred @ self._slopes
             whitened = self.whitening.T @ centred.T
             leverages[block] = np.minimum(np.einsum("ji,ji->i", whitened, whitened), 1.0)
-            freedom[block] = np.sqrt(1 - leverages[block])
+            residual_sd[block] = np.sqrt(1 - leverages[block])
         high = np.flatnonzero(leverages > _HIGH_LEVERAGE)
         if len(high):
-            freedom[high], residuals[high] = self._from_the_others(high, residuals, leverages)
-            freedom[high[freedom[high] < self.flat]] = 0.0
-        return residuals, leverages, freedom
+            residual_sd[high], residuals[high] = self._from_the_others(high, residuals, leverages)
+            residual_sd[high[residual_sd[high] < self.flat]] = 0.0
+        return residuals, leverages, residual_sd
 
     def _from_the_others(self, high: Ints, residuals: Floats, h: Floats) -> tuple[Floats, Floats]:
-        """sqrt(1 - h) and e without cancellation, as the hat matrix H is a projection with H e = 0.
+        """sqrt(1 - h) and e for the rows `high`, without cancellation.
 
-        h_i (1 - h_i) = sum of H_ij^2, and h_i e_i = -sum of H_ij e_j, both over j other than i.
+        The hat matrix H is a projection with H e = 0. So h_i (1 - h_i) = sum of H_ij^2, and
+        h_i e_i = -sum of H_ij e_j, both over j other than i.
         """
         directions = self.whitening @ self.whitened(self.rows.take(high)).T
         penalty = self._penalty[:, None] * directions  # ridge acts as extra rows
         squares = (penalty**2).sum(axis=0)
-        pull = -(self._penalty * self._slopes) @ penalty
+        products = -(self._penalty * self._slopes) @ penalty
         for block, centred, _ in self._blocks():
             hat = centred @ directions
             own = np.flatnonzero((high >= block.start) & (high < block.stop))
             hat[high[own] - block.start, own] = 0.0
             squares += np.einsum("ij,ij->j", hat, hat)
-            pull += residuals[block] @ hat
-        return np.sqrt(squares / h[high]), -pull / h[high]
+            products += residuals[block] @ hat
+        return np.sqrt(squares / h[high]), -products / h[high]
 
     def _blocks(self) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Blocks of the training rows, each with its part of Z and of t."""
         width = self.rows.x.shape[1]
         for block in blocks(self.n, width, max(1 << 16, 4 * width * width)):
             rows = self.rows.take(block)
@@ -182,7 +222,9 @@ class LinearFit:
         R'R = Z'Z; the last column is R^-T Z't, above sqrt(t't - |R^-T Z't|^2).
         """
         width = len(self._penalty)
-        gram, moments, squares = np.diag(self._penalty**2), np.zeros(width), 0.0
+        gram = np.diag(self._penalty**2)
+        moments = np.zeros(width)
+        squares = 0.0
         with np.errstate(all="ignore"):
             for _, centred, target in self._blocks():
                 gram += centred.T @ centred
@@ -195,9 +237,10 @@ class LinearFit:
                 return None
             if not _condition(inverse, np.sqrt(np.diag(gram))) <= _CHOLESKY_CONDITION:
                 return None
+        explained = moments @ inverse
         triangle = np.zeros((width + 1, width + 1))
         triangle[:width, :width] = factor
-        triangle[:width, width] = explained = moments @ inverse
+        triangle[:width, width] = explained
         triangle[width, width] = np.sqrt(max(0.0, float(squares - explained @ explained)))
         return triangle
 
