@@ -16,8 +16,6 @@ from .support import Support
 
 # Linear predictors are clipped here, so that a squared mean is still a finite number.
 _LARGEST_ETA = 300.0
-# A count is an outlier only if it passes twice the next largest by this much.
-_COUNT_MARGIN = 10.0
 
 
 def _clipped(eta: Floats) -> Floats:
@@ -38,17 +36,18 @@ class Loss(ABC):
         """l' and l''."""
 
     @abstractmethod
-    def deviation(self, eta: Floats, trials: Floats) -> Floats:
-        """The square root of the variance function."""
+    def root_variance(self, eta: Floats, trials: Floats) -> Floats:
+        """sqrt(V(mu)), where V is the variance function."""
 
     @abstractmethod
-    def deviance(self, y: Floats, eta: Floats, trials: Floats) -> Floats: ...
+    def deviance(self, y: Floats, eta: Floats, trials: Floats) -> Floats:
+        """The unit deviance: twice the loss, less twice its least value over eta."""
 
     def mean(self, eta: Floats, trials: Floats) -> Floats:
         return np.exp(_clipped(eta))
 
     def pearson(self, y: Floats, eta: Floats, trials: Floats) -> Floats:
-        return (y - self.mean(eta, trials)) / self.deviation(eta, trials)
+        return (y - self.mean(eta, trials)) / self.root_variance(eta, trials)
 
     def information(self, eta: Floats, trials: Floats) -> Floats:
         """The expected l'': the working weight of iteratively reweighted least squares."""
@@ -63,28 +62,36 @@ class Loss(ABC):
         return y == 0
 
     @property
+    def spacing(self) -> float:
+        """The distance from one possible response to the next."""
+        return 1.0 if self.support.whole else 0.0
+
+    @property
     def outlier_margin(self) -> float:
-        return _COUNT_MARGIN if self.support.whole else 0.0
+        """By how much an outlier must pass twice the next largest response."""
+        return 10.0 if self.support.whole else 0.0
 
 
 @dataclass(frozen=True)
 class Power(Loss):
-    """Variance mu**power: Poisson at 1, Gamma at 2, and Tweedie between."""
+    """The loss for the variance mu**power: Poisson at 1, Gamma at 2, and Tweedie between."""
 
     power: float
 
     def derivatives(self, y: Floats, eta: Floats, trials: Floats) -> tuple[Floats, Floats]:
-        mu, p = self.mean(eta, trials), self.power
+        mu = self.mean(eta, trials)
+        p = self.power
         if p == 1:
             return mu - y, mu
         factor = 1 / mu if p == 2 else mu ** (1 - p)
         return factor * (mu - y), factor * ((2 - p) * mu + (p - 1) * y)
 
-    def deviation(self, eta: Floats, trials: Floats) -> Floats:
+    def root_variance(self, eta: Floats, trials: Floats) -> Floats:
         return np.exp(self.power / 2 * _clipped(eta))
 
     def deviance(self, y: Floats, eta: Floats, trials: Floats) -> Floats:
-        mu, p = self.mean(eta, trials), self.power
+        mu = self.mean(eta, trials)
+        p = self.power
         if p == 1:
             return 2 * (scipy.special.xlogy(y, y / mu) - y + mu)
         if p == 2:
@@ -95,7 +102,7 @@ class Power(Loss):
 
 @dataclass(frozen=True)
 class NegativeBinomial(Loss):
-    """Variance mu + alpha * mu**2."""
+    """The loss for the variance mu + alpha * mu**2."""
 
     alpha: float
 
@@ -104,18 +111,21 @@ class NegativeBinomial(Loss):
         factor = 1 / (1 + self.alpha * mu)
         return (mu - y) * factor, mu * factor * (1 + self.alpha * y) * factor
 
-    def deviation(self, eta: Floats, trials: Floats) -> Floats:
+    def root_variance(self, eta: Floats, trials: Floats) -> Floats:
         mu = self.mean(eta, trials)
         return np.sqrt(mu * (1 + self.alpha * mu))
 
     def deviance(self, y: Floats, eta: Floats, trials: Floats) -> Floats:
-        mu, alpha = self.mean(eta, trials), self.alpha
-        ratio = np.log1p(alpha * y) - np.log1p(alpha * mu)
-        return 2 * (scipy.special.xlogy(y, y / mu) - (y + 1 / alpha) * ratio)
+        mu = self.mean(eta, trials)
+        log_ratio = np.log1p(self.alpha * y) - np.log1p(self.alpha * mu)
+        return 2 * (scipy.special.xlogy(y, y / mu) - (y + 1 / self.alpha) * log_ratio)
 
 
 class Binomial(Loss):
-    """y successes in some trials. Each formula keeps its digits as the chance nears 0 or 1."""
+    """The loss for y successes in some trials, with the logit link.
+
+    Each formula keeps its digits as the chance nears 0 or 1.
+    """
 
     def derivatives(self, y: Floats, eta: Floats, trials: Floats) -> tuple[Floats, Floats]:
         odds = np.exp(_clipped(eta))
@@ -126,7 +136,7 @@ class Binomial(Loss):
     def mean(self, eta: Floats, trials: Floats) -> Floats:
         return trials * scipy.special.expit(eta)
 
-    def deviation(self, eta: Floats, trials: Floats) -> Floats:
+    def root_variance(self, eta: Floats, trials: Floats) -> Floats:
         return np.sqrt(trials) / (2 * np.cosh(_clipped(eta) / 2))
 
     def pearson(self, y: Floats, eta: Floats, trials: Floats) -> Floats:
@@ -154,9 +164,11 @@ def loss_of(family: Any) -> Loss | None:
     from statsmodels.genmod import families
 
     # Types are compared exactly: the probit and cloglog links are subclasses of the logit.
-    kind, link = type(family), type(family.link)
+    kind = type(family)
+    link = type(family.link)
 
     def is_link(name: str) -> bool:
+        # Some versions of statsmodels have a lower-case class too.
         return link in (getattr(families.links, name), getattr(families.links, name.lower(), None))
 
     support = Support.of(family)

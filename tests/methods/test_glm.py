@@ -202,9 +202,9 @@ def test_a_large_fit_needs_hardly_any_refits(kind, monkeypatch):
     fit = conformal("y ~ x + factor(level)", table[300:], family=kind)
     sizes, original = [], newton.fit
 
-    def counted(loss, batch, *args):
-        sizes.append(len(batch.y))
-        return original(loss, batch, *args)
+    def counted(loss, data, *args):
+        sizes.append(len(data.y))
+        return original(loss, data, *args)
 
     monkeypatch.setattr(newton, "fit", counted)
     ends = fit.intervals(table[:300])

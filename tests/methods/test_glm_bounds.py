@@ -7,8 +7,8 @@ from glm_referee import PROPORTIONS, part
 
 from confpredict._arrays import Rows
 from confpredict._families.losses import loss_of
-from confpredict._methods.glm.deviance_bound import Efforts
-from confpredict._methods.glm.path import Path, Training
+from confpredict._methods.glm.deviance_bound import DevianceBound
+from confpredict._methods.glm.path import Path, TrainingData
 
 
 def rows(data):
@@ -39,21 +39,21 @@ def test_every_linear_predictor_stays_in_its_bracket(kind, refitted):
         data = referee.simulated(kind, n + 1, rng)
         training, row = part(data, slice(n)), part(data, slice(n, None))
         with np.errstate(all="ignore"):
-            path = Path(Training(loss, rows(training), training["y"], np.ones(n)))
-            new, anchors = path.anchored(rows(row))
+            path = Path(TrainingData(loss, rows(training), training["y"], np.ones(n)))
+            new, expansions = path.expand(rows(row))
             near, d = path.residuals, new.direction @ path.cases.x.T
             if refitted:
                 fits = path.refit(new, row["y"], np.arange(n))
-                anchors, near, d = fits.anchors, fits.residuals, fits.d
-            most = row["trials"] if kind in PROPORTIONS else 3 * np.exp(anchors.eta)
-            motions = [(y, anchors.motion(loss, new.cases, y, y)) for y in most * [[0.1], [0.8]]]
-        for y, motion in motions:
-            if motion.known[0]:
+                expansions, near, d = fits.expansions, fits.residuals, fits.d
+            most = row["trials"] if kind in PROPORTIONS else 3 * np.exp(expansions.eta)
+            brackets = [(y, expansions.eta_bounds(loss, new, y, y)) for y in most * [[0.1], [0.8]]]
+        for y, bounds in brackets:
+            if bounds.known[0]:
                 fit = referee.statsmodels_fit(kind, {**data, "y": np.append(training["y"], y)})
                 eta = data["x"] @ fit.params + data["offset"]
-                assert motion.eta_low[0] <= eta[-1] <= motion.eta_high[0]
-                missed = np.abs(eta[:-1] - near.eta - motion.t_low * d) / near.nu
-                used.append(missed.max() / motion.error[0])
+                assert bounds.eta_low[0] <= eta[-1] <= bounds.eta_high[0]
+                missed = np.abs(eta[:-1] - near.eta - bounds.t_low * d) / near.nu
+                used.append(missed.max() / bounds.error[0])
     assert len(used) >= 5 and 0.2 < max(used) <= 1
 
 
@@ -64,9 +64,9 @@ def test_far_responses_are_outscored_no_more_than_effort_allows(kind, side):
     training, loss = part(data, slice(n)), loss_of(referee.FAMILIES[kind]())
     y = np.round(training["y"].max() * np.array([0.6, 1, 1.9]))
     with np.errstate(all="ignore"):
-        path = Path(Training(loss, rows(training), training["y"], np.ones(n)))
-        new, anchors = path.anchored(rows(part(data, [n] * 3)))
-        most = Efforts(path, side, np.arange(n), None).most_mass(new.cases, anchors, y, y)
+        path = Path(TrainingData(loss, rows(training), training["y"], np.ones(n)))
+        new, expansions = path.expand(rows(part(data, [n] * 3)))
+        most = DevianceBound(path, side, np.arange(n), None).most_mass(new, expansions, y, y)
     signed = [referee.augmented(kind, training, part(data, n), one) for one in y]
     assert (most >= [referee.outscoring(one, side).sum() for one in signed]).all()
     assert most.min() < n / 4  # so the bound says something

@@ -27,7 +27,7 @@ import numpy as np
 
 from ..._arrays import EPS, Floats, Mask, Side
 from ..._families.losses import Loss
-from .cases import Cases, Parallel
+from .cases import ArrayTable, Cases
 
 # Past this value of R g / k, the bound is too wide to be worth using.
 _WIDEST = 0.7
@@ -42,10 +42,10 @@ def distance_to_minimum(gradient: Floats, largest_nu: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Motion(Parallel):
-    """Bounds that hold over each stretch of y. Where `known` is False they mean nothing."""
+class EtaBounds(ArrayTable):
+    """Bounds on the linear predictors, with an entry for each stretch of y."""
 
-    known: Mask
+    known: Mask  # where False, the other fields mean nothing
     t_low: Floats
     t_high: Floats
     error: Floats
@@ -60,8 +60,8 @@ class Motion(Parallel):
 
 
 @dataclass(frozen=True)
-class Anchors(Parallel):
-    """For each new row, what the bound needs to know of one fit."""
+class Expansions(ArrayTable):
+    """The terms of the Taylor expansion about a fit at y0, with an entry for each new row."""
 
     eta: Floats
     slope: Floats  # l'(y0, eta)
@@ -71,17 +71,34 @@ class Anchors(Parallel):
     largest_d: Floats
     quartic: Floats  # sqrt(sum c_i d_i**4)
     gradient: Floats  # the length of the gradient at y0; inf if the fit says nothing
-    inverse_error: Floats
-    rounding: Floats
+    inverse_error: Floats  # the relative rounding error of H^-1
+    rounding: Floats  # of any eta
 
-    def motion(self, loss: Loss, new: Cases, low: Floats, high: Floats) -> Motion:
-        """l' and l'' are linear in y, so each term of the bound is worst at an end."""
+    def eta_bounds(self, loss: Loss, new: Cases, low: Floats, high: Floats) -> EtaBounds:
+        """The bounds that hold for every y from `low` to `high`, by the formulas above.
+
+        l' and l'' are linear in y, so each term is worst at an end.
+        """
         slopes, curvatures = loss.derivatives(np.array([low, high]), self.eta, new.trials)
         t_low, t_high = self.slope - new.weights * slopes
         curvatures = np.broadcast_to(new.weights * curvatures, slopes.shape)
         t = np.maximum(np.abs(t_low), np.abs(t_high))
+        error, known = self._error_after_step(t, curvatures)
+
+        t_low = np.where(known, t_low, 0.0)
+        t_high = np.where(known, t_high, 0.0)
+        t = np.where(known, t, 0.0)
+        error = np.where(known, error, 0.0)
+        margin = self.nu * error + self.rounding
+        eta_low = self.eta + t_low * self.nu**2 - margin
+        eta_high = self.eta + t_high * self.nu**2 + margin
+        distance = self.nu * t + error
+        return EtaBounds(known, t_low, t_high, error, self.rounding, eta_low, eta_high, distance)
+
+    def _error_after_step(self, t: Floats, curvatures: Floats) -> tuple[Floats, Mask]:
+        """The error, and whether it is known. `curvatures` is l'' at both ends, (2, n_new)."""
         a = t * self.nu**2
-        longest = np.maximum(np.maximum(a, t * self.largest_d), _SHORTEST_MOVE)
+        longest = np.maximum(np.maximum(a, t * self.largest_d), _SHORTEST_MOVE)  # A
         chi = (np.expm1(longest) - longest) / longest**2
         own = np.abs(curvatures - self.curvature).max(axis=0) + curvatures.max(axis=0) * a * chi
         g = self.gradient + t * t * self.quartic * chi + self.nu * a * own
@@ -89,27 +106,15 @@ class Anchors(Parallel):
         lost = np.maximum(0.0, self.curvature - curvatures.min(axis=0)) * self.nu**2
         k = np.exp(-longest) * (1 - lost) * (1 - self.inverse_error)
         error = distance_to_minimum(g / k, np.maximum(self.largest_nu, self.nu))
-        known = (k > 0) & np.isfinite(error)
-        t_low, t_high, t, error = (np.where(known, v, 0.0) for v in (t_low, t_high, t, error))
-        margin = self.nu * error + self.rounding
-        eta_low = self.eta + t_low * self.nu**2 - margin
-        eta_high = self.eta + t_high * self.nu**2 + margin
-        distance = self.nu * t + error
-        return Motion(known, t_low, t_high, error, self.rounding, eta_low, eta_high, distance)
-
-
-def oriented(side: Side, low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """The bracket of a score, from that of the signed residual."""
-    if side == "upper":
-        return low, high
-    if side == "lower":
-        return -high, -low
-    return np.maximum(np.maximum(low, -high), 0.0), np.maximum(-low, high)
+        return error, (k > 0) & np.isfinite(error)
 
 
 @dataclass(frozen=True)
-class Residuals(Parallel):
-    """Some rows' Pearson residuals near a fit. `eta`, `nu` and `limit` may have a line a fit."""
+class Residuals(ArrayTable):
+    """What gives some rows' Pearson residuals near a fit.
+
+    Each field is (n_rows,). For refits, `eta`, `nu` and `limit` are (n_fits, n_rows).
+    """
 
     y: Floats
     trials: Floats
@@ -120,20 +125,25 @@ class Residuals(Parallel):
 
     def brackets(self, loss: Loss, side: Side, down: Floats, up: Floats) -> tuple[Floats, Floats]:
         """The least and greatest scores, when each eta moves by between `down` and `up`."""
-        low, high = (
-            self.root_weights * loss.pearson(self.y, self.eta + move, self.trials)
-            for move in (up, down)
-        )
+        low = self.root_weights * loss.pearson(self.y, self.eta + up, self.trials)
+        high = self.root_weights * loss.pearson(self.y, self.eta + down, self.trials)
         low -= 4 * EPS * np.minimum(np.abs(low), np.finfo(float).max)
         high += 4 * EPS * np.minimum(np.abs(high), np.finfo(float).max)
-        usual = np.isnan(self.limit)
-        if not usual.all():
-            low, high = np.where(usual, low, self.limit), np.where(usual, high, self.limit)
-        return oriented(side, low, high)
+        determined = np.isnan(self.limit)
+        if not determined.all():
+            low = np.where(determined, low, self.limit)
+            high = np.where(determined, high, self.limit)
+        if side == "upper":
+            return low, high
+        if side == "lower":
+            return -high, -low
+        return np.maximum(np.maximum(low, -high), 0.0), np.maximum(-low, high)
 
-    def along(self, loss: Loss, side: Side, d: Floats, motion: Motion) -> tuple[Floats, Floats]:
-        """The brackets over each stretch of y, given a line of d_i for each."""
-        centre = d * ((motion.t_low + motion.t_high) / 2)[:, None]
-        radius = np.abs(d) * ((motion.t_high - motion.t_low) / 2)[:, None]
-        radius += self.nu * motion.error[:, None] + motion.rounding[:, None]
-        return self.brackets(loss, side, centre - radius, centre + radius)
+    def brackets_over(
+        self, loss: Loss, side: Side, d: Floats, bounds: EtaBounds
+    ) -> tuple[Floats, Floats]:
+        """The least and greatest scores over each stretch of y: (n_stretches, n_rows), as is d."""
+        middle = d * ((bounds.t_low + bounds.t_high) / 2)[:, None]
+        radius = np.abs(d) * ((bounds.t_high - bounds.t_low) / 2)[:, None]
+        radius += self.nu * bounds.error[:, None] + bounds.rounding[:, None]
+        return self.brackets(loss, side, middle - radius, middle + radius)

@@ -1,4 +1,4 @@
-"""Rows as a GLM sees them, and a batch of data sets that differ in their last row."""
+"""Rows as a GLM sees them, and the data sets that add one new row to the training rows."""
 
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
@@ -7,14 +7,14 @@ import numpy as np
 
 from ..._arrays import Floats, Ints, Rows, Selector, blocks
 
-T = TypeVar("T", bound="Parallel")
+T = TypeVar("T", bound="ArrayTable")
 
 # Temporaries with an entry for each data set, row and column are cut to this size.
-_CELLS = 1 << 18
+_BLOCK_SIZE = 1 << 18
 
 
-class Parallel:
-    """A dataclass whose fields are arrays with the same first axis."""
+class ArrayTable:
+    """A dataclass whose fields are arrays with the same first axis, like a table's columns."""
 
     def _arrays(self: Any) -> list[Floats]:
         return [getattr(self, field.name) for field in fields(self)]
@@ -27,28 +27,31 @@ class Parallel:
 
     @classmethod
     def joined(cls: type[T], parts: list[T]) -> T:
-        return cls(*map(np.concatenate, zip(*(part._arrays() for part in parts), strict=True)))
+        by_field = zip(*(part._arrays() for part in parts), strict=True)
+        return cls(*map(np.concatenate, by_field))
 
 
 @dataclass(frozen=True)
-class Cases(Parallel):
-    x: Floats
+class Cases(ArrayTable):
+    """The predictors of n rows, with ones for any weights or trials that were not given."""
+
+    x: Floats  # (n, p)
     offset: Floats
     weights: Floats  # prior weights
     trials: Floats
 
     @classmethod
     def of(cls, rows: Rows) -> "Cases":
-        weights, trials = (
-            np.ones(len(rows)) if values is None else np.asarray(values, dtype=float)
-            for values in (rows.weights, rows.trials)
-        )
-        return cls(rows.x, rows.offset, weights, trials)
+        def or_ones(values: Floats | None) -> Floats:
+            return np.ones(len(rows)) if values is None else np.asarray(values, dtype=float)
+
+        return cls(rows.x, rows.offset, or_ones(rows.weights), or_ones(rows.trials))
 
     def distinct(self, values: Floats) -> tuple[Ints, Ints]:
-        """The first of each set of equal rows that have equal `values`, and each row's set.
+        """The positions of the distinct rows, (n_distinct,), and each row's code among them, (n,).
 
-        Sorting by one number brings equal rows together. Should it not, they just stay apart.
+        `values` counts as one more column. Sorting by one number brings equal rows together.
+        Should it not, they just stay apart.
         """
         columns = [values, self.offset, self.weights, self.trials, *self.x.T]
         key = np.zeros(len(self))
@@ -62,66 +65,67 @@ class Cases(Parallel):
             return np.arange(len(self)), np.arange(len(self))
         starts = np.ones(len(self), dtype=bool)
         starts[repeats + 1] = False
-        sets = np.empty(len(self), dtype=np.intp)
-        sets[order] = np.cumsum(starts) - 1
-        return order[starts], sets
+        codes = np.empty(len(self), dtype=np.intp)
+        codes[order] = np.cumsum(starts) - 1
+        return order[starts], codes
 
 
 @dataclass(frozen=True)
-class Batch:
-    """Data sets that share their first n rows. Arrays have a line for each, of n + 1 entries."""
+class AugmentedData:
+    """Data sets of n + 1 rows that share their first n. X stands for each one's whole design."""
 
-    shared: Floats  # the design of the first n rows
-    last: Floats  # the design of each data set's last row
-    y: Floats
+    shared_x: Floats  # (n, p)
+    last_x: Floats  # (n_sets, p)
+    y: Floats  # (n_sets, n + 1), as are the rest
     offset: Floats
     weights: Floats  # in the fit; 0 leaves a row out
     trials: Floats
 
     @classmethod
-    def of(cls, shared: Cases, y: Floats, last: Cases, last_y: Floats) -> "Batch":
-        def lines(first: Floats, final: Floats) -> Floats:
-            table = np.empty((len(final), len(first) + 1))
-            table[:, :-1], table[:, -1] = first, final
+    def of(cls, shared: Cases, y: Floats, last: Cases, last_y: Floats) -> "AugmentedData":
+        def augmented(shared_values: Floats, last_values: Floats) -> Floats:
+            table = np.empty((len(last_values), len(shared_values) + 1))
+            table[:, :-1] = shared_values
+            table[:, -1] = last_values
             return table
 
         return cls(
             shared.x,
             last.x,
-            lines(y, last_y),
-            lines(shared.offset, last.offset),
-            lines(shared.weights, last.weights),
-            lines(shared.trials, last.trials),
+            augmented(y, last_y),
+            augmented(shared.offset, last.offset),
+            augmented(shared.weights, last.weights),
+            augmented(shared.trials, last.trials),
         )
 
-    def take(self, which: Selector) -> "Batch":
-        tables = (self.last, self.y, self.offset, self.weights, self.trials)
-        return Batch(self.shared, *(table[which] for table in tables))
+    def take(self, which: Selector) -> "AugmentedData":
+        tables = (self.last_x, self.y, self.offset, self.weights, self.trials)
+        return AugmentedData(self.shared_x, *(table[which] for table in tables))
 
     def times(self, beta: Floats) -> Floats:
-        """X beta."""
+        """X beta, (n_sets, n + 1)."""
         product = np.empty(self.y.shape)
-        product[:, :-1] = beta @ self.shared.T
-        product[:, -1] = np.einsum("bj,bj->b", beta, self.last)
+        product[:, :-1] = beta @ self.shared_x.T
+        product[:, -1] = np.einsum("bj,bj->b", beta, self.last_x)
         return product
 
-    def total(self, values: Floats) -> Floats:
-        """X' values."""
-        return values[:, :-1] @ self.shared + values[:, -1:] * self.last
+    def transpose_times(self, values: Floats) -> Floats:
+        """X' values, (n_sets, p)."""
+        return values[:, :-1] @ self.shared_x + values[:, -1:] * self.last_x
 
     def gram(self, weights: Floats) -> Floats:
-        """X' diag(weights) X."""
-        gram = (weights[:, -1:] * self.last)[:, :, None] * self.last[:, None, :]
-        for block in blocks(len(self.shared), self.last.size, _CELLS):
-            x = self.shared[block]
+        """X' diag(weights) X, (n_sets, p, p)."""
+        gram = (weights[:, -1:] * self.last_x)[:, :, None] * self.last_x[:, None, :]
+        for block in blocks(len(self.shared_x), self.last_x.size, _BLOCK_SIZE):
+            x = self.shared_x[block]
             gram += (np.ascontiguousarray(x.T) * weights[:, None, block]) @ x
         return gram
 
-    def forms(self, matrices: Floats) -> Floats:
-        """x_i' M x_i for each row i, where M is positive semidefinite."""
+    def quadratic_forms(self, matrices: Floats) -> Floats:
+        """x_i' M x_i, (n_sets, n + 1), with a positive semidefinite M for each data set."""
         forms = np.empty(self.y.shape)
-        for block in blocks(len(self.shared), self.last.size, _CELLS):
-            x = self.shared[block]
+        for block in blocks(len(self.shared_x), self.last_x.size, _BLOCK_SIZE):
+            x = self.shared_x[block]
             forms[:, block] = np.einsum("bij,ij->bi", x @ matrices, x)
-        forms[:, -1] = np.einsum("bj,bjk,bk->b", self.last, matrices, self.last)
+        forms[:, -1] = np.einsum("bj,bjk,bk->b", self.last_x, matrices, self.last_x)
         return np.maximum(forms, 0.0)

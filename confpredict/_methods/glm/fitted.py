@@ -12,15 +12,17 @@ from ..._families.losses import Loss
 from ..._scores.fitted import FittedMethod, SummaryTable
 from ..._scores.scores import Scores
 from .cases import Cases
-from .newton import OUTSIDE
+from .newton import SPAN_TOLERANCE
 from .scores import PearsonScores
-from .training import Model, quietly
+from .training import TrainingFits, quietly
 
 # Fitted means are good to about this share, which limits the residuals of a perfect fit.
 _PRECISION = 1e-9
 
 
 class FittedGLM(FittedMethod):
+    """Full conformal prediction with a GLM, after it has seen the training rows."""
+
     has_gaps = True
     linear_centre = True  # on the scale of the link
     unanswerable_reason = (
@@ -35,50 +37,53 @@ class FittedGLM(FittedMethod):
 
     def __init__(self, sample: Sample, loss: Loss) -> None:
         super().__init__(sample)
-        self._loss, self._cases = loss, Cases.of(sample.rows)
-        self._model = model = Model(loss, sample.rows, sample.y)
-        self._path, linear = model.plain, model.plain.linear
+        self._loss = loss
+        self._cases = Cases.of(sample.rows)
+        self._fits = TrainingFits(loss, sample.rows, sample.y)
+        self._path = self._fits.plain
+        linear = self._path.linear
         # This turns coefficients in the path's coordinates into those of the design.
         self._to_design = linear.uncentred(linear.whitening)
         coefficients = self._to_design @ self._path.beta
         coefficients[linear.aliased] = np.nan
         self.coefficients = {"coef": coefficients}
-        self._eta = self._path.residuals.eta[model.sets] + np.log(model.unit)
-        self._separated = self._path.separated[model.sets]
+        self._eta = self._path.residuals.eta[self._fits.codes] + np.log(self._fits.unit)
+        self._separated = self._path.separated[self._fits.codes]
         self.warnings = self._warnings()
 
     def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
-        return PearsonScores(self._model, side, self._model.sets[members], masses)
+        return PearsonScores(self._fits, side, self._fits.codes[members], masses)
 
     def unanswerable(self, rows: Rows) -> Mask:
         return self._path.linear.outside(rows)
 
     def residuals(self) -> Floats:
-        """Pearson's. A separated row has none worth looking at."""
+        """The Pearson residuals, (n,); NaN for a separated row."""
         pearson = self._loss.pearson(self.sample.y, self._eta, self._cases.trials)
         return np.where(self._separated, np.nan, np.sqrt(self._cases.weights) * pearson)
 
     @property
     def rounding(self) -> float:
-        return _PRECISION * float(self._root_weights.max())
+        return _PRECISION * float(self._root_working_weights.max())
 
     @cached_property
     def leverages(self) -> Floats:
         """The diagonal of the hat matrix at the last step of reweighted least squares."""
-        x = self._path.cases.x[self._model.sets] * self._root_weights[:, None]
+        x = self._path.cases.x[self._fits.codes] * self._root_working_weights[:, None]
         x[self._separated] = 0.0
         return np.einsum("ij,ij->i", x @ np.linalg.pinv(x.T @ x, hermitian=True), x)
 
     @quietly
     def facts(self) -> dict[str, str]:
-        cases, freedom = self._cases, len(self._eta) - len(self._path.beta)
+        cases = self._cases
+        df = len(self._eta) - len(self._path.beta)
         deviances = self._loss.deviance(self.sample.y, self._eta, cases.trials)
         deviance = max(0.0, float(cases.weights @ np.where(self._separated, 0.0, deviances)))
-        found = {"Deviance": f"{_rounded(deviance)} on {freedom:,} degrees of freedom"}
-        if freedom:
-            dispersion = _rounded(np.nansum(self.residuals() ** 2) / freedom)
-            found["Dispersion"] = f"{dispersion} (Pearson's estimate; the guarantee needs none)"
-        return found
+        facts = {"Deviance": f"{_rounded(deviance)} on {df:,} degrees of freedom"}
+        if df:
+            dispersion = _rounded(np.nansum(self.residuals() ** 2) / df)
+            facts["Dispersion"] = f"{dispersion} (Pearson's estimate; the guarantee needs none)"
+        return facts
 
     def tables(self) -> list[SummaryTable]:
         names = self.sample.layout.names
@@ -89,14 +94,11 @@ class FittedGLM(FittedMethod):
             "On the scale of the link. The sandwich standard errors (HC0) are large-sample, and "
             "outside the guarantee."
         )
-        return [
-            SummaryTable(
-                "Coefficients", pd.DataFrame(columns, pd.Index(names, name="term")), caption
-            )
-        ]
+        frame = pd.DataFrame(columns, pd.Index(names, name="term"))
+        return [SummaryTable("Coefficients", frame, caption)]
 
     def notes(self) -> list[str]:
-        if self._model.trimmed is None:
+        if self._fits.trimmed is None:
             return []
         top = rows_named(self.sample.index[[np.argmax(self.sample.y)]])
         return [
@@ -106,20 +108,25 @@ class FittedGLM(FittedMethod):
         ]
 
     @cached_property
-    def _root_weights(self) -> Floats:
+    def _root_working_weights(self) -> Floats:
         return np.sqrt(self._cases.weights * self._loss.information(self._eta, self._cases.trials))
 
     @quietly
     def _robust_errors(self) -> Floats:
-        """From H^-1 (sum of l'**2 x x') H^-1. NaN for a coefficient that has no finite value."""
-        path, cases = self._path, self._path.cases
+        """The HC0 standard errors: the roots of the diagonal of H^-1 (sum of l'**2 x x') H^-1.
+
+        A coefficient that has no finite value gets NaN.
+        """
+        path = self._path
+        cases = path.cases
         slopes = self._loss.derivatives(path.y, path.residuals.eta, cases.trials)[0]
-        slopes = np.where(path.separated, 0.0, slopes * cases.weights * np.sqrt(self._model.copies))
-        scores = cases.x * slopes[:, None]
+        slopes = np.where(path.separated, 0.0, slopes * cases.weights * np.sqrt(self._fits.copies))
+        gradients = cases.x * slopes[:, None]
+        meat = gradients.T @ gradients
         bread = self._to_design @ path.inverse
-        errors = np.sqrt(np.abs(np.einsum("ij,ij->i", bread @ (scores.T @ scores), bread)))
-        free = ((self._to_design @ path.free) ** 2).sum(axis=1)
-        errors[free >= OUTSIDE * (self._to_design**2).sum(axis=1)] = np.nan
+        errors = np.sqrt(np.abs(np.einsum("ij,ij->i", bread @ meat, bread)))
+        free_squares = ((self._to_design @ path.free) ** 2).sum(axis=1)
+        errors[free_squares >= SPAN_TOLERANCE * (self._to_design**2).sum(axis=1)] = np.nan
         return errors
 
     def _warnings(self) -> tuple[str, ...]:
@@ -132,11 +139,12 @@ class FittedGLM(FittedMethod):
         if not self._separated.any():
             return ()
         rows = rows_named(self.sample.index[self._separated])
-        cause = (
-            f"The predictors separate the outcomes: the fitted chance tends to 0 or 1 in {rows}"
-            if self._loss.support.bounded
-            else f"The fitted mean tends to 0 in {rows}, as in a level whose responses are all 0"
-        )
+        if self._loss.support.bounded:
+            cause = (
+                f"The predictors separate the outcomes: the fitted chance tends to 0 or 1 in {rows}"
+            )
+        else:
+            cause = f"The fitted mean tends to 0 in {rows}, as in a level whose responses are all 0"
         return (
             f"{cause}. Some coefficients are therefore infinite, and are shown where the fit "
             "stopped. The regions keep their guarantee. For finite coefficients, merge levels or "

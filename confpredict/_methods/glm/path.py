@@ -1,4 +1,7 @@
-"""The fits to one set of training rows plus a new row, as the new row's response varies."""
+"""The fits to one set of training rows plus a new row, as the new row's response varies.
+
+The symbols H, nu_i, d_i and c_i are those of `bounds`.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -8,8 +11,8 @@ from ..._arrays import EPS, Floats, Ints, Mask, Rows, blocks
 from ..._families.losses import Loss
 from ..._numerics.linear import LinearFit
 from . import newton
-from .bounds import Anchors, Residuals, distance_to_minimum
-from .cases import Batch, Cases, Parallel
+from .bounds import Expansions, Residuals, distance_to_minimum
+from .cases import AugmentedData, Cases
 
 # The bound takes d_i exactly for this many rows of largest nu_i, and Cauchy-Schwarz for the rest.
 _EXACT_ROWS = 128
@@ -20,8 +23,8 @@ _CONVERGED = 1e-4
 
 
 @dataclass(frozen=True)
-class Training:
-    """The distinct training rows. Responses are in units of an ordinary one, unless whole."""
+class TrainingData:
+    """The distinct training rows, and how often each occurs. Continuous responses are near 1."""
 
     loss: Loss
     rows: Rows
@@ -30,29 +33,21 @@ class Training:
 
 
 @dataclass(frozen=True)
-class NewRows(Parallel):
-    """New rows in a path's coordinates, each with the training fit as its anchor."""
+class NewCases(Cases):
+    """New rows in a path's coordinates, with the way that each pulls the training fit."""
 
-    x: Floats
-    offset: Floats
-    weights: Floats
-    trials: Floats
-    direction: Floats  # H^-1 x, where H counts the row itself at its fitted mean
-    undetermined: Mask
-
-    @property
-    def cases(self) -> Cases:
-        return Cases(self.x, self.offset, self.weights, self.trials)
+    direction: Floats  # (n_new, p): H^-1 x, where H counts the row itself at its fitted mean
+    undetermined: Mask  # whether the training fit leaves the row's eta free
 
 
 @dataclass(frozen=True)
 class Refits:
-    """Fits that include a new row, with a line for each."""
+    """Fits that each include one new row."""
 
-    anchors: Anchors
-    residuals: Residuals  # of the training rows that were asked for
-    d: Floats
-    separated: Mask  # the new row is, so that the fit speaks for its own response only
+    expansions: Expansions
+    residuals: Residuals  # of the scored training rows
+    d: Floats  # (n_fits, n_scored)
+    separated: Mask  # whether the new row is, so that the fit speaks for its own response only
 
 
 class Path:
@@ -62,110 +57,142 @@ class Path:
     differ by many orders of magnitude are fitted equally well.
     """
 
-    def __init__(self, training: Training, left_out: int | None = None) -> None:
-        self.loss, self.y = loss, y = training.loss, training.y
-        raw = Cases.of(training.rows)
-        weights, start = raw.weights * training.copies, loss.start(y, raw.trials)
+    def __init__(self, data: TrainingData, left_out: int | None = None) -> None:
+        self.loss = data.loss
+        self.y = data.y
+        raw = Cases.of(data.rows)
+        weights = raw.weights * data.copies
+        start = self.loss.start(self.y, raw.trials)
         if left_out is not None:  # the row keeps its columns alive, but not with its own size
             start[left_out] = start.min()
-        working = weights * loss.information(start, raw.trials)
-        self.linear = LinearFit(replace(training.rows, weights=working), start)
-        self.cases = self.placed(training.rows)
+        working_weights = weights * self.loss.information(start, raw.trials)
+        self.linear = LinearFit(replace(data.rows, weights=working_weights), start)
+        self.cases = self.whitened(data.rows)
+        self._start_beta = (working_weights * (start - raw.offset)) @ self.cases.x
         if left_out is not None:
             weights[left_out] = 0.0
         #: The rows with their weights in the fit.
         self.fitting = replace(self.cases, weights=weights)
-        self._cold = (working * (start - raw.offset)) @ self.cases.x
-        centred = self.linear.centred(replace(training.rows, weights=None))
+
+        # The sizes of the terms of eta, on which its rounding error depends.
+        centred = self.linear.centred(replace(data.rows, weights=None))
         self._term_sizes = np.abs(centred).max(axis=0) @ np.abs(self.linear.whitening)
         self._least_size = 1 + np.abs(raw.offset).max()
 
-        nobody = Cases(np.zeros((1, len(self._cold))), *np.zeros((3, 1)))
-        batch = Batch.of(self.fitting, y, nobody, np.ones(1))
-        fits = newton.fit(loss, batch, self._cold[None], may_be_free=True)
-        self.beta, self.inverse, self.free = fits.beta[0], fits.inverse[0], fits.free[0]
-        self.curvature, self.separated = fits.curvature[0, :-1], fits.undetermined[0, :-1]
-        self._inverse_error = fits.inverse_error[0]
-        self.rounding = self._rounding(fits.beta)[0]
-        self._gradient = self._with_rounding(fits, self.rounding)[0]
-        limit = self._limits(fits)[0]
-        root_weights = np.sqrt(raw.weights)
-        self.residuals = Residuals(
-            y, raw.trials, root_weights, fits.eta[0, :-1], fits.nu[0, :-1], limit
-        )
-        nu = np.where(weights > 0, self.residuals.nu, 0.0)
-        ranked = np.argpartition(-nu, min(_EXACT_ROWS, len(nu) - 1))
-        self._leading = ranked[:_EXACT_ROWS][nu[ranked[:_EXACT_ROWS]] > 0]
-        self._largest_nu, self._other_nu = nu.max(), nu[ranked[_EXACT_ROWS:]].max(initial=0.0)
+        self._fit_training_rows()
+        self._rank_by_nu()
         #: Each eta_i is within nu_i times this of the minimum's; inf if that is unknown.
         self.error = float(distance_to_minimum(self._gradient, self._largest_nu))
         self.converged = self.error * self._largest_nu < _CONVERGED
 
-    def predicted(self, new: NewRows, anchors: Anchors) -> tuple[Floats, Floats]:
-        """A bracket on each new row's eta in the training fit."""
-        nu = np.sqrt(np.abs(np.einsum("ij,ij->i", new.x @ self.inverse, new.x)))
-        margin = nu * self.error + self.rounding
-        return anchors.eta - margin, anchors.eta + margin
+    def _fit_training_rows(self) -> None:
+        """Fit one data set, whose last row has no weight."""
+        zero = np.zeros(1)
+        blank = Cases(np.zeros((1, len(self._start_beta))), offset=zero, weights=zero, trials=zero)
+        data = AugmentedData.of(self.fitting, self.y, blank, np.ones(1))
+        fits = newton.fit(self.loss, data, self._start_beta[None], may_be_free=True)
+        self.beta = fits.beta[0]
+        self.inverse = fits.inverse[0]
+        self.free = fits.free[0]
+        self.curvature = fits.curvature[0, :-1]
+        self.separated = fits.undetermined[0, :-1]
+        self.rounding = self._eta_rounding(fits.beta)[0]
+        self._inverse_error = fits.inverse_error[0]
+        self._gradient = _gradient_bound(fits, self.rounding)[0]
+        self.residuals = Residuals(
+            y=self.y,
+            trials=self.cases.trials,
+            root_weights=np.sqrt(self.cases.weights),
+            eta=fits.eta[0, :-1],
+            nu=fits.nu[0, :-1],
+            limit=self._limits(fits)[0],
+        )
 
-    def placed(self, rows: Rows) -> Cases:
+    def _rank_by_nu(self) -> None:
+        """Find the fitted rows of largest nu_i, and the largest nu_i among the others."""
+        nu = np.where(self.fitting.weights > 0, self.residuals.nu, 0.0)
+        ranked = np.argpartition(-nu, min(_EXACT_ROWS, len(nu) - 1))
+        leading = ranked[:_EXACT_ROWS]
+        self._leading = leading[nu[leading] > 0]
+        self._largest_nu = nu.max()
+        self._other_nu = nu[ranked[_EXACT_ROWS:]].max(initial=0.0)
+
+    def whitened(self, rows: Rows) -> Cases:
         """Rows in this path's coordinates."""
         return replace(Cases.of(rows), x=self.linear.whitened(replace(rows, weights=None)))
 
-    def anchored(self, rows: Rows) -> tuple[NewRows, Anchors]:
-        """The training fit is also the fit with a new row whose response is its fitted mean."""
-        new = self.placed(rows)
+    def training_etas(self, new: NewCases, expansions: Expansions) -> tuple[Floats, Floats]:
+        """A bracket on each new row's eta in the training fit."""
+        nu = np.sqrt(np.abs(np.einsum("ij,ij->i", new.x @ self.inverse, new.x)))
+        margin = nu * self.error + self.rounding
+        return expansions.eta - margin, expansions.eta + margin
+
+    def expand(self, rows: Rows) -> tuple[NewCases, Expansions]:
+        """New rows in this path's coordinates, and their expansions about the training fit.
+
+        The training fit is also the fit with a new row whose response is its fitted mean.
+        """
+        new = self.whitened(rows)
+        n_new = len(new.x)
         eta = new.x @ self.beta + new.offset
         curvature = new.weights * self.loss.information(eta, new.trials)
         squares = np.einsum("ij,ij->i", new.x, new.x)
-        undetermined = np.einsum("ij,ij->i", new.x @ self.free, new.x) > newton.OUTSIDE * squares
+        free_squares = np.einsum("ij,ij->i", new.x @ self.free, new.x)
+        undetermined = free_squares > newton.SPAN_TOLERANCE * squares
+
         direction = new.x @ self.inverse
-        alone = np.abs(np.einsum("ij,ij->i", direction, new.x))
-        shrink = 1 / (1 + curvature * alone)  # Sherman-Morrison
+        nu_squared = np.abs(np.einsum("ij,ij->i", direction, new.x))  # before H counts the row
+        shrink = 1 / (1 + curvature * nu_squared)  # Sherman-Morrison
         direction *= shrink[:, None]
-        largest_d, quartic = self._moves(direction, self._leading)
-        other_d = self._other_nu * np.sqrt(alone) * shrink
-        other_quartic = other_d * np.sqrt(alone) * shrink  # as the sum of c_i d_i**2 is x' H^-1 x
-        each = np.ones(len(eta))
-        anchors = Anchors(
+        largest_d, quartic = self._d_norms(direction, self._leading)
+        other_d = self._other_nu * np.sqrt(nu_squared) * shrink
+        # The sum of c_i d_i**2 is x' H^-1 x.
+        other_quartic = other_d * np.sqrt(nu_squared) * shrink
+        expansions = Expansions(
             eta=eta,
-            slope=0 * each,
+            slope=np.zeros(n_new),
             curvature=curvature,
-            nu=np.sqrt(alone * shrink),
-            largest_nu=self._largest_nu * each,
+            nu=np.sqrt(nu_squared * shrink),
+            largest_nu=np.full(n_new, self._largest_nu),
             largest_d=np.maximum(largest_d, other_d),
             quartic=np.hypot(quartic, other_quartic),
             gradient=np.where(undetermined, np.inf, self._gradient),
-            inverse_error=self._inverse_error * each,
-            rounding=self.rounding * each,
+            inverse_error=np.full(n_new, self._inverse_error),
+            rounding=np.full(n_new, self.rounding),
         )
-        return NewRows(new.x, new.offset, new.weights, new.trials, direction, undetermined), anchors
+        cases = NewCases(new.x, new.offset, new.weights, new.trials, direction, undetermined)
+        return cases, expansions
 
-    def sharpened(self, new: NewRows, anchors: Anchors, which: Ints) -> Anchors:
-        """The anchors, with d_i taken exactly for every training row for some of them."""
-        largest_d, quartic = anchors.largest_d.copy(), anchors.quartic.copy()
+    def sharpened(self, new: NewCases, expansions: Expansions, which: Ints) -> Expansions:
+        """The expansions, with every training row's d_i taken exactly for the new rows `which`."""
+        largest_d = expansions.largest_d.copy()
+        quartic = expansions.quartic.copy()
         moving = np.flatnonzero((self.fitting.weights > 0) & ~self.separated)
-        largest_d[which], quartic[which] = self._moves(new.direction[which], moving)
-        return replace(anchors, largest_d=largest_d, quartic=quartic)
+        largest_d[which], quartic[which] = self._d_norms(new.direction[which], moving)
+        return replace(expansions, largest_d=largest_d, quartic=quartic)
 
-    def _moves(self, directions: Floats, rows: Ints) -> tuple[Floats, Floats]:
-        """max |d_i| and sqrt(sum c_i d_i**4), over some training rows."""
-        largest, total = np.zeros((2, len(directions)))
-        for block in blocks(len(rows), len(directions), 1 << 17):
-            squares = (directions @ self.cases.x[rows[block]].T) ** 2
+    def _d_norms(self, directions: Floats, positions: Ints) -> tuple[Floats, Floats]:
+        """max |d_i| and sqrt(sum c_i d_i**4) over some training rows, each (n_directions,)."""
+        largest = np.zeros(len(directions))
+        total = np.zeros(len(directions))
+        for block in blocks(len(positions), len(directions), 1 << 17):
+            squares = (directions @ self.cases.x[positions[block]].T) ** 2
             largest = np.maximum(largest, squares.max(axis=1, initial=0.0))
-            total += (squares * squares) @ self.curvature[rows[block]]
+            total += (squares * squares) @ self.curvature[positions[block]]
         return np.sqrt(largest), np.sqrt(total)
 
-    def refit(self, new: NewRows, y: Floats, scored: Ints) -> Refits:
-        """Fit with each new row at its y. The result depends on no other row of the batch."""
-        batch = Batch.of(self.fitting, self.y, new.cases, y)
-        fits = newton.fit(self.loss, batch, self._starts(new, y), bool(self.free.any()))
-        eta, separated = fits.eta[:, -1], fits.undetermined[:, -1]
-        d = batch.times(np.einsum("bjk,bk->bj", fits.inverse, new.x))[:, :-1]
+    def refit(self, new: NewCases, y: Floats, scored: Ints) -> Refits:
+        """The fit with each new row at its y. None depends on the other new rows."""
+        data = AugmentedData.of(self.fitting, self.y, new, y)
+        fits = newton.fit(self.loss, data, self._refit_starts(new, y), bool(self.free.any()))
+        eta = fits.eta[:, -1]
+        separated = fits.undetermined[:, -1]
+        d = data.times(np.einsum("bjk,bk->bj", fits.inverse, new.x))[:, :-1]
         d[fits.undetermined[:, :-1] | separated[:, None]] = 0.0
+        squares = d * d
         in_fit = self.fitting.weights > 0
-        rounding, squares = self._rounding(fits.beta), d * d
-        anchors = Anchors(
+        rounding = self._eta_rounding(fits.beta)
+        expansions = Expansions(
             eta=eta,
             slope=new.weights * self.loss.derivatives(y, eta, new.trials)[0],
             curvature=fits.curvature[:, -1],
@@ -173,7 +200,7 @@ class Path:
             largest_nu=fits.nu[:, :-1].max(axis=1, where=in_fit, initial=0.0),
             largest_d=np.sqrt(squares.max(axis=1, where=in_fit, initial=0.0)),
             quartic=np.sqrt(np.einsum("bi,bi->b", fits.curvature[:, :-1], squares * squares)),
-            gradient=self._with_rounding(fits, rounding),
+            gradient=_gradient_bound(fits, rounding),
             inverse_error=fits.inverse_error,
             rounding=rounding,
         )
@@ -183,26 +210,30 @@ class Path:
             nu=fits.nu[:, scored],
             limit=self._limits(fits)[:, scored],
         )
-        return Refits(anchors, residuals, d[:, scored], separated)
+        return Refits(expansions, residuals, d[:, scored], separated)
 
-    def _starts(self, new: NewRows, y: Floats) -> Floats:
-        """One step of weighted least squares from the training fit, toward the new response."""
-        beta = np.where(new.undetermined[:, None], self._cold, self.beta)
+    def _refit_starts(self, new: NewCases, y: Floats) -> Floats:
+        """The coefficients, (n_new, p), after one step of weighted least squares toward each y."""
+        beta = np.where(new.undetermined[:, None], self._start_beta, self.beta)
         target = self.loss.start(y, new.trials)
         weights = new.weights * self.loss.information(target, new.trials)
         gap = target - new.offset - np.einsum("ij,ij->i", beta, new.x)
         share = weights * gap / (1 + weights * np.einsum("ij,ij->i", new.x, new.x))
         return beta + share[:, None] * new.x
 
-    def _rounding(self, beta: Floats) -> Floats:
+    def _eta_rounding(self, beta: Floats) -> Floats:
+        """The rounding error of any eta in each fit, (n_fits,)."""
         return _ROUNDINGS * EPS * (self._least_size + np.abs(beta) @ self._term_sizes)
 
-    @staticmethod
-    def _with_rounding(fits: newton.Fits, rounding: Floats) -> Floats:
-        """The gradient's length, plus what the rounding of each eta can hide of it."""
-        return fits.gradient + rounding * np.sqrt(fits.curvature.max(axis=1))
+    def _limits(self, fits: newton.NewtonFits) -> Floats:
+        """The residuals of the undetermined training rows, and NaN for the others, (n_fits, n).
 
-    def _limits(self, fits: newton.Fits) -> Floats:
-        """A separated row is fitted exactly. An outlier that nothing predicts is the strangest."""
+        A separated row is fitted exactly. An outlier that nothing predicts is the strangest.
+        """
         limits = np.where(self.fitting.weights > 0, 0.0, np.inf)
         return np.where(fits.undetermined[:, :-1], limits, np.nan)
+
+
+def _gradient_bound(fits: newton.NewtonFits, rounding: Floats) -> Floats:
+    """The gradient's length, plus what the rounding of each eta can hide of it."""
+    return fits.gradient + rounding * np.sqrt(fits.curvature.max(axis=1))

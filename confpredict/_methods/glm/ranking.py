@@ -16,19 +16,19 @@ import numpy as np
 
 from ..._arrays import Floats, Ints, Mask, Side, blocks, positions_by_code
 from ..._numerics.masses import SortedScores, largest, mass_of
-from .bounds import Anchors, Motion, Residuals
-from .cases import Parallel
-from .deviance_bound import Efforts
-from .path import NewRows, Path, Refits
+from .bounds import EtaBounds, Expansions, Residuals
+from .cases import ArrayTable
+from .deviance_bound import DevianceBound
+from .path import NewCases, Path, Refits
 
-# Up to this many pairs of a new row and a training row cost less to follow than to narrow down.
+# Up to this many pairs of a new row and a training row cost less to bracket than to narrow down.
 _DIRECT_PAIRS = 1 << 13
-# Shorter distances are rounded up to 2 to this power, times that which moves some eta by 1.
-_SHORTEST_OCTAVE = -30
+# A shorter move in eta is rounded up to this.
+_SHORTEST_MOVE = 2.0**-30
 
 
 @dataclass(frozen=True)
-class Cutoffs(Parallel):
+class Cutoffs(ArrayTable):
     """Over each stretch of y, brackets on the cutoff and on the new row's eta."""
 
     known: Mask
@@ -39,166 +39,202 @@ class Cutoffs(Parallel):
 
 
 @dataclass(frozen=True)
-class _Band:
-    """The training rows that can hold the cutoff."""
+class _CandidateRows:
+    """The training rows whose scores can lie in some range, such as that of the cutoff."""
 
-    rows: Ints
+    positions: Ints
     masses: Floats | None
-    above: float  # the mass of the rows that surely score more
+    mass_above: float  # of the other rows that surely score more
+
+    def within(
+        self, low: Floats, high: Floats, least: float, most: float
+    ) -> tuple["_CandidateRows", Ints]:
+        """Those whose brackets [low, high] meet [least, most], and their places among these."""
+        above = low > most
+        keep = np.flatnonzero((high >= least) & ~above)
+        masses = None if self.masses is None else self.masses[keep]
+        mass_above = self.mass_above + float(mass_of(above, self.masses))
+        return _CandidateRows(self.positions[keep], masses, mass_above), keep
 
 
 class Ranking:
-    """One side's scores along a path. Only the rows `scored` count, with their `masses`."""
+    """One side's scores along a path. Only the rows `scored` count, with their `masses`.
+
+    Stretches of y share work when they have the same `exponent`: the least at which 2**exponent
+    is above the move of every eta.
+    """
 
     def __init__(self, path: Path, side: Side, scored: Ints, masses: Floats | None) -> None:
-        self.path, self.loss, self.side = path, path.loss, side
-        self._everyone = _Band(scored, masses, 0.0)
-        self.efforts = Efforts(path, side, scored, masses)
+        self.path = path
+        self.loss = path.loss
+        self.side = side
+        self.deviance_bound = DevianceBound(path, side, scored, masses)
+        self.n_refits = 0
+        self._all_rows = _CandidateRows(scored, masses, 0.0)
         self._largest_nu = float(path.residuals.nu.max()) or 1.0
-        self._needed = (np.nan, np.nan)
-        #: By octave of motion, the band and the two ends of its rows' brackets.
-        self._bands: dict[int, tuple[_Band, SortedScores, SortedScores]] = {}
-        self._kept = self._needed, self._bands
-        #: The number of refits so far.
-        self.refits = 0
+        self._needed_range = (np.nan, np.nan)
+        self._by_exponent: dict[int, tuple[_CandidateRows, SortedScores, SortedScores]] = {}
+        # One attribute, so that no thread sees a range with another range's candidates.
+        self._last_call = (self._needed_range, self._by_exponent)
 
-    def expecting(self, needed: Floats) -> "Ranking":
-        """A copy for one call, as calls may overlap in threads. The last range's bands are kept."""
-        span, (last, bands) = (float(needed.min()), float(needed.max())), self._kept
+    def for_needed(self, needed: Floats) -> "Ranking":
+        """A copy for one call with these needed masses, as calls may overlap in threads.
+
+        It shares the last call's candidates if the masses have the same range.
+        """
+        needed_range = (float(needed.min()), float(needed.max()))
+        last_range, by_exponent = self._last_call
+        if needed_range != last_range:
+            by_exponent = {}
         ranking = copy.copy(self)
-        ranking._needed, ranking._bands = self._kept = span, bands if span == last else {}
+        ranking._needed_range = needed_range
+        ranking._by_exponent = by_exponent
+        self._last_call = (needed_range, by_exponent)
         return ranking
 
-    def coarse(self, motion: Motion, needed: Floats) -> Cutoffs:
-        low, high = np.zeros((2, len(motion)))
-        for octave, members in self._octaves(motion):
-            band, *ladders = self._band(octave)
-            wanted = needed[members] - band.above
-            low[members], high[members] = (ladder.threshold(wanted) for ladder in ladders)
-        return Cutoffs(motion.known, low, high, *motion.etas)
+    def coarse(self, bounds: EtaBounds, needed: Floats) -> Cutoffs:
+        low, high = np.zeros((2, len(bounds)))
+        for exponent, members in self._exponents(bounds):
+            candidates, low_scores, high_scores = self._near_cutoff(exponent)
+            wanted = needed[members] - candidates.mass_above
+            low[members] = low_scores.threshold(wanted)
+            high[members] = high_scores.threshold(wanted)
+        return Cutoffs(bounds.known, low, high, *bounds.etas)
 
-    def fine(self, new: NewRows, motion: Motion, needed: Floats) -> Cutoffs:
-        low, high = np.zeros((2, len(motion)))
-        for octave, members in self._octaves(motion):
-            band = self._band(octave)[0]
-            for part, brackets in self._followed(band.rows, new, motion, members):
-                wanted = needed[part] - band.above
-                low[part], high[part] = (largest(ends, band.masses, wanted) for ends in brackets)
-        return Cutoffs(motion.known, low, high, *motion.etas)
+    def fine(self, new: NewCases, bounds: EtaBounds, needed: Floats) -> Cutoffs:
+        low, high = np.zeros((2, len(bounds)))
+        for exponent, members in self._exponents(bounds):
+            candidates = self._near_cutoff(exponent)[0]
+            for part, lows, highs in self._fine_brackets(candidates, new, bounds, members):
+                wanted = needed[part] - candidates.mass_above
+                low[part] = largest(lows, candidates.masses, wanted)
+                high[part] = largest(highs, candidates.masses, wanted)
+        return Cutoffs(bounds.known, low, high, *bounds.etas)
 
     def refitted(
-        self, new: NewRows, y: Floats, low: Floats, high: Floats, needed: Floats
+        self, new: NewCases, y: Floats, low: Floats, high: Floats, needed: Floats
     ) -> tuple[Cutoffs, Mask, Mask]:
         """Refit at y: cutoffs from `low` to `high`, whether y is in, and whether the fit failed."""
-        cutoffs, inside, failed = [], [], []
-        masses = self._everyone.masses
+        cutoffs = []
+        inside = np.empty(len(y), dtype=bool)
+        failed = np.empty(len(y), dtype=bool)
         for block, refits in self._refits(new, y):
             part = new.take(block)
-            mass, known = self._mass_at_anchor(refits, part, y[block])
-            inside.append(mass >= needed[block])
-            failed.append(~known)
-            motion = refits.anchors.motion(self.loss, part.cases, low[block], high[block])
-            brackets = refits.residuals.along(self.loss, self.side, refits.d, motion)
-            least, most = (largest(ends, masses, needed[block]) for ends in brackets)
-            known = motion.known & ~refits.separated
-            cutoffs.append(Cutoffs(known, least, most, *motion.etas))
-        return Cutoffs.joined(cutoffs), np.concatenate(inside), np.concatenate(failed)
+            mass, converged = self._refit_mass(refits, part, y[block])
+            inside[block] = mass >= needed[block]
+            failed[block] = ~converged
+            bounds = refits.expansions.eta_bounds(self.loss, part, low[block], high[block])
+            lows, highs = refits.residuals.brackets_over(self.loss, self.side, refits.d, bounds)
+            least = largest(lows, self._all_rows.masses, needed[block])
+            most = largest(highs, self._all_rows.masses, needed[block])
+            known = bounds.known & ~refits.separated
+            cutoffs.append(Cutoffs(known, least, most, *bounds.etas))
+        return Cutoffs.joined(cutoffs), inside, failed
 
-    def mass(self, new: NewRows, anchors: Anchors, y: Floats) -> Floats:
-        """The mass of the scores that are at least the new row's, with ties up to rounding."""
-        motion = anchors.motion(self.loss, new.cases, y, y)
-        own_low, own_high = self.own_brackets(new, y, motion.etas, np.nan)
-        least, most = np.zeros(len(y)), np.full(len(y), np.inf)
+    def mass(self, new: NewCases, expansions: Expansions, y: Floats) -> Floats:
+        """The mass of the scores that are at least each new row's, with ties up to rounding.
 
-        def count(band: _Band, low: Floats, high: Floats, members: Ints) -> None:
-            """`members` are in order of score, so each half needs about half of the band."""
-            band, keep = _within(band, low, high, own_low[members[0]], own_high[members].max())
+        The training fit brackets it. Where the two ends differ, a refit decides.
+        """
+        bounds = expansions.eta_bounds(self.loss, new, y, y)
+        own_low, own_high = self.own_brackets(new, y, bounds.etas, np.nan)
+        least = np.zeros(len(y))
+        most = np.full(len(y), np.inf)
+
+        def count(candidates: _CandidateRows, low: Floats, high: Floats, members: Ints) -> None:
+            """Fill in `least` and `most` for the new rows `members`.
+
+            They are in order of score, so each half of them needs about half of the candidates.
+            """
+            lowest = own_low[members[0]]
+            highest = own_high[members].max()
+            candidates, keep = candidates.within(low, high, lowest, highest)
             if len(members) > 1 and len(members) * len(keep) > _DIRECT_PAIRS:
                 for half in np.array_split(members, 2):
-                    count(band, low[keep], high[keep], half)
+                    count(candidates, low[keep], high[keep], half)
                 return
-            for part, (low, high) in self._followed(band.rows, new, motion, members):
-                least[part] = band.above + mass_of(low >= own_high[part, None], band.masses)
-                most[part] = band.above + mass_of(high >= own_low[part, None], band.masses)
+            masses = candidates.masses
+            for part, lows, highs in self._fine_brackets(candidates, new, bounds, members):
+                least[part] = candidates.mass_above + mass_of(lows >= own_high[part, None], masses)
+                most[part] = candidates.mass_above + mass_of(highs >= own_low[part, None], masses)
 
-        for octave, members in self._octaves(motion):
+        for exponent, members in self._exponents(bounds):
             ordered = members[np.argsort(own_low[members])]
-            count(self._everyone, *self._moved(self._everyone.rows, octave), ordered)
+            count(self._all_rows, *self._coarse_brackets(self._all_rows, exponent), ordered)
         unsure = np.flatnonzero(least < most)
         for block, refits in self._refits(new.take(unsure), y[unsure]):
             part = unsure[block]
-            most[part] = self._mass_at_anchor(refits, new.take(part), y[part])[0]
+            most[part] = self._refit_mass(refits, new.take(part), y[part])[0]
         return most
 
     def own_brackets(
-        self, new: NewRows, y: Floats, etas: tuple[Floats, Floats], limit: Floats | float
+        self, new: NewCases, y: Floats, etas: tuple[Floats, Floats], limit: Floats | float
     ) -> tuple[Floats, Floats]:
-        """The least and greatest score of each new row at its y."""
+        """The least and greatest score of each new row at its y, with its eta between `etas`."""
         zero = np.zeros(len(y))
-        own = Residuals(y, new.trials, np.sqrt(new.weights), zero, zero, zero + limit)
+        own = Residuals(y, new.trials, np.sqrt(new.weights), eta=zero, nu=zero, limit=zero + limit)
         return own.brackets(self.loss, self.side, *etas)
 
-    def _mass_at_anchor(self, refits: Refits, new: NewRows, y: Floats) -> tuple[Floats, Mask]:
-        """Also whether the fit is near enough to the minimum to say. If not, all scores count."""
-        motion = refits.anchors.motion(self.loss, new.cases, y, y)
-        own = self.own_brackets(new, y, motion.etas, np.where(refits.separated, 0.0, np.nan))[0]
-        high = refits.residuals.along(self.loss, self.side, refits.d, motion)[1]
-        reached = (high >= own[:, None]) | ~motion.known[:, None]
-        return mass_of(reached, self._everyone.masses), motion.known
+    def _refit_mass(self, refits: Refits, new: NewCases, y: Floats) -> tuple[Floats, Mask]:
+        """The mass of the scores that reach each new row's, and whether its refit converged.
 
-    def _refits(self, new: NewRows, y: Floats) -> Iterator[tuple[slice, Refits]]:
-        n, width = self.path.cases.x.shape
-        for block in blocks(len(y), n + width * width, 1 << 15):
-            self.refits += block.stop - block.start
-            yield block, self.path.refit(new.take(block), y[block], self._everyone.rows)
+        Where it did not, all scores count.
+        """
+        bounds = refits.expansions.eta_bounds(self.loss, new, y, y)
+        limit = np.where(refits.separated, 0.0, np.nan)
+        own_low = self.own_brackets(new, y, bounds.etas, limit)[0]
+        highs = refits.residuals.brackets_over(self.loss, self.side, refits.d, bounds)[1]
+        reached = (highs >= own_low[:, None]) | ~bounds.known[:, None]
+        return mass_of(reached, self._all_rows.masses), bounds.known
 
-    def _octaves(self, motion: Motion) -> Iterator[tuple[int, Ints]]:
-        """The stretches with a known motion, by the power of 2 above its distance, widest first."""
-        known = np.flatnonzero(motion.known)
-        relative = np.maximum(motion.distance[known] * self._largest_nu, 2.0**_SHORTEST_OCTAVE)
-        for octave, members in reversed(positions_by_code(np.frexp(relative)[1]).items()):
-            yield octave, known[members]
+    def _refits(self, new: NewCases, y: Floats) -> Iterator[tuple[slice, Refits]]:
+        """Blocks of the new rows, each with its refits."""
+        n, p = self.path.cases.x.shape
+        for block in blocks(len(y), n + p * p, 1 << 15):
+            self.n_refits += block.stop - block.start
+            yield block, self.path.refit(new.take(block), y[block], self._all_rows.positions)
 
-    def _moved(self, rows: Ints, octave: int) -> tuple[Floats, Floats]:
-        """Brackets that hold for any motion of that octave."""
-        residuals = self.path.residuals.take(rows)
-        reach = residuals.nu * (2.0**octave / self._largest_nu) + self.path.rounding
+    def _exponents(self, bounds: EtaBounds) -> Iterator[tuple[int, Ints]]:
+        """Each exponent, largest first, with its stretches. Those without bounds are left out."""
+        known = np.flatnonzero(bounds.known)
+        move = np.maximum(bounds.distance[known] * self._largest_nu, _SHORTEST_MOVE)
+        for exponent, members in reversed(positions_by_code(np.frexp(move)[1]).items()):
+            yield exponent, known[members]
+
+    def _near_cutoff(self, exponent: int) -> tuple[_CandidateRows, SortedScores, SortedScores]:
+        """The rows that can hold the cutoff, and the low and high ends of their coarse brackets.
+
+        A smaller exponent's rows are among a larger one's, so each set is cut from the last.
+        """
+        if exponent not in self._by_exponent:
+            larger = [other for other in self._by_exponent if other > exponent]
+            candidates = self._by_exponent[min(larger)][0] if larger else self._all_rows
+            low, high = self._coarse_brackets(candidates, exponent)
+            least_needed = self._needed_range[0] - candidates.mass_above
+            most_needed = self._needed_range[1] - candidates.mass_above
+            least_cutoff = float(largest(low[None].copy(), candidates.masses, most_needed)[0])
+            most_cutoff = float(largest(high[None].copy(), candidates.masses, least_needed)[0])
+            candidates, keep = candidates.within(low, high, least_cutoff, most_cutoff)
+            self._by_exponent[exponent] = (
+                candidates,
+                SortedScores(low[keep], candidates.masses),
+                SortedScores(high[keep], candidates.masses),
+            )
+        return self._by_exponent[exponent]
+
+    def _coarse_brackets(self, candidates: _CandidateRows, exponent: int) -> tuple[Floats, Floats]:
+        """The least and greatest scores over any stretch of that exponent, each (n_candidates,)."""
+        residuals = self.path.residuals.take(candidates.positions)
+        reach = residuals.nu * (2.0**exponent / self._largest_nu) + self.path.rounding
         return residuals.brackets(self.loss, self.side, -reach, reach)
 
-    def _band(self, octave: int) -> tuple[_Band, SortedScores, SortedScores]:
-        """A shorter motion's band lies within a longer one's, so each is cut from the last."""
-        if octave not in self._bands:
-            wider = [other for other in self._bands if other > octave]
-            band = self._bands[min(wider)][0] if wider else self._everyone
-            low, high = self._moved(band.rows, octave)
-            fewest, most = (needed - band.above for needed in self._needed)
-            least = float(largest(low[None].copy(), band.masses, most)[0])
-            greatest = float(largest(high[None].copy(), band.masses, fewest)[0])
-            band, keep = _within(band, low, high, least, greatest)
-            self._bands[octave] = (
-                band,
-                SortedScores(low[keep], band.masses),
-                SortedScores(high[keep], band.masses),
-            )
-        return self._bands[octave]
-
-    def _followed(
-        self, rows: Ints, new: NewRows, motion: Motion, members: Ints
-    ) -> Iterator[tuple[Ints, tuple[Floats, Floats]]]:
-        """Blocks of `members`, each with the brackets of the training rows `rows`."""
-        residuals, x = self.path.residuals.take(rows), self.path.cases.x[rows].T
-        for block in blocks(len(members), len(rows), 1 << 14):
+    def _fine_brackets(
+        self, candidates: _CandidateRows, new: NewCases, bounds: EtaBounds, members: Ints
+    ) -> Iterator[tuple[Ints, Floats, Floats]]:
+        """Blocks of `members`, with the least and greatest scores, each (n_block, n_candidates)."""
+        residuals = self.path.residuals.take(candidates.positions)
+        x = self.path.cases.x[candidates.positions]
+        for block in blocks(len(members), len(x), 1 << 14):
             part = members[block]
-            d = new.direction[part] @ x
-            yield part, residuals.along(self.loss, self.side, d, motion.take(part))
-
-
-def _within(
-    band: _Band, low: Floats, high: Floats, least: float, most: float
-) -> tuple[_Band, Ints]:
-    """The part of a band whose brackets meet [least, most], and its positions."""
-    over = low > most
-    keep = np.flatnonzero((high >= least) & ~over)
-    masses = None if band.masses is None else band.masses[keep]
-    above = band.above + float(mass_of(over, band.masses))
-    return _Band(band.rows[keep], masses, above), keep
+            d = new.direction[part] @ x.T
+            yield part, *residuals.brackets_over(self.loss, self.side, d, bounds.take(part))

@@ -17,43 +17,50 @@ from ..._arrays import Floats, Ints, Rows, Side
 from ..._numerics.masses import SortedScores
 from ..._progress import Progress
 from ..._scores.scores import Pieces, Scores, open_ends
-from .bounds import Anchors
+from .bounds import Expansions
 from .cases import Cases
-from .path import NewRows
+from .path import NewCases
 from .ranking import Ranking
-from .search import Search, responses
-from .stretches import Cells, Found
-from .training import Model, quietly
+from .search import RegionSearch, responses_within
+from .stretches import RegionBuilder, Stretches
+from .training import TrainingFits, quietly
 
-# New rows are taken in batches, which grow while they need few refits, so that progress shows.
-_FIRST_BATCH = 128
-_LARGEST_BATCH = 1 << 13
-_CHEAP_BATCH = 1 << 20  # refits times training rows
+# New rows are taken in blocks, which grow while they need few refits, so that progress shows.
+_FIRST_BLOCK = 128
+_LARGEST_BLOCK = 1 << 13
+_CHEAP_BLOCK = 1 << 20  # refits times training rows
 # A one-sided region has no width, so its tolerance is a share of the distance from its end to the
 # median's, or of this share of the distance between the quartiles if that is more.
 _LEAST_SHARE = 0.01
 
 
 class PearsonScores(Scores):
-    """`sets` gives each scored row's place among the model's distinct rows."""
+    """The Pearson residuals of some training rows, in the fit that includes each new row.
 
-    def __init__(self, model: Model, side: Side, sets: Ints, masses: Floats | None) -> None:
-        self._model, self._side, self._sets = model, side, sets
-        totals = np.bincount(sets, masses, minlength=len(model.plain.y)).astype(float)
-        self._scored = np.flatnonzero(np.bincount(sets))
-        self._total = float(totals.sum())
+    `codes`, (n_scored,), gives each one's place among the distinct training rows.
+    """
+
+    def __init__(self, fits: TrainingFits, side: Side, codes: Ints, masses: Floats | None) -> None:
+        self._fits = fits
+        self._side = side
+        self._codes = codes
+        totals = np.bincount(codes, masses, minlength=len(fits.plain.y)).astype(float)
+        self._scored = np.flatnonzero(np.bincount(codes))
+        self._total_mass = float(totals.sum())
         self._masses = None if (totals[self._scored] == 1).all() else totals[self._scored]
-        paths = filter(None, (model.plain, model.trimmed))
-        self._rankings = [Ranking(path, side, self._scored, self._masses) for path in paths]
+        # The plain path's ranking, and then the trimmed path's if there is one.
+        self._rankings = [Ranking(fits.plain, side, self._scored, self._masses)]
+        if fits.trimmed is not None:
+            self._rankings.append(Ranking(fits.trimmed, side, self._scored, self._masses))
 
     def centre(self, rows: Rows) -> Floats:
-        return self._model.predict(rows)
+        return self._fits.predict(rows)
 
     @quietly
     def own(self) -> Floats:
-        path = self._model.trimmed or self._model.plain
-        still = np.zeros(1)
-        return path.residuals.brackets(path.loss, self._side, still, still)[1][self._sets]
+        path = self._fits.trimmed or self._fits.plain
+        no_move = np.zeros(1)
+        return path.residuals.brackets(path.loss, self._side, no_move, no_move)[1][self._codes]
 
     def ends(self, rows: Rows, needed: Floats) -> tuple[Floats, Floats]:
         lower, upper = self._regions(rows, needed, gaps=False).hull(len(rows))
@@ -66,108 +73,145 @@ class PearsonScores(Scores):
 
     @quietly
     def mass(self, rows: Rows, y: Floats) -> Floats:
-        model, cases = self._model, Cases.of(rows)
-        first, sets = cases.distinct(y)
-        rows, y = model.rescaled(rows.take(first)), y[first] / model.unit
+        fits = self._fits
+        cases = Cases.of(rows)
+        distinct, codes = cases.distinct(y)
+        rows = fits.rescaled(rows.take(distinct))
+        y = y[distinct] / fits.unit
+        possible = np.isfinite(y) & fits.loss.support.spans(y, cases.trials[distinct])
+        below = y < fits.trimmed_below
+        above = y > fits.outlier_above
+        plain = self._rankings[0]
+        trimmed = self._rankings[-1]
+        zones = [
+            (possible & below, trimmed.path, trimmed.mass),
+            (possible & ~below & ~above, plain.path, plain.mass),
+            (possible & above, plain.path, self._outlier_mass),
+        ]
         mass = np.zeros(len(y))
-        possible = np.isfinite(y) & model.loss.support.spans(y, cases.trials[first])
-        zones = np.where(possible, (y >= model.trimmed_below) * 1 + (y > model.outlier_above), -1)
-        plain, trimmed = self._rankings[0], self._rankings[-1]
-        for block in _batches(len(y), self._rankings):
-            for zone, ranking in enumerate((trimmed, plain, plain)):
-                members = block.start + np.flatnonzero(zones[block] == zone)
+        for block in _growing_blocks(len(y), self._rankings):
+            for in_zone, path, find_mass in zones:
+                members = block.start + np.flatnonzero(in_zone[block])
                 if len(members):
-                    new, anchors = ranking.path.anchored(rows.take(members))
-                    find = self._outlier_mass if zone == 2 else ranking.mass
-                    mass[members] = find(new, anchors, y[members])
-        return mass[sets]
+                    new, expansions = path.expand(rows.take(members))
+                    mass[members] = find_mass(new, expansions, y[members])
+        return mass[codes]
 
     @quietly
     def _regions(self, rows: Rows, needed: Floats, gaps: bool) -> Pieces:
-        first, sets = Cases.of(rows).distinct(needed)
-        rows, needed = self._model.rescaled(rows.take(first)), needed[first]
-        rankings = [ranking.expecting(needed) for ranking in self._rankings]
-        found = []
-        for block in _batches(len(needed), rankings):
+        """The regions, in the response's own units. Equal rows share one search."""
+        distinct, codes = Cases.of(rows).distinct(needed)
+        rows = self._fits.rescaled(rows.take(distinct))
+        needed = needed[distinct]
+        rankings = [ranking.for_needed(needed) for ranking in self._rankings]
+        parts = []
+        for block in _growing_blocks(len(needed), rankings):
             pieces = self._searched(rankings, rows.take(block), needed[block], gaps)
-            found.append(pieces._replace(row=pieces.row + block.start))
-        row, lower, upper = map(np.concatenate, zip(*found, strict=True))
-        # Each row takes the pieces of the first row that equals it.
-        sizes = np.bincount(row, minlength=len(first))
-        starts, sizes = (np.cumsum(sizes) - sizes)[sets], sizes[sets]
-        source = np.repeat(starts - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
-        lower, upper = (end[source] * self._model.unit for end in (lower, upper))
-        return Pieces(np.repeat(np.arange(len(sets)), sizes), lower, upper)
+            parts.append(pieces._replace(row=pieces.row + block.start))
+        row, lower, upper = map(np.concatenate, zip(*parts, strict=True))
+        row, source = _repeated(row, len(distinct), codes)
+        return Pieces(row, lower[source] * self._fits.unit, upper[source] * self._fits.unit)
 
     def _searched(self, rankings: list[Ranking], rows: Rows, needed: Floats, gaps: bool) -> Pieces:
-        model, each, whole = self._model, np.ones(len(rows)), self._model.loss.support.whole
-        new, anchors = model.plain.anchored(rows)
-        found = Found(whole, self._widest(new, anchors, needed), gaps)
-        if not model.loss.support.bounded:
-            found.keep(self._outlier_cells(new, anchors, needed))
-        change = np.ceil(model.trimmed_below) if whole else model.trimmed_below
-        top = new.trials if model.loss.support.bounded else model.outlier_above * each
-        Search(rankings[0], new, anchors, needed, found).between(change * each, top)
-        if model.trimmed is not None:
-            new, anchors = model.trimmed.anchored(rows)
-            Search(rankings[1], new, anchors, needed, found).between(
-                0 * each, (change - whole) * each
-            )
-        return found.pieces()
+        """The regions of one block of rescaled rows, zone by zone from the top."""
+        fits = self._fits
+        loss = fits.loss
+        n_new = len(rows)
+        new, expansions = fits.plain.expand(rows)
+        regions = RegionBuilder(loss.spacing, self._widest(new, expansions, needed), gaps)
+        if loss.support.bounded:
+            plain_high = new.trials
+        else:
+            plain_high = np.full(n_new, fits.outlier_above)
+            regions.keep(self._outlier_stretches(new, expansions, needed))
+        plain_low = np.full(n_new, fits.trimmed_below)
+        if loss.support.whole:
+            plain_low = np.ceil(plain_low)
+        RegionSearch(rankings[0], new, expansions, needed, regions).between(plain_low, plain_high)
+        if fits.trimmed is not None:
+            new, expansions = fits.trimmed.expand(rows)
+            search = RegionSearch(rankings[1], new, expansions, needed, regions)
+            search.between(np.zeros(n_new), plain_low - loss.spacing)
+        return regions.pieces()
 
     @cached_property
-    def _ladder(self) -> SortedScores:
+    def _training_scores(self) -> SortedScores:
         """The scores in the training fit, rounded up."""
-        path = self._model.plain
+        path = self._fits.plain
         residuals = path.residuals.take(self._scored)
         reach = residuals.nu * path.error + path.rounding
-        return SortedScores(
-            residuals.brackets(path.loss, self._side, -reach, reach)[1], self._masses
-        )
+        high = residuals.brackets(path.loss, self._side, -reach, reach)[1]
+        return SortedScores(high, self._masses)
 
-    def _outlier_mass(self, new: NewRows, anchors: Anchors, y: Floats) -> Floats:
-        etas = self._model.plain.predicted(new, anchors)
+    def _outlier_mass(self, new: NewCases, expansions: Expansions, y: Floats) -> Floats:
+        """`mass` for new rows that are outliers, and so leave the training fit as it is."""
+        path = self._fits.plain
+        etas = path.training_etas(new, expansions)
         limit = np.where(new.undetermined, np.inf, np.nan)
-        own = self._rankings[0].own_brackets(new, y, etas, limit)[0]
-        return self._ladder.mass_at_least(
-            np.where(np.isfinite(self._model.plain.error), own, -np.inf)
-        )
+        own_low = self._rankings[0].own_brackets(new, y, etas, limit)[0]
+        if not np.isfinite(path.error):
+            own_low[:] = -np.inf
+        return self._training_scores.mass_at_least(own_low)
 
-    def _outlier_cells(self, new: NewRows, anchors: Anchors, needed: Floats) -> Cells:
-        """Past the threshold nothing moves, so that the ends have a closed form."""
-        model, cutoff = self._model, self._ladder.threshold(needed)
-        etas = model.plain.predicted(new, anchors)
-        low, high = responses(model.loss, self._side, new.cases, cutoff, etas, 1)
+    def _outlier_stretches(
+        self, new: NewCases, expansions: Expansions, needed: Floats
+    ) -> Stretches:
+        """The part of each region in which the new row is an outlier.
+
+        The fit does not move there, so the ends have a closed form.
+        """
+        fits = self._fits
+        cutoff = self._training_scores.threshold(needed)
+        etas = fits.plain.training_etas(new, expansions)
+        low, high = responses_within(fits.loss, self._side, new, cutoff, etas, outward=True)
         low[new.undetermined] = 0.0  # such an outlier's residual is +inf
         high[new.undetermined] = np.inf if self._side == "lower" else -np.inf
-        if not np.isfinite(model.plain.error):
-            low[:], high[:] = 0.0, np.inf
-        low = np.maximum(low, model.outlier_above + model.loss.support.whole)
-        cells = Cells(np.arange(len(low)), low, high)
-        return cells.take(low <= high)
+        if not np.isfinite(fits.plain.error):
+            low[:] = 0.0
+            high[:] = np.inf
+        low = np.maximum(low, fits.outlier_above + fits.loss.spacing)
+        return Stretches(np.arange(len(low)), low, high).take(low <= high)
 
-    def _widest(self, new: NewRows, anchors: Anchors, needed: Floats) -> Floats:
-        loss = self._model.loss
+    def _widest(self, new: NewCases, expansions: Expansions, needed: Floats) -> Floats:
+        """What stands for the width of each continuous one-sided region; inf for any other."""
+        loss = self._fits.loss
         if loss.support.whole or self._side == "two-sided":
             return np.full(len(needed), np.inf)
-        quarters = self._total * np.array([0.25, 0.5, 0.75])
-        high, median, low = self._ladder.threshold(quarters)
-        distance = np.abs(self._ladder.threshold(needed) - median)
+        quarters = self._total_mass * np.array([0.25, 0.5, 0.75])
+        high, median, low = self._training_scores.threshold(quarters)
+        distance = np.abs(self._training_scores.threshold(needed) - median)
         distance = np.maximum(distance, _LEAST_SHARE * (high - low))
-        widest = distance * loss.deviation(anchors.eta, new.trials) / np.sqrt(new.weights)
+        widest = distance * loss.root_variance(expansions.eta, new.trials) / np.sqrt(new.weights)
         return np.where(new.undetermined, np.inf, widest)
 
 
-def _batches(length: int, rankings: list[Ranking]) -> Iterator[slice]:
-    def work() -> int:
-        return sum(ranking.refits * len(ranking.path.y) for ranking in rankings)
+def _repeated(distinct_row: Ints, n_distinct: int, codes: Ints) -> tuple[Ints, Ints]:
+    """Give every row the pieces of its distinct row: each copy's row, and the piece it copies.
 
-    start, size = 0, _FIRST_BATCH
-    with Progress(length, "GLM regions") as bar:
-        while start < length:
-            before, stop = work(), min(start + size, length)
+    `distinct_row`, (n_pieces,), is sorted. `codes`, (n_new,), names each row's distinct row.
+    """
+    distinct_counts = np.bincount(distinct_row, minlength=n_distinct)
+    distinct_starts = np.cumsum(distinct_counts) - distinct_counts
+    counts = distinct_counts[codes]
+    starts = np.cumsum(counts) - counts
+    source = np.repeat(distinct_starts[codes] - starts, counts) + np.arange(counts.sum())
+    return np.repeat(np.arange(len(codes)), counts), source
+
+
+def _growing_blocks(n_new: int, rankings: list[Ranking]) -> Iterator[slice]:
+    """Slices over the new rows, under a progress bar."""
+
+    def work() -> int:
+        return sum(ranking.n_refits * len(ranking.path.y) for ranking in rankings)
+
+    start = 0
+    size = _FIRST_BLOCK
+    with Progress(n_new, "GLM regions") as bar:
+        while start < n_new:
+            work_before = work()
+            stop = min(start + size, n_new)
             yield slice(start, stop)
             bar.advance(stop - start)
             start = stop
-            if work() - before < _CHEAP_BATCH:
-                size = min(8 * size, _LARGEST_BATCH)
+            if work() - work_before < _CHEAP_BLOCK:
+                size = min(8 * size, _LARGEST_BLOCK)

@@ -1,4 +1,4 @@
-"""A cell is a closed stretch of y for one new row. Cells add up to regions, rounded outward."""
+"""Stretches of y, and how they add up to regions that are rounded outward."""
 
 from dataclasses import dataclass, replace
 
@@ -6,76 +6,92 @@ import numpy as np
 
 from ..._arrays import Floats, Ints, Mask
 from ..._scores.scores import Pieces
-from .cases import Parallel
+from .cases import ArrayTable
 
 # A continuous end is rounded outward by at most this share of the region's width, or this share of
 # itself if that is more, as it is in a perfect fit.
 _TOLERANCE = 5e-5
 _LEAST_TOLERANCE = 1e-9
-# A cell this narrow, relative to the responses in it, cannot be told from a point.
+# A stretch this narrow, relative to the responses in it, cannot be told from a point.
 _NARROWEST = 1e-13
-# Scores can tie over a whole stretch, which no bracket decides. A row's cells are kept in its
+# Scores can tie over a whole stretch, which no bracket decides. A row's stretches are kept in its
 # region once there are more than this many, between its known ends or beyond them.
-_MOST_CELLS = 1 << 12
+_MOST_STRETCHES = 1 << 12
 
 
 @dataclass(frozen=True)
-class Cells(Parallel):
+class Stretches(ArrayTable):
+    """Closed intervals of y, each for the new row at position `row`."""
+
     row: Ints
     low: Floats
     high: Floats
 
 
-class Found:
-    """The stretches that are in the regions of some new rows. They may touch or overlap.
+class RegionBuilder:
+    """The stretches that are in the regions of some new rows so far. They may touch or overlap.
 
-    `widest` caps the width of which the tolerance is a share. Without `gaps`, only the outer ends
-    are wanted.
+    `spacing` is 1 for counts and otherwise 0. `widest`, (n_new,), caps the width of which the
+    tolerance is a share. Without `gaps`, only the outer ends are wanted.
     """
 
-    def __init__(self, whole: bool, widest: Floats, gaps: bool) -> None:
-        self._whole, self._widest, self._gaps = whole, widest, gaps
-        self._least, self._most = np.full(len(widest), np.inf), np.full(len(widest), -np.inf)
-        self._cells: list[Cells] = []
+    def __init__(self, spacing: float, widest: Floats, gaps: bool) -> None:
+        self._spacing = spacing
+        self._widest = widest
+        self._gaps = gaps
+        self._kept: list[Stretches] = []
+        # The outer ends of what is known to be in each region.
+        self._lower = np.full(len(widest), np.inf)
+        self._upper = np.full(len(widest), -np.inf)
 
-    def keep(self, cells: Cells) -> None:
+    def keep(self, stretches: Stretches) -> None:
         """Add stretches that are known to be in."""
-        self._cells.append(cells)
-        np.minimum.at(self._least, cells.row, cells.low)
-        np.maximum.at(self._most, cells.row, cells.high)
+        self._kept.append(stretches)
+        np.minimum.at(self._lower, stretches.row, stretches.low)
+        np.maximum.at(self._upper, stretches.row, stretches.high)
 
-    def unsettled(self, cells: Cells, least_size: float) -> Cells:
-        """Of undecided cells, add those that are not worth examining, and give the others."""
-        least, most, slack = self._least[cells.row], self._most[cells.row], self._slack(cells)
-        width = cells.high - cells.low
-        settled = (cells.low >= least - slack) & (cells.high <= most + slack)
+    def settle(self, stretches: Stretches, least_size: float) -> Stretches:
+        """Add the undecided stretches that are not worth examining, and return the others.
+
+        In judging whether a stretch is a point, no response counts as less than `least_size`.
+        """
+        lower = self._lower[stretches.row]
+        upper = self._upper[stretches.row]
+        tolerance = self._tolerance(stretches)
+        width = stretches.high - stretches.low
+        settled = (stretches.low >= lower - tolerance) & (stretches.high <= upper + tolerance)
         outer = ~settled
         if self._gaps:
-            between = (cells.low >= least) & (cells.high <= most)
-            settled &= ~between | (width < slack / 4) | _crowded(cells, between)
-        narrow = width <= _NARROWEST * np.maximum(cells.high, least_size)
-        settled |= _crowded(cells, outer) | (narrow & (width >= self._whole))
-        self._cells.append(cells.take(settled))
-        return cells.take(~settled)
+            between = (stretches.low >= lower) & (stretches.high <= upper)
+            settled &= ~between | (width < tolerance / 4) | _crowded(stretches, between)
+        narrow = width <= _NARROWEST * np.maximum(stretches.high, least_size)
+        narrow &= width >= self._spacing  # a single count can still be decided
+        settled |= _crowded(stretches, outer) | narrow
+        self._kept.append(stretches.take(settled))
+        return stretches.take(~settled)
 
     def pieces(self) -> Pieces:
         """Each row's union, with any gap that is within the tolerance closed."""
-        cells = Cells.joined(self._cells)
+        kept = Stretches.joined(self._kept)
         # With starts and ends each sorted on their own, a gap is a start after the previous end.
-        starts, ends = (np.lexsort((edge, cells.row)) for edge in (cells.low, cells.high))
-        cells = replace(cells.take(starts), high=cells.high[ends])
-        reach = cells.high + self._slack(cells) + self._whole
-        opens = np.ones(len(cells), dtype=bool)
-        opens[1:] = (cells.row[1:] != cells.row[:-1]) | (cells.low[1:] > reach[:-1])
-        return Pieces(cells.row[opens], cells.low[opens], cells.high[np.roll(opens, -1)])
+        by_start = np.lexsort((kept.low, kept.row))
+        by_end = np.lexsort((kept.high, kept.row))
+        kept = replace(kept.take(by_start), high=kept.high[by_end])
+        reach = kept.high + self._tolerance(kept) + self._spacing
+        opens = np.ones(len(kept), dtype=bool)
+        opens[1:] = (kept.row[1:] != kept.row[:-1]) | (kept.low[1:] > reach[:-1])
+        closes = np.roll(opens, -1)
+        return Pieces(kept.row[opens], kept.low[opens], kept.high[closes])
 
-    def _slack(self, cells: Cells) -> Floats:
-        if self._whole:
-            return np.zeros(len(cells))
-        width = np.clip(self._most - self._least, 0.0, self._widest)[cells.row]
-        return np.maximum(_TOLERANCE * width, _LEAST_TOLERANCE * cells.low)
+    def _tolerance(self, stretches: Stretches) -> Floats:
+        """How far an end may be rounded outward at each stretch. Ends for counts are exact."""
+        if self._spacing > 0:
+            return np.zeros(len(stretches))
+        width = np.clip(self._upper - self._lower, 0.0, self._widest)[stretches.row]
+        return np.maximum(_TOLERANCE * width, _LEAST_TOLERANCE * stretches.low)
 
 
-def _crowded(cells: Cells, chosen: Mask) -> Mask:
-    """The chosen cells of the rows that have too many of them."""
-    return chosen & (np.bincount(cells.row, chosen, minlength=1)[cells.row] > _MOST_CELLS)
+def _crowded(stretches: Stretches, chosen: Mask) -> Mask:
+    """The chosen stretches of the rows that have too many of them."""
+    counts = np.bincount(stretches.row, chosen, minlength=1)
+    return chosen & (counts[stretches.row] > _MOST_STRETCHES)
