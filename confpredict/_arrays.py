@@ -37,7 +37,7 @@ class Rows:
     trials: Floats | None = None  # of a binomial response; None means one each
     spread: Floats | None = None  # (n, n_spread): a column for each name in spread=
     frame: Any = None  # a DataFrame, for a model that works by names; see `Inputs`
-    rivals: tuple["Rows", ...] = ()  # the same rows under the later formulas of a list
+    other_formulas: tuple["Rows", ...] = ()  # the same rows under the later formulas of a list
     resolution: Floats | None = None  # (n_columns,): relative rounding, if stored coarsely
 
     def __len__(self) -> int:
@@ -50,7 +50,7 @@ class Rows:
 
     def of_formula(self, position: int) -> "Rows":
         """These rows as one formula of a list sees them."""
-        return self.rivals[position - 1] if position else self
+        return self.other_formulas[position - 1] if position else self
 
     def take(self, which: Selector) -> "Rows":
         def part(values: Floats | None) -> Floats | None:
@@ -65,7 +65,7 @@ class Rows:
             trials=part(self.trials),
             spread=part(self.spread),
             frame=None if self.frame is None else self.frame.iloc[which],
-            rivals=tuple(rival.take(which) for rival in self.rivals),
+            other_formulas=tuple(rival.take(which) for rival in self.other_formulas),
             resolution=self.resolution,
         )
 

@@ -63,7 +63,7 @@ _DEFAULT_SETTING = {
 }
 
 
-def no_function(
+def no_function_message(
     name: str, known: Iterable[str], first: str, setting: object, series: list[str]
 ) -> str:
     """The message for a call of `name`, which is not among the `known` functions.

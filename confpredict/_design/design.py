@@ -48,7 +48,7 @@ class Design:
         complete = self._relearn_from_fitting_rows(values, complete, missing)
         self.kept = selector(complete)
         self.index = table.index[self.kept]
-        self.dropped = len(table) - len(self.index)
+        self.n_dropped = len(table) - len(self.index)
 
         values = self._variables.finite(values, table, self.kept)
         self.y = values[spec.response].values.copy()
@@ -105,7 +105,7 @@ class Design:
         own = {}
         for name in self.spec.columns:
             column = self.table[name]
-            has_whole_copy = name in copies and not self.dropped
+            has_whole_copy = name in copies and not self.n_dropped
             values = copies[name] if has_whole_copy else column.values.copy()
             own[name] = replace(column, values=values)
         self.table = self.table.detached(own)
@@ -140,7 +140,7 @@ class Design:
         """The training rows, in the form in which new rows are answered."""
         has_new_level = np.zeros(len(self.y), dtype=bool)
         messages = []
-        for variable, levels in self.encoder.unfitted.items():
+        for variable, levels in self.encoder.unfitted_levels.items():
             has_new_level |= self.factors[variable.name].codes_in(levels, -1) >= 0
             messages.append(new_level_message(variable, levels, "fitting"))
         table = self.table.take(self.kept)

@@ -51,7 +51,7 @@ class Encoder:
         # Empty columns, which say how new ones are to be read.
         self._templates = {name: table[name].template() for name in spec.columns}
         self.levels: dict[Variable, tuple[Any, ...]] = {}
-        self.unfitted: dict[Variable, list[Any]] = {}  # levels that the fitting rows lack
+        self.unfitted_levels: dict[Variable, list[Any]] = {}  # levels that the fitting rows lack
         for variable in spec.variables:
             column = values[variable]
             one_logical = column.kind == "logical" and column.values.size == len(column)
@@ -71,7 +71,9 @@ class Encoder:
         if fitting is not None:
             fitted = set(column.take(fitting).occurring())
             if len(fitted) < len(column.levels):
-                self.unfitted[variable] = [level for level in column.levels if level not in fitted]
+                self.unfitted_levels[variable] = [
+                    level for level in column.levels if level not in fitted
+                ]
         return column
 
     def aligned(self, table: Table, names: Iterable[str]) -> Table:
@@ -134,7 +136,7 @@ class Encoder:
         for variable, levels in self.levels.items():
             column = values[variable].as_factor()
             codes = column.codes_in(levels, _NEW)
-            unfitted = column.codes_in(self.unfitted.get(variable, []), -1) >= 0
+            unfitted = column.codes_in(self.unfitted_levels.get(variable, []), -1) >= 0
             for part, unknown in (("training", codes == _NEW), ("fitting", unfitted)):
                 if unknown.any() and not self._inputs.any_level:
                     labels = [column.levels[code] for code in np.unique(column.values[unknown])]
@@ -230,8 +232,8 @@ class Encoder:
                 **shared,
             )
             by_formula.append(rows)
-        first, *rivals = by_formula
-        return replace(first, rivals=tuple(rivals)) if rivals else first
+        first, *other_formulas = by_formula
+        return replace(first, other_formulas=tuple(other_formulas)) if other_formulas else first
 
     def _role_arrays(
         self, values: Mapping[Variable, Column], index: Any, argument: str

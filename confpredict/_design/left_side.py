@@ -38,9 +38,9 @@ class LeftSide:
 
 
 def read_left_side(
-    source: Source, node: Node, binder: Binder, competing: bool, binomial: bool
+    source: Source, node: Node, binder: Binder, is_list: bool, binomial: bool
 ) -> LeftSide:
-    """Read a left side; `competing` says that its formula is one of a list.
+    """Read a left side; `is_list` says that its formula is one of a list.
 
     The formulas of a list share one response, so log(y) is read there as y with the power 0.
     """
@@ -50,7 +50,7 @@ def read_left_side(
     call = whole.node.bare()
     if binomial and call.calls("cbind") and len(call.parts) == 3:
         return _two_counts(whole, *call.parts[1:])
-    if not competing:
+    if not is_list:
         return LeftSide(whole, whole)
     inner, power, shift = _as_power(call)
     found = _shifted_column(whole, inner)

@@ -14,7 +14,7 @@ from patsy.contrasts import code_contrast_matrix
 from .._arrays import Floats, blocks
 from .._errors import ConformalError
 from .._formula.terms import Terms, Variable
-from .._formula.values import check_width
+from .._formula.values import check_design_size
 from .._frames.columns import Column
 
 # A product of columns that vary by less than this share of their size is nearly a sum of them.
@@ -179,7 +179,7 @@ def _check_size(
             width *= _width(column) - 1 if has_contrasts else _width(column)
         widths.append(width)
     try:
-        check_width(n_rows, sum(widths) + int(terms.intercept))
+        check_design_size(n_rows, sum(widths) + int(terms.intercept))
     except ValueError as error:
         widest = terms.terms[widths.index(max(widths))]
         culprit = max(widest, key=lambda variable: _width(values[variable]))

@@ -26,7 +26,7 @@ class NewRows:
         return self.table.index
 
     @property
-    def answered(self) -> Table:
+    def complete_table(self) -> Table:
         """The complete rows."""
         return self.table.take(self.complete)
 
@@ -40,7 +40,7 @@ class NewRows:
         """Some of the complete rows."""
         weights = self.sampling_weights
         return NewRows(
-            table=self.answered.take(which),
+            table=self.complete_table.take(which),
             complete=ALL,
             rows=self.rows.take(which),
             groups=None if self.groups is None else self.groups[which],

@@ -79,7 +79,7 @@ def role_variable(
     except ConformalError as error:
         if any(sign in text for sign in "()*/^<>=+"):  # so more like an expression than a name
             raise ConformalError(f"{argument}={text!r}: {error}") from None
-    raise ConformalError(f"{argument}={text!r}: {table.lacks(text, outcome)}")
+    raise ConformalError(f"{argument}={text!r}: {table.no_column_message(text, outcome)}")
 
 
 def role_variables(

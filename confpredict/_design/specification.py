@@ -32,7 +32,7 @@ class Specification:
 
     formulas: tuple[ParsedFormula, ...]
     roles: Roles
-    competing: bool  # whether the formulas came as a list
+    is_list: bool  # whether the formulas came as a list
     binomial: bool  # whether the response may be a factor of two levels
 
     @classmethod
@@ -52,9 +52,9 @@ class Specification:
 
         `single_roles` are weights, sampling_weights and cluster, none of which `.` takes in.
         """
-        competing = isinstance(text, list | tuple)
+        is_list = isinstance(text, list | tuple)
         # `.` on a right side leaves out the roles' columns, so those are read before it.
-        halves = [_half_read(each, table, scope, competing, binomial) for each in _texts(text)]
+        halves = [_half_read(each, table, scope, is_list, binomial) for each in _texts(text)]
         outcome = halves[-1].left.response.node.columns()
         played = {
             role: role_variable(role, value, table, scope, outcome)
@@ -72,7 +72,7 @@ class Specification:
             user_term=_user_term(user_term, table, scope, left.response),
             **played,
         )
-        spec = cls(tuple(formulas), roles, competing, binomial)
+        spec = cls(tuple(formulas), roles, is_list, binomial)
         _check_left_sides(formulas)
         _check_roles(spec)
         return spec
@@ -103,7 +103,7 @@ class Specification:
     def choices(self) -> list[str]:
         """What asks for a choice among fits, in the user's words."""
         asked = {
-            "a list of formulas": self.competing,
+            "a list of formulas": self.is_list,
             "boxcox()": any(len(formula.left.powers) > 1 for formula in self.formulas),
             "s()": any(variable.smooth for variable in self.variables),
             "spread=": bool(self.roles.spread),
@@ -167,12 +167,12 @@ class _HalfReadFormula(NamedTuple):
 
 
 def _half_read(
-    text: str, table: Table, scope: Scope, competing: bool, binomial: bool
+    text: str, table: Table, scope: Scope, is_list: bool, binomial: bool
 ) -> _HalfReadFormula:
     source = Source(text)
     left_node, right = parse_formula(source)
     binder = Binder(source, table, scope)
-    left = read_left_side(source, left_node, binder, competing, binomial)
+    left = read_left_side(source, left_node, binder, is_list, binomial)
     return _HalfReadFormula(source, binder, left, right)
 
 

@@ -16,7 +16,7 @@ from .._formula.evaluate import Evaluator
 from .._formula.scope import Scope
 from .._frames.columns import Column, numbers
 from .._frames.table import Table
-from .._report.cells import label
+from .._report.formatting import label
 
 # A table has up to five bins, of about so many rows or more: fewer show no coverage at all.
 _MOST_BINS = 5

@@ -29,7 +29,7 @@ _FEWEST_VALUES = 5
 class HeldOut:
     """The test rows that have their predictors and response, with their regions.
 
-    `answered` marks, among the complete rows of `batch`, those that have a response, and
+    `has_response` marks, among the complete rows of `new`, those that have a response, and
     `positions` are their places in `table`. `y`, `centres` and `outcomes` have an entry for each.
     `y` stays on the formula's scale when the other two are transformed back.
     """
@@ -39,19 +39,19 @@ class HeldOut:
     ) -> None:
         self.fit = fit
         self.table = Table(test, "test")
-        self.batch: NewRows = fit.encoder.encode(self.table)
-        y = answers.observed(fit, self.table, self.batch)[self.batch.complete]
-        self.answered = ~np.isnan(y)
-        self.y = y[self.answered]
+        self.new: NewRows = fit.encoder.encode(self.table)
+        y = answers.observed(fit, self.table, self.new)[self.new.complete]
+        self.has_response = ~np.isnan(y)
+        self.y = y[self.has_response]
         if not len(self.y):
             raise ConformalError(
                 f"test has {counted(len(self.table), 'row')}, and none with both the response "
                 "and the predictors. Pass complete rows that the fit has not seen."
             )
-        self.positions = np.arange(len(self.table))[self.batch.complete][self.answered]
+        self.positions = np.arange(len(self.table))[self.new.complete][self.has_response]
         level = level or fit.level
-        inverse = answers.inverse_for(fit, back_transform, self.batch.answered)
-        table, self.messages = answers.intervals(fit, self.batch, fit.shape, level, inverse)
+        inverse = answers.inverse_for(fit, back_transform, self.new.complete_table)
+        table, self.messages = answers.intervals(fit, self.new, fit.shape, level, inverse)
         self.centres, lower, upper = table.to_numpy()[self.positions].T
         #: What the outcomes measure: the left side of the formula, or its column.
         self.scale = fit.spec.response.name if inverse is None else inverse.column
@@ -61,8 +61,8 @@ class HeldOut:
         masses = None
         if clusters is not None:
             masses = cluster_masses(clusters)
-        elif self.batch.sampling_weights is not None:
-            masses = self.batch.sampling_weights[self.answered]
+        elif self.new.sampling_weights is not None:
+            masses = self.new.sampling_weights[self.has_response]
         self.outcomes = Outcomes(y, lower, upper, shape, float(level.alpha), masses, clusters)
 
     def _clusters(self) -> Ints | None:
@@ -106,7 +106,7 @@ def _reported_shape(fit: Fit, inverse: Inverse | None) -> Shape:
 
     A decreasing transformation swaps the sides, unless the method can build the opposite bound.
     """
-    swaps = inverse is not None and inverse.decreasing and fit.shape in answers._MIRROR
-    if swaps and not answers._can_mirror(fit, fit.shape):
-        return answers._MIRROR[fit.shape]
+    swaps = inverse is not None and inverse.decreasing and fit.shape in answers.MIRROR
+    if swaps and not answers.can_mirror(fit, fit.shape):
+        return answers.MIRROR[fit.shape]
     return fit.shape

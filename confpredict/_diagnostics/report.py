@@ -7,7 +7,7 @@ import pandas as pd
 from .._calibration.levels import percent
 from .._errors import counted
 from .._fit.fit import Fit
-from .._report.cells import decimals_for, label, number
+from .._report.formatting import decimals_for, label, number
 from .._report.render import Section
 from .._report.summary import heading
 from . import cells

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import listing, shown, suggestion
-from .._formula.matching import labels_of
+from .._formula.label_comparisons import labels_of
 from .._formula.method_chains import is_foreign
 from .._formula.syntax import COMPARISONS, Node
 from .._formula.terms import Variable, typed_text

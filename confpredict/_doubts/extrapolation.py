@@ -15,7 +15,7 @@ _MOST_NAMED = 3
 
 def extrapolation_warning(design: Design, new: NewRows) -> list[str]:
     """One message for all rows and predictors, or none."""
-    rows = new.answered
+    rows = new.complete_table
     if not len(rows):
         return []
     far = np.zeros(len(rows), dtype=bool)

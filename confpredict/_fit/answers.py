@@ -22,7 +22,7 @@ from .._methods import name_of
 from .cautions import too_few_message
 from .fit import Fit
 
-_MIRROR: dict[Shape, Shape] = {"upper": "lower", "lower": "upper"}
+MIRROR: dict[Shape, Shape] = {"upper": "lower", "lower": "upper"}
 
 
 # Reading what the user asks about.
@@ -121,7 +121,7 @@ def interval_table(
 ) -> pd.DataFrame:
     """Intervals at one level, or in long form at a list: each row's levels stand together."""
     levels = fit.level.asked(alpha, level)
-    inverse = inverse_for(fit, back_transform, new.answered)
+    inverse = inverse_for(fit, back_transform, new.complete_table)
     tables = []
     messages = []
     for each in levels:
@@ -144,13 +144,13 @@ def intervals(
     """The table at one level, and what to warn of. `inverse` is for the complete rows."""
     messages = []
     response = fit.spec.response.name
-    if inverse is not None and inverse.decreasing and shape in _MIRROR:
-        if _can_mirror(fit, shape):
-            shape = _MIRROR[shape]
+    if inverse is not None and inverse.decreasing and shape in MIRROR:
+        if can_mirror(fit, shape):
+            shape = MIRROR[shape]
         else:
             messages.append(
                 f"{response} falls as {inverse.column} rises, and this measure has no mirror "
-                f"image, so shape={shape!r} gives {inverse.column} its {_MIRROR[shape]} bound."
+                f"image, so shape={shape!r} gives {inverse.column} its {MIRROR[shape]} bound."
             )
     ends = fit.ends(new, shape, level)
     messages += explanations(fit, new, ends, shape, level)
@@ -180,11 +180,11 @@ def _interval_columns() -> pd.Index:
     return pd.Index(["fit", "lower", "upper"])
 
 
-def _can_mirror(fit: Fit, shape: Shape) -> bool:
+def can_mirror(fit: Fit, shape: Shape) -> bool:
     """Whether the method has the opposite bound. A shape that it lacks itself is refused."""
     fit.method._built_as(shape)
     try:
-        fit.method._built_as(_MIRROR[shape])
+        fit.method._built_as(MIRROR[shape])
     except ConformalError:
         return False
     return fit.method._signed
@@ -201,7 +201,7 @@ def plausibility(fit: Fit, newdata: Any, y: Any, shape: Shape, trials: Any) -> p
     if y is None:
         absent = [name for name in fit.spec.response.node.columns() if not table.find(name)]
         if absent:
-            lacks = table.lacks(absent[0], fit.spec.columns)
+            lacks = table.no_column_message(absent[0], fit.spec.columns)
             raise ConformalError(f"{lacks} Add the response to it, or pass y.")
         values = observed(fit, table, new)
     else:
@@ -215,7 +215,7 @@ def plausibility(fit: Fit, newdata: Any, y: Any, shape: Shape, trials: Any) -> p
 
 def quantiles(fit: Fit, new: NewRows, probs: Any, back_transform: Any) -> pd.DataFrame:
     """A one-sided bound for each row and each probability."""
-    inverse = inverse_for(fit, back_transform, new.answered)
+    inverse = inverse_for(fit, back_transform, new.complete_table)
     if not fit.method._signed:
         raise ConformalError(
             f"quantiles() is not available with method={name_of(fit.method)!r}, which has one "
@@ -248,9 +248,9 @@ def _quantile(
         edge = 0.0 if upper_tail else fit.support.most(new.rows)
         ends.lower[empty] = ends.upper[empty] = np.broadcast_to(edge, len(empty))[empty]
     messages = explanations(fit, new, ends, side, level)
-    lower, upper = ends.lower, ends.upper
-    if inverse is not None:
-        lower, upper = inverse.ends(lower, upper, keep_empty=True)
+    if inverse is None:
+        return (ends.upper if upper_tail else ends.lower), messages
+    lower, upper = inverse.ends(ends.lower, ends.upper, keep_empty=True)
     return (upper if upper_tail else lower), messages
 
 

@@ -72,7 +72,7 @@ def _absent_levels(fit: Fit) -> list[str]:
     messages = [
         f"No fitting row has {variable.name} = {listing(levels)}, so new rows with such a "
         f"level get the whole line. {cure}."
-        for variable, levels in fit.encoder.unfitted.items()
+        for variable, levels in fit.encoder.unfitted_levels.items()
     ]
     if fit.fitted.folds is None:
         return messages

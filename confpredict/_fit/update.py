@@ -51,7 +51,7 @@ def _without_dots(formula: Any, old: Specification, table: Table, scope: Scope) 
     """The new formula, or list of them, in full. One formula changes each of an old list."""
     if isinstance(formula, str):
         texts = list(dict.fromkeys(_filled(formula, each, table, scope) for each in old.formulas))
-        return texts if old.competing and texts != [formula] else texts[0]
+        return texts if old.is_list and texts != [formula] else texts[0]
     if not (isinstance(formula, list | tuple) and all(isinstance(text, str) for text in formula)):
         return formula  # it is refused when it is read
     if len(old.formulas) > 1 and any(_places_of(text, "name", ".") for text in formula):
@@ -78,7 +78,8 @@ def _filled(text: str, old: ParsedFormula, table: Table, scope: Scope) -> str:
         return text
     old_left = old.left.whole
     for place in reversed(dots):
-        before, after = text[:place], text[place + 1 :]
+        before = text[:place]
+        after = text[place + 1 :]
         opens_smooth = re.search(r"\bs\(\s*$", before)
         if place < tildes[0]:
             alone = text[: tildes[0]].strip() == "." or old_left.node.kind != "chain"

@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import Floats
 from .._errors import listing
 from .._frames.columns import Column, numbers
-from .values import Learned, Learning, check_width, finite, numeric, vector, whole_number
+from .values import Learned, Learning, check_design_size, finite, numeric, vector, whole_number
 
 _MAX_DEGREE = 50
 
@@ -76,7 +76,7 @@ def poly(x: Any, *more: Any, degree: Any = 1, raw: bool = False) -> Any:
         degree = others.pop()
     inputs = [vector(column) for column in (x, *others)]
     degree = whole_number("degree", degree, 1, _MAX_DEGREE)
-    check_width(len(inputs[0]), (degree + 1) ** len(inputs) - 1)
+    check_design_size(len(inputs[0]), (degree + 1) ** len(inputs) - 1)
     # A term has one exponent for each input. Reversed, the first varies fastest, as in R.
     grid = product(range(degree + 1), repeat=len(inputs))
     terms = [exponents[::-1] for exponents in grid if 0 < sum(exponents) <= degree]
@@ -202,7 +202,7 @@ def _knots(values: Floats, df: Any, knots: Any, ends: Any, least_df: int) -> tup
         n_inner = 0 if df is None else whole_number("df", df, least_df) - least_df
         inside = training[(training >= boundary[0]) & (training <= boundary[1])]
         inner = np.quantile(finite(inside), np.linspace(0, 1, n_inner + 2)[1:-1])
-    check_width(len(values), len(inner) + least_df)
+    check_design_size(len(values), len(inner) + least_df)
     if not np.all((inner >= boundary[0]) & (inner <= boundary[1])):
         raise ValueError(
             f"The knots {listing(inner)} must lie within the boundary knots, {listing(boundary)}. "

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import patsy.builtins
 
-from .._advice.unknown_functions import no_function
+from .._advice.unknown_functions import no_function_message
 from .._errors import ConformalError
 from .._frames.place import Place
 from .._frames.table import Table
 from .contrasts import CONTRASTS
-from .extras import EXTRAS
 from .functions import BUILTINS
+from .rarer_functions import RARER_FUNCTIONS
 from .scope import ABSENT, Scope, follow
 from .syntax import Node
 from .tokens import Source
@@ -108,7 +108,7 @@ class Binder:
         return self._source.error(message, node.start, node.end)
 
     def _no_column(self, node: Node, name: str, advice: str = "") -> ConformalError:
-        return self._error(node, self._table.lacks(name, self.outcome, advice))
+        return self._error(node, self._table.no_column_message(name, self.outcome, advice))
 
     def _column(self, node: Node, name: str) -> Node:
         found = self._table.find(name)
@@ -197,7 +197,7 @@ class Binder:
             return False
         theirs = self._scope.peek(name)
         takes_columns = callable(theirs) and theirs is not getattr(math, name, None)
-        return not (name in EXTRAS and takes_columns)
+        return not (name in RARER_FUNCTIONS and takes_columns)
 
     def _function(self, call: Node) -> Node:
         """The name that is called, as a built-in, a column's method or a callable constant."""
@@ -228,4 +228,4 @@ class Binder:
         setting = next((node.value for node in arguments[1:] if node.kind == "constant"), None)
         names = [node.value for node in arguments if node.kind in ("name", "quoted")]
         series = [Place(column).code for column in map(self._table.find, names) if column]
-        return no_function(callee.value, BUILTINS, first, setting, series)
+        return no_function_message(callee.value, BUILTINS, first, setting, series)

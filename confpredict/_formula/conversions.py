@@ -13,7 +13,7 @@ from .._frames.decoding import decoded, from_labels, parse_dates
 from .._frames.labels import TRUTH, as_text
 from .._frames.times import Date
 from .factors import renamed
-from .matching import is_labels
+from .label_comparisons import is_labels
 from .operators import binary
 from .values import Learned, Learning, like_operands, numeric
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import ConformalError, shown
 from .._frames.columns import Column
-from .._frames.low_precision import NARROW
+from .._frames.low_precision import LOW_PRECISION
 from .._frames.table import Table
 from . import foreign, method_chains, operators, rounding
 from .functions import BUILTINS
@@ -68,7 +68,7 @@ class Evaluator:
 
     def _has_low_precision(self, columns: Table) -> bool:
         present = filter(columns.find, self._column_names)
-        return any(columns[name].storage in NARROW for name in present)
+        return any(columns[name].storage in LOW_PRECISION for name in present)
 
     def _is_smooth_on(self, columns: Table) -> bool:
         """Whether a variable that can jump is smooth on these rows, and can take them as stored."""

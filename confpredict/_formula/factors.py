@@ -10,7 +10,7 @@ import pandas as pd
 from .._errors import listing, shown
 from .._frames.columns import Column
 from .contrasts import CONTRASTS, RContrast
-from .matching import labels_of, matched
+from .label_comparisons import labels_of, matched
 from .values import Learned, Learning, finite, numeric, vector, whole_number
 
 

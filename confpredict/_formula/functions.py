@@ -14,9 +14,9 @@ import pandas as pd
 from .._frames.columns import Column, normalise, numbers
 from . import bases, conversions, factors
 from .date_arithmetic import all_in_days, time_kind_of, with_time_kind, with_time_kind_of
-from .extras import EXTRAS
-from .matching import is_labels
+from .label_comparisons import is_labels
 from .operators import binary, sequence
+from .rarer_functions import RARER_FUNCTIONS
 from .values import Learned, Learning, aligned, finite, like_operands, numeric, whole_number
 
 
@@ -192,7 +192,7 @@ _ELEMENTWISE: dict[str, Any] = {
 
 BUILTINS: dict[str, Callable[..., Any]] = {
     **{name: _elementwise(function) for name, function in _ELEMENTWISE.items()},
-    **EXTRAS,
+    **RARER_FUNCTIONS,
     "abs": _abs,
     "I": _same,
     "Q": _same,  # the binder turns Q("name") into the column

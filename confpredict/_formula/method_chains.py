@@ -14,7 +14,7 @@ import pandas as pd
 
 from .._frames.columns import Column, normalise
 from . import foreign
-from .matching import among
+from .label_comparisons import among
 from .ownership import is_users_code, words_in
 from .syntax import Node
 from .values import Learned, Learning

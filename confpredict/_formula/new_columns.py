@@ -10,7 +10,7 @@ from .._errors import ConformalError, shown
 from .._frames.columns import Column
 from .._frames.decoding import decoded, from_labels, parse_dates
 from .._frames.labels import TRUTH, Labels
-from .._frames.low_precision import NARROW
+from .._frames.low_precision import LOW_PRECISION
 from .._frames.place import Place
 from .._frames.table import Table
 
@@ -71,7 +71,7 @@ def _numbers_like(column: Column, training: Column) -> Column:
     """
     storage = training.storage
     exact_anyway = storage == "integer" and not column.resolution
-    if column.storage in NARROW and storage != "widened" and not exact_anyway:
+    if column.storage in LOW_PRECISION and storage != "widened" and not exact_anyway:
         storage = column.storage
     if column.kind == "number" and column.storage == storage:
         return column

@@ -12,7 +12,7 @@ from .._arrays import Floats
 from .._frames.columns import Column
 from .._frames.decoding import decoded
 from .date_arithmetic import pair_in_days, time_kind_of, with_result_kind, with_time_kind
-from .matching import among, by_level_order, compare_labels, is_labels
+from .label_comparisons import among, by_level_order, compare_labels, is_labels
 from .values import aligned, like_operands, numeric
 
 MAX_SEQUENCE = 100_000

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._frames.columns import Column
-from .._frames.low_precision import FIRST_ROWS, NARROW, as_printed
+from .._frames.low_precision import FIRST_ROWS, LOW_PRECISION, as_printed
 from .._frames.table import Table
 from .syntax import COMPARISONS, Node
 
@@ -61,7 +61,7 @@ def printed_table(table: Table, names: list[str]) -> Table:
     for name in filter(table.find, names):
         column = table[name]
         if column.kind == "number":
-            storage: Any = column.storage if column.storage in NARROW else "float32"
+            storage: Any = column.storage if column.storage in LOW_PRECISION else "float32"
             printed[name] = replace(column, values=as_printed(column.values, storage))
     return table.replaced(printed)
 
@@ -76,7 +76,7 @@ def printed_constant(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.floating) or type(value) is float:
         held = np.asarray(value)
         if held.dtype.kind == "f":
-            storage = held.dtype.name if held.dtype.name in NARROW else "float32"
+            storage = held.dtype.name if held.dtype.name in LOW_PRECISION else "float32"
             printed = as_printed(held, storage)
             return printed if held.ndim else float(printed)
     return value

@@ -47,12 +47,6 @@ class Scope:
         scope._env_names = frozenset(env or ())
         return scope
 
-    def fresh(self) -> "Scope":
-        """A scope with the same variables, which adds to its own copy of `frozen`."""
-        scope = Scope(self._variables, self._module, self.frozen)
-        scope._env_names = self._env_names
-        return scope
-
     def inherit(self, frozen: Mapping[str, Any], env: Any) -> None:
         """Remember an earlier fit's constants, except those that `env` names."""
         self.frozen = dict(frozen)

@@ -86,7 +86,7 @@ def whole_number(name: str, value: Any, least: int, most: int = MAX_COLUMNS) -> 
     return int(float(value))
 
 
-def check_width(n_rows: int, n_columns: int) -> None:
+def check_design_size(n_rows: int, n_columns: int) -> None:
     """Refuse a matrix that is too large, before it is allocated."""
     if n_columns > MAX_COLUMNS or n_rows * n_columns > MAX_CELLS:
         raise ValueError(

@@ -11,7 +11,7 @@ from pandas.api import types
 
 from .._arrays import ALL, Floats, Ints, Mask, Selector
 from .._errors import shown
-from .low_precision import NARROW, as_printed, resolution_of, were_widened
+from .low_precision import LOW_PRECISION, as_printed, resolution_of, were_widened
 from .times import finest_unit, since_1970, to_days, to_spans
 
 LARGEST = 1e140  # sums of squares must not overflow
@@ -99,7 +99,7 @@ class Column:
                 return replace(self, values=self.values[:, 0]).as_factor()
             raise ValueError("A term with several columns cannot be a factor.")
         codes, distinct = pd.factorize(self.values + 0.0, sort=True)  # -0.0 becomes 0.0
-        if self.storage in NARROW:
+        if self.storage in LOW_PRECISION:
             merged, distinct = pd.factorize(as_printed(distinct, self.storage), sort=True)
             codes = np.append(merged, -1)[codes]
         if self.kind == "number" and np.any(np.abs(distinct) > EXACT_INTEGERS):
@@ -181,7 +181,7 @@ def normalise(series: Any) -> Column:
     if isinstance(dtype, pd.CategoricalDtype):
         levels = dtype.categories.tolist()
         storage = _storage(dtype.categories.dtype)
-        if storage in NARROW:
+        if storage in LOW_PRECISION:
             levels = as_printed(levels, storage).tolist()
         codes = series.cat.codes.to_numpy()
         return Column("factor", codes, tuple(map(_whole_as_int, levels)), bool(dtype.ordered))
@@ -212,7 +212,7 @@ def _from_objects(series: Any) -> Column:
     elif inferred in ("timedelta", "timedelta64"):
         column = _durations(labels)
     elif inferred in _NUMBER_OBJECTS or all(map(types.is_number, labels)):
-        low_precision = NARROW & {kind.__name__ for kind in set(map(type, labels))}
+        low_precision = LOW_PRECISION & {kind.__name__ for kind in set(map(type, labels))}
         # Of a mixture, min() picks "float16", the coarser.
         storage = "integer" if inferred == "integer" else min(low_precision, default=None)
         column = _numbers(labels.to_numpy(float), storage)

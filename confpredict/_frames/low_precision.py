@@ -8,7 +8,7 @@ from .._arrays import Floats, blocks
 
 #: For each dtype, the decimal digits that always survive it, and those that tell its values apart.
 _DIGITS = {"float32": (6, 9), "float16": (3, 5)}
-NARROW = frozenset(_DIGITS)
+LOW_PRECISION = frozenset(_DIGITS)
 # Powers of ten up to 1e22 are exact in float64, so scaling by them rounds only once.
 _POWERS = np.array([float(10**k) for k in range(23)])
 # A look at this many rows settles most questions without a pass over all of them.
@@ -54,7 +54,7 @@ def _shorten(values: Floats, storage: str) -> None:
 
 def resolution_of(values: Floats, storage: str | None) -> float:
     """The relative rounding of stored values: 0 for float64, and for counts, which are exact."""
-    if storage not in NARROW:
+    if storage not in LOW_PRECISION:
         return 0.0
     eps = float(np.finfo(storage).eps)
     for part in (values[:FIRST_ROWS], values):
@@ -70,4 +70,4 @@ def were_widened(values: Floats) -> bool:
     sample = sample[np.abs(sample) < np.finfo(np.float32).max]
     if not (sample.astype(np.float32) == sample).all() or (sample == np.rint(sample)).all():
         return False
-    return any((as_printed(sample, storage) != sample).any() for storage in NARROW)
+    return any((as_printed(sample, storage) != sample).any() for storage in LOW_PRECISION)

@@ -61,7 +61,7 @@ class Table:
         ]
         return alike[0] if len(alike) == 1 else None
 
-    def lacks(self, name: str, taken: Iterable[str] = (), otherwise: str = "") -> str:
+    def no_column_message(self, name: str, taken: Iterable[str] = (), otherwise: str = "") -> str:
         """The message for a column that is not here.
 
         `taken` columns have other uses, and are not suggested. `otherwise` ends a message that
@@ -95,7 +95,7 @@ class Table:
     def _read(self, name: str) -> Column:
         found = self.find(name)
         if found is None:
-            raise ConformalError(self.lacks(name))
+            raise ConformalError(self.no_column_message(name))
         if found != name:
             return self[found]
         if self._source is not None:
@@ -157,7 +157,7 @@ class Table:
             return
         taken = [*names, *taken]
         if len(absent) == 1:
-            raise ConformalError(self.lacks(absent[0], taken))
+            raise ConformalError(self.no_column_message(absent[0], taken))
         hints = "".join(self._hint(name, taken) for name in absent[:5])
         raise ConformalError(
             f"{self.argument} has no column {absent[0]!r}, nor {listing(absent[1:], 30)}."

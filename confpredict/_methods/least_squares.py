@@ -120,7 +120,7 @@ class FittedLeastSquares(FittedMethod):
     def allowance(self, length: Floats, residual_sd: Floats | float = 1.0) -> Floats:
         """The rounding error of a score, for rows of this whitened length."""
         growth = 1 + np.sqrt(self.linear.n) * length
-        return (self.linear.noise + self._fit_error / residual_sd) * growth
+        return (self.linear.rounding + self._fit_error / residual_sd) * growth
 
     def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
         return _StudentizedScores(self, side, members, masses)
@@ -130,7 +130,7 @@ class FittedLeastSquares(FittedMethod):
 
     @property
     def rounding(self) -> float:
-        return _PERFECT_FIT * self.linear.noise + super().rounding
+        return _PERFECT_FIT * self.linear.rounding + super().rounding
 
     def unanswerable(self, rows: Rows) -> Mask:
         return self.linear.outside(rows)
@@ -241,7 +241,7 @@ class _StudentizedScores(Scores):
             points = self._contenders_for(needed)
             for new_length, members in pruning.buckets(new.lengths):
                 points, least, most = points.narrowed(new_length, needed)
-                if most - least <= _TIED_WINDOW * self._fitted.linear.noise:
+                if most - least <= _TIED_WINDOW * self._fitted.linear.rounding:
                     for limit in limits:
                         limit[members] = most
                 else:
@@ -325,7 +325,9 @@ class _StudentizedScores(Scores):
             found = crossings(points.score, rho, both_ends, may_cancel)
             if len(leverage_one):
                 d = rho[:, leverage_one]
-                special = crossings_at_leverage_one(d, self._side, self._fitted.linear.flat)
+                special = crossings_at_leverage_one(
+                    d, self._side, self._fitted.linear.least_residual_sd
+                )
                 for values in found:
                     values[:, leverage_one] = special
             return found

@@ -28,7 +28,7 @@ class FittedModel:
 
     @classmethod
     def of_least_squares(cls, linear: LinearFit) -> "FittedModel":
-        return cls(linear.predict, linear.noise / ROUNDING, linear.coefficients)
+        return cls(linear.predict, linear.rounding / ROUNDING, linear.coefficients)
 
 
 class PrefitModel(ABC):

@@ -89,5 +89,5 @@ def _held_out_alone(linear: LinearFit, z: Floats) -> float:
     """
     step = linear.whitening @ z
     involved = np.abs(step) * linear.sizes
-    last = np.flatnonzero(involved > linear.flat * involved.max())[-1]
+    last = np.flatnonzero(involved > linear.least_residual_sd * involved.max())[-1]
     return float(linear.coefficients[last] / linear.uncentred(step)[last])

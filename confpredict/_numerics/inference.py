@@ -18,7 +18,7 @@ def hc3_errors(linear: LinearFit) -> Floats:
     if not len(linear.kept):
         return np.full(width, np.nan)
     to_coefficients = _to_coefficients(linear)
-    negligible = linear.flat * np.linalg.norm(to_coefficients, axis=1)
+    negligible = linear.least_residual_sd * np.linalg.norm(to_coefficients, axis=1)
     variances = np.zeros(width)
     unknown = np.zeros(width, dtype=bool)
     for block in blocks(linear.n, width, 1 << 18):

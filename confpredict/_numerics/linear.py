@@ -29,9 +29,9 @@ _TERM_ULPS = 16
 _OFFSET_ULPS = 4
 # At leverage 1, sqrt(1 - h) comes out as rounding: below a floor plus a multiple of the fit's
 # precision. The cap keeps a badly conditioned fit from taking real leverages for 1.
-_FLAT_FLOOR = 1e-11
-_FLAT_MULTIPLE = 10
-_FLAT_CAP = 1e-4
+_LEAST_SD_FLOOR = 1e-11
+_LEAST_SD_MULTIPLE = 10
+_LEAST_SD_CAP = 1e-4
 
 
 class LinearFit:
@@ -78,7 +78,7 @@ class LinearFit:
         if has_offset:
             rounding += _OFFSET_ULPS * EPS * np.linalg.norm(rows.offset * np.sqrt(weights))
         #: The rounding error in a typical fitted value, in the units of a weighted residual.
-        self.noise = rounding / np.sqrt(self.n)
+        self.rounding = rounding / np.sqrt(self.n)
 
     def _solve(self, factor: Floats, target: Floats) -> None:
         """Set aside the aliased columns, and find the slopes of the others."""
@@ -164,9 +164,9 @@ class LinearFit:
         return (np.abs(centred @ self._null) > rounding).any(axis=1)
 
     @property
-    def flat(self) -> float:
+    def least_residual_sd(self) -> float:
         """A value of sqrt(1 - h) below which a leverage counts as 1."""
-        return min(_FLAT_CAP, _FLAT_FLOOR + _FLAT_MULTIPLE * self.precision)
+        return min(_LEAST_SD_CAP, _LEAST_SD_FLOOR + _LEAST_SD_MULTIPLE * self.precision)
 
     @cached_property
     def influence(self) -> tuple[Floats, Floats, Floats]:
@@ -186,7 +186,7 @@ class LinearFit:
         high = np.flatnonzero(leverages > _HIGH_LEVERAGE)
         if len(high):
             residual_sd[high], residuals[high] = self._from_the_others(high, residuals, leverages)
-            residual_sd[high[residual_sd[high] < self.flat]] = 0.0
+            residual_sd[high[residual_sd[high] < self.least_residual_sd]] = 0.0
         return residuals, leverages, residual_sd
 
     def _from_the_others(self, high: Ints, residuals: Floats, h: Floats) -> tuple[Floats, Floats]:

@@ -54,7 +54,7 @@ def draw_band(
 
     if layout.band_per_group:
         _add_group_keys(ax, layout)
-    inverse = answers.inverse_for(fit, back_transform, layout.bands[0].new.answered)
+    inverse = answers.inverse_for(fit, back_transform, layout.bands[0].new.complete_table)
     heights = _draw_data(ax, fit, layout, inverse, held_out)
     for band_curves in curves:
         heights += [band_curves.centres, *band_curves.ends[0]]
@@ -73,7 +73,7 @@ def _curves(
     fit: Fit, new: NewRows, levels: list[Level], back_transform: bool
 ) -> tuple[_Curves, list[str]]:
     """The intervals at one band's rows, with an open side infinite, and their warnings."""
-    inverse = answers.inverse_for(fit, back_transform, new.answered)
+    inverse = answers.inverse_for(fit, back_transform, new.complete_table)
     trials = None if new.rows.trials is None else new.placed(new.rows.trials)
     ends = []
     messages = []
@@ -198,8 +198,8 @@ def _draw_test_rows(ax: Any, layout: BandLayout, held_out: HeldOut) -> Floats:
     A miss is judged by the row's own interval, which the band may not show.
     """
     axis = layout.axis
-    trials = held_out.batch.rows.trials
-    y = _per_trial(held_out.outcomes.y, None if trials is None else trials[held_out.answered])
+    trials = held_out.new.rows.trials
+    y = _per_trial(held_out.outcomes.y, None if trials is None else trials[held_out.has_response])
     if axis.name is None:  # they follow the training rows
         places = len(axis.column) + np.arange(len(y))
     else:

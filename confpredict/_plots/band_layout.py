@@ -20,7 +20,7 @@ from .._formula.scope import Scope
 from .._frames.columns import Column, numbers
 from .._frames.table import Table
 from .._report import typical
-from .._report.cells import label
+from .._report.formatting import label
 from .._terms.splines import Extremes
 from . import style
 

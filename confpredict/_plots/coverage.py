@@ -28,7 +28,7 @@ def draw_calibration(fit: Fit, ax: Any, test: Any) -> None:
             "diagonal by construction, whatever the model."
         )
     held_out = _held_out(fit, test)
-    new = held_out.batch.take(held_out.answered)
+    new = held_out.new.take(held_out.has_response)
     masses = held_out.outcomes.masses
     clusters = held_out.outcomes.clusters
     plausibility = fit.regions.plausibility(new, fit.shape, held_out.y)

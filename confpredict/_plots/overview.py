@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Floats, Ints
 from .._diagnostics.in_sample import InSample
 from .._fit.fit import Fit
-from .._report.cells import label
+from .._report.formatting import label
 from . import style
 
 # One for each row that is named. They differ, so that labels of near points do not collide.

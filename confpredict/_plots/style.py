@@ -10,7 +10,7 @@ from .._arrays import Ints
 from .._calibration.levels import Level, percent
 from .._fit.fit import Fit
 from .._frames.columns import Column
-from .._report.cells import one_line
+from .._report.formatting import one_line
 
 # From Okabe and Ito's palette, which readers with colour blindness can tell apart.
 BLUE = "#0072B2"

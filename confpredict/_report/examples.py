@@ -16,7 +16,7 @@ from .._fit.fit import Fit
 from .._frames.columns import Column
 from .._frames.table import Table
 from . import typical
-from .cells import decimals_for
+from .formatting import decimals_for
 from .render import Section
 
 _MOST_ROWS = 6
@@ -44,7 +44,7 @@ def example_intervals(fit: Fit, back_transform: bool) -> Section:
     else:
         caption = _caption(fit, examples, new)
 
-    inverse = answers.inverse_for(fit, back_transform, new.answered)
+    inverse = answers.inverse_for(fit, back_transform, new.complete_table)
     intervals, _ = answers.intervals(fit, new, fit.shape, fit.level, inverse)
     intervals = intervals.reset_index(drop=True)
     shown = examples.shown

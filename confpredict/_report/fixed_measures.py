@@ -11,7 +11,7 @@ from .._arrays import Floats, Shape
 from .._calibration.regions import Ends, Regions
 from .._fit.fit import Fit
 from .._methods.least_squares import LeastSquares
-from .cells import label
+from .formatting import label
 
 _FAR_WIDER = 1.5  # times the width under least squares
 _MOST_GROUPS = 6

@@ -78,12 +78,12 @@ def _weaker_guarantee(fit: Fit) -> Iterator[str]:
 def _about_data(fit: Fit) -> Iterator[str]:
     """Notes on dropped rows, the meaning of weights, and aliased columns."""
     design = fit.design
-    if design.dropped:
+    if design.n_dropped:
         missing = [f"{name} in {count:,}" for name, count in design.missing_counts.items()]
         if len(missing) > _MOST_NAMED:
             missing = [*missing[:_MOST_NAMED], "and more"]
         yield (
-            f"{counted(design.dropped, 'row')} dropped for missing values "
+            f"{counted(design.n_dropped, 'row')} dropped for missing values "
             f"({', '.join(missing)}). The guarantee is for complete rows."
         )
     roles = fit.spec.roles

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from .cells import for_csv, for_latex, formatted, one_line
+from .formatting import for_csv, for_latex, formatted, one_line
 
 WIDTH = 80
 _GAP = 2  # spaces between columns

@@ -9,8 +9,8 @@ from .._calibration.levels import percent
 from .._errors import collected_warnings, counted
 from .._fit.fit import Fit
 from .._scores.fitted import SummaryTable
-from .cells import label
 from .examples import example_intervals
+from .formatting import label
 from .notes import notes
 from .render import Section, Summary
 
@@ -75,7 +75,7 @@ def _facts(fit: Fit) -> dict[str, str]:
 
 def _row_counts(fit: Fit) -> str:
     design = fit.design
-    text = f"{len(design.y):,} used, {design.dropped:,} dropped"
+    text = f"{len(design.y):,} used, {design.n_dropped:,} dropped"
     if fit.request.subset is not None:
         text += f", {len(fit.data) - len(design.table):,} outside the subset"
     if design.fitting is not None:

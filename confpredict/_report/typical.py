@@ -14,7 +14,7 @@ from .._errors import ConformalError
 from .._fit.fit import Fit
 from .._frames.columns import Column, numbers
 from .._frames.table import Table
-from .cells import label
+from .formatting import label
 
 _MOST_NAMED = 8
 _WEIGHT_SAMPLE = 5_000  # about so many rows show whether a column sets the weights

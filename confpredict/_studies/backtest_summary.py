@@ -11,7 +11,7 @@ from .._diagnostics.outcomes import Outcomes
 from .._diagnostics.report import efficiency_name
 from .._errors import counted
 from .._fit.fit import Fit
-from .._report.cells import label
+from .._report.formatting import label
 from .._report.render import Section, Summary
 from .._report.summary import heading
 from .backtest_record import BacktestRecord

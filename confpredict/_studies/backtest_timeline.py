@@ -13,7 +13,7 @@ from .._formula.evaluate import Evaluator
 from .._formula.scope import Scope
 from .._frames.columns import Column, normalise, numbers
 from .._frames.table import Table
-from .._report.cells import label
+from .._report.formatting import label
 
 
 @dataclass(frozen=True)

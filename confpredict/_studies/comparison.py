@@ -139,7 +139,7 @@ def compare(
         facts["Scale"] = "the response's own, back-transformed"
     facts["Shape"] = shape
     facts["Nominal coverage"] = percent(1 - nominal.alpha)
-    facts["Rows"] = f"{len(design.y):,} used, {design.dropped:,} dropped"
+    facts["Rows"] = f"{len(design.y):,} used, {design.n_dropped:,} dropped"
     if subset is not None:
         facts["Rows"] += f", {len(table) - len(in_subset):,} outside the subset"
     facts |= _sampling_facts(design)

@@ -108,7 +108,7 @@ class ComparisonFold:
         if not self._back_transform:
             return None
         response = design.encoder.variables.evaluators[design.spec.response]
-        return inverse_of(response, design.table.take(design.kept), new.answered)
+        return inverse_of(response, design.table.take(design.kept), new.complete_table)
 
     def _regions(
         self, new: NewRows, inverse: Inverse | None, y: Floats, lower: Floats, upper: Floats

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._diagnostics.report import coverage_limits
-from .._report.cells import decimals_for, number
+from .._report.formatting import decimals_for, number
 from .._report.render import WIDTH, Section, Summary
 
 _BRACKETS = {"upper": "(-inf, a]", "lower": "[a, inf)", "two-sided": "[a, b]"}

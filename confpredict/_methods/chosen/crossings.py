@@ -209,7 +209,7 @@ class Crossings:
         """v, and with `both` also v for the opposite rho."""
         values = crossings(amplitude, rho, both)
         if unscored.any():
-            flat = self._path.free.linear.flat
+            flat = self._path.free.linear.least_residual_sd
             for value in values:
                 value[:, unscored] = crossings_at_leverage_one(rho[:, unscored], self._side, flat)
         return values

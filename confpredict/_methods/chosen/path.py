@@ -178,7 +178,7 @@ class RidgePath:
             hat[inside, high[inside] - block.start] = 0.0
             room += np.einsum("ij,ij->i", hat, hat)
         room /= np.einsum("ij,ij->i", own, own)
-        return high, np.where(room < self.free.linear.flat**2, 0.0, room)
+        return high, np.where(room < self.free.linear.least_residual_sd**2, 0.0, room)
 
     def slopes(self, power: int, penalty: int) -> tuple[Floats, Floats]:
         """Of the scaled target on u, and on the scaled B-splines."""

@@ -1,10 +1,16 @@
 """Exact full conformal prediction with a generalised linear model's Pearson residuals.
 
-newton     fits, many at a time, to the data sets of `cases`
-path       the training fit and refits; `model` adds the outlier rule
-bounds     how far a fit moves with the new response; `effort` is for far responses
-ranking    brackets on the cutoff; `search` turns them into the `cells` of a region
-scores     regions and plausibilities; `fitted` describes the fit
+cases           rows as a GLM sees them, and the data sets that add one new row
+newton          fits to many such data sets at a time
+path            the training fit, and refits near it
+training        the training fits, with and without an outlier
+bounds          how far a fit moves with the new response
+deviance_bound  a cruder bound, for responses far above the fitted mean
+ranking         brackets on the cutoff
+search          the stretches of y that those brackets put in a region
+stretches       how stretches add up to regions
+scores          regions and plausibilities
+fitted          `FittedGLM`, which describes the fit
 """
 
 from dataclasses import dataclass

@@ -71,7 +71,7 @@ def _difftime(time1: Any, time2: Any, units: Any = None) -> Any:
 
 
 # A ufunc is wrapped in a lambda, or it would take a spare argument as its output array.
-EXTRAS: dict[str, Callable[..., Any]] = {
+RARER_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "acosh": _of_numbers(lambda x: np.arccosh(x)),
     "atan2": _of_numbers(lambda y, x: np.arctan2(y, x)),
     "gamma": _of_numbers(_special("gamma")),
