@@ -94,7 +94,8 @@ def layouts_of(levels: Sequence[Any]) -> list[str]:
 
 def _utc_offset(text: str) -> str:
     """The "Z" or "+01:00" that ends a time, or nothing."""
-    found = _OFFSET.search(text[len("2024-01-05T") :])
+    parts: Any = _DATE.fullmatch(text)
+    found = _OFFSET.search(parts["time"] or "")
     return found[0] if found else ""
 
 
@@ -129,10 +130,10 @@ def _layout(text: str, order: str) -> str:
     """The strptime format of one date, with its weekday and its time."""
     parts: Any = _DATE.fullmatch(text)
     fields = _FIELD.findall(parts["date"])
-    if len(fields) == 1:
-        return "%Y%m%d"
-    codes = map(_field_code, fields, _settled_order(fields, order))
-    layout = _FIELD.sub(lambda _: next(codes), parts["date"])
+    layout = "%Y%m%d"
+    if len(fields) > 1:
+        codes = map(_field_code, fields, _settled_order(fields, order))
+        layout = _FIELD.sub(lambda _: next(codes), parts["date"])
     if parts["weekday"]:
         weekday = "%a" if len(parts["weekday"]) == 3 else "%A"
         layout = weekday + parts["gap"] + layout

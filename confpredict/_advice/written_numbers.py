@@ -46,6 +46,8 @@ def as_numbers(levels: Sequence[Any], series: str) -> Written | None:
     if not mostly(_NUMBER, levels):
         return None
     found = {level: _parts(level) for level in levels}
+    if not any(found.values()):  # heights such as 5'11 only look like numbers
+        return None
     strays = [level for level, parts in found.items() if parts is None]
     texts = {level: parts for level, parts in found.items() if parts and isinstance(level, str)}
     if not texts:
@@ -122,7 +124,7 @@ def _could_be_thousands(digits: str) -> bool:
 def _cleaning_steps(texts: dict[str, re.Match[str]]) -> dict[str, str]:
     """Replacements, by regular expression, that leave only a sign, digits and their marks."""
     units = {unit for parts in texts.values() for unit in parts.group("before", "after") if unit}
-    steps = {re.sub(r"([$.^])", r"\\\1", unit): "" for unit in units}
+    steps = {re.sub(r"([$.^])", r"\\\1", unit): "" for unit in sorted(units)}
     gaps = sorted({gap for text in texts for gap in _GAPS.findall(text)})
     if gaps:
         steps[f"[{''.join(gaps)}]"] = ""

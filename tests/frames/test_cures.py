@@ -56,6 +56,7 @@ SPELLINGS = {
                 "%d-%b-%y",
                 "%b %d, %Y",
                 "%d %B %Y",
+                "%d-%B-%Y",
                 " %d/%m/%Y ",
                 "%Y%m%d",
                 "%A, %d %B %Y",
@@ -71,6 +72,7 @@ SPELLINGS = {
             "%m/%d/%Y %I:%M:%S %p",
             "%d%b%Y:%H:%M:%S",
             "%Y-%m-%dT%H:%M",
+            "%Y%m%d %H:%M",
         )
     },
     "midnight left out": (
@@ -149,6 +151,7 @@ def test_two_fields_can_be_hours_or_minutes():
         (["$5", "€7"] * 30, "different units"),
         (["1,007.5", "2.003,5"] * 30, "'1,007.5'"),
         (["13/02/2024", "02/13/2024"] * 30, "not a date in the layout"),
+        (["5'11", "6'2"] * 30, "digits as text"),
     ],
 )
 def test_no_code_is_offered_when_none_fits(written, named):
