@@ -223,7 +223,7 @@ class _StepFinder:
         """
         top = self._as_linear(numerator)
         bottom = self._as_linear(denominator)
-        if top is None or bottom is None:
+        if top is None or bottom is None or not bottom.slope:
             raise self._repeated()
         name = f"what {self.column} is compared with"
         quotient = top.slope / bottom.slope

@@ -132,7 +132,8 @@ def power(k: Operand, name: str, u: Floats) -> Step:
 
     Unless k is odd and positive, the step holds only on the side of 0 where those lie.
     """
-    odd = bool(np.all(np.append(k.new, k.training) % 2 == 1))
+    odd_in_row = np.append(k.new, k.training) % 2 == 1
+    odd = bool(odd_in_row.all())
 
     def root(v: Floats) -> Floats:
         return np.abs(v) ** (1 / k.new)
@@ -146,4 +147,6 @@ def power(k: Operand, name: str, u: Floats) -> Step:
         return Step(root, 0.0, decreasing=k.is_negative())
     if odd:
         return Step(lambda v: -root(v), most=0.0, decreasing=True)
+    if odd_in_row.any():
+        raise NotMonotone(f"{name} is negative, and its powers are odd in some rows only")
     return Step(lambda v: -root(v), 0.0, decreasing=not k.is_negative())

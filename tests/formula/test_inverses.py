@@ -108,6 +108,8 @@ def test_other_columns_come_from_the_new_row():
         ("y > 15", "no inverse of y > 15"),
         ("y.clip(0, 15)", "no inverse of"),
         ("y + log(y)", "more than once"),
+        ("y / (y - y + 2)", "more than once"),
+        ("(-y)^(2 + (x > 2))", "odd in some rows only"),
         ("(y - 20)^2", "takes both signs"),
         ("1 / (y - 20)", "takes both signs"),
         ("y * z", "z is 0 in some row, or takes both signs"),
