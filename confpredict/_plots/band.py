@@ -230,7 +230,7 @@ def _draw_bands(
         if layout.axis.is_factor:
             shifts, width = _bar_positions(layout.bands)
             places, band_curves = _as_bars(places + shifts[i], band_curves, width)
-        colour = style.PALETTE[i] if band.group or layout.groups is None else style.GREY
+        colour = style.PALETTE[i] if layout.band_per_group or layout.groups is None else style.GREY
         _draw_curves(ax, layout.axis, places, band_curves, limits, colour)
 
 

@@ -62,7 +62,7 @@ class Axis:
 class Band(NamedTuple):
     """The rows that one band is drawn through."""
 
-    group: str  # its label; empty when one band serves all rows
+    group: str | None  # its label; None when one band serves all rows
     places: Any  # (n_points,): along the axis
     new: NewRows  # a row for each place
     held: dict[str, Column] | None  # the values held fixed; None when training rows stand in
@@ -99,13 +99,13 @@ class BandLayout:
         self.groups = self._groups(by, table) if by_variables else None
         self._held_by_user = _held_by_user(fit, newdata)
         if self.groups is None or not self._by_inputs:
-            self.bands = [self._band("", np.ones(len(design.y), dtype=bool))]
+            self.bands = [self._band(None, np.ones(len(design.y), dtype=bool))]
         else:
             self.bands = [
                 self._band(self.groups.labels[code], self.groups.codes == code)
                 for code in self.groups.present
             ]
-        self.band_per_group = bool(self.bands[0].group)
+        self.band_per_group = self.bands[0].group is not None
 
     def _default_x(self) -> str | None:
         """The main predictor, or the next best if `by` has taken that."""
@@ -132,7 +132,7 @@ class BandLayout:
             )
         return groups
 
-    def _band(self, group: str, members: Mask) -> Band:
+    def _band(self, group: str | None, members: Mask) -> Band:
         """Typical rows along the axis, or training rows if the fit cannot answer those."""
         design = self._fit.design
         axis = self.axis
@@ -144,7 +144,7 @@ class BandLayout:
             table, held = typical.rows_along(design, axis.name, values)
 
         overrides = dict(self._held_by_user)
-        if group:
+        if group is not None:
             typical_of_group = typical.typical_row(design, members)
             overrides |= {name: typical_of_group[name] for name in self._by_inputs}
         if axis.name is not None:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from problems import line
 
-from confpredict import conformal
+from confpredict import ConformalWarning, conformal
 
 
 def edges(ax):
@@ -25,6 +25,15 @@ def test_by_draws_a_band_for_each_level_over_its_own_range():
         assert (at[0], at[-1]) == (rows["x"].min(), rows["x"].max())
         np.testing.assert_allclose(upper, fit.intervals({"x": at, "g": level})["upper"])
         assert f"g = {level}" in legend(ax)
+
+
+def test_a_blank_level_gets_its_own_band():
+    data = line(120)
+    with pytest.warns(ConformalWarning, match="blank level"):
+        fit = conformal("y ~ x + g", data.assign(g=np.where(data.index % 3, "b", "")))
+    uppers = edges(fit.plot(by="g").axes[0])[1::2]
+    for level, (at, upper) in zip(["", "b"], uppers, strict=True):
+        np.testing.assert_allclose(upper, fit.intervals({"x": at, "g": level})["upper"])
 
 
 def test_newdata_holds_the_other_predictors():
