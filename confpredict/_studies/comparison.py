@@ -14,7 +14,7 @@ from .._design.design import Design
 from .._design.roles import subset_mask
 from .._design.specification import Specification
 from .._diagnostics.report import efficiency_name
-from .._errors import check_flag, check_whole, counted, warn
+from .._errors import ConformalError, check_flag, check_whole, counted, warn
 from .._families.names import family_named
 from .._fit.cautions import cautions
 from .._fit.fit import Fit
@@ -129,6 +129,11 @@ def compare(
     design = Design(shared, in_subset)
     linear = family_named(family) is None and shared.roles.trials is None
     with_normal = linear and set(shared.choices) <= {"spread="}
+    if with_normal and _NORMAL in requests:
+        raise ConformalError(
+            f"methods has the label {_NORMAL!r}, which names the table's own last row. Give that "
+            "method another label."
+        )
 
     n_folds = folds if test is None else 1
     every_fold = comparison_folds(design, test, n_folds, seed, back_transform)

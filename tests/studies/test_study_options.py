@@ -191,3 +191,8 @@ def test_simulate_takes_chosen_models_and_families(formula, options, methods):
         ends = pd.concat(fit.intervals(f[40:]) for fit, f in zip(fits, frames, strict=True))
         sizes = ends["upper"] - ends["lower"] if row.shape != "upper" else ends["upper"]
         assert row.efficiency == pytest.approx(sizes.mean())
+
+
+def test_a_label_cannot_take_the_row_of_normal_theory():
+    with pytest.raises(ConformalError, match=r"label 'normal theory'.*another label"):
+        compare("y ~ x", rows(60), {"normal theory": "ls"})
