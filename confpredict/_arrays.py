@@ -96,3 +96,9 @@ def positions_by_code(codes: Ints) -> dict[int, Ints]:
     order = np.argsort(small, kind="stable")
     starts = np.flatnonzero(np.diff(small[order])) + 1
     return {int(codes[part[0]]): part for part in np.split(order, starts)}
+
+
+def consecutive(starts: Ints, counts: Ints) -> Ints:
+    """The positions start, start + 1, ..., so many for each start, end to end."""
+    before = np.cumsum(counts) - counts
+    return np.arange(counts.sum()) + np.repeat(starts - before, counts)

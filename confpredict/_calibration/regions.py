@@ -15,13 +15,14 @@ from .._arrays import (
     Selector,
     Shape,
     Side,
+    consecutive,
     positions_by_code,
     selector,
 )
 from .._design.new_rows import NewRows
 from .._families.support import Support
 from .._methods.base import Method
-from .._numerics.masses import SortedScores, consecutive
+from .._numerics.masses import SortedScores
 from .._scores.fitted import FittedMethod
 from .._scores.scores import Pieces, Scores
 from .levels import Level

@@ -177,6 +177,7 @@ class Design:
         return complete
 
     def _check_positive_for_powers(self) -> None:
+        """Refuse a response that is not above 0, where a root or a logarithm is to be taken."""
         for formula in self.spec.formulas:
             left = formula.left
             if min(left.powers) >= 1:

@@ -74,6 +74,7 @@ def _as_power(node: Node) -> tuple[Node, float, float]:
 
 
 def _box_cox(source: Source, call: Node, binder: Binder) -> LeftSide:
+    """The left side boxcox(y) or boxcox(y + c)."""
     has_keywords = any(call.value)
     if len(call.parts) != 2 or has_keywords:
         raise source.error(

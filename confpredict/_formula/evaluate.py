@@ -123,6 +123,7 @@ class _Walk:
         return value
 
     def _dispatch(self, node: Node) -> Any:
+        """A node's value, by its kind."""
         if node.kind == "column":
             return self._columns[node.value]
         if node.kind == "constant":

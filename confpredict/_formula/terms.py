@@ -268,6 +268,7 @@ class _Expander:
         return self.distinct(node, (first | second for first in left for second in right))
 
     def without(self, left: list[_Term], right: list[_Term], operand: Node) -> list[_Term]:
+        """The terms of `left - right`, with a warning if that removes none."""
         if any(self.variables[i].node.calls("offset") for term in right for i in term):
             raise self.error(operand, "An offset cannot be subtracted. Write + offset(-x).")
         removed = set(right)

@@ -98,6 +98,7 @@ def _stored_index(index: Any) -> Any:
 
 
 def _restored_index(stored: Any) -> Any:
+    """The pandas index that `_stored_index` was given."""
     if not isinstance(stored, dict):
         return stored
     names = _restored_labels(stored["names"])

@@ -14,6 +14,7 @@ from .._design.layout import Inputs
 from .._design.sample import Sample
 from .._design.symmetry import Invariance
 from .._errors import ConformalError, listing
+from .._models.any_model import family_of, inputs_of
 from .._scores.fitted import FittedMethod
 
 
@@ -74,7 +75,7 @@ class Method(ABC):
     @property
     def _inputs(self) -> Inputs:
         """What its model needs beyond the design matrix. A result of format 1 supplies none."""
-        return Inputs()
+        return inputs_of(self._model)
 
     @property
     def _model(self) -> Any:
@@ -89,7 +90,7 @@ class Method(ABC):
     @property
     def _family(self) -> Any:
         """The statsmodels family of the method's model, if it has one."""
-        return None
+        return family_of(self._model)
 
     @property
     def _assumption(self) -> str | None:

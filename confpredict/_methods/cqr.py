@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats, Ints, Mask, Rows
-from .._design.layout import Inputs
 from .._design.partition import check_split, fitting_rows
 from .._design.sample import Sample
 from .._errors import ConformalError
@@ -85,10 +84,6 @@ class CQR(Method):
     @property
     def _model(self) -> Any:
         return self.model
-
-    @property
-    def _inputs(self) -> Inputs:
-        return any_model.inputs_of(self.model)
 
     def _fitting_rows(self, n: int, groups: Ints | None) -> Mask:
         return fitting_rows(n, groups, self.fraction, self.seed)

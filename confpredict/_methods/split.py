@@ -8,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 
 from .._arrays import Floats, Ints, Mask, Rows
-from .._design.layout import Inputs
 from .._design.partition import check_split, fitting_rows
 from .._design.sample import Sample
 from .._errors import ConformalError, check_choice
@@ -114,14 +113,6 @@ class Split(Method):
     @property
     def _score(self) -> str:
         return "normalised" if self.score == "normalized" else self.score
-
-    @property
-    def _inputs(self) -> Inputs:
-        return any_model.inputs_of(self.model)
-
-    @property
-    def _family(self) -> Any:
-        return any_model.family_of(self.model)
 
     def _fitting_rows(self, n: int, groups: Ints | None) -> Mask:
         return fitting_rows(n, groups, self.fraction, self.seed)

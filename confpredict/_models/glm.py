@@ -89,6 +89,7 @@ def fit_glm(family: Any, rows: Rows, y: Floats, sample: Sample, key: str) -> Fit
 
 
 def _warnings(family: Any, solution: _Solution) -> tuple[str, ...]:
+    """Warnings of an unsafe link, of separation, and of a fit that did not converge."""
     name = family_name(family)
     messages = []
     safe_links = tuple(getattr(family, "safe_links", ()))
@@ -125,6 +126,7 @@ def _link_cure(family: Any) -> str:
 
 
 def _solve(family: Any, rows: Rows, y: Floats) -> _Solution:
+    """statsmodels' fit on the whitened design, and whether it converged or ran off to infinity."""
     from statsmodels.genmod.generalized_linear_model import GLM
 
     whitened = Whitened(rows)

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Floats, Ints, Mask
+from .._arrays import Floats, Mask
 
 
 def mass_of(chosen: Mask, masses: Floats | None) -> Floats:
@@ -33,12 +33,6 @@ def largest(values: Floats, masses: Floats | None, needed: Floats | float) -> Fl
     order = np.argsort(-values, axis=1)
     places = np.count_nonzero(np.cumsum(masses[order], axis=1) < needed[..., None], axis=1)
     return values[each, order[each, np.minimum(places, n - 1)]]
-
-
-def consecutive(starts: Ints, counts: Ints) -> Ints:
-    """The positions start, start + 1, ..., so many for each start, end to end."""
-    before = np.cumsum(counts) - counts
-    return np.arange(counts.sum()) + np.repeat(starts - before, counts)
 
 
 class SortedScores:

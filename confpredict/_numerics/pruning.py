@@ -16,9 +16,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, Ints, Selector, blocks, positions_by_code
+from .._arrays import Floats, Ints, Selector, blocks, consecutive, positions_by_code
 from .crossings import largest_factor
-from .masses import consecutive, largest, mass_of
+from .masses import largest, mass_of
 
 # Below this many pairs of a point and a new row, pruning costs more than it saves.
 DIRECT_CELLS = 1 << 13
@@ -119,6 +119,7 @@ class Points:
     def _guessed_window(
         self, new_length: float, least_needed: float, most_needed: float
     ) -> tuple[float, float]:
+        """Ends that very likely hold the window, from the brackets of a sample of the points."""
         sample = self.part(slice(None, None, len(self) // _SAMPLE | 1))
         total = len(self) if self.masses is None else self.masses.sum()
         masses = np.ones(len(sample)) if sample.masses is None else sample.masses

@@ -37,6 +37,7 @@ def draw_band(
     levels: list[Level] | None,
     back_transform: Any,
 ) -> None:
+    """Draw the intervals over one predictor, with the training rows and any test rows."""
     back_transform = back_transform or False
     levels = sorted(levels or [fit.level], key=lambda level: level.alpha)
     held_out = None if test is None else HeldOut(fit, test, back_transform, levels[0])

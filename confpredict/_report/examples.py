@@ -33,6 +33,7 @@ class _Examples(NamedTuple):
 
 
 def example_intervals(fit: Fit, back_transform: bool) -> Section:
+    """The summary's table of intervals at a few typical rows."""
     design = fit.design
     examples = _examples(design, back_transform)
     table = examples.table

@@ -23,6 +23,7 @@ _PALE_BLUE = "#B3D5E8"  # opaque, as the bars of one step overlap
 
 
 def draw_backtest(record: BacktestRecord, fit: Fit, ax: Any) -> Figure:
+    """A figure of the band with its misses, above the running coverage."""
     if ax is None:
         layout: dict[str, Any] = {"figsize": (7.2, 5.4), "gridspec_kw": {"height_ratios": [2, 1]}}
         _, ax = plt.subplots(2, sharex=True, layout="constrained", **layout)

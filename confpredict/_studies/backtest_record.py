@@ -52,6 +52,7 @@ class BacktestRecord:
 
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> "BacktestRecord":
+        """The record in a pickled state."""
         version = stored.get("format_version")
         if version not in range(1, FORMAT_VERSION + 1):
             raise ConformalError(

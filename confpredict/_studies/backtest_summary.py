@@ -174,6 +174,7 @@ def _notes(record: BacktestRecord, fit: Fit, outcomes: dict[str, Outcomes]) -> l
 
 
 def _adaptation_notes(record: BacktestRecord, fit: Fit, outcomes: dict[str, Outcomes]) -> list[str]:
+    """The summary's notes on what the adaptation did."""
     plain = outcomes["plain"]
     adapted = outcomes["adapted"]
     notes = []

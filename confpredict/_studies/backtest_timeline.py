@@ -57,6 +57,7 @@ class RollingOrigin:
 
     @classmethod
     def checked(cls, timeline: Timeline, start: Any, window: Any, horizon: Any) -> "RollingOrigin":
+        """The origins that these arguments of `backtest` ask for."""
         n = len(timeline.table)
         check_whole("horizon", horizon, 1)
         if window is not None:

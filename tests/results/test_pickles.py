@@ -90,6 +90,16 @@ def test_every_kind_of_object_with_code_opens_whole(release):
     assert_as_they_were(fixture["without code"] | fixture["with code"], fixture["new"])
 
 
+def test_a_path_that_is_gone_resolves_before_the_package_is_imported():
+    script = (
+        "import pickle, sys; fixture = pickle.load(open(sys.argv[1], 'rb'));"
+        "print(pickle.loads(fixture['names']['ConformalResults.intervals']).__qualname__)"
+    )
+    command = [sys.executable, "-c", script, FOLDER / "objects_f87bb3c_python3.10.pickle"]
+    output = subprocess.check_output(command, cwd=FOLDER.parent.parent)
+    assert output.strip() == b"ConformalResults.intervals"
+
+
 def test_a_new_process_gives_identical_intervals(tmp_path):
     power, data = 1.5, line().assign(junk=[[]] * 60)
 

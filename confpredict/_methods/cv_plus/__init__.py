@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..._design.layout import Inputs
 from ..._design.sample import Sample
 from ..._design.symmetry import Invariance
 from ..._errors import ConformalError, check_whole
@@ -71,14 +70,6 @@ class CVPlus(Method):
     @property
     def _model(self) -> Any:
         return self.model
-
-    @property
-    def _inputs(self) -> Inputs:
-        return any_model.inputs_of(self.model)
-
-    @property
-    def _family(self) -> Any:
-        return any_model.family_of(self.model)
 
     def _calibrate(self, sample: Sample) -> FittedMethod:
         if len(sample.y) < 2:

@@ -130,6 +130,7 @@ class FittedGLM(FittedMethod):
         return errors
 
     def _warnings(self) -> tuple[str, ...]:
+        """A warning if the training fit did not converge, or has infinite coefficients."""
         if not self._path.converged:
             return (
                 "The GLM did not converge, so its coefficients cannot be trusted. The regions "

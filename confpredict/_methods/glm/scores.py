@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._arrays import Floats, Ints, Rows, Side
+from ..._arrays import Floats, Ints, Rows, Side, consecutive
 from ..._numerics.masses import SortedScores
 from ..._progress import Progress
 from ..._scores.scores import Pieces, Scores, open_ends
@@ -193,8 +193,7 @@ def _repeated(distinct_row: Ints, n_distinct: int, codes: Ints) -> tuple[Ints, I
     distinct_counts = np.bincount(distinct_row, minlength=n_distinct)
     distinct_starts = np.cumsum(distinct_counts) - distinct_counts
     counts = distinct_counts[codes]
-    starts = np.cumsum(counts) - counts
-    source = np.repeat(distinct_starts[codes] - starts, counts) + np.arange(counts.sum())
+    source = consecutive(distinct_starts[codes], counts)
     return np.repeat(np.arange(len(codes)), counts), source
 
 
