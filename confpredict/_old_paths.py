@@ -13,6 +13,7 @@ from ._results.results import ConformalResults
 
 _MOVED = {
     "confpredict._ranks:required_sample_size": required_sample_size,
+    "confpredict._results:ConformalResults": ConformalResults,
     "confpredict._habits:UnknownArgumentError": UnknownArgumentError,
     "confpredict._results.predictions:Predictions": ConformalResults,
 }

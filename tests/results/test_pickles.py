@@ -100,6 +100,11 @@ def test_a_path_that_is_gone_resolves_before_the_package_is_imported():
     assert output.strip() == b"ConformalResults.intervals"
 
 
+def test_a_method_of_the_first_release_opens():
+    stored = b"\x80\x04cconfpredict._results\nConformalResults.intervals\n."
+    assert pickle.loads(stored) is ConformalResults.intervals
+
+
 def test_a_new_process_gives_identical_intervals(tmp_path):
     power, data = 1.5, line().assign(junk=[[]] * 60)
 
