@@ -35,6 +35,7 @@ class Unwrapped(NamedTuple):
     estimator: Any
     setting_prefix: str = ""  # in `set_params`
     argument_prefix: str = ""  # in `fit`
+    response_transformed: bool = False  # whether a wrapper transforms the response for it
 
 
 def unwrapped(model: Any, *, step: int = -1, fitted: bool = False) -> Unwrapped:
@@ -45,13 +46,19 @@ def unwrapped(model: Any, *, step: int = -1, fitted: bool = False) -> Unwrapped:
     """
     if _is(model, "Pipeline"):
         name, part = model.steps[step]
-        final, setting, argument = unwrapped(part, step=step, fitted=fitted)
-        return Unwrapped(final, f"{name}__{setting}", f"{name}__{argument}")
+        inner = unwrapped(part, step=step, fitted=fitted)
+        return inner._replace(
+            setting_prefix=f"{name}__{inner.setting_prefix}",
+            argument_prefix=f"{name}__{inner.argument_prefix}",
+        )
     attribute = _wrapped_in(model, fitted)
     if attribute is None or (is_frozen(model) and not fitted):
         return Unwrapped(model)
-    final, setting, argument = unwrapped(getattr(model, attribute), step=step, fitted=fitted)
-    return Unwrapped(final, f"{attribute}__{setting}", argument)
+    inner = unwrapped(getattr(model, attribute), step=step, fitted=fitted)
+    return inner._replace(
+        setting_prefix=f"{attribute}__{inner.setting_prefix}",
+        response_transformed=inner.response_transformed or attribute.startswith("regressor"),
+    )
 
 
 def _wrapped_in(model: Any, fitted: bool = False) -> str | None:
@@ -67,10 +74,6 @@ def _wrapped_in(model: Any, fitted: bool = False) -> str | None:
 
 def is_frozen(model: Any) -> bool:
     return _is(model, "FrozenEstimator")
-
-
-def transforms_response(model: Any) -> bool:
-    return any(_is(part, "TransformedTargetRegressor") for part in parts(model))
 
 
 def _is(model: Any, *names: str) -> bool:
@@ -206,7 +209,7 @@ def _given_missing(step: Any) -> Literal["fills", "passes", "refuses"]:
 
 def variance_power(model: Any) -> float | None:
     """The Tweedie power of an estimator with a log link or a Poisson loss; else None."""
-    if transforms_response(model):
+    if any(_is(part, "TransformedTargetRegressor") for part in parts(model)):
         return None
     final = unwrapped(model).estimator
     if is_frozen(final):
@@ -224,7 +227,9 @@ def variance_power(model: Any) -> float | None:
 
 def quantile_setting(model: Any) -> str | None:
     """The setting, as `set_params` names it, that holds a quantile estimator's level."""
-    final, prefix, _ = unwrapped(model)
+    found = unwrapped(model)
+    final = found.estimator
+    prefix = found.setting_prefix
     if is_frozen(final) or not hasattr(final, "get_params"):
         return None
     settings = final.get_params(deep=False)

@@ -59,10 +59,11 @@ class PrefitEstimator(PrefitModel):
 
     def seen_rows(self, sample: Sample, fit: Floats) -> int:
         # Gaussian processes and nearest neighbours keep the responses that they were given.
-        final = traits.unwrapped(self._estimator, fitted=True).estimator
+        found = traits.unwrapped(self._estimator, fitted=True)
+        final = found.estimator
         kept = np.asarray(getattr(final, "y_train_", getattr(final, "_y", ())))
         numbers = kept.ndim == 1 and kept.size and kept.dtype.kind in "if"
-        if numbers and not traits.transforms_response(self._estimator):
+        if numbers and not found.response_transformed:
             return shared_rows(pd.DataFrame(kept), pd.DataFrame(sample.y, sample.index))
         return reproduced_rows(sample.y, fit)
 

@@ -39,8 +39,11 @@ def test_rows_that_a_model_has_kept_are_found(wrap):
         assert not conformal("y ~ x + z", OLD[::3], method=Prefit(model)).exact
 
 
-def test_transformed_responses_are_not_taken_for_other_rows():
+@pytest.mark.parametrize("frozen", [False, True])
+def test_transformed_responses_are_not_taken_for_other_rows(frozen):
     model = TransformedTargetRegressor(KNeighborsRegressor(1), transformer=StandardScaler())
     model.fit(OLD[["x", "z"]], OLD["y"])
+    if frozen:
+        model = pytest.importorskip("sklearn.frozen").FrozenEstimator(model)
     with pytest.warns(ConformalWarning, match="fitted to 40 of the 40 rows"):
         conformal("y ~ x + z", OLD[::3], method=Prefit(model))
