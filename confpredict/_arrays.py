@@ -1,6 +1,6 @@
 """What the design hands to a method, and how such arrays are cut up."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -65,7 +65,7 @@ class Rows:
             trials=part(self.trials),
             spread=part(self.spread),
             frame=None if self.frame is None else self.frame.iloc[which],
-            other_formulas=tuple(rival.take(which) for rival in self.other_formulas),
+            other_formulas=tuple(other.take(which) for other in self.other_formulas),
             resolution=self.resolution,
         )
 
@@ -83,8 +83,8 @@ def selector(mask: Mask) -> Selector:
 
 def as_slice(positions: Ints) -> Selector:
     """Select these positions, without a copy when they are consecutive."""
-    consecutive = len(positions) > 1 and bool((np.diff(positions) == 1).all())
-    return slice(int(positions[0]), int(positions[-1]) + 1) if consecutive else positions
+    is_run = len(positions) > 1 and bool((np.diff(positions) == 1).all())
+    return slice(int(positions[0]), int(positions[-1]) + 1) if is_run else positions
 
 
 def positions_by_code(codes: Ints) -> dict[int, Ints]:
@@ -102,3 +102,8 @@ def consecutive(starts: Ints, counts: Ints) -> Ints:
     """The positions start, start + 1, ..., so many for each start, end to end."""
     before = np.cumsum(counts) - counts
     return np.arange(counts.sum()) + np.repeat(starts - before, counts)
+
+
+def any_of(masks: Iterable[Mask], length: int) -> Mask:
+    """The union of some masks, (length,). There may be none."""
+    return np.logical_or.reduce([np.zeros(length, dtype=bool), *masks])

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import ALL, Ints, Mask, selector
+from .._arrays import ALL, Ints, Mask, any_of, selector
 from .._errors import ConformalError, counted, listing, rows_named
 from .._frames.columns import Column
 from .._frames.table import Table
@@ -15,7 +15,7 @@ from .layout import Inputs
 from .new_rows import NewRows
 from .sampling import ChooseFitting, Sampling
 from .specification import Specification
-from .variables import Values, Variables, any_of
+from .variables import Values, Variables
 
 
 class Design:

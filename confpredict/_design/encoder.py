@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats, Ints, Mask, Rows, Selector, selector
+from .._arrays import Floats, Ints, Mask, Rows, Selector, any_of, selector
 from .._errors import ConformalError, listing, rows_named
 from .._formula.new_columns import read_like
 from .._formula.terms import Variable
@@ -20,7 +20,7 @@ from .new_rows import NewRows
 from .roles import checked_weights, grouping, groups_named
 from .sampling import Sampling
 from .specification import ParsedFormula, Specification, columns_of
-from .variables import Values, Variables, any_of
+from .variables import Values, Variables
 
 _NEW = -2  # the code of a label that the training rows lack
 

@@ -108,11 +108,6 @@ class Variables:
         return chosen
 
 
-def any_of(masks: Iterable[Mask], length: int) -> Mask:
-    """The union of some masks, (length,). There may be none."""
-    return np.logical_or.reduce([np.zeros(length, dtype=bool), *masks])
-
-
 def _measurement(variable: Variable, value: Column) -> Column:
     """The argument of s(), or a variable of spread=, as one numeric column, (n_rows,)."""
     if value.values.ndim > 1 and value.values.shape[1] == 1:

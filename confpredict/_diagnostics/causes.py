@@ -111,8 +111,8 @@ def _model_causes(
 def _simplest(checks: Checks, structure: Structure, failed: list[Check]) -> Check:
     """The strongest check, unless it is against the fit and one predictor explains as much."""
     first = failed[0]
-    other_formulas = [c for c in failed[1:] if c.kind == first.kind and c.against != FITTED]
-    if first.against != FITTED or not other_formulas:
+    rivals = [c for c in failed[1:] if c.kind == first.kind and c.against != FITTED]
+    if first.against != FITTED or not rivals:
         return first
 
     def n_failing_after(mending: Check) -> int:
@@ -124,7 +124,7 @@ def _simplest(checks: Checks, structure: Structure, failed: list[Check]) -> Chec
                 n_failing += 1
         return n_failing
 
-    return min(other_formulas[0], first, key=n_failing_after)
+    return min(rivals[0], first, key=n_failing_after)
 
 
 def _lacks_slope(check: Check) -> bool:

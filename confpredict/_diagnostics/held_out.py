@@ -50,7 +50,7 @@ class HeldOut:
             )
         self.positions = np.arange(len(self.table))[self.new.complete][self.has_response]
         level = level or fit.level
-        inverse = answers.inverse_for(fit, back_transform, self.new.complete_table)
+        inverse = answers.inverse_for(fit.design, back_transform, self.new.complete_table)
         table, self.messages = answers.intervals(fit, self.new, fit.shape, level, inverse)
         self.centres, lower, upper = table.to_numpy()[self.positions].T
         #: What the outcomes measure: the left side of the formula, or its column.

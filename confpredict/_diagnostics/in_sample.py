@@ -49,7 +49,7 @@ class InSample:
         self.masses = weights if self.clusters is None else cluster_masses(self.clusters)
         self.scores = fit.fitted.residuals()
         self._family = fit.method._family
-        self._support = None if self._family is None else Support.of(self._family)
+        self._support = Support.of(self._family)
         #: Whether the response is modelled as 0 or 1.
         self.binary = self._support is not None and bool(np.all(self._support.most(self.rows) == 1))
 
@@ -119,7 +119,7 @@ class InSample:
         y = self.y[worst]
         centres = self.centres[worst]
         rows = self._table.take(self.which).take(worst)
-        inverse = answers.inverse_for(self.fit, back_transform, rows)
+        inverse = answers.inverse_for(self.fit.design, back_transform, rows)
         if inverse is not None:
             y = rows[inverse.column].values
             centres = inverse.point(centres)

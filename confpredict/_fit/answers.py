@@ -12,6 +12,7 @@ from pandas.api.types import is_list_like
 from .._arrays import Floats, Shape
 from .._calibration.levels import Level, percent, probability, tails_of
 from .._calibration.regions import Ends
+from .._design.design import Design
 from .._design.new_rows import NewRows
 from .._doubts.extrapolation import extrapolation_warning
 from .._errors import ConformalError, check_flag, counted, rows_named, shown, warn
@@ -57,13 +58,13 @@ def observed(fit: Fit, table: Table, new: NewRows) -> Floats:
     return y
 
 
-def inverse_for(fit: Fit, back_transform: Any, rows: Table) -> Inverse | None:
+def inverse_for(design: Design, back_transform: Any, rows: Table) -> Inverse | None:
     """What carries answers at `rows` back to the response's own scale, if that is asked for."""
     check_flag("back_transform", back_transform)
     if not back_transform:
         return None
-    response = fit.encoder.variables.evaluators[fit.spec.response]
-    training = fit.design.table.take(fit.design.kept)
+    response = design.encoder.variables.evaluators[design.spec.response]
+    training = design.table.take(design.kept)
     return inverse_of(response, training, rows)
 
 
@@ -121,7 +122,7 @@ def interval_table(
 ) -> pd.DataFrame:
     """Intervals at one level, or in long form at a list: each row's levels stand together."""
     levels = fit.level.asked(alpha, level)
-    inverse = inverse_for(fit, back_transform, new.complete_table)
+    inverse = inverse_for(fit.design, back_transform, new.complete_table)
     tables = []
     messages = []
     for each in levels:
@@ -215,7 +216,7 @@ def plausibility(fit: Fit, newdata: Any, y: Any, shape: Shape, trials: Any) -> p
 
 def quantiles(fit: Fit, new: NewRows, probs: Any, back_transform: Any) -> pd.DataFrame:
     """A one-sided bound for each row and each probability."""
-    inverse = inverse_for(fit, back_transform, new.complete_table)
+    inverse = inverse_for(fit.design, back_transform, new.complete_table)
     if not fit.method._signed:
         raise ConformalError(
             f"quantiles() is not available with method={name_of(fit.method)!r}, which has one "

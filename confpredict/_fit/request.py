@@ -112,7 +112,7 @@ class Request:
     @property
     def support(self) -> Support | None:
         """What regions are clipped to: the support of family=, if that was given."""
-        return None if self._family is None else Support.of(self._family)
+        return Support.of(self._family)
 
     def check_guarantee(self) -> None:
         """Refuse options that have no guarantee together, or none with the method."""

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Ints, Mask, Selector
+from .._arrays import Ints, Mask, Selector, any_of
 from .._frames.columns import Column, normalise, numbers
 from .values import Learned, Learning
 
@@ -161,8 +161,7 @@ class RowwiseFunction:
 
 def complete_rows(columns: Iterable[Column], n_rows: int) -> Mask:
     """Which rows have a value in each of the columns, of which there may be none. `(n_rows,)`."""
-    missing = [column.missing() for column in columns]
-    return ~np.logical_or.reduce([np.zeros(n_rows, dtype=bool), *missing])
+    return ~any_of((column.missing() for column in columns), n_rows)
 
 
 def _take(columns: Sequence[Column], which: Selector) -> list[Column]:

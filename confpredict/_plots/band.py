@@ -55,7 +55,7 @@ def draw_band(
 
     if layout.band_per_group:
         _add_group_keys(ax, layout)
-    inverse = answers.inverse_for(fit, back_transform, layout.bands[0].new.complete_table)
+    inverse = answers.inverse_for(fit.design, back_transform, layout.bands[0].new.complete_table)
     heights = _draw_data(ax, fit, layout, inverse, held_out)
     for band_curves in curves:
         heights += [band_curves.centres, *band_curves.ends[0]]
@@ -74,7 +74,7 @@ def _curves(
     fit: Fit, new: NewRows, levels: list[Level], back_transform: bool
 ) -> tuple[_Curves, list[str]]:
     """The intervals at one band's rows, with an open side infinite, and their warnings."""
-    inverse = answers.inverse_for(fit, back_transform, new.complete_table)
+    inverse = answers.inverse_for(fit.design, back_transform, new.complete_table)
     trials = None if new.rows.trials is None else new.placed(new.rows.trials)
     ends = []
     messages = []

@@ -45,7 +45,7 @@ def example_intervals(fit: Fit, back_transform: bool) -> Section:
     else:
         caption = _caption(fit, examples, new)
 
-    inverse = answers.inverse_for(fit, back_transform, new.complete_table)
+    inverse = answers.inverse_for(fit.design, back_transform, new.complete_table)
     intervals, _ = answers.intervals(fit, new, fit.shape, fit.level, inverse)
     intervals = intervals.reset_index(drop=True)
     shown = examples.shown

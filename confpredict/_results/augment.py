@@ -40,7 +40,7 @@ def _covered(
     fit: Fit, new: NewRows, ends: pd.DataFrame, row_of_line: Ints, back_transform: bool
 ) -> Any:
     """Whether each line's interval holds its response; missing if that or a predictor is."""
-    inverse = answers.inverse_for(fit, back_transform, new.complete_table)
+    inverse = answers.inverse_for(fit.design, back_transform, new.complete_table)
     if inverse is None:
         y = answers.observed(fit, new.table, new)
     else:

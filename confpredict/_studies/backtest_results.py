@@ -110,7 +110,7 @@ class Backtest:
                 "of past steps are in .table."
             )
         new = answers.read_rows(fit, newdata, trials)
-        inverse = answers.inverse_for(fit, back_transform, new.complete_table)
+        inverse = answers.inverse_for(fit.design, back_transform, new.complete_table)
         plain, messages = forecast(fit, new)
         centre = plain.fit[new.complete]
         lower, upper = self._adapted_ends(plain, new)[new.complete].T

@@ -13,19 +13,18 @@ from .._design.partition import fold_numbers
 from .._design.roles import grouping
 from .._design.specification import Specification
 from .._diagnostics.outcomes import Outcomes
+from .._diagnostics.proportions import cluster_masses
 from .._errors import ConformalError, counted, rows_named
 from .._fit import answers
 from .._fit.fit import Fit
 from .._fit.request import Request
 from .._formula.evaluate import Evaluator
-from .._formula.inverse import Inverse, inverse_of
+from .._formula.inverse import Inverse
 from .._formula.new_columns import read_like
 from .._formula.terms import Variable
 from .._frames.columns import Column
 from .._frames.table import Table
 from .normal_theory import normal_theory
-
-_OTHER_SIDE: dict[Shape, Shape] = {"upper": "lower", "lower": "upper"}
 
 
 class HeldOutRegions(NamedTuple):
@@ -66,11 +65,11 @@ class ComparisonFold:
         if spec.roles.cluster is not None:
             labels = self._required("cluster", spec.roles.cluster)
             self.clusters = grouping([(spec.roles.cluster.name, labels)], "cluster").values
-            self.masses = 1 / np.bincount(self.clusters)[self.clusters]
+            self.masses = cluster_masses(self.clusters)
 
     def method_regions(self, fit: Fit) -> HeldOutRegions:
         new = fit.encoder.encode(self.rows)
-        inverse = self._inverse(fit.design, new)
+        inverse = answers.inverse_for(fit.design, self._back_transform, new.complete_table)
         shape = _shape_before(inverse, fit.shape)
         if shape != fit.shape and not fit.method._signed:
             raise ConformalError(
@@ -82,7 +81,7 @@ class ComparisonFold:
         return self._regions(new, inverse, y, ends.lower, ends.upper)
 
     def normal_theory_regions(self, shape: Shape, alpha: float) -> HeldOutRegions:
-        inverse = self._inverse(self._design, self._new)
+        inverse = answers.inverse_for(self._design, self._back_transform, self._new.complete_table)
         lower, upper = normal_theory(self._design, self._new, _shape_before(inverse, shape), alpha)
         y = self._design.encoder.response(self.rows)
         return self._regions(self._new, inverse, y, lower, upper)
@@ -102,13 +101,6 @@ class ComparisonFold:
             f"test lacks {role}={variable.name!r}{where}, which says how much each row counts "
             "in the coverage. Add it."
         )
-
-    def _inverse(self, design: Design, new: NewRows) -> Inverse | None:
-        """What undoes the response's transform, if that is asked for and there is one."""
-        if not self._back_transform:
-            return None
-        response = design.encoder.variables.evaluators[design.spec.response]
-        return inverse_of(response, design.table.take(design.kept), new.complete_table)
 
     def _regions(
         self, new: NewRows, inverse: Inverse | None, y: Floats, lower: Floats, upper: Floats
@@ -167,5 +159,5 @@ def pooled(
 def _shape_before(inverse: Inverse | None, shape: Shape) -> Shape:
     """The shape that `inverse` turns into `shape`: an upper bound of y is a lower one of 1 / y."""
     if inverse is not None and inverse.decreasing:
-        return _OTHER_SIDE.get(shape, shape)
+        return answers.MIRROR.get(shape, shape)
     return shape
