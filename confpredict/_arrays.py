@@ -1,8 +1,8 @@
 """What the design hands to a method, and how such arrays are cut up."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from dataclasses import dataclass, fields
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,8 @@ EPS = float(np.finfo(float).eps)
 #: The relative error that a short chain of sums and products can have; ends move outward by it.
 ROUNDING = 32 * EPS
 ALL = slice(None)
+
+T = TypeVar("T", bound="ArrayTable")
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,24 @@ class Rows:
             other_formulas=tuple(other.take(which) for other in self.other_formulas),
             resolution=self.resolution,
         )
+
+
+class ArrayTable:
+    """A dataclass whose fields are arrays with the same first axis, like a table's columns."""
+
+    def _arrays(self: Any) -> list[Floats]:
+        return [getattr(self, field.name) for field in fields(self)]
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))  # type: ignore[arg-type]
+
+    def take(self: T, which: Selector) -> T:
+        return type(self)(*(values[which] for values in self._arrays()))
+
+    @classmethod
+    def joined(cls: type[T], parts: list[T]) -> T:
+        by_field = zip(*(part._arrays() for part in parts), strict=True)
+        return cls(*map(np.concatenate, by_field))
 
 
 def blocks(length: int, width: int, cells: int = 1 << 16) -> Iterator[slice]:

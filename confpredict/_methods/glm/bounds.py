@@ -25,9 +25,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import EPS, Floats, Mask, Side
+from ..._arrays import EPS, ArrayTable, Floats, Mask, Side
 from ..._families.losses import Loss
-from .cases import ArrayTable, Cases
+from .cases import Cases
 
 # Past this value of R g / k, the bound is too wide to be worth using.
 _WIDEST = 0.7

@@ -1,34 +1,13 @@
 """Rows as a GLM sees them, and the data sets that add one new row to the training rows."""
 
-from dataclasses import dataclass, fields
-from typing import Any, TypeVar
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Floats, Ints, Rows, Selector, blocks
-
-T = TypeVar("T", bound="ArrayTable")
+from ..._arrays import ArrayTable, Floats, Ints, Rows, Selector, blocks
 
 # Temporaries with an entry for each data set, row and column are cut to this size.
 _BLOCK_SIZE = 1 << 18
-
-
-class ArrayTable:
-    """A dataclass whose fields are arrays with the same first axis, like a table's columns."""
-
-    def _arrays(self: Any) -> list[Floats]:
-        return [getattr(self, field.name) for field in fields(self)]
-
-    def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))  # type: ignore[arg-type]
-
-    def take(self: T, which: Selector) -> T:
-        return type(self)(*(values[which] for values in self._arrays()))
-
-    @classmethod
-    def joined(cls: type[T], parts: list[T]) -> T:
-        by_field = zip(*(part._arrays() for part in parts), strict=True)
-        return cls(*map(np.concatenate, by_field))
 
 
 @dataclass(frozen=True)

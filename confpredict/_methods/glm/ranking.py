@@ -14,10 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._arrays import Floats, Ints, Mask, Side, blocks, positions_by_code
+from ..._arrays import ArrayTable, Floats, Ints, Mask, Side, blocks, positions_by_code
 from ..._numerics.masses import SortedScores, largest, mass_of
 from .bounds import EtaBounds, Expansions, Residuals
-from .cases import ArrayTable
 from .deviance_bound import DevianceBound
 from .path import NewCases, Path, Refits
 

@@ -4,9 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._arrays import Floats, Ints, Mask
+from ..._arrays import ArrayTable, Floats, Ints, Mask
 from ..._scores.scores import Pieces
-from .cases import ArrayTable
 
 # A continuous end is rounded outward by at most this share of the region's width, or this share of
 # itself if that is more, as it is in a perfect fit.
