@@ -1,6 +1,7 @@
-"""Choosing inside the guarantee, run literally: every candidate is refitted on all the rows.
+"""Choosing inside the guarantee, run literally: each row is removed, and every candidate refitted.
 
-It shares no code with the package. The splines are scipy's, and the fits are by SVD.
+It shares no code with the package. The splines are scipy's, the covariance V is a dense matrix, and
+each bag of rows gets its own generalised least squares.
 """
 
 from dataclasses import dataclass
@@ -27,90 +28,162 @@ class Model:
     offset: object = 0.0  # on the scale of y ** power / power
 
 
-def span(x):
-    ordered = np.sort(x)
-    return ordered[1], ordered[-2]
+@dataclass
+class Candidate:
+    formula: int
+    power: float
+    free: str
+    penalty: float
+    spread: object
+    a: float
 
 
-def smooth_columns(x, tail, transformed):
-    """The free column and the penalized columns of s(x)."""
-    low, high = span(x)
+def positions(x):
+    """u, and whether the span's ends are swapped. With an empty span, u is None."""
+    x = np.asarray(x, dtype=float)
+    low, high = np.sort(x)[[1, -2]]
     if low >= high:
-        return x, np.empty((len(x), 0))
-    clipped = np.clip(x, low, high)
-    knots = np.arange(-3, 16) / 12
-    splines = BSpline.design_matrix((clipped - low) / (high - low), knots, 3).toarray()
-    penalized = splines @ np.linalg.pinv(np.diff(np.eye(15), n=2, axis=0))
-    if tail == "level":
-        return clipped, penalized
-    quarter = (high - low) / 4
-    return (np.clip(x, low - quarter, high + quarter) if transformed else x), penalized
+        return None, False
+    t = (x - low) / (high - low)
+    swapped = np.clip(t, 0, 1).mean().round(12) > 0.6
+    t = 1 - t if swapped else t
+    for kappa in (0, 4, 16, 64, 256, 1024, 4096):
+        u = t
+        if kappa:
+            u = np.where(t < 0, kappa * t, np.log(1 + kappa * np.abs(t))) / np.log(1 + kappa)
+        if np.clip(u, 0, 1).mean().round(12) >= 0.4:
+            break
+    return np.clip(u, -0.25, 1.25), swapped
 
 
-def variances(spread, rows):
-    yield 0, None, np.ones(rows)
+def smooth(x, free):
+    """The free column of s(x), and Z Z'."""
+    u, _ = positions(x)
+    if u is None:
+        return x, 0.0
+    splines = BSpline.design_matrix(np.clip(u, 0, 1), np.arange(-3, 16) / 12, 3).toarray()
+    z = splines @ np.linalg.pinv(np.diff(np.eye(15), n=2, axis=0))
+    return (u if free == "u" else x), z @ z.T
+
+
+def variances(spread, n_rows):
+    yield None, 0, np.ones(n_rows)
     for (name, x), a in product(spread.items(), GROWTHS):
-        low, high = span(x)
-        scale = np.log if low > 0 else np.positive
-        u = np.zeros(rows)
-        if low < high:
-            u = (scale(np.clip(x, low, high)) - scale(low)) / (scale(high) - scale(low))
-        yield a, name, np.exp(2 * a * u)
-
-
-def ridge_fits(free, penalized, target, penalties):
-    """For each penalty: the residuals, 1 - h, Q, and what the criterion charges for flexibility."""
-    sizes = np.linalg.norm(free, axis=0)
-    left, values, _ = np.linalg.svd(free / np.where(sizes > 0, sizes, 1))
-    rank = np.count_nonzero(values > 1e-10)
-    rest = left[:, rank:]  # what the free columns cannot fit
-    left, values, _ = np.linalg.svd(rest.T @ penalized)
-    basis, squares = rest @ left, np.zeros(len(left))
-    squares[: len(values)] = values**2
-    parts = basis.T @ target
-    for penalty in penalties:
-        kept = 1 / (1 + squares / penalty)
-        charge = np.log1p(squares / penalty).sum() + 2 * rank
-        yield (basis * kept) @ parts, basis**2 @ kept, kept @ parts**2, charge
+        u, _ = positions(x)
+        yield name, a, np.ones(n_rows) if u is None else np.exp(2 * a * np.clip(u, 0, 1))
 
 
 def transform(z, power):
     return z**power / power if power else np.log(z)
 
 
-def contest(models, responses, spread=None, weights=None):
-    """For each column of `responses`: the winner's signed scores (NaN at leverage 1), and name."""
-    rows, trials = responses.shape
-    weights = np.ones(rows) if weights is None else weights
+def rank_of(x):
+    return np.count_nonzero(np.linalg.svd(x, compute_uv=False) > 1e-9) if x.size else 0
+
+
+def log_determinants(x, v):
+    """log|V| + log|X' V^-1 X|, for a stack of V."""
+    return np.linalg.slogdet(v)[1] + np.linalg.slogdet(x.T @ np.linalg.inv(v) @ x)[1]
+
+
+def refit(x, v, v0, bag, row):
+    """Generalised least squares on a bag, for a stack of V, as maps from the bag's responses.
+
+    Returns the rank, L, the matrix of Q, the weights of the row's prediction and its variance; or
+    None if these columns are passed over.
+    """
+    p = rank_of(x[bag])
+    if len(bag) - p < 2 or (row is not None and rank_of(x[[*bag, row]]) > p):
+        return None
+    _, sizes, turn = np.linalg.svd(x[bag], full_matrices=False)
+    x = x @ turn[:p].T / sizes[:p]
+    own = v[:, bag][:, :, bag]
+    roughness = log_determinants(x[bag], own) - log_determinants(x[bag], np.diag(v0[bag]))
+    inverse = np.linalg.inv(own)
+    to_beta = np.linalg.solve(x[bag].T @ inverse @ x[bag], x[bag].T @ inverse)
+    to_q = inverse - inverse @ x[bag] @ to_beta
+    if row is None:
+        return p, roughness, to_q, np.zeros((len(v), len(bag))), np.ones(len(v))
+    k = v[:, row, bag]
+    weights = x[row] @ to_beta + (k[:, None] @ to_q)[:, 0]
+    variance = v[:, row, row] - 2 * (weights * k).sum(axis=1)
+    variance += (weights[:, None] @ own @ weights[:, :, None]).ravel()
+    return p, roughness, to_q, weights, variance
+
+
+def menu(models, spread, weights):
+    """Each formula's free columns and variance, with X, V for each penalty, and V0."""
+    n_rows = len(weights)
     unit = 10.0 ** np.floor(np.log10(np.median(weights)) + 0.5)
-    best, scores, names = np.full(trials, np.inf), np.empty((rows, trials)), [None] * trials
     for position, model in enumerate(models):
-        tails = ["level", "straight"] if model.smooths else ["level"]
         penalties = np.array(PENALTIES if model.smooths else [np.inf])
+        plain_scale = model.smooths and 1 in model.powers and not model.transformed
+        for free in "ux" if plain_scale else "u":
+            parts = [smooth(column, free) for column in model.smooths]
+            x = np.column_stack([*model.plain, *(part[0] for part in parts)]).astype(float)
+            x /= np.maximum(np.linalg.norm(x, axis=0), 1e-300)
+            kernel = sum((part[1] for part in parts), np.zeros((n_rows, n_rows)))
+            for order, (name, a, v) in enumerate(variances(spread, n_rows)):
+                covariances = np.diag(v / weights) + kernel / (unit * penalties[:, None, None])
+                yield position, free, (order, name, a, v), x, covariances, v / weights
+
+
+def choose(models, entries, responses, bag, row):
+    """For each column of `responses`: the bag's winner, and the row's signed score and fit."""
+    n = len(bag)
+    found = {}
+    for position, free, (order, name, a, v), x, covariances, v0 in entries:
+        model = models[position]
+        fitted = refit(x, covariances, v0, bag, row)
+        if fitted is None:
+            continue
+        p, roughness, to_q, weights, variance = fitted
         z = responses + model.shift
-        for power, tail, (a, name, v) in product(
-            model.powers, tails, variances(spread or {}, rows)
-        ):
-            parts = [smooth_columns(x, tail, model.transformed or power < 1) for x in model.smooths]
-            root = np.sqrt(weights / v)[:, None]
-            free = np.column_stack([*model.plain, *(part[0] for part in parts)]) * root
-            penalized = np.hstack([np.empty((rows, 0)), *(part[1] for part in parts)]) * root
-            target = (transform(z, power) - np.reshape(model.offset, (-1, 1))) * root
-            fixed = np.log(v).sum() + 4 * (a != 0) + 2 * (len(model.powers) > 1)
+        for power in model.powers if free == "u" else [1]:
+            offset = np.broadcast_to(np.reshape(model.offset, (-1, 1)), z.shape)
+            target = transform(z, power) - offset
+            q = np.maximum(((to_q @ target[bag]) * target[bag]).sum(axis=1), 1e-300)
+            criterion = n * np.log(q) + roughness[:, None] * n / (n - p) + np.log(v[bag]).sum()
+            criterion += 2 * p * n / (n - p - 1) + 4 * (a != 0) + 2 * (len(model.powers) > 1)
             if power != 1:
-                fixed = fixed + 2 * (1 - power) * np.log(z).sum(axis=0)
-            fits = ridge_fits(free, penalized, target, penalties * unit)
-            for penalty, (residuals, room, q, charge) in zip(penalties, fits, strict=True):
-                q = np.maximum(q, 1e-300)
-                criterion = rows * np.log(q) + charge + fixed
-                wins = criterion < best - TIE
-                if wins.any():
-                    best[wins], edf = criterion[wins], rows - room.sum()
-                    freedom = np.sqrt(np.where(room > 1e-22, room, np.nan))
-                    scores[:, wins] = residuals[:, wins] / freedom[:, None] / np.sqrt(q[wins])
-                    for trial in np.flatnonzero(wins):
-                        names[trial] = (position, power, tail, penalty, name, a, edf)
-    return scores, names
+                criterion += 2 * (1 - power) * np.log(z[bag]).sum(axis=0)
+            prediction = weights @ target[bag]
+            score = (target[row or 0] - prediction) / np.sqrt(variance[:, None] * q / (n - p))
+            t = prediction + offset[row or 0]
+            fit = (np.maximum(power * t, 0) ** (1 / power) if power else np.exp(t)) if power < 1 else t
+            for k in range(len(q)):
+                name_of = Candidate(position, power, free, PENALTIES[k], name, a)
+                place = (position, -power, free, k, order)
+                found[place] = name_of, criterion[k], score[k], fit[k] - model.shift
+    trials = np.arange(responses.shape[1])
+    if not found:
+        return [None] * len(trials), *np.full((2, len(trials)), np.nan)
+    names, criteria, scores, fits = zip(*(found[place] for place in sorted(found)), strict=True)
+    first = np.argmax(np.array(criteria) <= np.min(criteria, axis=0) + TIE * n, axis=0)
+    return [names[j] for j in first], np.array(scores)[first, trials], np.array(fits)[first, trials]
+
+
+def contest(models, responses, spread=None, weights=None):
+    """Every row's signed score, NaN if it has none, for each column; and the last row's fit."""
+    n_rows = len(responses)
+    entries = list(menu(models, spread or {}, np.ones(n_rows) if weights is None else weights))
+    with np.errstate(over="ignore"):
+        found = [
+            choose(models, entries, responses, np.delete(np.arange(n_rows), row), row)
+            for row in range(n_rows)
+        ]
+    return np.array([scores for _, scores, _ in found]), found[-1][2][0]
+
+
+def winner(models, y, spread=None):
+    """The candidate that these rows choose by themselves, and the trace of its hat matrix."""
+    entries = list(menu(models, spread or {}, np.ones(len(y))))
+    everyone = np.arange(len(y))
+    [best], _, _ = choose(models, entries, y[:, None], everyone, None)
+    for position, free, (_, name, a, _), x, covariances, v0 in entries:
+        if (position, free, name, a) == (best.formula, best.free, best.spread, best.a):
+            to_q = refit(x, covariances, v0, everyone, None)[2][PENALTIES.index(best.penalty)]
+            return best, len(y) - np.diag(to_q) @ v0
 
 
 def plausibility(scores, shape, members=None, masses=None):
@@ -122,4 +195,4 @@ def plausibility(scores, shape, members=None, masses=None):
     sided = np.where(np.isnan(sided), -np.inf, sided)
     masses = np.ones(len(scores)) if masses is None else masses
     masses = masses if members is None else masses * members
-    return masses @ (sided >= sided[-1] - TIE) / masses.sum()
+    return masses @ (sided >= sided[-1] - TIE * np.maximum(1, np.abs(sided[-1]))) / masses.sum()

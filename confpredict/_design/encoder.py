@@ -13,6 +13,7 @@ from .._formula.new_columns import read_like
 from .._formula.terms import Variable
 from .._frames.columns import Column
 from .._frames.table import Table
+from .._terms.splines import Smooth
 from . import checks
 from .layout import Inputs, Layout
 from .matrix import MatrixBuilder
@@ -284,7 +285,7 @@ def _layout(formula: ParsedFormula, builder: MatrixBuilder, values: Values) -> L
         names=tuple(builder.names),
         terms={":".join(variable.name for variable in term): place for term, place in terms},
         offsets=tuple(offset.name for offset in formula.terms.offsets),
-        smooths=tuple(place.start for term, place in terms if term[0].smooth),
+        penalized=tuple(Smooth(term[0].name, at.start) for term, at in terms if term[0].smooth),
         powers=formula.left.powers,
         shift=formula.left.shift,
         transformed=formula.left.transformed,

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from .._terms.term import Term
+
 #: The powers that boxcox() chooses among, in order. 0 stands for the logarithm.
 BOX_COX_POWERS = (1.0, 0.75, 0.5, 0.25, 0.0)
 
@@ -17,8 +19,8 @@ class Layout:
     names: tuple[str, ...]
     terms: Mapping[str, slice]  # each term's columns, by its name
     offsets: tuple[str, ...] = ()
-    #: The columns of s() terms, which take a penalty. Each holds the argument of s() as it is.
-    smooths: tuple[int, ...] = ()
+    #: The terms that take a penalty. Their columns hold their arguments as they are.
+    penalized: tuple[Term, ...] = ()
     #: The method is to fit (y + shift) ** power for one of these powers. It is (1,) unless the
     #: left side is boxcox(), or sqrt() or log() in a list. Otherwise y is the left side itself.
     powers: tuple[float, ...] = (1.0,)

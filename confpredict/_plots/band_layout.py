@@ -21,7 +21,7 @@ from .._frames.columns import Column, numbers
 from .._frames.table import Table
 from .._report import typical
 from .._report.formatting import label
-from .._terms.splines import Extremes
+from .._terms.positions import PositionFinder
 from . import style
 
 _POINTS = 200  # along a band
@@ -218,9 +218,9 @@ class BandLayout:
 
 def _sparse_in_tails(values: Floats, x: Floats) -> Floats:
     """As many values over the same range, with few of them outside the span of a smooth in x."""
-    span = Extremes(x[~np.isnan(x)].astype(float)).span
-    first = max(values[0], span.lower)
-    last = min(values[-1], span.upper)
+    lower, upper = PositionFinder(x[~np.isnan(x)].astype(float)).own.span
+    first = max(values[0], lower)
+    last = min(values[-1], upper)
     if not first < last:
         return values
     below = np.linspace(values[0], first, _TAIL_POINTS, endpoint=False)

@@ -33,8 +33,8 @@ def draw_terms(fit: Fit, *axes: Any) -> None:
     for ax, term in zip(axes, smooths, strict=True):
         x = term.x[drawn]
         grid = np.linspace(x.min(), x.max(), _CURVE_POINTS)
-        if term.span.width:  # one outlier must not leave the span with too few points
-            grid = np.union1d(grid, np.linspace(term.span.lower, term.span.upper, _CURVE_POINTS))
+        # A skewed column's curve bends most where its rows are.
+        grid = np.union1d(grid, np.quantile(x, np.linspace(0, 1, _CURVE_POINTS)))
         effect = term.effect(x)
         style.scatter(ax, x, effect - effect.mean() + residuals)
         ax.plot(grid, term.effect(grid) - effect.mean(), color=style.BLUE, lw=2)

@@ -14,7 +14,6 @@ from .._arrays import ALL, Floats, Ints, Mask, Rows, Selector, Side
 from .._design.sample import Sample
 from .._models.interface import FittedModel
 from .._numerics.linear import LinearFit
-from .._terms.splines import Span
 from .scores import Scores
 
 
@@ -33,7 +32,6 @@ class SmoothTerm(NamedTuple):
     edf: float
     scale: str  # of the effect, such as log(y)
     x: Floats  # (n,): the term's argument in the training rows
-    span: Span  # of x, over which it curves
     effect: Callable[[Floats], Floats]  # what it adds to the fit at some x, up to a constant
     residuals: Callable[[Ints], Floats]  # of the training rows at some positions, on that scale
 

@@ -1,1 +1,1 @@
-"""Penalized terms, a file for each: their columns, and what they learn from the rows."""
+"""Penalized terms: their protocol, what they learn from the rows, and a file for each kind."""

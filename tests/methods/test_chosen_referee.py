@@ -1,13 +1,13 @@
-"""Regions, plausibilities and winners against refitting every candidate on the n + 1 rows."""
+"""Regions, plausibilities and winners against removing each row and choosing again."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from chosen_referee import BOX_COX, Model, contest, plausibility
+from chosen_referee import BOX_COX, Model, contest, plausibility, positions, winner
 from problems import SHAPES
 
 from confpredict import conformal
-from confpredict._methods.chosen import crossings
+from confpredict._methods.chosen import narrowing
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -93,7 +93,7 @@ def compare_with_referee(call, training, new, shapes=SHAPES, alpha=0.21, **optio
         ends = ends[np.isfinite(ends) & (ends > 1e-12 * training.y.min())]
         grid = training.y.median() * np.exp(np.r_[np.linspace(-3.01, 3, 25), -25, 12])
         trials = np.r_[ends * (1 - 1e-6), ends * (1 + 1e-6), grid]
-        scores, _ = contest(
+        scores, centre = contest(
             models(rows),
             np.vstack([np.tile(training[["y"]], len(trials)), trials]),
             {name: rows[name].to_numpy() for name in more.get("spread", ())},
@@ -102,6 +102,9 @@ def compare_with_referee(call, training, new, shapes=SHAPES, alpha=0.21, **optio
         members = (rows.g == rows.g.iloc[-1]).to_numpy() if "by" in options else None
         masses = rows.m.to_numpy() if "sampling_weights" in options else None
         for shape, fit in fits.items():
+            if not np.isnan(centre):
+                lowest = -max(model.shift for model in models(rows)) if "boxcox" in str(formula) else -np.inf
+                assert fit.intervals(new)["fit"].iloc[j] == pytest.approx(max(centre, lowest))
             expected = plausibility(scores, shape, members, masses)
             lower, upper = found[shape][j].T[:, :, None]
             inside = ((lower <= trials) & (trials <= upper)).any(axis=0)
@@ -151,14 +154,12 @@ def test_other_units_agree_with_refitting(unit):
 
 @pytest.mark.parametrize("options", [{}, {"sampling_weights": "m"}], ids=str)
 @pytest.mark.parametrize("kind", ["normal", "ties", "rare levels"])
-@pytest.mark.parametrize("sieved", [0, np.inf], ids=["scored", "sieved"])
-def test_bands_and_pruning_change_nothing(sieved, kind, options, monkeypatch):
-    """With this many rows and so large an alpha, the bands drop most candidates."""
-    monkeypatch.setattr(crossings, "_DIRECT_ROWS", 0)
-    monkeypatch.setattr(crossings, "_SIEVE_ROWS", 0)
-    monkeypatch.setattr(crossings, "_SIEVE_CANDIDATES", sieved)
+def test_narrowing_changes_nothing(kind, options, monkeypatch):
+    """Every batch is tightened and split as far as it goes, by the bounds for many rows."""
+    monkeypatch.setattr(narrowing, "_FEW", 0)
+    monkeypatch.setattr(narrowing, "_ROWS_FOR_EACH_COLUMN", 0)
     shapes = ["two-sided", "lower"]
-    compare_with_referee("both", *problem(kind, 150, 4), shapes, alpha=0.41, **options)
+    compare_with_referee("both", *problem(kind, 50, 4), shapes, alpha=0.41, **options)
 
 
 def test_regions_with_gaps_agree_with_refitting():
@@ -172,10 +173,13 @@ def test_chosen_is_the_winner_on_the_training_rows(call):
     training, _ = problem("normal", 80, 5)
     fit = conformal(formula, training, **options)
     spread = {name: training[name].to_numpy() for name in options.get("spread", ())}
-    _, [winner] = contest(models(training), training[["y"]].to_numpy(), spread)
-    position, power, _, _, column, a, edf = winner
-    assert fit.chosen["formula"] == np.atleast_1d(formula)[position]
-    assert fit.chosen["power"] == power
-    assert fit.chosen["spread"] == ({column: pytest.approx(np.exp(a))} if a else {})
+    best, edf = winner(models(training), training["y"].to_numpy(), spread)
+    assert fit.chosen["formula"] == np.atleast_1d(formula)[best.formula]
+    assert fit.chosen["power"] == best.power
+    ratios = {}
+    if best.a:
+        _, swapped = positions(spread[best.spread])
+        ratios[best.spread] = pytest.approx(np.exp(-best.a if swapped else best.a))
+    assert fit.chosen["spread"] == ratios
     smooths = fit.chosen["edf"]
     assert sum(smooths.values()) + len(fit.params) - len(smooths) == pytest.approx(edf)

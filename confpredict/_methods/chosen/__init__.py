@@ -1,13 +1,14 @@
 """Exact full conformal prediction that chooses its model: boxcox(), s(), spread= and lists.
 
-The score is the studentized residual of whichever least-squares fit has the least criterion on
-all n + 1 rows. The choice is then part of a symmetric score, so it costs no coverage.
+A row's score is its studentized prediction error under the candidate that the other n rows choose.
+All n + 1 rows are scored alike, so choosing costs no coverage, and no row has a say in the model
+that judges it. `contest` has the definition.
 
-    menu -> free, path, fits -> criterion, screening -> sieve, crossings -> search -> scores
+    menu -> columns -> path -> fits -> contest -> narrowing -> search -> scores
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,15 +20,13 @@ from ..._design.symmetry import Invariance
 from ..._scores.fitted import FittedMethod, SmoothTerm, SummaryTable
 from ..._scores.scores import Scores
 from ..base import Method
-from ..least_squares import FittedLeastSquares
 from . import description
-from .fits import Fits
-from .menu import Menu, Setting
+from .library import Library
+from .menu import Menu
 from .scores import ChosenScores
-from .winner import Winner
 
-# The fits of unusual settings are kept for later calls: this many, in at most so many numbers.
-_KEPT_SETTINGS, _KEPT_NUMBERS = 64, 2e7
+# Residuals within this many rounding errors of each other show a perfect fit.
+_PERFECT_FIT = 100
 
 
 @dataclass(frozen=True)
@@ -49,96 +48,80 @@ class Chosen(Method):
         return FittedChosen(sample)
 
 
-class _Library:
-    """The fits of each setting."""
-
-    def __init__(self, menu: Menu) -> None:
-        self.menu, self.usual = menu, Fits(menu, menu.usual)
-        kept = int(np.clip(_KEPT_NUMBERS / (menu.numbers + 1), 1, _KEPT_SETTINGS))
-        self._unusual = lru_cache(kept)(partial(Fits, menu, usual=self.usual))
-
-    def __call__(self, setting: Setting) -> Fits:
-        return self.usual if setting == self.menu.usual else self._unusual(setting)
-
-
 class FittedChosen(FittedMethod):
+    """Every candidate fitted to the training rows, and described by the one that wins on them."""
+
     has_gaps = True
-    unanswerable_reason = FittedLeastSquares.unanswerable_reason
-    unbounded_reason = (
-        "a candidate that can win there cannot rank such a row, as when levels occur once, a cell "
-        "of an interaction is empty, or columns are nearly as many as rows. Use fewer terms or a "
-        "larger alpha"
+    unanswerable_reason = (
+        "no training row combines the predictors in that way (an empty cell of an interaction, or "
+        "a broken aliasing), or there are nearly as many or more columns than rows. Use fewer terms"
     )
     empty_reason = "the fit there is outside the range of the response. Check those predictors"
 
     def __init__(self, sample: Sample) -> None:
         super().__init__(sample)
-        self._menu = Menu(sample)
-        self._fits = _Library(self._menu)
-        self.winner = Winner(self._fits.usual)
-        self.coefficients = {"coef": self.winner.coefficients}
+        self._library = Library(Menu(sample))
+        self._winner = self._library.winner
+        self.coefficients = {"coef": self._winner.coefficients}
 
     def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
-        return ChosenScores(self._fits, self.winner, side, self.scored[members], masses)
+        return ChosenScores(self._library, side, self.scored[members], masses)
 
     def unanswerable(self, rows: Rows) -> Mask:
-        """Rows that have leverage 1 under every candidate."""
-
-        def outside(fits: Fits, part: Rows) -> Mask:
-            return np.all([free.outside(free.entry.rows(part)) for free in fits.designs], axis=0)
-
-        found = outside(self._fits.usual, rows)
+        """Rows for which every candidate is passed over."""
+        usual = self._library.usual
+        found = np.ones(len(rows), dtype=bool)
+        for path in np.unique(usual.fits.path[usual.candidates]):
+            found &= usual.fits.paths[path].columns.outside(rows)
         suspects = np.flatnonzero(found)
-        for setting, members in self._menu.settings(rows.take(suspects)):
-            found[suspects[members]] = outside(self._fits(setting), rows.take(suspects[members]))
+        if len(suspects):  # their own positions may let them in
+            for contest, members in self._library.contests(rows.take(suspects)):
+                found[suspects[members]] = not contest.has_winner
         return found
 
     def residuals(self) -> Floats:
-        own = self.winner.influence
-        return np.where(own.unscored, np.nan, own.studentized)
+        return self._winner.rows.residuals
 
     @property
     def rounding(self) -> float:
-        return 100 * self.winner.noise
+        return _PERFECT_FIT * self._winner.noise
 
     def regressors(self) -> Floats:
-        path = self.winner.path
-        return path.free_coordinates(path.free.rows)[0].T
+        return self._winner.regressors()
 
     @cached_property
     def leverages(self) -> Floats:
-        return np.minimum(self.winner.influence.leverage, 1.0)
+        return self._winner.rows.leverages
 
     def params(self) -> pd.Series:
-        return pd.Series(self.winner.coefficients, list(self.winner.layout.names))
+        return pd.Series(self._winner.coefficients, list(self._winner.layout.names))
 
     def facts(self) -> dict[str, str]:
-        return description.facts(self.winner)
+        return description.facts(self._winner)
 
     def tables(self) -> list[SummaryTable]:
-        return description.tables(self.winner, self._fits.usual)
+        return description.tables(self._winner, self._library.usual)
 
     def notes(self) -> list[str]:
         return [
-            "The best candidate is the one that wins on the training rows, and it gives fit. "
-            "Each interval repeats the choice with its new row included, so choosing costs no "
-            "coverage."
+            "The model shown is the one that centres the intervals. Their widths allow for its "
+            "having been chosen from these rows."
         ]
 
     def chosen(self) -> dict[str, Any]:
-        return description.chosen(self.winner)
+        return description.chosen(self._winner)
 
     def smooth_terms(self) -> list[SmoothTerm]:
-        winner = self.winner
+        winner = self._winner
+        x = self.sample.rows.of_formula(winner.columns.variant.formula).x
         return [
             SmoothTerm(
-                name=winner.layout.names[column],
-                edf=edf,
+                name=term.label,
+                edf=winner.edf_of(term),
                 scale=description.scale_name(winner),
-                x=winner.path.free.rows.x[:, column],
-                span=winner.path.free.splines.spans[column],
-                effect=partial(winner.smooth, column),
+                x=x[:, term.columns[0]],
+                effect=partial(winner.effect, term),
                 residuals=winner.raw_residuals,
             )
-            for column, edf in winner.smooth_edf.items()
+            for term in winner.layout.penalized
         ]

@@ -1,4 +1,6 @@
-"""The response's transforms T(z) = z**power / power, and log z for power 0, where z = y + shift."""
+"""The response's transforms: T(z) = z**power / power, or log z for power 0, where z = y + shift."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,12 +8,14 @@ from ..._arrays import EPS, Floats, Ints
 
 # The search ends at this multiple of the largest response, or where squares would overflow. What
 # holds there is taken to hold beyond.
-_FAR, _LARGEST = 1e60, 1e150
-# Cells wider than this multiple of the largest response are cut on a logarithmic scale.
+_FAR = 1e60
+_LARGEST = 1e150
+# Intervals wider than this multiple of the largest response are halved on a logarithmic scale.
 _WIDE = 16
 
 
 def transformed(z: Floats, power: float) -> Floats:
+    """T(z)."""
     if power == 1:
         return z
     return z**power / power if power else np.log(z)
@@ -25,47 +29,74 @@ def untransformed(t: Floats, power: float) -> Floats:
         return (power * np.maximum(t, 0.0)) ** (1 / power) if power else np.exp(t)
 
 
+class Transforms(NamedTuple):
+    """Every power over some intervals of z. The last two axes are (n_powers, n_intervals).
+
+    Chords are drawn over log z, or over z if there is no transform. So a Jacobian is its own chord.
+    """
+
+    t: Floats  # T(z), at each of the two ends
+    jacobian: Floats  # -2 log T'(z), at each of the two ends
+    sag: Floats  # the most by which T(z) lies below its chord
+
+
 class Scales:
     """All the powers of a menu, and the range of z on which they are defined."""
 
     def __init__(self, powers: list[float], shift: float, y: Floats) -> None:
-        self.powers, self.shift = powers, shift
+        self.powers = np.array(powers)
+        self.shift = shift
         self.positive = powers != [1.0]
-        self.size = float(max(abs(y.min() + shift), abs(y.max() + shift))) or 1.0
-        self.top = max(min(_FAR * self.size, _LARGEST), _WIDE * self.size)
+        self._size = float(max(abs(y.min() + shift), abs(y.max() + shift))) or 1.0
+        self.top = max(min(_FAR * self._size, _LARGEST), _WIDE * self._size)
         self.bottom = float(np.finfo(float).tiny) if self.positive else -self.top
 
     def clipped(self, z: Floats) -> Floats:
         return np.minimum(np.maximum(z, self.bottom), self.top)
 
-    def table(self, z: Floats) -> Floats:
-        """T(z), with a row for each power."""
-        return np.array([transformed(z, power) for power in self.powers])
+    def logs(self, z: Floats) -> Floats:
+        """log z where a Jacobian needs it, and otherwise 0."""
+        return np.log(z) if self.positive else np.zeros(z.shape)
 
-    def jacobians(self, z: Floats) -> Floats:
-        """-2 log T'(z), with a row for each power. It never falls as z grows."""
-        logs = np.log(z) if self.positive else np.zeros(len(z))
-        return np.outer(2 - 2 * np.array(self.powers), logs)
+    def forward(self, z: Floats, scale: Ints) -> Floats:
+        """Each T(z), given the position of its power."""
+        t = np.empty(len(z))
+        for position in np.flatnonzero(np.bincount(scale)):
+            own = scale == position
+            t[own] = transformed(z[own], self.powers[position])
+        return t
 
     def back(self, t: Floats, scale: Ints) -> Floats:
-        """z from each T(z), given the position of its power."""
-        z = np.empty(t.shape)
-        for position, power in enumerate(self.powers):
+        """The inverse of `forward`, within the range."""
+        z = np.empty(len(t))
+        for position in np.flatnonzero(np.bincount(scale)):
             own = scale == position
-            z[..., own] = untransformed(t[..., own], power)
+            z[own] = untransformed(t[own], self.powers[position])
         return self.clipped(z)
 
-    def middle(self, lower: Floats, upper: Floats) -> Floats:
-        """Where to halve cells. Arithmetic halves would never reach the ends of the range."""
-        halfway = lower + (upper - lower) / 2
+    def over(self, start: Floats, stop: Floats) -> Transforms:
+        """Every power over the intervals from `start` to `stop`."""
+        ends = np.array([start, stop])
+        t = np.stack([transformed(ends, power) for power in self.powers], axis=1)
+        logs = self.logs(ends)
+        powers = self.powers[:, None]
+        # The second derivative of T in log z is power**2 * T.
+        sag = powers**2 * t.max(axis=0) * (logs[1] - logs[0]) ** 2 / 8
+        return Transforms(t, (2 - 2 * powers) * logs[:, None], np.minimum(sag, np.abs(t[1] - t[0])))
+
+    def middle(self, start: Floats, stop: Floats) -> Floats:
+        """Where to halve intervals. Arithmetic halves would never reach the ends of the range."""
+        halfway = start + (stop - start) / 2
         if self.positive:
-            return np.where(upper > 2 * lower, np.sqrt(lower) * np.sqrt(upper), halfway)
-        angle = (np.arcsinh(lower / self.size) + np.arcsinh(upper / self.size)) / 2
-        return np.where(upper - lower > _WIDE * self.size, self.size * np.sinh(angle), halfway)
+            wide = np.maximum(start, stop) > 2 * np.minimum(start, stop)
+            return np.where(wide, np.sqrt(start) * np.sqrt(stop), halfway)
+        angle = (np.arcsinh(start / self._size) + np.arcsinh(stop / self._size)) / 2
+        wide = np.abs(stop - start) > _WIDE * self._size
+        return np.where(wide, self._size * np.sinh(angle), halfway)
 
     def rounding(self, z: Floats) -> Floats:
         """The error of carrying T(z) back to y."""
-        return EPS * (4 * np.abs(z) + abs(self.shift)) * bool(self.positive or self.shift)
+        return EPS * (4 * np.abs(z) + abs(self.shift))
 
     def responses(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """Intervals of z as intervals of y, rounded outward."""

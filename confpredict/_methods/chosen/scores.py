@@ -1,193 +1,186 @@
-"""Regions and plausibilities, when the score is the winning candidate's studentized residual."""
+"""Regions and plausibilities, when each row is scored by the candidate that the others choose."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
-from typing import TypeVar
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..._arrays import EPS, Floats, Ints, Mask, Rows, Side, positions_by_code
-from ..._numerics.masses import SortedScores
+from ..._arrays import Floats, Ints, Rows, Side
+from ..._numerics.pruning import Points
 from ..._progress import Progress
-from ..._scores.scores import Pieces, Scores
-from . import screening, search
-from .criterion import Contenders, Runs, tie_margin
-from .crossings import AMPLITUDES, Crossings, Directions
-from .fits import Fits
-from .menu import Setting
-from .path import RidgePath
-from .winner import Winner
+from ..._scores.scores import Pieces, Scores, scores_for
+from .contest import Contest
+from .library import Library
+from .narrowing import Narrowing
+from .path import LEAST_NOISE
+from .search import Runs, Search
+from .windows import RESOLUTION, Pairs, Windows
 
-T = TypeVar("T")
-
-# Pairs of a new row and a candidate are worked on in batches of about this many.
-_BATCH = 1 << 16
-# `mass` allows for this many times the rounding that `pieces` does, so that an end is plausible.
+# The pairs of several contests are searched together, about this many at a time.
+_BATCH = 1 << 15
+# A window closes at this many times the rounding error of tau, if that exceeds `RESOLUTION`.
+_ERRORS = 4
+# `mass` allows for this many times the doubt that `pieces` does, so that an end is plausible.
 _GENEROUS = 3
-# Sums of masses in another order differ by less than this share.
-_MASS_ERROR = 1e-9
+# Ends this near 0 come from responses that are all exactly 0.
+_ZERO = 1e5 * LEAST_NOISE
 
 
 class ChosenScores(Scores):
-    def __init__(
-        self,
-        fits_in: Callable[[Setting], Fits],
-        winner: Winner,
-        side: Side,
-        members: Ints,
-        masses: Floats | None,
-    ) -> None:
-        self._fits_in, self._winner, self._side = fits_in, winner, side
-        self._members, self._masses = members, masses
-        self._total = float(len(members) if masses is None else masses.sum())
-        self._menu = menu = winner.menu
-        self._scales, self._rows = menu.scales, menu.n + 1
-        self._narrowed: WeakKeyDictionary[RidgePath, dict] = WeakKeyDictionary()
+    """The scores of the training rows at `members`, which change with each new row's response."""
+
+    def __init__(self, library: Library, side: Side, members: Ints, masses: Floats | None) -> None:
+        self._library = library
+        self._scales = library.menu.scales
+        self._side = side
+        self._members = members
+        self._masses = masses
+        self._search = Search(self._scales, library.menu.n, library.usual.tie, side)
 
     def centre(self, rows: Rows) -> Floats:
-        return self._winner.centre(rows)
+        z = np.empty(len(rows))
+        for contest, positions in self._library.contests(rows):
+            if not contest.has_winner:  # the model may still predict, as with aliased columns
+                contest = Contest.of_training_rows(contest.fits)
+            fitted = contest.own_predictions(rows.take(positions)).centre[0]
+            z[positions] = self._scales.back(fitted, np.full(len(fitted), contest.scale))
+        return np.where(z > self._scales.bottom, z, 0.0) - self._scales.shift
 
     def own(self) -> Floats:
-        influence = self._winner.influence
-        scores = AMPLITUDES[self._side](influence.studentized) + influence.allowance
-        return np.where(influence.unscored, -np.inf, scores)[self._members]
+        rows = self._library.winner.rows
+        scores = scores_for(self._side, rows.residuals) + rows.error
+        return np.where(np.isnan(scores), -np.inf, scores)[self._members]
 
     def ends(self, rows: Rows, needed: Floats) -> tuple[Floats, Floats]:
         return self.pieces(rows, needed).hull(len(rows))
 
     def pieces(self, rows: Rows, needed: Floats) -> Pieces:
-        found = [Pieces(np.arange(0), np.empty(0), np.empty(0))]
-        intervals = self._intervals(rows, needed)
-        for batch in _batches(intervals, lambda part: len(part[0].row)):
-            contenders = Contenders.joined([part[0] for part in batch])
-            ends = np.hstack([part[1] for part in batch])
-            first = ~contenders.repeats(self._rows, self._scales)
-            contenders, ends = contenders.take(first), ends[:, first]
-            found.append(search.region(contenders, ends, self._side, self._scales, self._rows))
-        row, lower, upper = search.ordered(found)
-        return Pieces(row, *self._scales.responses(lower, upper))
+        scales = self._scales
+        whole = np.ones(len(rows), dtype=bool)
+        found = [np.empty((4, 0))]
+        for windows in self._worked(rows, needed, None):
+            whole[windows.row] = False
+            windows = windows.take(np.isfinite(windows.needed) | (windows.origin != windows.far))
+            ends = np.sort([windows.origin, windows.far], axis=0)
+            found.append(np.vstack([windows.row, ends, windows.tolerance(scales)]))
+        everything = [[0], [scales.bottom], [scales.top], [0]]
+        found.append(np.outer([1, 0, 0, 0], np.flatnonzero(whole)) + everything)
+        row, lower, upper = _merged(np.hstack(found))
+        kept = (upper > scales.bottom) & (lower < scales.top)
+        ends = np.array(scales.responses(lower[kept], upper[kept]))
+        ends[np.abs(ends) < _ZERO] = 0.0
+        return Pieces(row[kept], *ends)
 
     def mass(self, rows: Rows, y: Floats) -> Floats:
-        scales, side = self._scales, self._side
-        z = scales.clipped(y + scales.shift)
-        around = scales.clipped(z + np.outer([-_GENEROUS, _GENEROUS], scales.rounding(z)))
-        margin = _GENEROUS * tie_margin(self._rows)
+        total = len(self._members) if self._masses is None else self._masses.sum()
+        found = np.full(len(rows), float(total))
+        z = y + self._scales.shift
+        for windows in self._worked(rows, np.zeros(len(rows)), self._scales.clipped(z)):
+            found[windows.row] = windows.counted
+        return np.where(self._scales.positive & (z < 0), 0.0, found)
 
-        def screen(fits: Fits, table: Contenders) -> Contenders:
-            return screening.at_responses(
-                table, around[:, table.row[0]], scales, self._rows, margin
-            )
+    def _worked(self, rows: Rows, needed: Floats, z: Floats | None) -> Iterator[Windows]:
+        """The closed windows of the rows' regions, or given `z`, a counted window around each.
 
-        found = np.zeros(len(rows))
-        for fits, winners in self._screened(rows, screen):
-            winners = winners.take(~winners.repeats(self._rows, scales))
-            each = np.arange(len(winners.row))
-            low, high = (
-                scales.table(end[winners.row])[winners.scale, each] - winners.centre
-                for end in around
-            )
-            gap = {"upper": low, "lower": -high, "two-sided": np.maximum(low, -high)}[side]
-            signs = np.where((high < 0) & (side == "two-sided"), -1.0, 1.0)
-            gap -= _GENEROUS * (winners.allowance + self._slack(fits, winners) * np.abs(gap))
-            thresholds = np.nextafter(gap * np.sqrt(winners.k), -np.inf)
-            masses = np.full(len(gap), self._total)
-            for pairs, crossings, new in self._by_path(fits, rows, winners, winners.k > 0):
-                masses[pairs] = crossings.mass(new, signs[pairs], thresholds[pairs])
-            np.maximum.at(found, winners.row, masses)
-        return np.where(scales.positive & (y + scales.shift < 0), 0.0, found)
+        A row that no candidate can score has none.
+        """
+        finish = self._search.closed if z is None else self._search.counted
+        waiting: list[tuple[Windows, Pairs]] = []
+        each = 2 if z is None and self._side == "two-sided" else 1
+        with Progress(each * len(rows), "searching", "end") as progress:
+            for windows, pairs in self._batches(rows, needed, z):
+                if pairs is None:
+                    yield windows
+                else:
+                    waiting.append((windows, pairs))
+                if sum(len(pairs) for _, pairs in waiting) >= _BATCH:
+                    yield finish(*_joined(waiting))
+                    waiting = []
+                progress.advance(len(windows))
+        if waiting:
+            yield finish(*_joined(waiting))
 
-    def _screened(
-        self, rows: Rows, screen: Callable[[Fits, Contenders], Contenders]
-    ) -> Iterator[tuple[Fits, Contenders]]:
-        """Batches of the contenders that pass `screen`, each with the fits of its setting."""
-        with Progress(len(rows), "searching") as progress:
-            for setting, positions in self._menu.settings(rows):
-                fits = self._fits_in(setting)
-                passed = (screen(fits, table) for table in fits.contenders(rows, positions))
-                for batch in _batches(passed, lambda part: len(part.row)):
-                    contenders = Contenders.joined(batch)
-                    yield fits, contenders
-                    progress.advance(len(Runs(contenders.row).starts))
+    def _batches(
+        self, rows: Rows, needed: Floats, z: Floats | None
+    ) -> Iterator[tuple[Windows, Pairs | None]]:
+        members, masses = self._distinct
+        for contest, positions in self._library.contests(rows):
+            if contest.has_winner:
+                new = rows.take(positions)
+                own_z = None if z is None else z[positions]
+                narrowing = Narrowing(contest, new, self._side, masses, searching=z is None)
+                for windows, pairs in narrowing.batches(
+                    self._windows(contest, new, needed[positions], own_z),
+                    members,
+                    self._library.extremes(contest.fits),
+                ):
+                    yield replace(windows, row=positions[windows.row]), pairs
 
-    def _intervals(self, rows: Rows, needed: Floats) -> Iterator[tuple[Contenders, Floats]]:
-        """The contenders that can matter, with the two ends of their own intervals of z."""
-        scales, outscoring = self._scales, self._fewest_rows(needed)
-        if self._side != "two-sided":  # to be out on the open side takes rows with lower scores
-            outscoring = np.minimum(outscoring, self._fewest_rows(self._total - needed))
-
-        def screen(fits: Fits, table: Contenders) -> Contenders:
-            band = screening.bands(table, fits.edf, outscoring)
-            return screening.within_all_bands(table, band, scales, self._rows)
-
-        for fits, contenders in self._screened(rows, screen):
-            band = scales.back(screening.bands(contenders, fits.edf, outscoring), contenders.scale)
-            exact = screening.within_own_band(contenders, band, scales, self._rows)
-            ends = self._exact_ends(fits, rows, contenders, exact, needed)
-            # The others never win inside their bands, so any ends in those will do. The outermost
-            # exact ends make the fewest cells.
-            runs = Runs(contenders.row)
-            lower = runs.least(np.where(exact, ends[0], np.inf))[runs.of]
-            upper = runs.most(np.where(exact, ends[1], -np.inf))[runs.of]
-            if self._side == "two-sided":
-                others = np.array([np.maximum(lower, band[0]), np.minimum(upper, band[1])])
-                others[:, others[0] > others[1]] = [[scales.top], [scales.bottom]]
-            else:
-                others, closed = ends.copy(), int(self._side == "upper")
-                others[closed] = np.clip((lower, upper)[closed], *band)
-            yield contenders, np.where(exact, ends, others)
-
-    def _exact_ends(
-        self, fits: Fits, rows: Rows, contenders: Contenders, wanted: Mask, needed: Floats
-    ) -> Floats:
-        """The whole range for the contenders that are not wanted, and at leverage 1."""
-        margins = np.full((2, len(wanted)), np.inf)
-        closed = {"upper": [1], "lower": [0], "two-sided": [1, 0]}[self._side]
-        slack = self._slack(fits, contenders)
-        for pairs, crossings, new in self._by_path(
-            fits, rows, contenders, wanted & (contenders.k > 0)
-        ):
-            limits = crossings.limits(new, needed[contenders.row[pairs]])
-            limits *= (1 + slack[pairs] * np.sign(limits)) / np.sqrt(contenders.k[pairs])
-            margins[np.array(closed)[:, None], pairs] = limits + contenders.allowance[pairs]
-        return self._scales.back(contenders.centre + [[-1], [1]] * margins, contenders.scale)
-
-    @staticmethod
-    def _slack(fits: Fits, contenders: Contenders) -> Floats:
-        """The relative error of the new row's own score."""
-        return 8 * EPS + fits.g_error[contenders.candidate]
-
-    def _by_path(
-        self, fits: Fits, rows: Rows, contenders: Contenders, wanted: Mask
-    ) -> Iterator[tuple[Ints, Crossings, Directions]]:
-        positions = np.flatnonzero(wanted)
-        for position, own in positions_by_code(fits.path[contenders.candidate[positions]]).items():
-            path, pairs = fits.paths[position], positions[own]
-            row, candidate = contenders.row[pairs], contenders.candidate[pairs]
-            seen = path.free.entry.rows(rows)
-            new = Directions(path, seen, row, fits.power[candidate], fits.penalty[candidate])
-            narrowed = self._narrowed.setdefault(path, {})
-            yield pairs, Crossings(path, self._side, self._members, self._masses, narrowed), new
-
-    def _fewest_rows(self, mass: Floats) -> Floats:
-        """A lower bound on the number of training rows that can make up each mass."""
-        if self._masses is None:
-            return mass
-        return np.searchsorted(self._heaviest.cumulative, mass - _MASS_ERROR * self._total)
+    def _windows(self, contest: Contest, new: Rows, needed: Floats, z: Floats | None) -> Windows:
+        """The whole range, split at the centre if it has two sides; or else the doubt about z."""
+        scales = self._scales
+        centre, unit, error, *_ = (values[0] for values in contest.own_predictions(new))
+        unit /= np.sqrt(contest.dof[contest.winner])
+        scale = np.full(len(new), contest.scale)
+        row = np.arange(len(new))
+        sign = np.full(len(new), -1.0 if self._side == "lower" else 1.0)
+        if self._side == "two-sided" and z is None:
+            row = np.repeat(row, 2)
+            sign = np.tile([-1.0, 1.0], len(new))
+        elif self._side == "two-sided" and z is not None:
+            sign[scales.forward(z, scale) < centre] = -1.0
+        near = np.where(sign > 0, scales.bottom, scales.top)
+        if self._side == "two-sided":
+            near = scales.back(centre, scale)[row]
+        windows = Windows(
+            row=row,
+            origin=near,
+            near=near if z is None else z,
+            far=np.where(sign > 0, scales.top, scales.bottom),
+            needed=needed[row],
+            counted=np.zeros(len(row)),
+            scale=scale[row],
+            centre=centre[row] + sign * error[row],
+            unit=sign * unit[row],
+            resolution=(RESOLUTION + _ERRORS * error / unit)[row],
+        )
+        if z is None:
+            return windows
+        doubt = _GENEROUS * sign * windows.tolerance(scales)
+        return replace(windows, near=scales.clipped(z - doubt), far=scales.clipped(z + doubt))
 
     @cached_property
-    def _heaviest(self) -> SortedScores:
-        assert self._masses is not None
-        return SortedScores(self._masses, self._masses)
+    def _distinct(self) -> tuple[Ints, Floats | None]:
+        """The members, with one row for all that are equal, and each training row's mass."""
+        sample = self._library.menu.sample
+
+        def identity(which: Ints) -> Floats:
+            rows = sample.rows.take(which)
+            formulas = (rows, *rows.other_formulas)
+            parts = [*(f.x for f in formulas), *(f.offset for f in formulas), sample.y[which]]
+            return np.column_stack(
+                [*parts, *(p for p in (rows.weights, rows.spread) if p is not None)]
+            )
+
+        members = self._members
+        key = (sample.rows.x @ np.cos(np.arange(sample.rows.x.shape[1])))[members]
+        points = Points(members, sample.y[members], key, self._masses).merged(identity)
+        if points.masses is None:
+            return members, None
+        return np.sort(points.rows), np.bincount(points.rows, points.masses, len(sample.y))
 
 
-def _batches(parts: Iterable[T], size: Callable[[T], int]) -> Iterator[list[T]]:
-    batch, total = [], 0
-    for part in parts:
-        batch.append(part)
-        total += size(part)
-        if total >= _BATCH:
-            yield batch
-            batch, total = [], 0
-    if batch:
-        yield batch
+def _joined(parts: list[tuple[Windows, Pairs]]) -> tuple[Windows, Pairs]:
+    starts = np.cumsum([0, *(len(windows) for windows, _ in parts)])
+    moved = [replace(p, window=p.window + at) for (_, p), at in zip(parts, starts, strict=False)]
+    return Windows.joined([windows for windows, _ in parts]), Pairs.joined(moved)
+
+
+def _merged(intervals: Floats) -> Pieces:
+    """Intervals that touch, or nearly, as one. The four rows are row, lower, upper and tolerance."""
+    row, lower, upper, tolerance = intervals[:, np.lexsort(intervals[2::-1])]
+    apart = np.ones(len(row), dtype=bool)
+    apart[1:] = lower[1:] - upper[:-1] > _GENEROUS * np.minimum(tolerance[1:], tolerance[:-1])
+    runs = Runs(row, np.cumsum(apart))
+    return Pieces(row[runs.starts].astype(np.intp), runs.least(lower), runs.most(upper))

@@ -1,151 +1,165 @@
-"""The region: the responses that lie in the interval of the candidate that wins at them.
+"""Deciding windows from their pairs, in the symbols of `contest`.
 
-Each new row starts with one cell. In a cell, candidates that cannot win are dropped. If those left
-agree about it, it is in or out. If not it is cut, at an end of an interval while there is one
-inside, and otherwise in half. Doubt from rounding always counts as in.
+In each round, a row keeps the candidates that can win for it somewhere in its window, and they give
+its score a bracket. Order statistics of the brackets narrow the window, and rows whose brackets
+miss it are settled. A window that hardly shrinks holds a change of some row's winner, and is cut.
+Doubt that is left at the resolution counts as in.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
-from ..._arrays import Floats, Ints, Mask, Side
-from ..._scores.scores import Pieces
-from .criterion import Contenders, Criterion, Runs, tie_margin
+from ..._arrays import EPS, Floats, Ints, Mask, Side
+from .contest import along, log_of_q
 from .scales import Scales
+from .windows import Pairs, Windows
 
-# Curves of different powers that are equal to many digits need very many cells to be told apart.
-# When a row has this many open, they count as in.
-_MOST_CELLS = 1 << 12
-
-
-def region(contenders: Contenders, ends: Floats, side: Side, scales: Scales, rows: int) -> Pieces:
-    """`ends` holds each contender's interval of z, in two rows. The pieces are intervals of z."""
-    runs = Runs(contenders.row)
-    row = contenders.row[runs.starts]
-    start, stop = runs.least(ends[int(side == "upper")]), runs.most(ends[int(side != "lower")])
-    found = []
-    if side == "upper":  # all candidates agree on the open side
-        found.append(Pieces(row, np.full(len(row), scales.bottom), start))
-    elif side == "lower":
-        found.append(Pieces(row, stop, np.full(len(row), scales.top)))
-    search = _Search(contenders, ends, scales, rows, Pieces(row, start, stop), runs.of)
-    search.keep((start <= stop)[runs.of])
-    while search.settle():
-        search.drop_losers()
-        if search.settle():
-            search.cut()
-    return _merged(found + search.found, scales)
+# A window is cut unless a round shrinks it to this share.
+_PROGRESS = 0.25
+# With this few pairs a round costs the same whatever their number, so windows are cut in eight.
+_FEW_PAIRS = 1 << 9
+# Scores can agree to many digits over a long stretch, which then takes very many windows to
+# decide. When a new row has this many, they count as in.
+_MOST_WINDOWS = 1 << 12
 
 
-class _Search:
-    """The open cells, and for each of them the contenders that may still win in it."""
+class Runs:
+    """The stretches of an array over which some keys stay the same."""
 
-    def __init__(
-        self,
-        contenders: Contenders,
-        ends: Floats,
-        scales: Scales,
-        rows: int,
-        cells: Pieces,
-        cell: Ints,
-    ) -> None:
-        self._low, self._high, self._scale = contenders.low(), contenders.high(), contenders.scale
-        self._ends, self._scales, self._rows = ends, scales, rows
-        self._cells = cells
-        # Pairs of a cell and a contender, in order of cell.
-        self._cell, self._who = cell, np.arange(len(cell))
-        self._classify()
-        self.found = [_part(cells, np.arange(0))]
+    def __init__(self, *keys: Ints) -> None:
+        fresh = np.ones(len(keys[0]), dtype=bool)
+        fresh[1:] = np.logical_or.reduce([key[1:] != key[:-1] for key in keys])
+        self.starts = np.flatnonzero(fresh)
+        #: Each entry's run.
+        self.of = np.cumsum(fresh) - 1
 
-    def _classify(self) -> None:
-        """Whether each contender's interval covers its cell, or misses it."""
-        start, stop = self._cells.lower[self._cell], self._cells.upper[self._cell]
-        lower, upper = self._ends[0][self._who], self._ends[1][self._who]
-        self._covers = (lower <= start) & (stop <= upper)
-        self._misses = ((upper <= start) | (stop <= lower) | (upper < lower)) & ~self._covers
+    def least(self, values: Floats) -> Floats:
+        return np.minimum.reduceat(values, self.starts)
 
-    def keep(self, pairs: Mask) -> None:
-        cell, self._who = self._cell[pairs], self._who[pairs]
-        self._covers, self._misses = self._covers[pairs], self._misses[pairs]
-        self._runs = Runs(cell)
-        self._cells, self._cell = _part(self._cells, cell[self._runs.starts]), self._runs.of
+    def most(self, values: Floats) -> Floats:
+        return np.maximum.reduceat(values, self.starts)
 
-    def settle(self) -> bool:
-        """Close the cells that need no more work, and say whether any are left."""
-        if not len(self._cell):
-            return False
-        cells, runs = self._cells, self._runs
-        inside, outside = runs.least(self._covers), runs.least(self._misses)
-        doubtful = cells.upper <= np.nextafter(cells.lower, np.inf)
-        if len(cells.row) > _MOST_CELLS:
-            doubtful |= np.bincount(cells.row)[cells.row] > _MOST_CELLS
-        inside |= doubtful & ~outside
-        if inside.any() or outside.any():
-            self.found.append(_part(cells, inside))
-            self.keep(~(inside | outside)[self._cell])
-        return bool(len(self._cell))
-
-    def drop_losers(self) -> None:
-        """Drop the contenders that their cell's leader beats all over it."""
-        cells, cell, who = self._cells, self._cell, self._who
-        scales, rows, scale = self._scales, self._rows, self._scale[who]
-        places = np.concatenate([cells.lower, scales.middle(cells.lower, cells.upper), cells.upper])
-        shape = (len(scales.powers), 3, -1)
-        start, middle, stop = scales.table(places).reshape(shape)[scale, :, cell].T
-        jacobian = scales.jacobians(places).reshape(shape)[scale, :, cell].T
-
-        own = self._version(who, self._misses)
-        margin = tie_margin(rows)
-        merit = own.at(rows, middle) + jacobian[1]
-        merit = np.where(self._covers, merit - margin, np.maximum(merit, np.finfo(float).min))
-        first = self._runs.first_least(merit)
-        leaders = self._version(who[first], ~self._covers[first])
-        most = leaders.most(rows, start[first], stop[first]) + jacobian[2, first]
-        # A tie goes to the candidate that covers, so that the cell around a crossing closes.
-        own.base[self._misses & self._covers[first][cell]] += margin
-        beaten = own.least(rows, start, stop) + jacobian[0] > most[cell]
-        beaten |= (scale == scale[first][cell]) & own.exceeds(leaders.take(cell), rows, start, stop)
-        beaten |= (np.isneginf(most) & self._covers[first])[cell]  # a perfect fit
-        beaten[first] = False
-        self.keep(~beaten)
-
-    def _version(self, who: Ints, high: Mask) -> Criterion:
-        low = self._low.take(who)
-        base, q = self._high.base[who], self._high.q[who]
-        return low._replace(base=np.where(high, base, low.base), q=np.where(high, q, low.q))
-
-    def cut(self) -> None:
-        cells, cell = self._cells, self._cell
-        middle = self._scales.middle(cells.lower, cells.upper)
-        if not (self._covers | self._misses).all():
-            ends = self._ends[:, self._who].T
-            within = (cells.lower[cell, None] < ends) & (ends < cells.upper[cell, None])
-            distance = np.where(within, np.abs(ends - middle[cell, None]), np.inf).ravel()
-            nearest = Runs(np.repeat(cell, 2)).first_least(distance)
-            middle = np.where(np.isinf(distance[nearest]), middle, ends.ravel()[nearest])
-        self._cells = Pieces(
-            np.concatenate([cells.row, cells.row]),
-            np.concatenate([cells.lower, middle]),
-            np.concatenate([middle, cells.upper]),
-        )
-        self._cell = np.concatenate([cell, cell + len(middle)])
-        self._who = np.concatenate([self._who, self._who])
-        self._runs = Runs(self._cell)
-        self._classify()
+    def first(self, mask: Mask) -> Ints:
+        """The position of each run's first marked entry."""
+        return self.least(np.where(mask, np.arange(len(mask)), len(mask) - 1))
 
 
-def _part(pieces: Pieces, which: Mask) -> Pieces:
-    return Pieces(*(part[which] for part in pieces))
+class Search:
+    """The search among the pairs of a menu fitted to `n` rows, for one side."""
+
+    def __init__(self, scales: Scales, n: int, tie: float, side: Side) -> None:
+        self._scales = scales
+        self._n = n
+        self._tie = tie
+        self._side = side
+
+    def counted(self, windows: Windows, pairs: Pairs) -> Windows:
+        """The windows, with the mass of every row that may reach some part of them."""
+        rows, _, _, high = self._brackets(windows, pairs)
+        first = rows.starts
+        reaches = high >= windows.scores(self._scales)[0][pairs.window[first]]
+        mass = np.bincount(pairs.window[first], pairs.mass[first] * reaches, len(windows))
+        return replace(windows, counted=windows.counted + mass)
+
+    def closed(self, windows: Windows, pairs: Pairs) -> Windows:
+        """The windows, narrowed and cut until all are closed."""
+        scales = self._scales
+        found = []
+        while len(windows):
+            rows, contends, low, high = self._brackets(windows, pairs)
+            window = pairs.window[rows.starts]
+            mass = pairs.mass[rows.starts]
+            lacking = windows.needed - windows.counted
+            width = np.abs(windows.far - windows.near)
+            limits = (_largest(values, mass, window, lacking) for values in (low, high))
+            windows = windows.narrowed(scales, *limits)
+
+            near, far = windows.scores(scales)
+            above = low >= far[window]
+            counted = windows.counted + np.bincount(window, mass * above, len(windows))
+            windows = replace(windows, counted=counted)
+            closed = windows.closed(scales)
+            if len(windows) > _MOST_WINDOWS:
+                closed |= np.bincount(windows.row)[windows.row] > _MOST_WINDOWS
+            found.append(windows.take(closed))
+            in_doubt = ~above & (high >= near[window]) & ~closed[window]
+            pairs = pairs.take(np.flatnonzero(contends & in_doubt[rows.of]))
+            pairs = replace(pairs, window=(np.cumsum(~closed) - 1)[pairs.window])
+            stalled = (np.abs(windows.far - windows.near) > _PROGRESS * width)[~closed]
+            windows = windows.take(~closed)
+            if stalled.any():
+                for _ in range(3 if len(pairs) < _FEW_PAIRS else 1):
+                    windows, pairs = self._cut(windows, pairs, stalled)
+                    stalled = np.append(stalled, stalled[stalled])
+        return Windows.joined(found)
+
+    def _cut(self, windows: Windows, pairs: Pairs, which: Mask) -> tuple[Windows, Pairs]:
+        """Some windows halved. Their far halves come last."""
+        middle = self._scales.middle(windows.near, windows.far)
+        near_halves = replace(windows, far=np.where(which, middle, windows.far))
+        far_halves = replace(windows, origin=middle, near=middle).take(which)
+        copies = pairs.take(np.flatnonzero(which[pairs.window]))
+        copies = replace(copies, window=len(windows) + (np.cumsum(which) - 1)[copies.window])
+        return Windows.joined([near_halves, far_halves]), Pairs.joined([pairs, copies])
+
+    def _brackets(self, windows: Windows, pairs: Pairs) -> tuple[Runs, Mask, Floats, Floats]:
+        """Each row's pairs, those that can win, and the row's bracket for the tau that it reaches."""
+        rows = Runs(pairs.window, pairs.row)
+        over = self._scales.over(windows.near, windows.far)
+        place = pairs.scale * len(windows) + pairs.window
+        z = along(over.t.reshape(2, -1).take(place, axis=1), pairs.centre, pairs.slope)
+        v = z * pairs.cos + pairs.t * pairs.sin
+        rest = np.maximum(1 - pairs.t**2, EPS)
+        sag = over.sag.take(place) * pairs.slope * pairs.cos
+        criteria, distance = log_of_q(self._n, rest, v, sag)
+        criteria += over.jacobian.reshape(2, -1).take(place, axis=1) + pairs.part
+        contends = self._contenders(rows, criteria, distance)
+
+        root_q = np.sqrt(rest + v * v)
+        t_cos = pairs.t * pairs.cos
+        scores = (t_cos - z * pairs.sin) / root_q
+        # A score has one turning point, where z t cos + sin changes sign.
+        slopes = z * t_cos + pairs.sin
+        peak = np.copysign(np.sqrt(t_cos**2 + pairs.sin**2) / (pairs.cos * np.sqrt(rest)), t_cos)
+        peak = np.where(slopes[0] * slopes[1] < 0, peak, scores[0]) * pairs.root_dof
+        scores *= pairs.root_dof
+        low = np.minimum(np.minimum(*scores), peak)
+        high = np.maximum(np.maximum(*scores), peak)
+        if self._side == "two-sided":
+            low, high = np.maximum(np.maximum(low, -high), 0.0), np.maximum(high, -low)
+        error = pairs.error * np.abs(pairs.root_dof)
+        exact = ~np.isnan(pairs.crossing)
+        low = np.where(contends, np.where(exact, pairs.crossing, low + error), np.inf)
+        high = np.where(contends, np.where(exact, pairs.crossing, high + error), -np.inf)
+        return rows, contends, rows.least(low), rows.most(high)
+
+    def _contenders(self, rows: Runs, criteria: Floats, distance: Floats) -> Mask:
+        """The pairs that can win, from D_i at the two ends and its distance from its chord."""
+        merit = criteria[0] + criteria[1] + 2 * distance
+        leader = rows.first(merit == rows.least(merit)[rows.of])
+        behind = criteria - criteria[:, leader[rows.of]]
+        doubt = distance + distance[leader[rows.of]]
+        doubt[leader] = 0.0
+        least = np.minimum(*behind) - doubt
+        contends = least <= self._tie
+        # The first contender wins outright if it ties with the best all over the window.
+        first = rows.first(contends)
+        wins = np.maximum(*behind[:, first]) + doubt[first] - rows.least(least) <= self._tie
+        contends &= ~wins[rows.of]
+        contends[first] = True
+        return contends
 
 
-def ordered(parts: list[Pieces]) -> Pieces:
-    pieces = Pieces(*map(np.concatenate, zip(*parts, strict=True)))
-    return _part(pieces, np.lexsort((pieces.upper, pieces.lower, pieces.row)))
-
-
-def _merged(parts: list[Pieces], scales: Scales) -> Pieces:
-    """Cells that touch, as one piece."""
-    pieces = ordered(parts)
-    row, lower, upper = _part(pieces, (pieces.upper > scales.bottom) & (pieces.lower < scales.top))
-    apart = np.ones(len(row) + 1, dtype=bool)
-    apart[1:-1] = (row[1:] != row[:-1]) | (lower[1:] > upper[:-1])
-    return Pieces(row[apart[:-1]], lower[apart[:-1]], upper[apart[1:]])
+def _largest(values: Floats, masses: Floats, window: Ints, needed: Floats) -> Floats:
+    """For each window, the greatest t such that its values of at least t have the needed mass."""
+    order = np.argsort(-values)
+    order = order[np.argsort(window[order].astype(np.min_scalar_type(len(needed))), kind="stable")]
+    counts = np.bincount(window, minlength=len(needed))
+    starts = np.cumsum(counts) - counts
+    # Long doubles keep the digits that decide a tie of masses, after many windows.
+    cumulative = np.append(0.0, np.cumsum(masses[order], dtype=np.longdouble))
+    short = cumulative[1:] < (cumulative[starts] + needed)[window]
+    places = np.bincount(window[short], minlength=len(needed))
+    found = np.append(values[order], -np.inf)[np.where(places < counts, starts + places, -1)]
+    return np.where(needed > 0, found, np.inf)
