@@ -150,7 +150,11 @@ def choose(models, entries, responses, bag, row):
             prediction = weights @ target[bag]
             score = (target[row or 0] - prediction) / np.sqrt(variance[:, None] * q / (n - p))
             t = prediction + offset[row or 0]
-            fit = (np.maximum(power * t, 0) ** (1 / power) if power else np.exp(t)) if power < 1 else t
+            fit = (
+                (np.maximum(power * t, 0) ** (1 / power) if power else np.exp(t))
+                if power < 1
+                else t
+            )
             for k in range(len(q)):
                 name_of = Candidate(position, power, free, PENALTIES[k], name, a)
                 place = (position, -power, free, k, order)

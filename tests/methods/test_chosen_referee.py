@@ -103,7 +103,11 @@ def compare_with_referee(call, training, new, shapes=SHAPES, alpha=0.21, **optio
         masses = rows.m.to_numpy() if "sampling_weights" in options else None
         for shape, fit in fits.items():
             if not np.isnan(centre):
-                lowest = -max(model.shift for model in models(rows)) if "boxcox" in str(formula) else -np.inf
+                lowest = (
+                    -max(model.shift for model in models(rows))
+                    if "boxcox" in str(formula)
+                    else -np.inf
+                )
                 assert fit.intervals(new)["fit"].iloc[j] == pytest.approx(max(centre, lowest))
             expected = plausibility(scores, shape, members, masses)
             lower, upper = found[shape][j].T[:, :, None]

@@ -78,6 +78,11 @@ class Fits:
     def products(self, candidates: Ints, positions: Ints, new: Rows) -> list[Floats]:
         return self._gathered(candidates, lambda p, at: p.products(at, positions, new))
 
+    def largest_rho(self, candidates: Ints, positions: Ints, new: Rows) -> Floats:
+        groups = positions_by_code(self.path[candidates]).items()
+        places = ((self.paths[p], self.place[candidates[own]]) for p, own in groups)
+        return np.max([path.largest_rho(at, positions, new) for path, at in places], axis=0)
+
     def extremes(self) -> Extremes:
         n = self.menu.n
         found = Extremes(*np.zeros((2, n)), *np.ones((2, self.menu.size)))
@@ -85,10 +90,10 @@ class Fits:
             for path in self.paths:
                 own = path.candidates
                 for block in path.blocks(n):
-                    t, odds, squares, kept = path.extremes(np.arange(block.start, block.stop))
+                    t, odds, q, kept = path.extremes(np.arange(block.start, block.stop))
                     np.maximum(found.t[block], t, out=found.t[block])
                     np.maximum(found.odds[block], odds, out=found.odds[block])
-                    found.least_q[own] = np.minimum(found.least_q[own], 1 - squares)
+                    found.least_q[own] = np.minimum(found.least_q[own], q)
                     found.least_kept[own] = np.minimum(found.least_kept[own], kept)
                     progress.advance(block.stop - block.start)
         return found

@@ -23,21 +23,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import EPS, ArrayTable, Floats, Ints, Mask, Rows, Side, blocks
+from ..._arrays import ALL, EPS, ArrayTable, Floats, Ints, Mask, Rows, Side, blocks
 from ..._numerics.crossings import crossings
 from ..._numerics.masses import SortedScores, largest, mass_of
 from ..._scores.scores import scores_for
 from .contest import LARGEST_SCORE, Contest, Lines, along, log_of_q
-from .fits import Extremes
+from .fits import Extremes, Fits
 from .path import TrainingRows
 from .windows import Pairs, Windows
 
 # A batch is turned into pairs once its windows times its rows times its candidates are this few.
-_FEW = 1 << 19
+_FEW = 1 << 20
+# Until it stalls, it is first tightened if its rows times its candidates are more than this.
+_FEW_OF_ROWS = 1 << 12
 # A batch is split when a round leaves more than this share of that product.
 _STALLED = 0.6
 # With fewer rows than this for each column, Cauchy-Schwarz is too loose for the first bound.
 _ROWS_FOR_EACH_COLUMN = 20
+# Steps 1 and 2 are repeated while they leave more candidates than this.
+_MANY_CANDIDATES = 32
 
 
 @dataclass(frozen=True)
@@ -84,40 +88,37 @@ class Narrowing:
         self._side = side
         self._masses = masses
         self._searching = searching
+        self._own = self._lines_of(np.array([contest.winner]))
+
+    def _lines_of(self, candidates: Ints) -> Lines:
+        cuts = blocks(len(self._new), max(len(candidates), 16), 1 << 15)
+        lines = (self._contest.lines(candidates, self._new.take(block)) for block in cuts)
+        return Lines(*map(np.hstack, zip(*lines, strict=True)))
 
     def batches(
         self, windows: Windows, members: Ints, extremes: Extremes
     ) -> Iterator[tuple[Windows, Pairs | None]]:
         """All the windows, some at a time, with their pairs. Closed windows have None."""
-        contest = self._contest
-        paths = [self._fits.paths[j] for j in np.unique(self._fits.path[contest.candidates])]
-        passed_over = [contest.lone[self._fits.paths.index(path)] for path in paths]
-        members = _without(members, reduce(np.intersect1d, passed_over))
-        lone = np.isin(members, np.concatenate([path.lone for path in paths]))
-        windows, brackets = self._first_bounds(windows, members, lone, extremes)
-        self._candidates = contest.candidates
-        if not lone.any():
-            self._candidates = self._candidates[self._may_win(windows, extremes)]
-        self._winner = int(self._candidates.searchsorted(contest.winner))
-        cuts = blocks(len(self._new), len(self._candidates), 1 << 15)
-        lines = (contest.lines(self._candidates, self._new.take(block)) for block in cuts)
-        self._lines = Lines(*map(np.hstack, zip(*lines, strict=True)))
+        windows, brackets = self._first_bounds(windows, members, extremes)
+        self._winner = int(self._candidates.searchsorted(self._contest.winner))
+        self._lines = self._lines_of(self._candidates)
 
         waiting = [_Batch(windows, brackets, np.arange(len(self._candidates)))]
         del windows, brackets
         while waiting:
             batch = waiting.pop()
             if self._searching:
-                windows = self._narrowed(batch.windows, batch.brackets)
+                windows = self._narrowed(batch.windows, *batch.brackets._arrays())
                 closed = windows.closed(self._scales)
                 yield windows.take(closed), None
                 batch = batch._replace(windows=windows.take(~closed))
             if not len(batch.windows):
                 continue
             batch = self._settled(batch)
-            size = len(batch.windows) * max(1, len(batch.brackets)) * len(batch.alive)
+            size = len(batch.windows) * max(1, len(batch.brackets)) * (len(batch.alive) + 8)
             stalled = size > _STALLED * batch.size_before
-            if size <= _FEW or (stalled and len(batch.windows) == 1):
+            few_rows = len(batch.brackets) * len(batch.alive) <= _FEW_OF_ROWS
+            if (size <= _FEW and (few_rows or stalled)) or (stalled and len(batch.windows) == 1):
                 yield self._paired(batch)
             elif stalled or (batch.size_before < np.inf and self._far_apart(batch)):
                 waiting += self._halves(batch)
@@ -127,57 +128,59 @@ class Narrowing:
     # Steps 1 and 2.
 
     def _first_bounds(
-        self, windows: Windows, members: Ints, lone: Mask, extremes: Extremes
+        self, windows: Windows, members: Ints, extremes: Extremes
     ) -> tuple[Windows, Brackets]:
-        paths = self._fits.paths
+        """Give the windows far ends and the rows brackets, and set `_candidates`."""
+        contest = self._contest
         new = self._new
-        t = np.minimum(extremes.t[members], 1.0)
-        t[lone] = 1.0
+        self._candidates = contest.candidates
+        used = np.unique(self._fits.path[contest.candidates])
+        paths = [self._fits.paths[j] for j in used]
+        members = _without(members, reduce(np.intersect1d, (contest.lone[j] for j in used)))
+        lone = np.flatnonzero(np.isin(members, np.concatenate([path.lone for path in paths])))
 
-        def ceiling(rho_squared: Floats) -> Floats:
+        def brackets(t: Floats, rho: Floats) -> tuple[Floats, Floats]:
+            squares = np.minimum(t * t, 1.0)
             with np.errstate(divide="ignore"):
-                return np.sqrt(self._n * (t * t + rho_squared) / (1 - t * t))
+                high = np.sqrt(self._n * (squares + rho * rho) / (1 - squares))
+            high[..., lone] = np.inf
+            low = np.zeros(high.shape) if self._side == "two-sided" else -high
+            low[..., lone] = -np.inf
+            return low, high
 
+        t = extremes.t[members]
         g = max(p.largest_g(new.take(block)).max() for p in paths for block in p.blocks(len(new)))
-        high = ceiling(extremes.odds[members] * g / (1 + g))
-        low = np.where(lone, -np.inf, 0.0 if self._side == "two-sided" else -high)
-        few_rows = self._n < _ROWS_FOR_EACH_COLUMN * max(path.turn.shape[1] for path in paths)
-        if self._searching and few_rows and len(members):
-            parts = []
-            for block in blocks(len(windows), len(members), 1 << 20):
-                some = windows.take(block)
-                rows, among = np.unique(some.row, return_inverse=True)
-                rho = reduce(np.maximum, (p.largest_rho(members, new.take(rows)) for p in paths))
-                highs = ceiling(rho)[among]
-                lows = np.minimum(low, 0.0) if self._side == "two-sided" else -highs
-                lows = np.broadcast_to(lows, highs.shape).copy()
-                limits = (self._largest(each, members, some.needed) for each in (lows, highs))
-                parts.append(some.narrowed(self._scales, *limits))
-            windows = Windows.joined(parts)
-        brackets = Brackets(members, low, high)
-        return (self._narrowed(windows, brackets) if self._searching else windows), brackets
+        found = Brackets(members, *brackets(t, np.sqrt(extremes.odds[members] * g / (1 + g))))
+        windows = self._narrowed(windows, members, found.low, found.high)
+        if not len(lone):
+            self._drop_candidates(windows, extremes)
+        if self._searching and has_few_rows(self._fits) and len(members):
+            while True:
+                rho = self._fits.largest_rho(self._candidates, members, new)
+                windows = self._narrowed(windows, members, *brackets(t, rho[windows.row]))
+                if len(lone) or not self._drop_candidates(windows, extremes):
+                    break
+                rows = self._fits.training(self._candidates, members)
+                t = (np.abs(rows.t) + rows.error).max(axis=0)
+        return windows, found
 
-    def _largest(self, values: Floats, members: Ints, needed: Floats) -> Floats:
-        masses = None if self._masses is None else self._masses[members]
-        total = len(members) if masses is None else masses.sum()
-        found = largest(values, masses, np.minimum(needed, total))
-        return np.where(needed > total, -np.inf, found)
-
-    def _may_win(self, windows: Windows, extremes: Extremes) -> Mask:
-        """Which of the contest's candidates can score some row in some window."""
+    def _drop_candidates(self, windows: Windows, extremes: Extremes) -> bool:
+        """Drop those that can score no row in any window, and say whether that was many."""
         contest = self._contest
         fits = self._fits
-        candidates = contest.candidates
+        candidates = self._candidates
         winner = contest.winner
-        own = contest.lines(np.array([winner]), self._new)
-        own = Lines(*(values[0, windows.row] for values in own))
-        over = self._scales.over(windows.near, windows.far)
-        z = along(over.t[:, fits.scale[winner]], own.centre, own.slope)
-        most = own.part + self._n * np.log1p(z * z).max(axis=0)
-        jacobians = (over.jacobian - over.jacobian[:, [fits.scale[winner]]]).min(axis=0)
-        least = (
-            contest.handicap(candidates) + (jacobians - most).min(axis=1)[fits.scale[candidates]]
-        )
+        # The least, for each power, of its Jacobian less the winner's D on all n + 1 rows.
+        least = np.full(len(self._scales.powers), np.inf)
+        for block in blocks(len(windows), 16):
+            some = windows.take(block)
+            own = self._own.take(ALL, some.row)
+            over = self._scales.over(some.near, some.far)
+            z = along(over.t[:, contest.scale], own.centre, own.slope)
+            most = own.part + self._n * np.log1p(z * z).max(axis=0)
+            jacobians = (over.jacobian - over.jacobian[:, [contest.scale]]).min(axis=0)
+            least = np.minimum(least, (jacobians - most).min(axis=1))
+        least = least[fits.scale[candidates]] + contest.handicap(candidates)
         with np.errstate(divide="ignore"):
             least += self._n * np.log(np.maximum(extremes.least_q[candidates], 0.0))
         least += contest.weight_of_l(candidates)[:, 0] * np.log(extremes.least_kept[candidates])
@@ -185,7 +188,8 @@ class Narrowing:
         least += np.outer(exponents, fits.menu.range_of_logs).min(axis=1)
         # log v lies between 0 and 2 a, for the row that leaves and for the one that joins.
         least -= 2 * np.abs(fits.growth[candidates]) - 2 * min(fits.growth[winner], 0.0)
-        return (least <= contest.tie) | (candidates == winner)
+        self._candidates = candidates[(least <= contest.tie) | (candidates == winner)]
+        return _MANY_CANDIDATES < len(self._candidates) < _STALLED * len(candidates)
 
     # Step 3.
 
@@ -250,18 +254,23 @@ class Narrowing:
 
     # Narrowing and splitting.
 
-    def _mass(self, brackets: Brackets) -> Floats | None:
-        return None if self._masses is None else self._masses[brackets.row]
+    def _mass(self, rows: Ints) -> Floats | None:
+        return None if self._masses is None else self._masses[rows]
 
-    def _narrowed(self, windows: Windows, brackets: Brackets) -> Windows:
-        masses = self._mass(brackets)
-        total = len(brackets) if masses is None else masses.sum()
+    def _narrowed(self, windows: Windows, rows: Ints, low: Floats, high: Floats) -> Windows:
+        """The windows, given some rows' brackets: (n_rows,), or (n_windows, n_rows)."""
+        if not self._searching:
+            return windows
+        masses = self._mass(rows)
+        total = len(rows) if masses is None else masses.sum()
         lacking = windows.needed - windows.counted
         possible = np.flatnonzero((lacking > 0) & (lacking <= total))
         limits = np.tile(np.where(lacking > 0, -np.inf, np.inf), (2, 1))
-        if len(possible):
-            for limit, values in zip(limits, (brackets.low, brackets.high), strict=True):
+        for limit, values in zip(limits, (low, high) if len(possible) else (), strict=False):
+            if values.ndim == 1:
                 limit[possible] = SortedScores(values, masses).threshold(lacking[possible])
+            else:
+                limit[possible] = largest(values[possible], masses, lacking[possible])
         return windows.narrowed(self._scales, *limits)
 
     def _settled(self, batch: _Batch) -> _Batch:
@@ -269,7 +278,7 @@ class Narrowing:
         windows, brackets, *_ = batch
         near, far = windows.scores(self._scales)
         above = brackets.low >= far.max()
-        counted = windows.counted + mass_of(above, self._mass(brackets))
+        counted = windows.counted + mass_of(above, self._mass(brackets.row))
         brackets = brackets.take(~above & (brackets.high >= near.min()))
         return batch._replace(windows=replace(windows, counted=counted), brackets=brackets)
 
@@ -303,56 +312,61 @@ class Narrowing:
     # Pairs.
 
     def _paired(self, batch: _Batch) -> tuple[Windows, Pairs | None]:
+        """The batch's windows, narrowed by what is exact under the winner, and their pairs."""
         windows, brackets, alive, _ = batch
         if not len(brackets):
-            return self._narrowed(windows, brackets) if self._searching else windows, None
+            return self._narrowed(windows, *brackets._arrays()), None
         contest = self._contest
-        rows, part = contest.training(self._candidates[alive], brackets.row)
+        candidates = self._candidates[alive]
+        rows, part = contest.training(candidates, brackets.row)
         window_parts = self._window_parts(alive, windows)
         row_parts, low, high = self._row_parts(alive, rows, part, _limits(*window_parts))
-        brackets = Brackets(brackets.row, low, high)
-        if self._searching:
-            windows = self._narrowed(windows, brackets)
+        if self._searching and len(alive) > 1:
+            windows = self._narrowed(windows, brackets.row, low, high)
             window_parts = self._window_parts(alive, windows)
+        # (n_candidates, n_windows, n_rows)
+        contends = row_parts[:, None] <= contest.tie - window_parts[0][:, :, None]
+        contends &= np.isfinite(part)[:, None]
+
+        new, among = np.unique(windows.row, return_inverse=True)
+        winner = alive.searchsorted(self._winner)
+        d = self._fits.products(candidates[[winner]], brackets.row, self._new.take(new))[0][0]
+        sign = np.sign(windows.unit)
+        t = sign[:, None] * rows.t[winner]
+        rho = (d / rows.room[winner])[among]
+        # Under the new row's own winner, scores rank as studentized residuals do in one fit.
+        crossing = crossings(t + rows.error[winner], rho)[0]
+        if self._side == "two-sided":
+            crossing = np.maximum(crossing, crossings(rows.error[winner] - t, -rho)[0])
+        crossing *= np.sqrt(contest.dof[contest.winner])
+        exact = contends[winner] & (contends.sum(axis=0) == 1)
+        low = np.where(exact, crossing, low)
+        high = np.where(exact, crossing, high)
+        windows = self._narrowed(windows, brackets.row, low, high)
         near, far = windows.scores(self._scales)
-        above = low >= far[:, None]  # (n_windows, n_rows)
-        windows = replace(windows, counted=windows.counted + mass_of(above, self._mass(brackets)))
-        contends = row_parts.T <= contest.tie - window_parts[0].T[:, None]
-        contends &= (~above & (high >= near[:, None]))[:, :, None] & np.isfinite(part.T)
-        used = np.flatnonzero(contends.any(axis=(0, 1)))
+        above = low >= (far if self._searching else near)[:, None]
+        masses = self._mass(brackets.row)
+        if self._searching:
+            above[windows.closed(self._scales)] = True
+        windows = replace(windows, counted=windows.counted + mass_of(above, masses))
+        contends &= ~above & (high >= near[:, None])
+        used = np.flatnonzero(contends.any(axis=(1, 2)))
         if not len(used):
             return self._paired(_Batch(windows, brackets.take(used), alive))
-        j, i, c = np.nonzero(contends[:, :, used])
+        j, i, c = np.nonzero(contends[used].transpose(1, 2, 0))
 
-        candidates = self._candidates[alive[used]]
-        new, among = np.unique(windows.row, return_inverse=True)
+        candidates = candidates[used]
         products = self._fits.products(candidates, brackets.row, self._new.take(new))
         at_new = c * len(new) + among[j]
         at_row = used[c] * len(brackets) + i
         at_both = at_new * len(brackets) + i
         lines = Lines(*(values.take(at_new) for values in self._lines.take(alive[used], new)))
-        found = self._fits.predictions(candidates, self._new.take(new))
-        inside = ~contest.outside[candidates, None]
-        rho = products[0].take(at_both) * (inside / np.sqrt(1 + found.g)).take(at_new)
-        rho /= rows.room.take(at_row)
-        free_rho = products[1].take(at_both) * (inside / np.sqrt(1 + found.free_g)).take(at_new)
-        free_rho /= rows.free_room.take(at_row)
+        inside = ~contest.outside[candidates][c]
+        rho = inside * products[0].take(at_both) / rows.room.take(at_row)
+        free_rho = inside * products[1].take(at_both) / rows.free_room.take(at_row)
         secant_squared = 1 + rho * rho
         roughness = np.log(secant_squared / (1 + free_rho * free_rho))
         cos = 1 / np.sqrt(secant_squared)
-        t = rows.t.take(at_row)
-        error = rows.error.take(at_row)
-        root_dof = np.sqrt(contest.dof[candidates])[c]
-
-        # Under the new row's own winner, scores rank as studentized residuals do in one fit.
-        own = np.flatnonzero((candidates == contest.winner)[c])
-        sign = np.sign(windows.unit)[j]
-        crossing = np.full(len(t), np.nan)
-        reach = crossings(sign[own] * t[own] + error[own], rho[own])[0]
-        if self._side == "two-sided":
-            reach = np.maximum(reach, crossings(error[own] - sign[own] * t[own], -rho[own])[0])
-        crossing[own] = reach * root_dof[own]
-        masses = self._mass(brackets)
         return windows, Pairs(
             window=j,
             row=i,
@@ -360,14 +374,19 @@ class Narrowing:
             scale=self._fits.scale[candidates][c],
             centre=lines.centre,
             slope=lines.slope,
-            t=t,
+            t=rows.t.take(at_row),
             cos=cos,
             sin=rho * cos,
-            error=error,
-            root_dof=sign * root_dof,
+            error=rows.error.take(at_row),
+            root_dof=sign[j] * np.sqrt(contest.dof[candidates])[c],
             part=lines.part + part.take(at_row) + contest.weight_of_l(candidates)[c, 0] * roughness,
-            crossing=crossing,
+            crossing=np.where((candidates == contest.winner)[c], crossing[j, i], np.nan),
         )
+
+
+def has_few_rows(fits: Fits) -> bool:
+    """Whether the first bound takes rho from every pair of a training row and a new row."""
+    return fits.menu.n < _ROWS_FOR_EACH_COLUMN * max(path.turn.shape[1] for path in fits.paths)
 
 
 def _limits(part: Floats, z: Floats, length: Floats) -> _Limits:

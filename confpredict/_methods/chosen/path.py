@@ -13,11 +13,12 @@ index into (V, P, K).
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import ALL, EPS, Floats, Ints, Rows, Selector, as_slice, blocks
+from ..._arrays import ALL, EPS, Floats, Ints, Rows, Selector, as_slice, blocks, positions_by_code
 from ..._progress import Progress
 from .columns import Columns, Encoded
 from .menu import Menu, Setting, Variant
@@ -29,6 +30,8 @@ _FEWEST_ROWS = 256
 _HIGH_LEVERAGE = 0.99
 # Stands for sqrt(1 - h) at leverage 1, where the formulas in rho = d / sqrt(1 - h) have limits.
 _NO_ROOM = 1e-100
+# Far above the error in single precision of a sum whose terms' sizes add up to at most 1.
+_SINGLE_ERROR = 1e-4
 # The rounding error of a fit to responses that are all exactly 0.
 LEAST_NOISE = 1e-150
 
@@ -55,6 +58,17 @@ class Predictions(NamedTuple):
     log_v: Floats
 
 
+class _Placed(NamedTuple):
+    """Some training rows in a path's terms. The last axis of each array has an entry for each."""
+
+    x: Floats  # (W, n_rows), as in `Encoded`
+    targets: Floats  # (P, n_rows)
+    log_v: Floats  # (V, n_rows)
+    at: Floats  # (V, W, n_rows): the coordinates
+    free_room: Floats  # (V, n_rows): 1 - h for the free columns alone
+    kept: Floats  # (V, K, n_rows): the share of that which the penalized columns leave
+
+
 class RidgePath:
     """One variant's candidates. An array that describes them broadcasts to (V, P, K)."""
 
@@ -63,7 +77,7 @@ class RidgePath:
         self.columns = Columns(menu, variant, setting)
         self.rank = self.columns.rank
         self.candidates = np.stack(variant.candidates, axis=1)
-        self._every_row: Encoded | None = None
+        self._in_one_block = next(self.blocks(menu.n)).stop == menu.n
         products = self._cross_products(progress)
         self._decompose(products, variant.penalties * setting.penalty_unit)
         self._find_rooms()
@@ -77,17 +91,8 @@ class RidgePath:
         width = len(self.candidates) * (width + 1)
         return blocks(n_rows, width, max(_BLOCK, _FEWEST_ROWS * width))
 
-    def _encoded(self, which: Selector) -> Encoded:
-        """Some training rows. If all fit in one block they are encoded once."""
-        rows = self.menu.sample.rows
-        if self._every_row is None and next(self.blocks(self.menu.n)).stop == self.menu.n:
-            self._every_row = self.columns.encoded(rows)
-        if self._every_row is not None:
-            return Encoded(*(part[..., which] for part in self._every_row))
-        return self.columns.encoded(rows.take(which))
-
-    def _residuals(self, which: Selector, rows: Encoded) -> Floats:
-        """From the free columns at constant variance, (P, n_rows). They are the targets here.
+    def _targets(self, which: Selector, rows: Encoded) -> Floats:
+        """The residuals from the free columns at constant variance, (P, n_rows).
 
         Their cross-products keep the digits of a nearly perfect fit.
         """
@@ -100,10 +105,10 @@ class RidgePath:
         self.sum_log_v = np.zeros((len(self.candidates), 1, 1))
         high = []
         for block in self.blocks(self.menu.n):
-            rows = self._encoded(block)
+            rows = self.columns.encoded(self.menu.sample.rows.take(block))
             free = rows.x[: self.rank]
             high.append(block.start + np.flatnonzero((free * free).sum(axis=0) > _HIGH_LEVERAGE))
-            scaled = _scaled(np.concatenate([rows.x, self._residuals(block, rows)]), rows.log_v)
+            scaled = _scaled(np.concatenate([rows.x, self._targets(block, rows)]), rows.log_v)
             products = products + scaled @ scaled.swapaxes(1, 2)
             self.sum_log_v[:, 0, 0] += rows.log_v.sum(axis=1)
             progress.advance(block.stop - block.start)
@@ -159,9 +164,13 @@ class RidgePath:
         Those for which it is 0 are `lone`: only a new row can put them in the others' row space.
         """
         high = self._high
-        own = self._coordinates(self._encoded(high), ALL)[:, : self.rank].swapaxes(1, 2)
+        self.lone = high
+        if not len(high):
+            return
+        encoded = self.columns.encoded(self.menu.sample.rows.take(high))
+        own = self._coordinates(encoded, ALL)[:, : self.rank].swapaxes(1, 2)
         room = np.zeros(own.shape[:2])
-        for block in self.blocks(self.menu.n if len(high) else 0):
+        for block in self.blocks(self.menu.n):
             rows = self.menu.sample.rows.take(block)
             scaled = _scaled(self.columns.whitened(rows), self.columns.log_variances(rows))
             hat = own @ self.turn[:, : self.rank, : self.rank] @ scaled
@@ -177,44 +186,56 @@ class RidgePath:
 
     def _coordinates(self, rows: Encoded, variances: Selector) -> Floats:
         """(n_variances, W, n_rows)"""
-        turned = self.turn[variances] @ rows.x
+        turn = self.turn[variances]
+        turned = (turn.reshape(len(turn) * len(rows.x), len(rows.x)) @ rows.x).reshape(
+            len(turn), *rows.x.shape
+        )
         if len(self.turn) > 1:
             turned *= np.exp(-rows.log_v[variances, None] / 2)
         return turned
-
-    def _training(self, positions: Ints, variances: Selector) -> tuple[Encoded, Floats, Floats]:
-        """Some training rows, their coordinates, and 1 - h for the free columns alone."""
-        rows = self._encoded(as_slice(positions))
-        at = self._coordinates(rows, variances)
-        room = 1 - np.einsum("vwi,vwi->vi", at[:, : self.rank], at[:, : self.rank])
-        if len(self._high):
-            high = np.flatnonzero(np.isin(positions, self._high))
-            room[:, high] = self._high_room[variances][:, self._high.searchsorted(positions[high])]
-            at[:, self.rank :, np.isin(positions, self.lone)] = 0.0
-        return rows, at, room
 
     def _penalized_part(self, at: Floats, variances: Selector) -> Floats:
         """x'Ax less that of the free columns alone, (n_variances, K, n_rows)."""
         return self.shrink[variances, :, self.rank :] @ np.square(at[:, self.rank :])
 
+    def _placed(self, positions: Ints, v: Ints) -> tuple[_Placed, Selector, Ints]:
+        """Some training rows under the variances `v`, with where both are in the answer."""
+        if self._in_one_block:
+            return self._every_row, as_slice(positions), v
+        variances, among = np.unique(v, return_inverse=True)
+        return self._place(positions, variances), ALL, among
+
+    @cached_property
+    def _every_row(self) -> _Placed:
+        return self._place(np.arange(self.menu.n), ALL)
+
+    def _place(self, positions: Ints, variances: Selector) -> _Placed:
+        which = as_slice(positions)
+        rows = self.columns.encoded(self.menu.sample.rows.take(which))
+        at = self._coordinates(rows, variances)
+        room = 1 - np.square(at[:, : self.rank]).sum(axis=1)
+        if len(self._high):
+            high = np.flatnonzero(np.isin(positions, self._high))
+            room[:, high] = self._high_room[variances][:, self._high.searchsorted(positions[high])]
+            at[:, self.rank :, np.isin(positions, self.lone)] = 0.0
+        kept = np.maximum(1 - self._penalized_part(at, variances) / room[:, None], EPS)
+        return _Placed(rows.x, self._targets(which, rows), rows.log_v[variances], at, room, kept)
+
     def training(self, places: Ints, positions: Ints) -> TrainingRows:
         v, power, k = which = np.unravel_index(places, self.candidates.shape)
-        variances, among = np.unique(v, return_inverse=True)
-        rows, at, free_room = self._training(positions, variances)
-        free_room = free_room[among]
-        penalized = self._penalized_part(at, variances)[among, k]
-        leverage = np.abs(1 - free_room) + penalized
-        kept = np.maximum(1 - penalized / free_room, EPS)
-        free_room = np.sqrt(free_room)
+        rows, own, among = self._placed(positions, v)
+        kept = rows.kept[among, k][:, own]
+        free_room = np.sqrt(rows.free_room[:, own])[among]
         room = free_room * np.sqrt(kept)
-
-        e = self._residuals(as_slice(positions), rows)[power] - self.slopes[which] @ rows.x
-        e *= np.exp(-rows.log_v[variances] / 2)[among] / self.root_q[which][:, None]
-        inverse = np.where(room > _NO_ROOM, 1 / room, 0.0)
+        leverage = np.abs(1 - room * room)
+        log_v = rows.log_v[:, own]
+        e = rows.targets[:, own][power] - self.slopes[which] @ rows.x[:, own]
+        e *= np.exp(-log_v / 2)[among] / self.root_q[which][:, None]
+        inverse = (room > 2 * _NO_ROOM) / room
         error = self.noise[which][:, None] * (1 + np.sqrt(self.menu.n * leverage))
         error = error * np.maximum(inverse, 1.0) + self._slip[which][:, None] / kept
         t = np.minimum(np.maximum(e * inverse, -1.0), 1.0)
-        return TrainingRows(t, error, leverage, room, free_room, rows.log_v[v])
+        return TrainingRows(t, error, leverage, room, free_room, log_v[among])
 
     def predictions(self, places: Ints, new: Rows) -> Predictions:
         v, power, k = which = np.unravel_index(places, self.candidates.shape)
@@ -233,60 +254,69 @@ class RidgePath:
         return Predictions(centre, unit, error, g, free_g, rows.log_v[v])
 
     def products(self, places: Ints, positions: Ints, new: Rows) -> tuple[Floats, Floats]:
-        """x_i'Ax, and the same for the free columns alone: (n_candidates, n_new, n_rows) each."""
+        """x_i'Ax / w, and the same for the free columns alone: (n_candidates, n_new, n_rows)."""
         v, _, k = np.unravel_index(places, self.candidates.shape)
-        variances, among = np.unique(v, return_inverse=True)
-        at = self._training(positions, variances)[1]
-        new_at = self._coordinates(self.columns.encoded(new), variances).swapaxes(1, 2)
-        free = new_at[:, :, : self.rank] @ at[:, : self.rank]
-        return (new_at[among] * self.shrink[v, k, None]) @ at[among], free[among]
+        rows, own, among = self._placed(positions, v)
+        encoded = self.columns.encoded(new)
+        d, free_d = np.empty((2, len(places), len(new), len(positions)))
+        for variance, same in positions_by_code(v).items():
+            at = rows.at[among[same[0]]][:, own]
+            new_at = self._coordinates(encoded, slice(variance, variance + 1))[0].T
+            d[same] = _over_w(self.shrink[variance, k[same]], new_at) @ at
+            free = new_at[:, : self.rank]
+            free_d[same] = _over_w(np.ones((1, self.rank)), free) @ at[: self.rank]
+        return d, free_d
 
-    # Bounds over all of its candidates. A lone row is taken to have no leverage.
+    # Bounds over all of its candidates.
 
     def extremes(self, positions: Ints) -> tuple[Floats, Floats, Floats, Floats]:
-        """Each row's greatest |t| and h / (1 - h), and each candidate's greatest t**2 and least
-        share of the free columns' 1 - h."""
-        rows, at, free_room = self._training(positions, ALL)
-        lone = free_room[0] <= _NO_ROOM**2
-        free_room[:, lone] = 1.0
-        kept = np.maximum(1 - self._penalized_part(at, ALL) / free_room[:, None], EPS)
-        inverse = 1 / (free_room[:, None] * kept)  # (V, K, n_rows)
+        """The fields of `Extremes`, for some rows."""
+        rows, _, _ = self._placed(positions, np.arange(len(self.turn)))
+        scored = rows.free_room > _NO_ROOM**2
+        inverse = scored[:, None] / (rows.free_room[:, None] * rows.kept)  # 1 / (1 - h)
         squares = self.slopes.reshape(self.candidates.size, -1) @ rows.x
         squares = squares.reshape(*self.candidates.shape, -1)
-        squares -= self._residuals(as_slice(positions), rows)[:, None]
+        squares -= rows.targets[:, None]
         squares /= self.root_q[..., None]
         squares *= squares
-        squares *= (inverse * (np.exp(-rows.log_v) * ~lone)[:, None])[:, None]
-        squares = squares.reshape(self.candidates.size, -1)
-        most_inverse = inverse.max(axis=(0, 1))
-        error = self.noise.max() * (1 + np.sqrt(self.menu.n * np.abs(1 - 1 / most_inverse)))
-        error = error * np.sqrt(most_inverse) + self._slip.max() / kept.min(axis=(0, 1))
-        return (
-            np.sqrt(squares.max(axis=0)) + error,
-            np.abs(most_inverse - 1),
-            squares.max(axis=1).reshape(self.candidates.shape),
-            kept.min(axis=2)[:, None],
-        )
+        squares *= (inverse * np.exp(-rows.log_v)[:, None])[:, None]
+        odds = np.maximum(inverse.max(axis=(0, 1)) - 1, 0.0)
+        error = self.noise.max() * (np.sqrt(1 + odds) + np.sqrt(self.menu.n * odds))
+        error += self._slip.max() / rows.kept.min(axis=(0, 1))
+        t = np.sqrt(squares.max(axis=(0, 1, 2))) + error
+        return t, odds, 1 - squares.max(axis=3), rows.kept.min(axis=2)[:, None]
 
     def largest_g(self, new: Rows) -> Floats:
         """Each new row's greatest x'Ax, (n_new,). The last penalty is the least."""
         at = self._coordinates(self.columns.encoded(new), ALL)
         return (self.shrink[:, -1:] @ np.square(at)).max(axis=(0, 1))
 
-    def largest_rho(self, positions: Ints, new: Rows) -> Floats:
-        """The greatest square of rho = x_i'Ax / (w sqrt(1 - h)), (n_new, n_rows)."""
-        _, at, free_room = self._training(positions, ALL)
-        room = np.maximum(free_room[:, None] - self._penalized_part(at, ALL), _NO_ROOM**2)
-        new_at = self._coordinates(self.columns.encoded(new), ALL).swapaxes(1, 2)
-        largest = np.empty((len(new), len(positions)))
-        for block in blocks(len(new), room.size, 1 << 18):
-            shrunk = self.shrink[:, :, None] * new_at[:, None, block]  # (V, K, n_new, W)
-            w = np.sqrt(1 + (shrunk * new_at[:, None, block]).sum(axis=3, keepdims=True))
-            d = (shrunk / w).reshape(len(at), room.shape[1] * shrunk.shape[2], -1) @ at
-            d = np.square(d, out=d).reshape(*shrunk.shape[:3], -1)
-            d /= room[:, :, None]
-            largest[block] = d.max(axis=(0, 1))
+    def largest_rho(self, places: Ints, positions: Ints, new: Rows) -> Floats:
+        """The greatest |rho| = |x_i'Ax| / (w sqrt(1 - h)) for each pair of rows, (n_new, n_rows).
+
+        It is most of the work on few rows, and single precision with a margin halves that.
+        """
+        v, _, k = np.unravel_index(places, self.candidates.shape)
+        rows, own, among = self._placed(positions, v)
+        encoded = self.columns.encoded(new)
+        largest = np.zeros((len(new), len(positions)))
+        for variance, same in positions_by_code(v).items():
+            penalties = np.unique(k[same])
+            place = among[same[0]]
+            new_at = self._coordinates(encoded, slice(variance, variance + 1))[0].T
+            shrunk = _over_w(self.shrink[variance, penalties], new_at).astype(np.float32)
+            d = shrunk.reshape(-1, shrunk.shape[2]) @ rows.at[place][:, own].astype(np.float32)
+            d = np.abs(d, out=d).reshape(len(penalties), len(new), -1).max(axis=0)
+            least_room = np.sqrt(rows.free_room[place] * rows.kept[place, penalties[-1]])[own]
+            np.maximum(largest, (d + _SINGLE_ERROR) / least_room, out=largest)
         return largest
+
+
+def _over_w(shrink: Floats, at: Floats) -> Floats:
+    """shrink c / sqrt(1 + x'Ax), (n_penalties, n_new, W), from coordinates c of shape (n_new, W)."""
+    shrunk = shrink[:, None] * at
+    shrunk /= np.sqrt(1 + shrink @ np.square(at).T)[:, :, None]
+    return shrunk
 
 
 def _scaled(x: Floats, log_v: Floats) -> Floats:

@@ -6,19 +6,21 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._arrays import Floats, Ints, Rows, Side
+from ..._arrays import Floats, Ints, Rows, Side, blocks
 from ..._numerics.pruning import Points
 from ..._progress import Progress
 from ..._scores.scores import Pieces, Scores, scores_for
 from .contest import Contest
 from .library import Library
-from .narrowing import Narrowing
+from .narrowing import Narrowing, has_few_rows
 from .path import LEAST_NOISE
 from .search import Runs, Search
 from .windows import RESOLUTION, Pairs, Windows
 
 # The pairs of several contests are searched together, about this many at a time.
 _BATCH = 1 << 15
+# With few training rows, new rows are taken in blocks that make this many pairs with them.
+_PAIRS_OF_ROWS = 1 << 16
 # A window closes at this many times the rounding error of tau, if that exceeds `RESOLUTION`.
 _ERRORS = 4
 # `mass` allows for this many times the doubt that `pieces` does, so that an end is plausible.
@@ -105,8 +107,10 @@ class ChosenScores(Scores):
         self, rows: Rows, needed: Floats, z: Floats | None
     ) -> Iterator[tuple[Windows, Pairs | None]]:
         members, masses = self._distinct
-        for contest, positions in self._library.contests(rows):
-            if contest.has_winner:
+        for contest, everyone in self._library.contests(rows):
+            at_once = _PAIRS_OF_ROWS // len(members) if has_few_rows(contest.fits) else len(rows)
+            for block in blocks(len(everyone) if contest.has_winner else 0, 1, at_once):
+                positions = everyone[block]
                 new = rows.take(positions)
                 own_z = None if z is None else z[positions]
                 narrowing = Narrowing(contest, new, self._side, masses, searching=z is None)
