@@ -7,7 +7,7 @@ from chosen_referee import BOX_COX, Model, contest, plausibility, positions, win
 from problems import SHAPES
 
 from confpredict import conformal
-from confpredict._methods.chosen import narrowing
+from confpredict._methods.chosen import narrowing, screening
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -160,8 +160,8 @@ def test_other_units_agree_with_refitting(unit):
 @pytest.mark.parametrize("kind", ["normal", "ties", "rare levels"])
 def test_narrowing_changes_nothing(kind, options, monkeypatch):
     """Every batch is tightened and split as far as it goes, by the bounds for many rows."""
-    monkeypatch.setattr(narrowing, "_FEW", 0)
-    monkeypatch.setattr(narrowing, "_ROWS_FOR_EACH_COLUMN", 0)
+    monkeypatch.setattr(narrowing, "_SMALL", 0)
+    monkeypatch.setattr(screening, "_ROWS_FOR_EACH_COLUMN", 0)
     shapes = ["two-sided", "lower"]
     compare_with_referee("both", *problem(kind, 50, 4), shapes, alpha=0.41, **options)
 

@@ -4,7 +4,8 @@ A row's score is its studentized prediction error under the candidate that the o
 All n + 1 rows are scored alike, so choosing costs no coverage, and no row has a say in the model
 that judges it. `contest` has the definition.
 
-    menu -> columns -> path -> fits -> contest -> narrowing -> search -> scores
+    fitting:    menu -> columns -> path -> fits -> contest -> winner -> description
+    answering:  windows -> ranking -> screening -> narrowing -> search -> scores
 """
 
 from dataclasses import dataclass
@@ -34,6 +35,7 @@ class Chosen(Method):
     """Least squares, when the formula or `spread` asks for a choice."""
 
     _name = "ls"
+    _definition = 2  # under the first, all n + 1 rows chose one candidate
     _allows = frozenset({"weights", "by", "sampling_weights"})
 
     @property

@@ -22,9 +22,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Ints, Mask, Rows, Selector
+from ..._arrays import Floats, Ints, Mask, Rows, Selector, blocks
 from .fits import Fits
-from .path import Predictions, TrainingRows
+from .path import TrainingRows
 
 # Criteria within this much of the least, for each row of the bag, tie with it.
 _TIE = 1e-9
@@ -39,6 +39,7 @@ class Lines(NamedTuple):
     """
 
     centre: Floats
+    error: Floats  # the rounding error of the centre
     slope: Floats
     part: Floats  # D less the winner's, and what the new row adds to it whatever its response
     length: Floats  # sqrt(g / (1 + g)); |rho| is at most this times sqrt(h / (1 - h))
@@ -91,21 +92,18 @@ class Contest:
         """n / (n - p), (n_candidates, 1)."""
         return self.fits.menu.n / self.dof[candidates, None]
 
-    def own_predictions(self, new: Rows) -> Predictions:
-        """The new rows under the winner."""
-        winner = np.array([self.winner])
-        cuts = self.fits.paths[self.fits.path[self.winner]].blocks(len(new))
-        parts = (self.fits.predictions(winner, new.take(block)) for block in cuts)
-        return Predictions(*map(np.hstack, zip(*parts, strict=True)))
-
     def lines(self, candidates: Ints, new: Rows) -> Lines:
+        cuts = blocks(len(new), len(candidates) + 16, 1 << 15)
+        parts = [self._lines(candidates, new.take(block)) for block in cuts]
+        return Lines(*map(np.hstack, zip(*parts, strict=True)))
+
+    def _lines(self, candidates: Ints, new: Rows) -> Lines:
         found = self.fits.predictions(candidates, new)
         inside = ~self.outside[candidates, None]
         g = found.g * inside
-        free_g = found.free_g * inside
-        roughness = self.weight_of_l(candidates) * np.log((1 + g) / (1 + free_g))
+        roughness = self.weight_of_l(candidates) * np.log((1 + g) / (1 + found.free_g * inside))
         part = self.handicap(candidates)[:, None] + found.log_v + roughness
-        return Lines(found.centre, inside / found.unit, part, np.sqrt(g / (1 + g)))
+        return Lines(found.centre, found.error, inside / found.unit, part, np.sqrt(g / (1 + g)))
 
     def training(self, candidates: Ints, positions: Ints) -> tuple[TrainingRows, Floats]:
         """Some training rows, and what leaving each out adds to D: inf if it is passed over."""

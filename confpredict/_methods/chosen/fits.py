@@ -32,9 +32,12 @@ class Fits:
         with Progress(len(menu.variants) * menu.n, "fitting candidates") as progress:
             self.paths = [RidgePath(menu, variant, setting, progress) for variant in menu.variants]
         #: Each one's position in `paths`, and its place in that path.
-        self.path = self._each(self.paths.index).astype(np.intp)
-        self.place = self._each(lambda p: np.arange(p.root_q.size).reshape(p.root_q.shape))
-        self.place = self.place.astype(np.intp)
+        self.path, self.place = np.empty((2, menu.size), dtype=np.intp)
+        for position, path in enumerate(self.paths):
+            self.path[path.candidates] = position
+            self.place[path.candidates.ravel()] = np.arange(path.candidates.size)
+        #: The candidate that differs from it by the power at most, and so has the same hat matrix.
+        self.hat = self._each(lambda path: path.candidates[:, :1]).astype(np.intp)
         self.power = self._each(lambda path: np.c_[path.columns.variant.powers])
         self.scale = menu.scales.powers.searchsorted(self.power)
         self.growth = self._each(lambda path: menu.growths.sum(axis=1)[:, None, None])
@@ -69,19 +72,16 @@ class Fits:
         order = np.argsort(np.concatenate(list(groups.values())))
         return [np.concatenate(arrays)[order] for arrays in zip(*parts, strict=True)]
 
+    # The methods of `RidgePath`, for any of the candidates.
+
     def training(self, candidates: Ints, positions: Ints) -> TrainingRows:
         return TrainingRows(*self._gathered(candidates, lambda p, at: p.training(at, positions)))
 
     def predictions(self, candidates: Ints, new: Rows) -> Predictions:
         return Predictions(*self._gathered(candidates, lambda p, at: p.predictions(at, new)))
 
-    def products(self, candidates: Ints, positions: Ints, new: Rows) -> list[Floats]:
-        return self._gathered(candidates, lambda p, at: p.products(at, positions, new))
-
-    def largest_rho(self, candidates: Ints, positions: Ints, new: Rows) -> Floats:
-        groups = positions_by_code(self.path[candidates]).items()
-        places = ((self.paths[p], self.place[candidates[own]]) for p, own in groups)
-        return np.max([path.largest_rho(at, positions, new) for path, at in places], axis=0)
+    def rho(self, candidates: Ints, positions: Ints, new: Rows, free: bool = False) -> Floats:
+        return self._gathered(candidates, lambda p, at: (p.rho(at, positions, new, free),))[0]
 
     def extremes(self) -> Extremes:
         n = self.menu.n

@@ -150,7 +150,7 @@ class Menu:
             yield self.usual, np.flatnonzero(usual)
 
     def _units(self, rows: Rows) -> Floats:
-        """The unit of the penalties, from the median weight of the training rows and each new row."""
+        """The penalties' unit, from the median weight of the training rows and each new row."""
         ordered = self._sorted_weights
         if ordered is None:
             return np.ones(len(rows))

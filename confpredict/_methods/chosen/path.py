@@ -30,8 +30,6 @@ _FEWEST_ROWS = 256
 _HIGH_LEVERAGE = 0.99
 # Stands for sqrt(1 - h) at leverage 1, where the formulas in rho = d / sqrt(1 - h) have limits.
 _NO_ROOM = 1e-100
-# Far above the error in single precision of a sum whose terms' sizes add up to at most 1.
-_SINGLE_ERROR = 1e-4
 # The rounding error of a fit to responses that are all exactly 0.
 LEAST_NOISE = 1e-150
 
@@ -142,21 +140,27 @@ class RidgePath:
         self.slopes = shrunk @ self.turn[:, None]
         total = np.diagonal(products, axis1=1, axis2=2)[:, width:, None]
         q = np.maximum(total - moments**2 @ self.shrink.swapaxes(1, 2), 0.0)
-        # An error E in Z'Z moves the penalized part of a fit by a share of about E * shrink.
-        largest_shrink = self.shrink[:, :, penalized].max(axis=2, initial=0.0)[:, None]
-        slip = EPS * np.trace(z_z, axis1=1, axis2=2)[:, None, None] * largest_shrink
-        self._allow_for_rounding(q, total, slip)
+        self._allow_for_rounding(q, total, np.trace(z_z, axis1=1, axis2=2)[:, None, None])
 
-    def _allow_for_rounding(self, q: Floats, total: Floats, slip: Floats) -> None:
-        """Set sqrt(Q), which is never below its own rounding, and two errors in units of it."""
+    def _allow_for_rounding(self, q: Floats, total: Floats, z_size: Floats) -> None:
+        """Set sqrt(Q), which is never below its own rounding, and the errors of a typical t.
+
+        `total` is T'T and `z_size` the trace of Z'Z. An error E in Z'Z moves the penalized part of
+        x'Ax by a share of E shrink, and the fit by a length of E sqrt(shrink) |slopes|.
+        """
         root_n = np.sqrt(self.menu.n)
         most_root_weight = np.exp(-self.menu.growths.min(axis=1, initial=0.0))[:, None, None]
-        noise = np.maximum(self.columns.noise[:, None] * most_root_weight, LEAST_NOISE)
-        noise = noise + self.columns.linear.precision * np.sqrt(q) / root_n
-        self.perfect = np.sqrt(q) <= root_n * noise
-        self.root_q = np.maximum(np.sqrt(q), root_n * noise)
-        self.noise = noise / self.root_q
-        self._slip = 4 * slip * np.sqrt(total) / (root_n * self.root_q)
+        noise = np.maximum(root_n * self.columns.noise[:, None] * most_root_weight, LEAST_NOISE)
+        noise = noise + self.columns.linear.precision * np.sqrt(q)
+        self.perfect = np.sqrt(q) <= noise
+        self.root_q = np.maximum(np.sqrt(q), noise)
+        shrink = self.shrink[:, None, :, self.rank :].max(axis=3, initial=0.0)
+        slopes = np.linalg.norm(self.slopes[..., self.rank :], axis=3)
+        noise += EPS * z_size * np.sqrt(shrink) * slopes
+        #: The error from the residual, at leverage 0.
+        self.noise = noise / self.root_q / root_n
+        # The error from 1 - h and from Q, for a score of a few standard deviations.
+        self._slip = 4 * EPS * (z_size * shrink + (np.sqrt(total) / self.root_q) ** 2) / root_n
 
     def _find_rooms(self) -> None:
         """Set 1 - h of the rows of high free leverage, from h (1 - h) = sum of the others' H_ij**2.
@@ -253,24 +257,27 @@ class RidgePath:
         error += self._slip[which][:, None] * unit
         return Predictions(centre, unit, error, g, free_g, rows.log_v[v])
 
-    def products(self, places: Ints, positions: Ints, new: Rows) -> tuple[Floats, Floats]:
-        """x_i'Ax / w, and the same for the free columns alone: (n_candidates, n_new, n_rows)."""
+    def rho(self, places: Ints, positions: Ints, new: Rows, free: bool) -> Floats:
+        """x_i'Ax / (w sqrt(1 - h)), (n_candidates, n_new, n_rows); if `free`, without Z."""
         v, _, k = np.unravel_index(places, self.candidates.shape)
         rows, own, among = self._placed(positions, v)
         encoded = self.columns.encoded(new)
-        d, free_d = np.empty((2, len(places), len(new), len(positions)))
+        used = slice(self.rank) if free else ALL
+        rho = np.empty((len(places), len(new), len(positions)))
         for variance, same in positions_by_code(v).items():
-            at = rows.at[among[same[0]]][:, own]
-            new_at = self._coordinates(encoded, slice(variance, variance + 1))[0].T
-            d[same] = _over_w(self.shrink[variance, k[same]], new_at) @ at
-            free = new_at[:, : self.rank]
-            free_d[same] = _over_w(np.ones((1, self.rank)), free) @ at[: self.rank]
-        return d, free_d
+            place = among[same[0]]
+            shrink = self.shrink[variance, k[same], used]
+            new_at = self._coordinates(encoded, slice(variance, variance + 1))[0, used]
+            shrunk = shrink[:, None] * new_at.T
+            shrunk /= np.sqrt(1 + shrink @ np.square(new_at))[:, :, None]
+            room = rows.free_room[place] * (1.0 if free else rows.kept[place, k[same], None])
+            rho[same] = shrunk @ rows.at[place, used][:, own] / np.sqrt(room[..., own])
+        return rho
 
     # Bounds over all of its candidates.
 
     def extremes(self, positions: Ints) -> tuple[Floats, Floats, Floats, Floats]:
-        """The fields of `Extremes`, for some rows."""
+        """The fields of `fits.Extremes`, from some rows."""
         rows, _, _ = self._placed(positions, np.arange(len(self.turn)))
         scored = rows.free_room > _NO_ROOM**2
         inverse = scored[:, None] / (rows.free_room[:, None] * rows.kept)  # 1 / (1 - h)
@@ -290,33 +297,6 @@ class RidgePath:
         """Each new row's greatest x'Ax, (n_new,). The last penalty is the least."""
         at = self._coordinates(self.columns.encoded(new), ALL)
         return (self.shrink[:, -1:] @ np.square(at)).max(axis=(0, 1))
-
-    def largest_rho(self, places: Ints, positions: Ints, new: Rows) -> Floats:
-        """The greatest |rho| = |x_i'Ax| / (w sqrt(1 - h)) for each pair of rows, (n_new, n_rows).
-
-        It is most of the work on few rows, and single precision with a margin halves that.
-        """
-        v, _, k = np.unravel_index(places, self.candidates.shape)
-        rows, own, among = self._placed(positions, v)
-        encoded = self.columns.encoded(new)
-        largest = np.zeros((len(new), len(positions)))
-        for variance, same in positions_by_code(v).items():
-            penalties = np.unique(k[same])
-            place = among[same[0]]
-            new_at = self._coordinates(encoded, slice(variance, variance + 1))[0].T
-            shrunk = _over_w(self.shrink[variance, penalties], new_at).astype(np.float32)
-            d = shrunk.reshape(-1, shrunk.shape[2]) @ rows.at[place][:, own].astype(np.float32)
-            d = np.abs(d, out=d).reshape(len(penalties), len(new), -1).max(axis=0)
-            least_room = np.sqrt(rows.free_room[place] * rows.kept[place, penalties[-1]])[own]
-            np.maximum(largest, (d + _SINGLE_ERROR) / least_room, out=largest)
-        return largest
-
-
-def _over_w(shrink: Floats, at: Floats) -> Floats:
-    """shrink c / sqrt(1 + x'Ax), (n_penalties, n_new, W), from coordinates c of shape (n_new, W)."""
-    shrunk = shrink[:, None] * at
-    shrunk /= np.sqrt(1 + shrink @ np.square(at).T)[:, :, None]
-    return shrunk
 
 
 def _scaled(x: Floats, log_v: Floats) -> Floats:

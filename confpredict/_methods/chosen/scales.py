@@ -86,13 +86,15 @@ class Scales:
 
     def middle(self, start: Floats, stop: Floats) -> Floats:
         """Where to halve intervals. Arithmetic halves would never reach the ends of the range."""
-        halfway = start + (stop - start) / 2
+        ends = np.array([start, stop])
         if self.positive:
-            wide = np.maximum(start, stop) > 2 * np.minimum(start, stop)
-            return np.where(wide, np.sqrt(start) * np.sqrt(stop), halfway)
-        angle = (np.arcsinh(start / self._size) + np.arcsinh(stop / self._size)) / 2
-        wide = np.abs(stop - start) > _WIDE * self._size
-        return np.where(wide, self._size * np.sinh(angle), halfway)
+            wide = ends.max(axis=0) > 2 * ends.min(axis=0)
+            origin = np.log(self._size)
+            found = np.exp(origin + np.sinh(np.arcsinh(np.log(ends) - origin).mean(axis=0)))
+        else:
+            wide = np.abs(stop - start) > _WIDE * self._size
+            found = self._size * np.sinh(np.arcsinh(ends / self._size).mean(axis=0))
+        return np.where(wide, found, start + (stop - start) / 2)
 
     def rounding(self, z: Floats) -> Floats:
         """The error of carrying T(z) back to y."""

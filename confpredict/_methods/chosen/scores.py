@@ -12,9 +12,11 @@ from ..._progress import Progress
 from ..._scores.scores import Pieces, Scores, scores_for
 from .contest import Contest
 from .library import Library
-from .narrowing import Narrowing, has_few_rows
+from .narrowing import Narrowing
 from .path import LEAST_NOISE
-from .search import Runs, Search
+from .ranking import Ranking
+from .screening import has_few_rows, screened
+from .search import Runs, Search, joined
 from .windows import RESOLUTION, Pairs, Windows
 
 # The pairs of several contests are searched together, about this many at a time.
@@ -45,7 +47,7 @@ class ChosenScores(Scores):
         for contest, positions in self._library.contests(rows):
             if not contest.has_winner:  # the model may still predict, as with aliased columns
                 contest = Contest.of_training_rows(contest.fits)
-            fitted = contest.own_predictions(rows.take(positions)).centre[0]
+            fitted = contest.lines(np.array([contest.winner]), rows.take(positions)).centre[0]
             z[positions] = self._scales.back(fitted, np.full(len(fitted), contest.scale))
         return np.where(z > self._scales.bottom, z, 0.0) - self._scales.shift
 
@@ -66,8 +68,9 @@ class ChosenScores(Scores):
             windows = windows.take(np.isfinite(windows.needed) | (windows.origin != windows.far))
             ends = np.sort([windows.origin, windows.far], axis=0)
             found.append(np.vstack([windows.row, ends, windows.tolerance(scales)]))
-        everything = [[0], [scales.bottom], [scales.top], [0]]
-        found.append(np.outer([1, 0, 0, 0], np.flatnonzero(whole)) + everything)
+        found.append(
+            np.array(np.broadcast_arrays(np.flatnonzero(whole), scales.bottom, scales.top, 0))
+        )
         row, lower, upper = _merged(np.hstack(found))
         kept = (upper > scales.bottom) & (lower < scales.top)
         ends = np.array(scales.responses(lower[kept], upper[kept]))
@@ -97,11 +100,11 @@ class ChosenScores(Scores):
                 else:
                     waiting.append((windows, pairs))
                 if sum(len(pairs) for _, pairs in waiting) >= _BATCH:
-                    yield finish(*_joined(waiting))
+                    yield finish(*joined(waiting))
                     waiting = []
                 progress.advance(len(windows))
         if waiting:
-            yield finish(*_joined(waiting))
+            yield finish(*joined(waiting))
 
     def _batches(
         self, rows: Rows, needed: Floats, z: Floats | None
@@ -111,21 +114,24 @@ class ChosenScores(Scores):
             at_once = _PAIRS_OF_ROWS // len(members) if has_few_rows(contest.fits) else len(rows)
             for block in blocks(len(everyone) if contest.has_winner else 0, 1, at_once):
                 positions = everyone[block]
-                new = rows.take(positions)
-                own_z = None if z is None else z[positions]
-                narrowing = Narrowing(contest, new, self._side, masses, searching=z is None)
-                for windows, pairs in narrowing.batches(
-                    self._windows(contest, new, needed[positions], own_z),
-                    members,
-                    self._library.extremes(contest.fits),
-                ):
+                ranking = Ranking(contest, rows.take(positions), self._side, masses, z is None)
+                windows = self._windows(
+                    ranking, needed[positions], z if z is None else z[positions]
+                )
+                extremes = self._library.extremes(contest.fits)
+                windows, brackets, candidates = screened(ranking, windows, members, extremes)
+                batches = Narrowing(ranking, candidates).batches(windows, brackets)
+                del brackets  # they are as long as the data
+                for windows, pairs in batches:
                     yield replace(windows, row=positions[windows.row]), pairs
 
-    def _windows(self, contest: Contest, new: Rows, needed: Floats, z: Floats | None) -> Windows:
+    def _windows(self, ranking: Ranking, needed: Floats, z: Floats | None) -> Windows:
         """The whole range, split at the centre if it has two sides; or else the doubt about z."""
         scales = self._scales
-        centre, unit, error, *_ = (values[0] for values in contest.own_predictions(new))
-        unit /= np.sqrt(contest.dof[contest.winner])
+        contest = ranking.contest
+        new = ranking.new
+        centre, error, slope, *_ = ranking.own
+        unit = 1 / (slope * np.sqrt(contest.dof[contest.winner]))
         scale = np.full(len(new), contest.scale)
         row = np.arange(len(new))
         sign = np.full(len(new), -1.0 if self._side == "lower" else 1.0)
@@ -162,10 +168,9 @@ class ChosenScores(Scores):
         def identity(which: Ints) -> Floats:
             rows = sample.rows.take(which)
             formulas = (rows, *rows.other_formulas)
-            parts = [*(f.x for f in formulas), *(f.offset for f in formulas), sample.y[which]]
-            return np.column_stack(
-                [*parts, *(p for p in (rows.weights, rows.spread) if p is not None)]
-            )
+            parts = [part for formula in formulas for part in (formula.x, formula.offset)]
+            parts += [part for part in (rows.weights, rows.spread) if part is not None]
+            return np.column_stack([*parts, sample.y[which]])
 
         members = self._members
         key = (sample.rows.x @ np.cos(np.arange(sample.rows.x.shape[1])))[members]
@@ -175,14 +180,8 @@ class ChosenScores(Scores):
         return np.sort(points.rows), np.bincount(points.rows, points.masses, len(sample.y))
 
 
-def _joined(parts: list[tuple[Windows, Pairs]]) -> tuple[Windows, Pairs]:
-    starts = np.cumsum([0, *(len(windows) for windows, _ in parts)])
-    moved = [replace(p, window=p.window + at) for (_, p), at in zip(parts, starts, strict=False)]
-    return Windows.joined([windows for windows, _ in parts]), Pairs.joined(moved)
-
-
 def _merged(intervals: Floats) -> Pieces:
-    """Intervals that touch, or nearly, as one. The four rows are row, lower, upper and tolerance."""
+    """Intervals that nearly touch, as one. They come as row, lower, upper and tolerance."""
     row, lower, upper, tolerance = intervals[:, np.lexsort(intervals[2::-1])]
     apart = np.ones(len(row), dtype=bool)
     apart[1:] = lower[1:] - upper[:-1] > _GENEROUS * np.minimum(tolerance[1:], tolerance[:-1])

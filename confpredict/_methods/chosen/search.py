@@ -19,6 +19,8 @@ from .windows import Pairs, Windows
 _PROGRESS = 0.25
 # With this few pairs a round costs the same whatever their number, so windows are cut in eight.
 _FEW_PAIRS = 1 << 9
+# Past this many pairs, half of the new rows are searched at a time.
+_MOST_PAIRS = 1 << 17
 # Scores can agree to many digits over a long stretch, which then takes very many windows to
 # decide. When a new row has this many, they count as in.
 _MOST_WINDOWS = 1 << 12
@@ -67,6 +69,10 @@ class Search:
         scales = self._scales
         found = []
         while len(windows):
+            if len(pairs) > _MOST_PAIRS and np.ptp(windows.row):
+                first = windows.row <= windows.row.mean()
+                found += [self.closed(*_part(windows, pairs, half)) for half in (first, ~first)]
+                break
             rows, contends, low, high = self._brackets(windows, pairs)
             window = pairs.window[rows.starts]
             mass = pairs.mass[rows.starts]
@@ -79,15 +85,13 @@ class Search:
             above = low >= far[window]
             counted = windows.counted + np.bincount(window, mass * above, len(windows))
             windows = replace(windows, counted=counted)
-            closed = windows.closed(scales)
+            closed = windows.closed
             if len(windows) > _MOST_WINDOWS:
                 closed |= np.bincount(windows.row)[windows.row] > _MOST_WINDOWS
             found.append(windows.take(closed))
-            in_doubt = ~above & (high >= near[window]) & ~closed[window]
-            pairs = pairs.take(np.flatnonzero(contends & in_doubt[rows.of]))
-            pairs = replace(pairs, window=(np.cumsum(~closed) - 1)[pairs.window])
             stalled = (np.abs(windows.far - windows.near) > _PROGRESS * width)[~closed]
-            windows = windows.take(~closed)
+            in_doubt = ~above & (high >= near[window])
+            windows, pairs = _part(windows, pairs, ~closed, contends & in_doubt[rows.of])
             if stalled.any():
                 for _ in range(3 if len(pairs) < _FEW_PAIRS else 1):
                     windows, pairs = self._cut(windows, pairs, stalled)
@@ -98,13 +102,11 @@ class Search:
         """Some windows halved. Their far halves come last."""
         middle = self._scales.middle(windows.near, windows.far)
         near_halves = replace(windows, far=np.where(which, middle, windows.far))
-        far_halves = replace(windows, origin=middle, near=middle).take(which)
-        copies = pairs.take(np.flatnonzero(which[pairs.window]))
-        copies = replace(copies, window=len(windows) + (np.cumsum(which) - 1)[copies.window])
-        return Windows.joined([near_halves, far_halves]), Pairs.joined([pairs, copies])
+        far_halves = replace(windows, origin=middle, near=middle)
+        return joined([(near_halves, pairs), _part(far_halves, pairs, which)])
 
     def _brackets(self, windows: Windows, pairs: Pairs) -> tuple[Runs, Mask, Floats, Floats]:
-        """Each row's pairs, those that can win, and the row's bracket for the tau that it reaches."""
+        """Each row's pairs, those that can win, and a bracket for the tau that the row reaches."""
         rows = Runs(pairs.window, pairs.row)
         over = self._scales.over(windows.near, windows.far)
         place = pairs.scale * len(windows) + pairs.window
@@ -127,7 +129,9 @@ class Search:
         low = np.minimum(np.minimum(*scores), peak)
         high = np.maximum(np.maximum(*scores), peak)
         if self._side == "two-sided":
-            low, high = np.maximum(np.maximum(low, -high), 0.0), np.maximum(high, -low)
+            least = np.maximum(np.maximum(low, -high), 0.0)
+            high = np.maximum(high, -low)
+            low = least
         error = pairs.error * np.abs(pairs.root_dof)
         exact = ~np.isnan(pairs.crossing)
         low = np.where(contends, np.where(exact, pairs.crossing, low + error), np.inf)
@@ -149,6 +153,21 @@ class Search:
         contends &= ~wins[rows.of]
         contends[first] = True
         return contends
+
+
+def joined(parts: list[tuple[Windows, Pairs]]) -> tuple[Windows, Pairs]:
+    """Several sets of windows, each with its pairs, as one."""
+    starts = np.cumsum([0, *(len(windows) for windows, _ in parts)])
+    moved = [replace(p, window=p.window + at) for (_, p), at in zip(parts, starts, strict=False)]
+    return Windows.joined([windows for windows, _ in parts]), Pairs.joined(moved)
+
+
+def _part(
+    windows: Windows, pairs: Pairs, which: Mask, kept: Mask | bool = True
+) -> tuple[Windows, Pairs]:
+    """Some of the windows, with those of their pairs that are `kept`."""
+    pairs = pairs.take(np.flatnonzero(which[pairs.window] & kept))
+    return windows.take(which), replace(pairs, window=(np.cumsum(which) - 1)[pairs.window])
 
 
 def _largest(values: Floats, masses: Floats, window: Ints, needed: Floats) -> Floats:

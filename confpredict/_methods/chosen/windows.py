@@ -15,7 +15,9 @@ from .scales import Scales
 #: A window is closed once it is this narrow in tau, beyond rounding.
 RESOLUTION = 1e-10
 # Near z = 0 tau stands still while Jacobians move, so there it must also be this share of z.
-_SHARE_OF_Z = 1e-6
+_SHARE_OF_Z = 1e-8
+# The mass that a closed window is given, so that no later round takes it out of the region.
+_ENOUGH = 1e300
 
 
 @dataclass(frozen=True)
@@ -58,11 +60,14 @@ class Windows(ArrayTable):
             return np.where(tau >= at_far, self.far, np.where(tau <= at_near, self.near, z))
 
         needed = np.where(outside < at_near, np.inf, self.needed)
-        return replace(self, near=response(inside), far=response(outside), needed=needed)
+        left = replace(self, near=response(inside), far=response(outside), needed=needed)
+        narrow = np.abs(left.far - left.near) <= left.tolerance(scales)
+        return replace(left, counted=np.where(narrow, _ENOUGH, self.counted))
 
-    def closed(self, scales: Scales) -> Mask:
+    @property
+    def closed(self) -> Mask:
         """Which need no more work. Unless it is known to be out, such a window counts as in."""
-        return np.abs(self.far - self.near) <= self.tolerance(scales)
+        return self.counted >= _ENOUGH
 
 
 @dataclass(frozen=True)
