@@ -142,7 +142,9 @@ def choose(models, entries, responses, bag, row):
         for power in model.powers if free == "u" else [1]:
             offset = np.broadcast_to(np.reshape(model.offset, (-1, 1)), z.shape)
             target = transform(z, power) - offset
-            q = np.maximum(((to_q @ target[bag]) * target[bag]).sum(axis=1), 1e-300)
+            # Q ignores what X can fit, and a far response would otherwise cancel its digits.
+            rest = target[bag] - x[bag] @ np.linalg.lstsq(x[bag], target[bag], 1e-9)[0]
+            q = np.maximum(((to_q @ rest) * rest).sum(axis=1), 1e-300)
             criterion = n * np.log(q) + roughness[:, None] * n / (n - p) + np.log(v[bag]).sum()
             criterion += 2 * p * n / (n - p - 1) + 4 * (a != 0) + 2 * (len(model.powers) > 1)
             if power != 1:

@@ -45,6 +45,8 @@ class Method(ABC):
     _fits_quantiles: ClassVar[bool] = False
     #: Whether there is a lower and an upper score, as quantiles and mirrored bounds need.
     _signed: ClassVar[bool] = True
+    #: Counts the corrections that changed its answers. A pickle stores it, to say so on loading.
+    _definition: ClassVar[int] = 1
     #: The options to copy at the fit, so that changing the user's object changes no answer.
     _copied: ClassVar[tuple[str, ...]] = ()
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._calibration.levels import Level
-from .._errors import ConformalError, collected_warnings, shown
+from .._errors import ConformalError, collected_warnings, shown, warn
 from .._fit.fit import Fit
 from .._fit.request import Request
 from .._formula.ownership import words_in
@@ -23,7 +23,7 @@ from .._frames.table import Table
 from .._methods import CLASSES, LeastSquares
 from . import drift
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def store(fit: Fit) -> dict[str, Any]:
@@ -45,6 +45,7 @@ def store(fit: Fit) -> dict[str, Any]:
         "alpha": str(request.level.alpha),
         "confidence": None if confidence is None else str(confidence),
         "method": None if method is None else method._name,
+        "definition": fit.method._definition,
         **store_table(fit.data),
         "objects": _dumped(objects),
         "record": record,
@@ -88,7 +89,14 @@ def restore(state: dict[str, Any]) -> Fit:
     if version == 1 and request.method == LeastSquares():
         request = replace(request, method=None)  # it was the default, which update() may change
     fit = _rebuilt(request, restore_table(state), objects["constants"], objects["memory"])
-    if "record" in state:
+    if state.get("definition", 1) != fit.method._definition:
+        warn(
+            f"This stored result, {fit.spec.text!r}, was made under another definition of its "
+            "intervals. It has been refitted to its stored rows by the current one, in which each "
+            "row is scored by the model that the other rows choose, so its answers may differ. "
+            "Store it again to keep these answers without this warning."
+        )
+    elif "record" in state:
         drift.compare(state["record"], fit, [objects["options"] or {}, objects["constants"]])
     return fit
 

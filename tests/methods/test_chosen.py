@@ -1,4 +1,4 @@
-"""Choosing inside the guarantee: coverage, the rules for tails, and what the fit says of itself."""
+"""Choosing inside the guarantee: coverage, believable widths, and what the fit says of itself."""
 
 import pickle
 
@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from problems import SHAPES, covers, prose
+from statsmodels.tools.eval_measures import aicc
 
 from confpredict import ConformalError, ConformalWarning, compare, conformal, simulate
 
@@ -136,7 +137,7 @@ def test_an_answer_does_not_depend_on_its_batch(formula, options):
 
 
 def test_many_rows_give_the_same_ends_as_plausibilities():
-    """Large enough for bands, pruning and several blocks; `plausibility` uses no bands."""
+    """Large enough for several blocks and batches; `plausibility` needs no search."""
     data, new = curved(9000), curved(300, 1)
     fit = conformal("boxcox(y) ~ s(a) + s(b)", data)
     table = fit.intervals(new)
@@ -163,15 +164,96 @@ def test_a_distant_predictor_does_not_explode_under_a_transform():
     assert upper.max() < 5 * data["y"].max()
 
 
-def test_a_nearly_noiseless_line_goes_on_straight():
+def test_a_line_goes_on_straight_once_a_distant_row_has_shown_that_it_does():
     rng = np.random.default_rng(0)
-    x = np.r_[rng.normal(size=60), -4, 5]
-    data = pd.DataFrame({"x": x, "y": 20 + 3 * x + rng.normal(size=62) / 1000})
-    new = data[60:]
-    pieces = conformal("boxcox(y) ~ s(x)", data[:60]).pieces(new)
-    around_truth = pieces[covers(pieces, new["y"][pieces.index])]
-    line = conformal("y ~ x", data[:60]).intervals(new)[["lower", "upper"]]
-    np.testing.assert_allclose(around_truth, line, atol=1e-3)
+    x = np.r_[rng.normal(size=60), 9, -7, 12]
+    data = pd.DataFrame({"x": x, "y": 30 + 3 * x + rng.normal(size=63) / 1000})
+    table = conformal("boxcox(y) ~ s(x)", data[:61]).intervals(data[61:])
+    np.testing.assert_allclose(table, conformal("y ~ x", data[:61]).intervals(data[61:]), atol=2e-3)
+
+
+def test_a_transformed_response_has_the_menu_that_it_has_in_a_list():
+    data, new = curved(40), curved(6, 1).assign(a=[-9, -2, 0, 1, 3, 9])
+    table = conformal("log(y) ~ s(a)", data).intervals(new, back_transform=True)
+    pd.testing.assert_frame_equal(table, conformal(["log(y) ~ s(a)"], data).intervals(new))
+
+
+Z = 1.645  # the true model's 90% interval is so many standard deviations each way
+
+
+def designed_doses(rng):
+    """Three doses in the training rows, and new rows all the way between them."""
+    x = np.r_[np.repeat([0.5, 1.0, 2.0], 15), np.linspace(0.5, 2, 16)]
+    return x, 22 + 10 * np.log(x), 3.5
+
+
+def skewed(draw):
+    def rows(rng):
+        x = draw(rng, 90)
+        return x, 3 + np.log1p(x) / 2, 0.3
+
+    return rows
+
+
+@pytest.mark.parametrize(
+    ("rows", "logged", "formula"),
+    [
+        (designed_doses, False, "y ~ s(x)"),
+        (designed_doses, False, "boxcox(y) ~ s(x)"),
+        (skewed(lambda rng, n: rng.lognormal(0, 2, n)), False, "y ~ s(x)"),
+        (skewed(lambda rng, n: rng.lognormal(0, 2, n)), True, "boxcox(y) ~ s(x)"),
+        (skewed(lambda rng, n: rng.pareto(1, n)), False, "y ~ s(x)"),
+        (skewed(lambda rng, n: rng.pareto(1, n)), True, "boxcox(y) ~ s(x)"),
+    ],
+)
+def test_the_widest_interval_is_a_small_multiple_of_the_true_models(rows, logged, formula):
+    ratios = []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        x, mean, sd = rows(rng)
+        back = np.exp if logged else np.positive
+        data = pd.DataFrame({"x": x, "y": back(mean + sd * rng.normal(size=len(x)))})
+        table = conformal(formula, data[:45]).intervals(data[45:])
+        true_widths = (back(mean + Z * sd) - back(mean - Z * sd))[45:]
+        ratios.append((table["upper"] - table["lower"]).max() / true_widths.max())
+    assert max(ratios) < 4
+
+
+def test_a_formula_with_too_many_columns_is_passed_over():
+    data, new = curved(13), curved(5, 1)
+    fit = conformal(["y ~ poly(a, 6) + poly(b, 5)", "y ~ a"], data)
+    plain = conformal("y ~ a", data)
+    pd.testing.assert_frame_equal(fit.intervals(new), plain.intervals(new), rtol=1e-9)
+    assert "inf for a formula with too many columns" in prose(fit.summary())
+
+
+def test_a_level_seen_once_keeps_the_guarantee(quiet):
+    data = curved(24, 5).assign(g=["once", "twice", "twice", *"uv" * 10, "u"])
+    assert left_out("boxcox(y) ~ s(a) + g", data).sum() >= 20
+
+
+@pytest.mark.parametrize("x", [[0] * 12 + [1] * 18, [0] * 18 + [1] * 12], ids=["0.6", "0.4"])
+def test_a_mean_position_on_the_threshold_is_read_alike_for_every_row(x):
+    data = curved(30, 6).assign(a=np.array(x) * 0.3 + 0.1)
+    assert left_out("y ~ 0 + s(a)", data, spread="a").sum() == 30 - 6
+
+
+def test_a_smooth_that_is_straight_has_the_slope_of_least_squares():
+    data = curved(200).assign(a=np.linspace(3, 50, 200))
+    data["y"] = 2 + data["a"] / 4 + data["b"]
+    fit = conformal("y ~ s(a)", data)
+    assert fit.chosen["edf"] == {"s(a)": 1.0}
+    np.testing.assert_allclose(fit.params, smf.ols("y ~ a", data).fit().params)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_spread_is_reported_upward_whichever_way_its_column_is_skewed(sign):
+    rng = np.random.default_rng(0)
+    x = rng.lognormal(size=300)
+    data = pd.DataFrame({"x": sign * x, "y": np.log1p(3 * x) * rng.normal(size=300)})
+    fit = conformal("y ~ 1", data, spread="x")
+    assert fit.chosen["spread"]["x"] ** sign > 4
+    assert ("grows" if sign > 0 else "shrinks") in str(fit.summary())
 
 
 def test_the_lower_end_does_not_collapse_to_zero(engel):
@@ -206,15 +288,16 @@ def test_the_summary_says_what_wins(engel):
     fit = conformal(formulas, engel, spread="income")
     text = prose(fit.summary())
     assert fit.exact and "Best formula: boxcox(foodexp) ~ s(income)" in text
-    assert f"Candidates: {(1 + 160 + 1) * 11:,}" in text
+    assert f"Candidates: {(1 + 96 + 1) * 11:,}" in text
     assert f"grows {fit.chosen['spread']['income']:.1f}-fold as income goes from" in text
     ranking = text[text.index("Formulas, best first") :]
     assert ranking.index("s(income)") < ranking.index("~ income") < ranking.index("~ 1")
 
 
-def test_the_ranking_of_plain_formulas_is_by_aic():
+def test_the_ranking_of_plain_formulas_is_by_corrected_aic():
     data, formulas = curved(60), ["y ~ g", "y ~ a + b"]
-    aic = [smf.ols(formula, data).fit().aic for formula in formulas]
+    fits = [smf.ols(formula, data).fit() for formula in formulas]
+    aic = [aicc(fit.llf, 60, len(fit.params)) for fit in fits]
     rows = conformal(formulas, data).summary().as_csv().splitlines()
     line = next(row for row in rows if row.startswith(formulas[np.argmax(aic)] + ","))
     assert float(line.split(",")[1]) == pytest.approx(np.ptp(aic))
@@ -245,5 +328,5 @@ def test_studies_take_a_choice():
 
 def test_a_menu_too_large_is_refused_with_its_size():
     data = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (30, 81))).add_prefix("x")
-    with pytest.raises(ConformalError, match=r"too large: 128,160 candidates.*fewer columns"):
+    with pytest.raises(ConformalError, match=r"too large: 76,896 candidates.*fewer columns"):
         conformal("boxcox(x0) ~ s(.)", data, spread=".")

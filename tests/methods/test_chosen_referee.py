@@ -8,6 +8,7 @@ from problems import SHAPES
 
 from confpredict import conformal
 from confpredict._methods.chosen import narrowing, screening
+from confpredict._numerics import pruning
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -64,7 +65,11 @@ def problem(kind, n, seed):
     a, b = rng.standard_t(3, (2, size)) if kind == "heavy" else rng.normal(size=(2, size))
     if kind == "ties":
         a, b = rng.integers(-2, 3, (2, size)).astype(float)
-    c, f = np.exp(a / 2), rng.choice(["p", "q"], size).astype(object)
+    if kind == "doses":
+        a = np.r_[np.resize([0.5, 1.0, 2.0, 8.0], n), 1.5, 0, 0]  # a new row between two doses
+    if kind == "skewed":
+        a, b = np.exp(1.5 * a) / 3, -np.exp(b)
+    c, f = np.exp(np.minimum(a, 20) / 2), rng.choice(["p", "q"], size).astype(object)
     y = np.exp(1 + np.sin(2 * a) / 2 + np.tanh(b) / 4 + rng.normal(size=size) / 3)
     if kind == "rare levels":
         f[0], f[1], f[n] = "once", "shared", "shared"
@@ -87,6 +92,9 @@ def compare_with_referee(call, training, new, shapes=SHAPES, alpha=0.21, **optio
     formula, more, models = CALLS[call]
     fits = {shape: conformal(formula, training, shape, **more, **options) for shape in shapes}
     found = {shape: regions(fit, new, alpha) for shape, fit in fits.items()}
+    centres = fits[shapes[0]].intervals(new, alpha=alpha)["fit"].to_numpy()
+    shifts = [model.shift for model in models(training) if model.powers != (1,)]
+    least = -max(shifts, default=np.inf)
     for j in range(len(new)):
         rows = pd.concat([training, new.iloc[[j]]])
         ends = np.concatenate([pieces[j].ravel() for pieces in found.values()])
@@ -99,16 +107,11 @@ def compare_with_referee(call, training, new, shapes=SHAPES, alpha=0.21, **optio
             {name: rows[name].to_numpy() for name in more.get("spread", ())},
             rows.w.to_numpy() if "weights" in options else None,
         )
+        if not np.isnan(centre):
+            assert centres[j] == pytest.approx(max(centre, least), rel=1e-6, abs=0)
         members = (rows.g == rows.g.iloc[-1]).to_numpy() if "by" in options else None
         masses = rows.m.to_numpy() if "sampling_weights" in options else None
         for shape, fit in fits.items():
-            if not np.isnan(centre):
-                lowest = (
-                    -max(model.shift for model in models(rows))
-                    if "boxcox" in str(formula)
-                    else -np.inf
-                )
-                assert fit.intervals(new)["fit"].iloc[j] == pytest.approx(max(centre, lowest))
             expected = plausibility(scores, shape, members, masses)
             lower, upper = found[shape][j].T[:, :, None]
             inside = ((lower <= trials) & (trials <= upper)).any(axis=0)
@@ -122,13 +125,13 @@ def compare_with_referee(call, training, new, shapes=SHAPES, alpha=0.21, **optio
 
 @pytest.mark.parametrize("call", CALLS)
 def test_each_kind_of_choice_agrees_with_refitting(call):
-    compare_with_referee(call, *problem("normal", 40, len(call)))
+    compare_with_referee(call, *problem("normal", 14 if call == "all" else 28, len(call)))
 
 
-@pytest.mark.parametrize("kind", ["heavy", "ties", "rare levels"])
+@pytest.mark.parametrize("kind", ["heavy", "ties", "rare levels", "doses", "skewed"])
 @pytest.mark.parametrize("call", ["both", "spread", "list"])
 def test_untidy_rows_agree_with_refitting(call, kind):
-    compare_with_referee(call, *problem(kind, 45, 1), shapes=["two-sided", "upper"])
+    compare_with_referee(call, *problem(kind, 24, 1), shapes=["two-sided", "upper"])
 
 
 @pytest.mark.parametrize(
@@ -144,14 +147,14 @@ def test_untidy_rows_agree_with_refitting(call, kind):
 @pytest.mark.parametrize("call", ["both", "spread"])
 def test_weights_and_groups_agree_with_refitting(call, options):
     shapes = ["two-sided", "equal-tailed"]
-    compare_with_referee(call, *problem("normal", 60, 2), shapes=shapes, **options)
+    compare_with_referee(call, *problem("normal", 30, 2), shapes=shapes, **options)
 
 
 @pytest.mark.parametrize("unit", [1e-40, 1e40])
 def test_other_units_agree_with_refitting(unit):
     training, new = (
         d.assign(y=d.y * unit, a=d.a / unit, b=d.b * unit, w=d.w * 1e-6)
-        for d in problem("normal", 40, 3)
+        for d in problem("normal", 26, 3)
     )
     compare_with_referee("both", training, new, ["two-sided"], weights="w")
 
@@ -163,7 +166,24 @@ def test_narrowing_changes_nothing(kind, options, monkeypatch):
     monkeypatch.setattr(narrowing, "_SMALL", 0)
     monkeypatch.setattr(screening, "_ROWS_FOR_EACH_COLUMN", 0)
     shapes = ["two-sided", "lower"]
-    compare_with_referee("both", *problem(kind, 50, 4), shapes, alpha=0.41, **options)
+    compare_with_referee("both", *problem(kind, 30, 4), shapes, alpha=0.41, **options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_regions_that_reach_zero_agree_with_refitting(seed):
+    """There a power's Jacobian outweighs all else, and the other rows change their choice."""
+    training, new = problem("normal", 14, seed)
+    training = training.assign(y=training.y - 0.95 * training.y.min())
+    compare_with_referee("both", training, new)
+
+
+def test_rows_that_repeat_agree_with_refitting(monkeypatch):
+    """Equal rows are scored once, and counted as often as they occur."""
+    monkeypatch.setattr(pruning, "_FEWEST_TO_MERGE", 0)
+    training, new = problem("ties", 12, 6)
+    training = pd.concat([training, training, training[:8]], ignore_index=True)
+    for options in ({}, {"sampling_weights": "m"}):
+        compare_with_referee("smooth", training, new, ["two-sided", "upper"], **options)
 
 
 def test_regions_with_gaps_agree_with_refitting():

@@ -23,17 +23,39 @@ FOLDER = Path(__file__).parents[1] / "pickles"
 # The major versions that wrote each Python's fixtures. Their own pickles open in no earlier one.
 WRITTEN_WITH = {(3, 10): {np: 1, pd: 2}, (3, 11): {np: 2, pd: 3}}
 RELEASES = ["f87bb3c"]
+WITH_A_CHOICE = ["chosen", "competing"]
+
+
+def refitted(stored):
+    with pytest.warns(cp.ConformalWarning, match="has been refitted") as caught:
+        fit = pickle.loads(stored)
+    assert len(caught) == 1
+    return fit
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_every_format_opens_whole(version):
     fixture = pickle.loads((FOLDER / f"format_{version}.pickle").read_bytes())
-    for stored in fixture["results"].values():
-        fit = pickle.loads(stored["result"])
-        np.testing.assert_allclose(fit.intervals(fixture["new"]), stored["intervals"], rtol=1e-9)
+    for name, stored in fixture["results"].items():
+        if version == 2 and name in WITH_A_CHOICE:
+            fit = refitted(stored["result"])
+        else:
+            fit = pickle.loads(stored["result"])
+            np.testing.assert_allclose(fit.intervals(fixture["new"]), stored["intervals"], 1e-9)
         assert [fit.nobs, fit.guarantee, fit.exact, list(fit.calibration_index)] == stored["facts"]
         formula = fit.formula if isinstance(fit.formula, str) else fit.formula[0]
         assert formula in str(fit.summary()) and formula in str(fit.diagnostics(by="island"))
+
+
+@pytest.mark.parametrize("name", WITH_A_CHOICE)
+def test_a_choice_of_format_2_is_refitted_by_the_current_definition(name):
+    """Format 3's fixture holds the same calls, made afresh."""
+    old, current = (pickle.loads((FOLDER / f"format_{v}.pickle").read_bytes()) for v in (2, 3))
+    fit = refitted(old["results"][name]["result"])
+    table = fit.intervals(old["new"])
+    np.testing.assert_allclose(table, current["results"][name]["intervals"], rtol=1e-9)
+    again = pickle.loads(pickle.dumps(fit))  # with no warning
+    pd.testing.assert_frame_equal(again.intervals(old["new"]), table)
 
 
 def for_this_python(stem):
