@@ -10,7 +10,7 @@ from sklearn.ensemble import GradientBoostingRegressor
 
 from confpredict import conformal
 
-from .common import duration, header, medians, row
+from .common import duration, header, medians, row, seconds
 from .speed import arrays
 
 PREDICTORS = [f"x{j}" for j in range(5)]
@@ -59,18 +59,19 @@ def choosing():
     jobs = [ours(*small), boosted_cv_plus(*small)]
     report("200 rows, 100 new", "MAPIE CV+, boosting, 5 folds", jobs, 9, "0.5×")
     jobs = [ours(*middle), spline_ols(*middle)]
-    report("10⁵ rows, 10⁴ new", "statsmodels OLS with `bs(x, df=14)`", jobs, 3, "3×")
-    report("10⁶ rows, 10⁵ new", "the row above", [ours(*large), ours(*middle)], 3, "12×")
+    report("10⁵ rows, 10⁴ new", "statsmodels OLS with `bs(x, df=14)`", jobs, 3, "1×")
 
-    # A new row between a column's two most extreme values costs a fit, so the draw matters.
-    def four_draws(data, new):
-        jobs = [ours(data, curved(len(new), seed)) for seed in range(2, 6)]
-        return lambda: [job() for job in jobs]
+    # A new row at a column's extremes costs a fit of its own, so the draw matters.
+    def mean_of_draws(data, new):
+        return np.mean([seconds(ours(data, curved(len(new), seed))) for seed in range(1, 6)])
 
-    jobs = [four_draws(*large), four_draws(*middle)]
-    report("the same, for four more draws of new rows", "the same at 10⁵", jobs, 1, "12×")
+    times = [mean_of_draws(*large), mean_of_draws(*middle)]
+    ratio = f"{times[0] / times[1]:.2f}×"
+    row(
+        "10⁶ rows, 10⁵ new, over five draws", "the same at 10⁵", *map(duration, times), ratio, "12×"
+    )
     jobs = [ours(*small, spread="."), ours(*small)]
-    report('200 rows, 100 new, `spread="."`', "without `spread`", jobs, 2, "")
+    report('200 rows, 100 new, `spread="."`', "without `spread`", jobs, 5, "15×")
 
     tracemalloc.start()
     ours(*large)()

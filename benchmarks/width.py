@@ -82,19 +82,38 @@ SIMULATIONS = {
     "steps that interact": lambda x, e: 10 + 6 * ((x[0] > 0.3) & (x[1] > 0.5)) + e / 2,
 }
 
+# Four skewed predictors, of which two matter.
+HEAVY_TAILS = {
+    "log-normal predictors": lambda rng, size: rng.lognormal(0, 1.5, size),
+    "Pareto predictors": lambda rng, size: rng.pareto(1.2, size),
+}
+DOSES = [0.5, 1, 2, 4]
+
 
 def score_frames():
-    """Frames with a positive response y and numeric predictors."""
+    """Frames with a positive response y and numeric predictors, and the test rows if they differ."""
     models = MODELS | {"claims": ("claim", ["age", "value", "exposure"])}
     for name, (response, predictors) in models.items():
         data = load_dataset(name)[[response, *predictors]].dropna().astype(float)
         data = data.rename(columns={response: "y"})
-        yield name, data.assign(y=data["y"] + (data["y"].min() == 0))
+        yield name, data.assign(y=data["y"] + (data["y"].min() == 0)), None
     for name, response in SIMULATIONS.items():
         rng = np.random.default_rng(0)
         x = rng.uniform(size=(4, 5000))
         data = pd.DataFrame(x.T, columns=list("abcd"))
-        yield f"simulated: {name}", data.assign(y=response(x, rng.normal(size=len(data))))
+        yield f"simulated: {name}", data.assign(y=response(x, rng.normal(size=len(data)))), None
+    for name, draw in HEAVY_TAILS.items():
+        rng = np.random.default_rng(0)
+        data = pd.DataFrame(draw(rng, (5000, 4)), columns=list("abcd"))
+        mean = 2 + np.log1p(data["a"]) / 2 - np.log1p(data["b"]) / 4
+        yield f"simulated: {name}", data.assign(y=np.exp(mean + rng.normal(size=5000) / 4)), None
+    rng = np.random.default_rng(0)
+    frames = []
+    for dose in (rng.choice(DOSES, 5000), rng.uniform(DOSES[0], DOSES[-1], 5000)):
+        treated, noise = rng.integers(2, size=5000), rng.normal(size=5000)
+        y = 25 + 8 * np.log(dose) + 3 * treated + 3 * noise
+        frames.append(pd.DataFrame({"dose": dose, "treated": treated, "y": y}))
+    yield "simulated: four doses, new rows between", *frames
 
 
 def flexible_intervals(training, test):
@@ -120,23 +139,28 @@ def flexible_intervals(training, test):
 
 
 def interval_scores():
-    """Coverage, and the interval score over the default's: width, plus 2 / alpha times any miss."""
+    """Coverage, then the interval score and the widest interval, each over the default's.
+
+    The score is the width, plus 2 / alpha times any miss.
+    """
     logging.disable(logging.INFO)  # MAPIE reports each crossing of its quantiles
     header("data", "n", *SCORED)
     ratios = {n: [] for n in SCORE_ROWS}
-    for name, data in score_frames():
+    for name, data, tested in score_frames():
         for n in SCORE_ROWS:
             rng, found = np.random.default_rng(0), []
             for _ in range(SCORE_DRAWS):
                 order = rng.permutation(len(data))
-                training, test = data.iloc[order[:n]], data.iloc[order[n : n + MOST_TEST_ROWS]]
-                lower, upper = np.array(flexible_intervals(training, test)).T
+                test = (data if tested is None else tested).iloc[order[n : n + MOST_TEST_ROWS]]
+                lower, upper = np.array(flexible_intervals(data.iloc[order[:n]], test)).T
                 y = test[["y"]].to_numpy()
                 miss = np.maximum(0, np.maximum(lower - y, y - upper))
-                found.append([(miss == 0).mean(0), (upper - lower + 20 * miss).mean(0)])
-            coverage, score = np.mean(found, axis=0)
+                width = upper - lower
+                found.append([(miss == 0).mean(0), (width + 20 * miss).mean(0), width.max(0)])
+            coverage, score, _ = np.mean(found, axis=0)
+            widest = np.max(found, axis=0)[2]
             ratios[n].append(score / score[0])
-            cells = zip(coverage, ratios[n][-1], strict=True)
-            row(name, n, *(f"{share:.2f}, {ratio:.2f}×" for share, ratio in cells))
+            cells = zip(coverage, ratios[n][-1], widest / widest[0], strict=True)
+            row(name, n, *("{:.2f}, {:.2f}×, {:.1f}×".format(*cell) for cell in cells))
     for n, found in ratios.items():
         row("geometric mean", n, *(f"{ratio:.2f}×" for ratio in np.exp(np.log(found).mean(0))))

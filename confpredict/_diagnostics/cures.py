@@ -266,6 +266,8 @@ class Cures:
         bulges = "bulge" in fault.kinds
         if self.method._score != "normalised" and not bulges and self._refits_user_model:
             yield Update(fixed, {"method": self._split_method("normalised")})
+        if fault.kinds.get("bulge") and self._may_be_proportional(fault.against):
+            yield Update(smooth, {"weights": f"1 / {as_written(fault.against)}^2"})
         spread = self._extended_spread(fault)
         if spread is not None:
             yield from self._with_terms(Update(smooth, {"spread": spread}))
@@ -276,6 +278,16 @@ class Cures:
             _, fixed = rewriting.curved(self.fit, fault.against)
         if fixed or not bulges:
             yield Update(fixed, {"method": "cqr"})
+
+    def _may_be_proportional(self, name: str) -> bool:
+        """Whether spread= has a positive column widen the intervals, and there are no weights.
+
+        Its growth is exponential, so a spread in proportion to the column is left with a bulge.
+        """
+        ratio = self.fit.fitted.chosen().get("spread", {}).get(name, 1)
+        if ratio <= 1 or self.spec.roles.weights is not None:
+            return False
+        return bool(self._sample.column(name).values.min() > 0)
 
     def _extended_spread(self, fault: Fault) -> str | list[str] | None:
         """The value of spread= with a term for the fault, or None if there is none to add."""

@@ -116,10 +116,7 @@ def factor_of(design: Design, parts: tuple[str, ...]) -> str:
 
 
 def peak_at_turn(sample: InSample, name: str) -> str | None:
-    """An expression for spread= that is highest where the spread turns along a column.
-
-    It is negative, so that the spread follows it on a linear scale and not on a log scale.
-    """
+    """An expression for spread= that is highest where the spread turns along a column."""
     places = _rounded_quantiles(sample.design, name, list(_TURNS))
     if not places:
         return None

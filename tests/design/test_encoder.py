@@ -18,7 +18,7 @@ def test_each_term_knows_its_columns():
     layout = design_of("y ~ poly(x, 2) * g + s(z) + offset(x)", line()).encoder.layouts[0]
     widths = {name: (place.start, place.stop) for name, place in layout.terms.items()}
     assert widths == {"poly(x, 2)": (1, 3), "g": (3, 5), "s(z)": (5, 6), "poly(x, 2):g": (6, 10)}
-    assert (layout.smooths, layout.offsets) == ((5,), ("offset(x)",))
+    assert ([term.columns for term in layout.penalized], layout.offsets) == ([(5,)], ("offset(x)",))
 
 
 def test_it_learns_from_the_fitting_rows_and_applies_to_the_rest():

@@ -16,10 +16,11 @@ def flawed(fault, n=600, seed=0):
     y = {
         "none": lambda: line + noise,
         "curve": lambda: line + 0.3 * (x - 5) ** 2 + noise,
-        "growing": lambda: z + x * noise,
+        "growing": lambda: z + np.exp(x / 4) * noise,
+        "proportional": lambda: z + x * noise,
         "wide middle": lambda: z + np.exp(-abs(x - 5) / 2) * noise,
         "narrow middle": lambda: z + np.exp(abs(x - 5) / 2) * noise,
-        "curved and growing": lambda: z + 0.25 * (x - 5) ** 2 + x * noise / 3,
+        "curved and growing": lambda: z + 0.25 * (x - 5) ** 2 + np.exp(x / 4) * noise / 2,
         "product": lambda: np.exp(x / 4 + z / 2 + noise / 4),
         "counts": lambda: rng.poisson(np.exp(x / 3 + z / 2 - 1)),
         "overdispersed": lambda: rng.poisson(np.exp(x / 2 + z / 2) * rng.gamma(3, 1 / 3, n)),

@@ -19,7 +19,10 @@ def with_subjects(data, rng):
 
 MODELS = {
     "identifier": (normal, {}),
-    "chosen": (lambda d, rng: d["z"] + d["x"] * rng.normal(size=len(d)), {"spread": "x"}),
+    "chosen": (
+        lambda d, rng: d["z"] + np.exp(d["x"] / 4) * rng.normal(size=len(d)),
+        {"spread": "x"},
+    ),
     "rare counts": (lambda d, rng: rng.poisson(np.exp(d["x"] / 5 - 2)), {"family": "poisson"}),
     "binary": (lambda d, rng: rng.binomial(1, 1 / (1 + np.exp(-d["z"]))), {"family": "binomial"}),
     "costs": (lambda d, rng: rng.gamma(2, np.exp(d["x"] / 5)), {"family": "gamma"}),

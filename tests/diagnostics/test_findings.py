@@ -47,6 +47,13 @@ def test_a_cause_has_one_finding_and_each_cure_removes_it(fault):
         assert run(cure, fit).diagnostics(by="g").findings == []
 
 
+def test_a_spread_in_proportion_to_a_column_is_cured_by_weights_once_spread_has_been_tried():
+    fit = conformal("y ~ x + z", flawed("proportional"), spread="x")
+    (finding,) = fit.diagnostics(by="g").findings
+    assert cures(finding) == ["fit.update(weights='1 / x^2')"]
+    assert run(cures(finding)[0], fit).diagnostics(by="g").findings == []
+
+
 # A split can leave all of a subject's rows out of the fit, and says so.
 @pytest.mark.filterwarnings("ignore:No fitting row has factor")
 @pytest.mark.parametrize("options", OPTIONS.values(), ids=OPTIONS)

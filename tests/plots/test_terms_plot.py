@@ -23,9 +23,10 @@ def test_the_terms_plot_draws_each_smooth_through_its_partial_residuals():
     assert np.ptp((curve - np.sin(2 * x))[abs(x) < 2]) < 0.3
     points = axes[0].collections[0].get_offsets()
     residuals = np.log(data["y"] / fit.intervals()["fit"])
-    np.testing.assert_allclose(
-        points[:, 1] - np.interp(points[:, 0], x, curve), residuals, atol=2e-3
-    )
+    # As a new row, a column's smallest or largest value moves the span, and so the fit.
+    inner = ~data.index.isin([*data[["a", "b"]].idxmin(), *data[["a", "b"]].idxmax()])
+    drawn = points[:, 1] - np.interp(points[:, 0], x, curve)
+    np.testing.assert_allclose(drawn[inner], residuals[inner], atol=2e-3)
 
 
 @pytest.mark.parametrize("formula", ["y ~ a", "boxcox(y) ~ a", ["y ~ s(w)", "log(y) ~ a + b"]])

@@ -27,6 +27,8 @@ _PAIRS_OF_ROWS = 1 << 16
 _ERRORS = 4
 # `mass` allows for this many times the doubt that `pieces` does, so that an end is plausible.
 _GENEROUS = 3
+# Pieces are joined across gaps of up to this many tolerances, which rounding can make.
+_LEAST_GAP = 1000
 # Ends this near 0 come from responses that are all exactly 0.
 _ZERO = 1e5 * LEAST_NOISE
 
@@ -184,6 +186,6 @@ def _merged(intervals: Floats) -> Pieces:
     """Intervals that nearly touch, as one. They come as row, lower, upper and tolerance."""
     row, lower, upper, tolerance = intervals[:, np.lexsort(intervals[2::-1])]
     apart = np.ones(len(row), dtype=bool)
-    apart[1:] = lower[1:] - upper[:-1] > _GENEROUS * np.minimum(tolerance[1:], tolerance[:-1])
+    apart[1:] = lower[1:] - upper[:-1] > _LEAST_GAP * np.minimum(tolerance[1:], tolerance[:-1])
     runs = Runs(row, np.cumsum(apart))
     return Pieces(row[runs.starts].astype(np.intp), runs.least(lower), runs.most(upper))

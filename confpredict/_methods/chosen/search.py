@@ -19,6 +19,9 @@ from .windows import Pairs, Windows
 _PROGRESS = 0.25
 # With this few pairs a round costs the same whatever their number, so windows are cut in eight.
 _FEW_PAIRS = 1 << 9
+# Rounding blurs where a row's winner changes. `counted` allows for this share of a tie, so that an
+# end at such a place is plausible.
+_ROUNDING_OF_D = 0.01
 # Past this many pairs, half of the new rows are searched at a time.
 _MOST_PAIRS = 1 << 17
 # Scores can agree to many digits over a long stretch, which then takes very many windows to
@@ -58,7 +61,7 @@ class Search:
 
     def counted(self, windows: Windows, pairs: Pairs) -> Windows:
         """The windows, with the mass of every row that may reach some part of them."""
-        rows, _, _, high = self._brackets(windows, pairs)
+        rows, _, _, high = self._brackets(windows, pairs, _ROUNDING_OF_D * self._tie)
         first = rows.starts
         reaches = high >= windows.scores(self._scales)[0][pairs.window[first]]
         mass = np.bincount(pairs.window[first], pairs.mass[first] * reaches, len(windows))
@@ -73,7 +76,7 @@ class Search:
                 first = windows.row <= windows.row.mean()
                 found += [self.closed(*_part(windows, pairs, half)) for half in (first, ~first)]
                 break
-            rows, contends, low, high = self._brackets(windows, pairs)
+            rows, contends, low, high = self._brackets(windows, pairs, 0.0)
             window = pairs.window[rows.starts]
             mass = pairs.mass[rows.starts]
             lacking = windows.needed - windows.counted
@@ -105,7 +108,9 @@ class Search:
         far_halves = replace(windows, origin=middle, near=middle)
         return joined([(near_halves, pairs), _part(far_halves, pairs, which)])
 
-    def _brackets(self, windows: Windows, pairs: Pairs) -> tuple[Runs, Mask, Floats, Floats]:
+    def _brackets(
+        self, windows: Windows, pairs: Pairs, slack: float
+    ) -> tuple[Runs, Mask, Floats, Floats]:
         """Each row's pairs, those that can win, and a bracket for the tau that the row reaches."""
         rows = Runs(pairs.window, pairs.row)
         over = self._scales.over(windows.near, windows.far)
@@ -116,7 +121,7 @@ class Search:
         sag = over.sag.take(place) * pairs.slope * pairs.cos
         criteria, distance = log_of_q(self._n, rest, v, sag)
         criteria += over.jacobian.reshape(2, -1).take(place, axis=1) + pairs.part
-        contends = self._contenders(rows, criteria, distance)
+        contends = self._contenders(rows, criteria, distance, v / np.sqrt(rest), pairs.scale, slack)
 
         root_q = np.sqrt(rest + v * v)
         t_cos = pairs.t * pairs.cos
@@ -133,18 +138,37 @@ class Search:
             high = np.maximum(high, -low)
             low = least
         error = pairs.error * np.abs(pairs.root_dof)
+        # At leverage 1 a score is a line in T, so its two ends show whether it stays above tau.
+        lines = np.flatnonzero((pairs.cos < EPS) & (pairs.scale == windows.scale[pairs.window]))
+        if len(lines):
+            tau = np.array(windows.scores(self._scales))[:, pairs.window[lines]]
+            ends = scores[:, lines]
+            if self._side == "two-sided":
+                ends = np.abs(ends)
+            reaches = ends + error[lines] >= tau
+            above = lines[reaches.all(axis=0) & (ends.min(axis=0) == low[lines])]
+            below = lines[~reaches.any(axis=0)]
+            low[above] = high[above] = np.inf
+            low[below] = high[below] = -np.inf
         exact = ~np.isnan(pairs.crossing)
         low = np.where(contends, np.where(exact, pairs.crossing, low + error), np.inf)
         high = np.where(contends, np.where(exact, pairs.crossing, high + error), -np.inf)
         return rows, contends, rows.least(low), rows.most(high)
 
-    def _contenders(self, rows: Runs, criteria: Floats, distance: Floats) -> Mask:
-        """The pairs that can win, from D_i at the two ends and its distance from its chord."""
+    def _contenders(
+        self, rows: Runs, criteria: Floats, distance: Floats, a: Floats, scale: Ints, slack: float
+    ) -> Mask:
+        """The pairs that can win, from D_i at the two ends and its distance from its chord.
+
+        D_i is also n log(1 + a**2), plus what depends on the power alone. That has a slope of at
+        most n, which tells apart the candidates of one power that fit the bag alike.
+        """
         merit = criteria[0] + criteria[1] + 2 * distance
-        leader = rows.first(merit == rows.least(merit)[rows.of])
-        behind = criteria - criteria[:, leader[rows.of]]
-        doubt = distance + distance[leader[rows.of]]
-        doubt[leader] = 0.0
+        leader = rows.first(merit == rows.least(merit)[rows.of])[rows.of]
+        behind = criteria - criteria.take(leader, axis=1)
+        unlike = 2 * self._n * np.maximum(*np.abs(a - a.take(leader, axis=1)))
+        unlike[scale != scale[leader]] = np.inf
+        doubt = np.minimum(distance + distance[leader], unlike) + slack
         least = np.minimum(*behind) - doubt
         contends = least <= self._tie
         # The first contender wins outright if it ties with the best all over the window.

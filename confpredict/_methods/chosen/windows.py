@@ -61,8 +61,11 @@ class Windows(ArrayTable):
 
         needed = np.where(outside < at_near, np.inf, self.needed)
         left = replace(self, near=response(inside), far=response(outside), needed=needed)
-        narrow = np.abs(left.far - left.near) <= left.tolerance(scales)
-        return replace(left, counted=np.where(narrow, _ENOUGH, self.counted))
+        # A sliver that a wide window's loose brackets leave may well be out, and is tried again.
+        in_doubt = (inside < at_near) & (outside >= at_near)
+        width = np.abs(np.where(in_doubt, self.far - self.near, left.far - left.near))
+        closed = width <= left.tolerance(scales)
+        return replace(left, counted=np.where(closed, _ENOUGH, self.counted))
 
     @property
     def closed(self) -> Mask:
