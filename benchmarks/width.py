@@ -91,7 +91,7 @@ DOSES = [0.5, 1, 2, 4]
 
 
 def score_frames():
-    """Frames with a positive response y and numeric predictors, and the test rows if they differ."""
+    """Frames with a positive response y and numeric predictors, and any other rows to test."""
     models = MODELS | {"claims": ("claim", ["age", "value", "exposure"])}
     for name, (response, predictors) in models.items():
         data = load_dataset(name)[[response, *predictors]].dropna().astype(float)
