@@ -36,8 +36,8 @@ class Fits:
         for position, path in enumerate(self.paths):
             self.path[path.candidates] = position
             self.place[path.candidates.ravel()] = np.arange(path.candidates.size)
-        #: The candidate that differs from it by the power at most, and so has the same hat matrix.
-        self.hat = self._each(lambda path: path.candidates[:, :1]).astype(np.intp)
+        # The candidate that differs from it by the power at most, and so has the same hat matrix.
+        self._first_power = self._each(lambda path: path.candidates[:, :1]).astype(np.intp)
         self.power = self._each(lambda path: np.c_[path.columns.variant.powers])
         self.scale = menu.scales.powers.searchsorted(self.power)
         self.growth = self._each(lambda path: menu.growths.sum(axis=1)[:, None, None])
@@ -82,6 +82,12 @@ class Fits:
 
     def rho(self, candidates: Ints, positions: Ints, new: Rows, free: bool = False) -> Floats:
         return self._gathered(candidates, lambda p, at: (p.rho(at, positions, new, free),))[0]
+
+    def largest_rho(self, candidates: Ints, positions: Ints, new: Rows) -> Floats:
+        distinct = np.unique(self._first_power[candidates])
+        groups = positions_by_code(self.path[distinct]).items()
+        places = ((self.paths[path], self.place[distinct[own]]) for path, own in groups)
+        return np.max([path.largest_rho(at, positions, new) for path, at in places], axis=0)
 
     def extremes(self) -> Extremes:
         n = self.menu.n

@@ -13,7 +13,6 @@ index into (V, P, K).
 """
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -75,7 +74,8 @@ class RidgePath:
         self.columns = Columns(menu, variant, setting)
         self.rank = self.columns.rank
         self.candidates = np.stack(variant.candidates, axis=1)
-        self._in_one_block = next(self.blocks(menu.n)).stop == menu.n
+        #: The training rows, once they are wanted, if they fit in one block. It may be dropped.
+        self.every_row: _Placed | None = None
         products = self._cross_products(progress)
         self._decompose(products, variant.penalties * setting.penalty_unit)
         self._find_rooms()
@@ -114,6 +114,7 @@ class RidgePath:
         return products
 
     def _decompose(self, products: Floats, penalties: Floats) -> None:
+        """Set all that the formulas above give from the cross-products."""
         width = products.shape[1] - self.candidates.shape[1]
         free = slice(self.rank)
         penalized = slice(self.rank, width)
@@ -189,11 +190,11 @@ class RidgePath:
     # Rows in its terms.
 
     def _coordinates(self, rows: Encoded, variances: Selector) -> Floats:
-        """(n_variances, W, n_rows)"""
+        """The rows' coordinates under some variances, (n_variances, W, n_rows)."""
         turn = self.turn[variances]
-        turned = (turn.reshape(len(turn) * len(rows.x), len(rows.x)) @ rows.x).reshape(
-            len(turn), *rows.x.shape
-        )
+        width, n_rows = rows.x.shape
+        turned = turn.reshape(len(turn) * width, width) @ rows.x  # quicker as one product
+        turned = turned.reshape(len(turn), width, n_rows)
         if len(self.turn) > 1:
             turned *= np.exp(-rows.log_v[variances, None] / 2)
         return turned
@@ -204,14 +205,11 @@ class RidgePath:
 
     def _placed(self, positions: Ints, v: Ints) -> tuple[_Placed, Selector, Ints]:
         """Some training rows under the variances `v`, with where both are in the answer."""
-        if self._in_one_block:
-            return self._every_row, as_slice(positions), v
-        variances, among = np.unique(v, return_inverse=True)
-        return self._place(positions, variances), ALL, among
-
-    @cached_property
-    def _every_row(self) -> _Placed:
-        return self._place(np.arange(self.menu.n), ALL)
+        if next(self.blocks(self.menu.n)).stop < self.menu.n:
+            variances, among = np.unique(v, return_inverse=True)
+            return self._place(positions, variances), ALL, among
+        self.every_row = self.every_row or self._place(np.arange(self.menu.n), ALL)
+        return self.every_row, as_slice(positions), v
 
     def _place(self, positions: Ints, variances: Selector) -> _Placed:
         which = as_slice(positions)
@@ -226,7 +224,9 @@ class RidgePath:
         return _Placed(rows.x, self._targets(which, rows), rows.log_v[variances], at, room, kept)
 
     def training(self, places: Ints, positions: Ints) -> TrainingRows:
-        v, power, k = which = np.unravel_index(places, self.candidates.shape)
+        """The training rows at `positions`, under the candidates at `places`."""
+        which = np.unravel_index(places, self.candidates.shape)
+        v, power, k = which
         rows, own, among = self._placed(positions, v)
         kept = rows.kept[among, k][:, own]
         free_room = np.sqrt(rows.free_room[:, own])[among]
@@ -242,7 +242,9 @@ class RidgePath:
         return TrainingRows(t, error, leverage, room, free_room, log_v[among])
 
     def predictions(self, places: Ints, new: Rows) -> Predictions:
-        v, power, k = which = np.unravel_index(places, self.candidates.shape)
+        """New rows under the candidates at `places`."""
+        which = np.unravel_index(places, self.candidates.shape)
+        v, power, k = which
         variances, among = np.unique(v, return_inverse=True)
         rows = self.columns.encoded(new)
         at = self._coordinates(rows, variances)
@@ -257,22 +259,37 @@ class RidgePath:
         error += self._slip[which][:, None] * unit
         return Predictions(centre, unit, error, g, free_g, rows.log_v[v])
 
-    def rho(self, places: Ints, positions: Ints, new: Rows, free: bool) -> Floats:
-        """x_i'Ax / (w sqrt(1 - h)), (n_candidates, n_new, n_rows); if `free`, without Z."""
+    def _products(
+        self, places: Ints, positions: Ints, new: Rows, free: bool
+    ) -> Iterator[tuple[Ints, Floats, Floats]]:
+        """For each variance: which places have it, x_i'Ax / w under those, and sqrt(1 - h)."""
         v, _, k = np.unravel_index(places, self.candidates.shape)
         rows, own, among = self._placed(positions, v)
         encoded = self.columns.encoded(new)
         used = slice(self.rank) if free else ALL
-        rho = np.empty((len(places), len(new), len(positions)))
         for variance, same in positions_by_code(v).items():
             place = among[same[0]]
             shrink = self.shrink[variance, k[same], used]
             new_at = self._coordinates(encoded, slice(variance, variance + 1))[0, used]
-            shrunk = shrink[:, None] * new_at.T
+            shrunk = shrink[:, None] * np.ascontiguousarray(new_at.T)
             shrunk /= np.sqrt(1 + shrink @ np.square(new_at))[:, :, None]
+            d = shrunk.reshape(len(same) * len(new), -1) @ rows.at[place, used][:, own]
             room = rows.free_room[place] * (1.0 if free else rows.kept[place, k[same], None])
-            rho[same] = shrunk @ rows.at[place, used][:, own] / np.sqrt(room[..., own])
+            yield same, d.reshape(len(same), len(new), -1), np.sqrt(room[..., own])
+
+    def rho(self, places: Ints, positions: Ints, new: Rows, free: bool) -> Floats:
+        """x_i'Ax / (w sqrt(1 - h)), (n_candidates, n_new, n_rows); if `free`, without Z."""
+        rho = np.empty((len(places), len(new), len(positions)))
+        for same, d, room in self._products(places, positions, new, free):
+            rho[same] = d / room
         return rho
+
+    def largest_rho(self, places: Ints, positions: Ints, new: Rows) -> Floats:
+        """A bound on |rho| under all of these candidates, (n_new, n_rows)."""
+        largest = np.zeros((len(new), len(positions)))
+        for _, d, room in self._products(places, positions, new, False):
+            np.maximum(largest, np.abs(d, out=d).max(axis=0) / room.min(axis=0), out=largest)
+        return largest
 
     # Bounds over all of its candidates.
 

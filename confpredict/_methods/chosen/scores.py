@@ -22,7 +22,7 @@ from .windows import RESOLUTION, Pairs, Windows
 # The pairs of several contests are searched together, about this many at a time.
 _BATCH = 1 << 15
 # With few training rows, new rows are taken in blocks that make this many pairs with them.
-_PAIRS_OF_ROWS = 1 << 16
+_PAIRS_OF_ROWS = 1 << 15
 # A window closes at this many times the rounding error of tau, if that exceeds `RESOLUTION`.
 _ERRORS = 4
 # `mass` allows for this many times the doubt that `pieces` does, so that an end is plausible.
@@ -70,9 +70,8 @@ class ChosenScores(Scores):
             windows = windows.take(np.isfinite(windows.needed) | (windows.origin != windows.far))
             ends = np.sort([windows.origin, windows.far], axis=0)
             found.append(np.vstack([windows.row, ends, windows.tolerance(scales)]))
-        found.append(
-            np.array(np.broadcast_arrays(np.flatnonzero(whole), scales.bottom, scales.top, 0))
-        )
+        unscored = np.flatnonzero(whole)
+        found.append(np.array(np.broadcast_arrays(unscored, scales.bottom, scales.top, 0)))
         row, lower, upper = _merged(np.hstack(found))
         kept = (upper > scales.bottom) & (lower < scales.top)
         ends = np.array(scales.responses(lower[kept], upper[kept]))
@@ -111,15 +110,15 @@ class ChosenScores(Scores):
     def _batches(
         self, rows: Rows, needed: Floats, z: Floats | None
     ) -> Iterator[tuple[Windows, Pairs | None]]:
+        """`Narrowing.batches` for every contest that has a winner."""
         members, masses = self._distinct
         for contest, everyone in self._library.contests(rows):
             at_once = _PAIRS_OF_ROWS // len(members) if has_few_rows(contest.fits) else len(rows)
             for block in blocks(len(everyone) if contest.has_winner else 0, 1, at_once):
                 positions = everyone[block]
                 ranking = Ranking(contest, rows.take(positions), self._side, masses, z is None)
-                windows = self._windows(
-                    ranking, needed[positions], z if z is None else z[positions]
-                )
+                own_z = None if z is None else z[positions]
+                windows = self._windows(ranking, needed[positions], own_z)
                 extremes = self._library.extremes(contest.fits)
                 windows, brackets, candidates = screened(ranking, windows, members, extremes)
                 batches = Narrowing(ranking, candidates).batches(windows, brackets)

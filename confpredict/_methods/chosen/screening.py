@@ -68,10 +68,8 @@ def screened(
     candidates = candidates[_may_win(ranking, windows, candidates, extremes)]
     repeat = ranking.searching and has_few_rows(fits)
     while repeat:
-        hats = np.unique(fits.hat[candidates])
-        cuts = blocks(len(hats), len(new) * len(members), 1 << 18)
-        sizes = (np.abs(fits.rho(hats[some], members, new)).max(axis=0) for some in cuts)
-        windows = ranking.narrowed(windows, brackets(t, reduce(np.maximum, sizes)[windows.row]))
+        rho = fits.largest_rho(candidates, members, new)
+        windows = ranking.narrowed(windows, brackets(t, rho[windows.row]))
         kept = _may_win(ranking, windows, candidates, extremes)
         candidates = candidates[kept]
         repeat = _MANY_CANDIDATES < len(candidates) < _STALLED * len(kept)

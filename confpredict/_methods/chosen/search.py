@@ -25,7 +25,7 @@ _ROUNDING_OF_D = 0.01
 # Past this many pairs, half of the new rows are searched at a time.
 _MOST_PAIRS = 1 << 17
 # Scores can agree to many digits over a long stretch, which then takes very many windows to
-# decide. When a new row has this many, they count as in.
+# decide. When one new row has this many, with too many pairs, they count as in.
 _MOST_WINDOWS = 1 << 12
 
 
@@ -89,8 +89,8 @@ class Search:
             counted = windows.counted + np.bincount(window, mass * above, len(windows))
             windows = replace(windows, counted=counted)
             closed = windows.closed
-            if len(windows) > _MOST_WINDOWS:
-                closed |= np.bincount(windows.row)[windows.row] > _MOST_WINDOWS
+            if len(windows) > _MOST_WINDOWS and len(pairs) > _MOST_PAIRS:
+                closed = np.ones(len(windows), dtype=bool)
             found.append(windows.take(closed))
             stalled = (np.abs(windows.far - windows.near) > _PROGRESS * width)[~closed]
             in_doubt = ~above & (high >= near[window])
