@@ -16,7 +16,7 @@ from .narrowing import Narrowing
 from .path import LEAST_NOISE
 from .ranking import Ranking
 from .screening import has_few_rows, screened
-from .search import Runs, Search, joined
+from .search import Runs, Search
 from .windows import RESOLUTION, Pairs, Windows
 
 # The pairs of several contests are searched together, about this many at a time.
@@ -42,7 +42,6 @@ class ChosenScores(Scores):
         self._side = side
         self._members = members
         self._masses = masses
-        self._search = Search(self._scales, library.menu.n, library.usual.tie, side)
 
     def centre(self, rows: Rows) -> Floats:
         z = np.empty(len(rows))
@@ -91,7 +90,12 @@ class ChosenScores(Scores):
 
         A row that no candidate can score has none.
         """
-        finish = self._search.closed if z is None else self._search.counted
+
+        def finished(parts: list[tuple[Windows, Pairs]]) -> Windows:
+            usual = self._library.usual
+            search = Search(parts, self._scales, usual.fits.menu.n, usual.tie, self._side)
+            return search.closed() if z is None else search.counted()
+
         waiting: list[tuple[Windows, Pairs]] = []
         each = 2 if z is None and self._side == "two-sided" else 1
         with Progress(each * len(rows), "searching", "end") as progress:
@@ -101,11 +105,11 @@ class ChosenScores(Scores):
                 else:
                     waiting.append((windows, pairs))
                 if sum(len(pairs) for _, pairs in waiting) >= _BATCH:
-                    yield finish(*joined(waiting))
+                    yield finished(waiting)
                     waiting = []
                 progress.advance(len(windows))
         if waiting:
-            yield finish(*joined(waiting))
+            yield finished(waiting)
 
     def _batches(
         self, rows: Rows, needed: Floats, z: Floats | None

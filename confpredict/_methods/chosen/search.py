@@ -6,26 +6,29 @@ miss it are settled. A window that hardly shrinks holds a change of some row's w
 Doubt that is left at the resolution counts as in.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
-from ..._arrays import EPS, Floats, Ints, Mask, Side
+from ..._arrays import EPS, ArrayTable, Floats, Ints, Mask, Side
 from .contest import along, log_of_q
-from .scales import Scales
+from .scales import Scales, Transforms
 from .windows import Pairs, Windows
 
 # A window is cut unless a round shrinks it to this share.
 _PROGRESS = 0.25
-# With this few pairs a round costs the same whatever their number, so windows are cut in eight.
-_FEW_PAIRS = 1 << 9
+# With this few links a round costs the same whatever their number, so windows are cut in eight.
+_FEW_LINKS = 1 << 9
 # Rounding blurs where a row's winner changes. `counted` allows for this share of a tie, so that an
 # end at such a place is plausible.
 _ROUNDING_OF_D = 0.01
-# Past this many pairs, half of the new rows are searched at a time.
-_MOST_PAIRS = 1 << 17
+# Past this many links, half of the new rows are searched at a time.
+_MOST_LINKS = 1 << 18
+# Pairs are worked on about this many at a time, which stay in cache.
+_BLOCK = 1 << 13
 # Scores can agree to many digits over a long stretch, which then takes very many windows to
-# decide. When one new row has this many, with too many pairs, they count as in.
+# decide. When one new row has this many, with too many links, they count as in.
 _MOST_WINDOWS = 1 << 12
 
 
@@ -50,70 +53,105 @@ class Runs:
         return self.least(np.where(mask, np.arange(len(mask)), len(mask) - 1))
 
 
-class Search:
-    """The search among the pairs of a menu fitted to `n` rows, for one side."""
+@dataclass(frozen=True)
+class _Links(ArrayTable):
+    """The pairs that are in play in each window. Cutting a window copies these, not the pairs."""
 
-    def __init__(self, scales: Scales, n: int, tie: float, side: Side) -> None:
+    window: Ints
+    pair: Ints
+
+
+class Search:
+    """The work for some windows, each set with its pairs, of a menu fitted to `n` rows."""
+
+    def __init__(
+        self, parts: list[tuple[Windows, Pairs]], scales: Scales, n: int, tie: float, side: Side
+    ) -> None:
         self._scales = scales
         self._n = n
         self._tie = tie
         self._side = side
+        self._pairs = Pairs.joined([pairs for _, pairs in parts])
+        self._windows = Windows.joined([windows for windows, _ in parts])
+        starts = np.cumsum([0, *(len(windows) for windows, _ in parts[:-1])])
+        window = self._pairs.window + np.repeat(starts, [len(pairs) for _, pairs in parts])
+        self._links = _Links(window, np.arange(len(window)))
 
-    def counted(self, windows: Windows, pairs: Pairs) -> Windows:
+    def counted(self) -> Windows:
         """The windows, with the mass of every row that may reach some part of them."""
-        rows, _, _, high = self._brackets(windows, pairs, _ROUNDING_OF_D * self._tie)
-        first = rows.starts
-        reaches = high >= windows.scores(self._scales)[0][pairs.window[first]]
-        mass = np.bincount(pairs.window[first], pairs.mass[first] * reaches, len(windows))
+        windows = self._windows
+        rows, _, _, high = self._round(windows, self._links, _ROUNDING_OF_D * self._tie)
+        window = self._links.window[rows.starts]
+        reaches = high >= windows.scores(self._scales)[0][window]
+        mass = np.bincount(window, self._pairs.mass[rows.starts] * reaches, len(windows))
         return replace(windows, counted=windows.counted + mass)
 
-    def closed(self, windows: Windows, pairs: Pairs) -> Windows:
+    def closed(self) -> Windows:
         """The windows, narrowed and cut until all are closed."""
         scales = self._scales
         found = []
-        while len(windows):
-            if len(pairs) > _MOST_PAIRS and np.ptp(windows.row):
+        waiting = [(self._windows, self._links)]
+        while waiting:
+            windows, links = waiting.pop()
+            if len(links) > _MOST_LINKS and np.ptp(windows.row):
                 first = windows.row <= windows.row.mean()
-                found += [self.closed(*_part(windows, pairs, half)) for half in (first, ~first)]
-                break
-            rows, contends, low, high = self._brackets(windows, pairs, 0.0)
-            window = pairs.window[rows.starts]
-            mass = pairs.mass[rows.starts]
+                waiting += [_part(windows, links, half) for half in (first, ~first)]
+                continue
+            if len(links) > _MOST_LINKS and len(windows) > _MOST_WINDOWS:
+                found.append(windows)
+                continue
+            rows, contends, low, high = self._round(windows, links, 0.0)
+            window = links.window[rows.starts]
+            mass = self._pairs.mass[links.pair[rows.starts]]
             lacking = windows.needed - windows.counted
             width = np.abs(windows.far - windows.near)
             limits = (_largest(values, mass, window, lacking) for values in (low, high))
             windows = windows.narrowed(scales, *limits)
+            found.append(windows.take(windows.closed))
+            if windows.closed.all():
+                continue
 
             near, far = windows.scores(scales)
             above = low >= far[window]
             counted = windows.counted + np.bincount(window, mass * above, len(windows))
-            windows = replace(windows, counted=counted)
-            closed = windows.closed
-            if len(windows) > _MOST_WINDOWS and len(pairs) > _MOST_PAIRS:
-                closed = np.ones(len(windows), dtype=bool)
-            found.append(windows.take(closed))
-            stalled = (np.abs(windows.far - windows.near) > _PROGRESS * width)[~closed]
             in_doubt = ~above & (high >= near[window])
-            windows, pairs = _part(windows, pairs, ~closed, contends & in_doubt[rows.of])
-            if stalled.any():
-                for _ in range(3 if len(pairs) < _FEW_PAIRS else 1):
-                    windows, pairs = self._cut(windows, pairs, stalled)
-                    stalled = np.append(stalled, stalled[stalled])
+            stalled = (np.abs(windows.far - windows.near) > _PROGRESS * width)[~windows.closed]
+            links = links.take(contends & in_doubt[rows.of])
+            windows, links = _part(replace(windows, counted=counted), links, ~windows.closed)
+            for _ in range(3 if len(links) < _FEW_LINKS else 1):
+                windows, links = self._cut(windows, links, stalled)
+                stalled = np.append(stalled, stalled[stalled])
+            waiting.append((windows, links))
         return Windows.joined(found)
 
-    def _cut(self, windows: Windows, pairs: Pairs, which: Mask) -> tuple[Windows, Pairs]:
-        """Some windows halved. Their far halves come last."""
+    def _cut(self, windows: Windows, links: _Links, which: Mask) -> tuple[Windows, _Links]:
+        """The windows with some of them halved. Their far halves come last."""
         middle = self._scales.middle(windows.near, windows.far)
         near_halves = replace(windows, far=np.where(which, middle, windows.far))
-        far_halves = replace(windows, origin=middle, near=middle)
-        return joined([(near_halves, pairs), _part(far_halves, pairs, which)])
+        far_halves, copies = _part(replace(windows, origin=middle, near=middle), links, which)
+        copies = _Links(copies.window + len(windows), copies.pair)
+        return Windows.joined([near_halves, far_halves]), _Links.joined([links, copies])
+
+    def _round(
+        self, windows: Windows, links: _Links, slack: float
+    ) -> tuple[Runs, Mask, Floats, Floats]:
+        """Each row's links, those that can win, and a bracket for the tau that the row reaches."""
+        rows = Runs(links.window, self._pairs.row[links.pair])
+        over = self._scales.over(windows.near, windows.far)
+        cuts = np.unique(rows.starts[rows.of[::_BLOCK]])
+        parts = []
+        for start, stop in pairwise([0, *cuts[1:], len(links)]):
+            some = links.take(slice(start, stop))
+            pairs = replace(self._pairs.take(some.pair), window=some.window)
+            parts.append(self._brackets(windows, over, pairs, slack))
+        contends, low, high = map(np.concatenate, zip(*parts, strict=True))
+        return rows, contends, low, high
 
     def _brackets(
-        self, windows: Windows, pairs: Pairs, slack: float
-    ) -> tuple[Runs, Mask, Floats, Floats]:
-        """Each row's pairs, those that can win, and a bracket for the tau that the row reaches."""
+        self, windows: Windows, over: Transforms, pairs: Pairs, slack: float
+    ) -> tuple[Mask, Floats, Floats]:
+        """The same for a block of whole rows."""
         rows = Runs(pairs.window, pairs.row)
-        over = self._scales.over(windows.near, windows.far)
         place = pairs.scale * len(windows) + pairs.window
         z = along(over.t.reshape(2, -1).take(place, axis=1), pairs.centre, pairs.slope)
         v = z * pairs.cos + pairs.t * pairs.sin
@@ -153,7 +191,7 @@ class Search:
         exact = ~np.isnan(pairs.crossing)
         low = np.where(contends, np.where(exact, pairs.crossing, low + error), np.inf)
         high = np.where(contends, np.where(exact, pairs.crossing, high + error), -np.inf)
-        return rows, contends, rows.least(low), rows.most(high)
+        return contends, rows.least(low), rows.most(high)
 
     def _contenders(
         self, rows: Runs, criteria: Floats, distance: Floats, a: Floats, scale: Ints, slack: float
@@ -179,19 +217,10 @@ class Search:
         return contends
 
 
-def joined(parts: list[tuple[Windows, Pairs]]) -> tuple[Windows, Pairs]:
-    """Several sets of windows, each with its pairs, as one."""
-    starts = np.cumsum([0, *(len(windows) for windows, _ in parts)])
-    moved = [replace(p, window=p.window + at) for (_, p), at in zip(parts, starts, strict=False)]
-    return Windows.joined([windows for windows, _ in parts]), Pairs.joined(moved)
-
-
-def _part(
-    windows: Windows, pairs: Pairs, which: Mask, kept: Mask | bool = True
-) -> tuple[Windows, Pairs]:
-    """Some of the windows, with those of their pairs that are `kept`."""
-    pairs = pairs.take(np.flatnonzero(which[pairs.window] & kept))
-    return windows.take(which), replace(pairs, window=(np.cumsum(which) - 1)[pairs.window])
+def _part(windows: Windows, links: _Links, which: Mask) -> tuple[Windows, _Links]:
+    """Some of the windows, with their links."""
+    links = links.take(which[links.window])
+    return windows.take(which), _Links((np.cumsum(which) - 1)[links.window], links.pair)
 
 
 def _largest(values: Floats, masses: Floats, window: Ints, needed: Floats) -> Floats:
