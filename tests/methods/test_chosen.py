@@ -10,6 +10,7 @@ from problems import SHAPES, covers, prose
 from statsmodels.tools.eval_measures import aicc
 
 from confpredict import ConformalError, ConformalWarning, compare, conformal, simulate
+from confpredict._terms.positions import PositionFinder
 
 FEATURES = {
     "boxcox": ("boxcox(y) ~ a + b", {}),
@@ -232,10 +233,12 @@ def test_a_level_seen_once_keeps_the_guarantee(quiet):
     assert left_out("boxcox(y) ~ s(a) + g", data).sum() >= 20
 
 
-@pytest.mark.parametrize("x", [[0] * 12 + [1] * 18, [0] * 18 + [1] * 12], ids=["0.6", "0.4"])
-def test_a_mean_position_on_the_threshold_is_read_alike_for_every_row(x):
-    data = curved(30, 6).assign(a=np.array(x) * 0.3 + 0.1)
-    assert left_out("y ~ 0 + s(a)", data, spread="a").sum() == 30 - 6
+@pytest.mark.parametrize("mean", [4, 6])
+def test_a_mean_position_on_a_threshold_is_read_alike_whichever_row_is_new(mean):
+    tenths = np.array([0, 0, 10, 10, 5, 5, 5, 5, 1, 7, 2, 6, 3, 1, 0])  # their mean is 4
+    x = (tenths if mean == 4 else 10 - tenths) * 0.7 + 0.1
+    found = [PositionFinder(np.delete(x, j)).with_each(x[[j]])[0] for j in range(len(x))]
+    np.testing.assert_array_equal(found, [[x.min(), x.max(), 0]] * len(x))
 
 
 def test_a_smooth_that_is_straight_has_the_slope_of_least_squares():

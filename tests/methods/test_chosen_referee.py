@@ -47,6 +47,15 @@ CALLS = {
         {},
         lambda d: [Model([d.c]), Model([], [d.c], BOX_COX, shift=2)],
     ),
+    "cell": (
+        ["y ~ a + f * g", "y ~ a + f + g", "log(y) ~ a"],
+        {},
+        lambda d: [
+            Model([d.a, *(x * (d.g == g) for x in dummies(d) for g in "uv")]),
+            Model([d.a, *dummies(d), d.g == "u"]),
+            Model([one(d), d.a], (), [0]),
+        ],
+    ),
     "offsets": (
         ["y ~ a + offset(b)", "sqrt(y) ~ s(a) + offset(b / 9)", "log(y) ~ a + offset(b / 5)"],
         {},
@@ -175,6 +184,22 @@ def test_regions_that_reach_zero_agree_with_refitting(seed):
     training, new = problem("normal", 14, seed)
     training = training.assign(y=training.y - 0.95 * training.y.min())
     compare_with_referee("both", training, new)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_formula_that_cannot_score_the_new_row_can_still_score_the_others(seed):
+    training, new = problem("normal", 22, seed)
+    training = training[(training.f != "q") | (training.g != "v")]
+    training = training.assign(y=training.y + 2 * (training.f == "q"))
+    compare_with_referee("cell", training, new.assign(f="q", g="v"))
+
+
+def test_a_row_that_bends_the_curve_alone_is_scored_by_the_line_that_the_others_choose():
+    training, new = problem("normal", 30, 7)
+    training = training.assign(a=np.r_[np.linspace(0, 1, 28), 2, 4])
+    noise = np.random.default_rng(0).normal(size=30) / 20
+    training["y"] = 5 + training.a + noise + 9 * (training.a == 4)
+    compare_with_referee("smooth", training, new.assign(a=[0.5, 1.5, 3]), ["two-sided"])
 
 
 def test_rows_that_repeat_agree_with_refitting(monkeypatch):
