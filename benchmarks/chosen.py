@@ -61,11 +61,14 @@ def choosing():
     jobs = [ours(*middle), spline_ols(*middle)]
     report("10⁵ rows, 10⁴ new", "statsmodels OLS with `bs(x, df=14)`", jobs, 3, "1×")
 
-    # A new row at a column's extremes costs a fit of its own, so the draw matters.
-    def mean_of_draws(data, new):
-        return np.mean([seconds(ours(data, curved(len(new), seed))) for seed in range(1, 6)])
+    # A new row at a column's extremes costs a fit of its own, so the draw matters. The smaller
+    # job runs before and after the larger, so that a noisy machine slows them alike.
+    def both_sizes(seed):
+        lesser, greater = (ours(data, curved(len(new), seed)) for data, new in (middle, large))
+        before = [seconds(lesser) for _ in range(3)]
+        return seconds(greater), np.mean(before + [seconds(lesser) for _ in range(3)])
 
-    times = [mean_of_draws(*large), mean_of_draws(*middle)]
+    times = np.mean([both_sizes(seed) for seed in range(1, 6)], axis=0)
     ratio = f"{times[0] / times[1]:.2f}×"
     row(
         "10⁶ rows, 10⁵ new, over five draws", "the same at 10⁵", *map(duration, times), ratio, "12×"
