@@ -172,7 +172,7 @@ def test_other_units_agree_with_refitting(unit):
 @pytest.mark.parametrize("kind", ["normal", "ties", "rare levels"])
 def test_narrowing_changes_nothing(kind, options, monkeypatch):
     """Every batch is tightened and split as far as it goes, by the bounds for many rows."""
-    monkeypatch.setattr(narrowing, "_SMALL", 0)
+    monkeypatch.setattr(narrowing, "_SMALL", 1)
     monkeypatch.setattr(screening, "_ROWS_FOR_EACH_COLUMN", 0)
     shapes = ["two-sided", "lower"]
     compare_with_referee("both", *problem(kind, 30, 4), shapes, alpha=0.41, **options)

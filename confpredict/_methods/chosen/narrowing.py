@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import EPS, Floats, Ints, blocks, selector
+from ..._arrays import EPS, Floats, Ints, blocks, positions_by_code, selector
 from ..._numerics.crossings import crossings
 from ..._numerics.masses import mass_of
 from ..._scores.scores import scores_for
@@ -35,6 +35,8 @@ _SMALL = 1 << 20
 _FEW_FOR_A_WINDOW = 1 << 12
 # It has stalled when a round leaves more than this share of its size.
 _STALLED = 0.6
+# It is then split into about this many parts at most.
+_MOST_PARTS = 16
 
 
 class _Batch(NamedTuple):
@@ -98,7 +100,8 @@ class Narrowing:
                 halves = np.array_split(np.argsort(near), 2)
                 waiting += [_Batch(batch.windows.take(h), *batch[1:3], 2 * size) for h in halves]
             elif stalled:
-                waiting += [_Batch(batch.windows.take(h), *batch[1:3]) for h in self._split(batch)]
+                parts = self._split(batch, size)
+                waiting += [_Batch(batch.windows.take(part), *batch[1:3]) for part in parts]
             else:
                 waiting.append(self._tightened(batch)._replace(size_before=size))
 
@@ -118,14 +121,14 @@ class Narrowing:
         widths = np.minimum(sample.high, LARGEST_SCORE) - np.minimum(sample.low, LARGEST_SCORE)
         return bool(np.ptp(near) > 2 * (np.median(far - near) + np.median(widths)))
 
-    def _split(self, batch: _Batch) -> list[Ints]:
-        """The windows that widen the brackets most, and the rest; or else any two halves."""
-        widening = np.hstack(
-            [(each.z * each.length).max(axis=0) for each in self._in_blocks(batch)]
-        )
-        order = np.argsort(widening)
-        n_lesser = np.count_nonzero(widening < widening.max() / 2)
-        return np.split(order, [n_lesser or len(order) // 2])
+    def _split(self, batch: _Batch, size: int) -> list[Ints]:
+        """Windows that widen the brackets about alike, or if all do, parts that are small."""
+        widening = np.hstack([(w.z * w.length).max(axis=0) for w in self._in_blocks(batch)])
+        octaves = np.log2(np.clip(widening / (widening.max() or 1.0), 2.0**-_MOST_PARTS, 1.0))
+        if np.ptp(octaves) > 2:
+            return list(positions_by_code(octaves.astype(int)).values())
+        n_parts = min(size // _SMALL + 1, _MOST_PARTS, len(widening))
+        return np.array_split(np.argsort(widening), max(n_parts, 2))
 
     def _in_blocks(self, batch: _Batch) -> Iterator[_Limits]:
         for block in blocks(len(batch.windows), len(batch.alive) + _SHARED, 1 << 15):
