@@ -6,6 +6,7 @@ import numpy as np
 
 from .._errors import ConformalError
 from .._fit.fit import Fit
+from .._terms.positions import PositionFinder
 from . import style
 
 _CURVE_POINTS = 200
@@ -35,6 +36,8 @@ def draw_terms(fit: Fit, *axes: Any) -> None:
         grid = np.linspace(x.min(), x.max(), _CURVE_POINTS)
         # A skewed column's curve bends most where its rows are.
         grid = np.union1d(grid, np.quantile(x, np.linspace(0, 1, _CURVE_POINTS)))
+        corners = np.clip(PositionFinder(term.x).own.span, x.min(), x.max())
+        grid = np.union1d(grid, corners)
         effect = term.effect(x)
         style.scatter(ax, x, effect - effect.mean() + residuals)
         ax.plot(grid, term.effect(grid) - effect.mean(), color=style.BLUE, lw=2)
