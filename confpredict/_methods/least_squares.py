@@ -27,8 +27,8 @@ from .._scores.fixed import EXTRA_ALLOWANCE
 from .._scores.scores import Scores, scores_for
 from .base import Method
 
-# Residuals within this many rounding errors of each other show a perfect fit.
-_PERFECT_FIT = 100
+#: Residuals within this many rounding errors of each other show a perfect fit.
+PERFECT_FIT = 100
 # A window narrower than this share of the rounding error holds only ties.
 _TIED_WINDOW = 1 / 8
 
@@ -130,7 +130,7 @@ class FittedLeastSquares(FittedMethod):
 
     @property
     def rounding(self) -> float:
-        return _PERFECT_FIT * self.linear.rounding + super().rounding
+        return PERFECT_FIT * self.linear.rounding + super().rounding
 
     def unanswerable(self, rows: Rows) -> Mask:
         return self.linear.outside(rows)

@@ -21,13 +21,11 @@ from ..._design.symmetry import Invariance
 from ..._scores.fitted import FittedMethod, SmoothTerm, SummaryTable
 from ..._scores.scores import Scores
 from ..base import Method
+from ..least_squares import PERFECT_FIT
 from . import description
 from .library import Library
 from .menu import Menu
 from .scores import ChosenScores
-
-# Residuals within this many rounding errors of each other show a perfect fit.
-_PERFECT_FIT = 100
 
 
 @dataclass(frozen=True)
@@ -86,7 +84,7 @@ class FittedChosen(FittedMethod):
 
     @property
     def rounding(self) -> float:
-        return _PERFECT_FIT * self._winner.noise
+        return PERFECT_FIT * self._winner.noise
 
     def regressors(self) -> Floats:
         return self._winner.regressors()

@@ -53,7 +53,7 @@ class Columns:
         self._fit_at_constant_variance(free)
 
     def _fit_at_constant_variance(self, free: Rows) -> None:
-        """Set each power's `slopes` on the whitened columns, its `noise`, and the `leverages`."""
+        """Set each power's `slopes` on the whitened columns, and its `noise`."""
         menu = self.menu
         powers = self.variant.powers
         self.slopes = np.zeros((len(powers), self.rank))

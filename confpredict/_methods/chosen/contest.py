@@ -97,6 +97,11 @@ class Contest:
         parts = [self._lines(candidates, new.take(block)) for block in cuts]
         return Lines(*map(np.hstack, zip(*parts, strict=True)))
 
+    def own_lines(self, new: Rows) -> Lines:
+        """The new rows under the winner. Each array is (n_new,)."""
+        lines = self.lines(np.array([self.winner]), new)
+        return Lines(*(values[0] for values in lines))
+
     def _lines(self, candidates: Ints, new: Rows) -> Lines:
         found = self.fits.predictions(candidates, new)
         inside = ~self.outside[candidates, None]

@@ -47,6 +47,11 @@ class Variant:
     #: For each power, the numbers of its candidates: (n_variances, n_penalties).
     candidates: list[Ints] = field(default_factory=list)
 
+    @property
+    def width(self) -> int:
+        """The most columns that it can have, free and penalized."""
+        return len(self.layout.names) + sum(term.n_penalized for term in self.layout.penalized)
+
 
 class Menu:
     """The candidates of one call, and the `Setting` that each new row gives them."""
@@ -105,8 +110,7 @@ class Menu:
     def _checked_size(self) -> float:
         operations = numbers = 0.0
         for variant in self.variants:
-            layout = variant.layout
-            width = len(layout.names) + sum(term.n_penalized for term in layout.penalized)
+            width = variant.width
             # Each variance takes a cross-product and an eigendecomposition.
             operations += len(self.growths) * (self.n * width**2 / 2 + 20 * width**3)
             numbers += len(self.growths) * 2 * width**2 + np.size(variant.candidates) * width

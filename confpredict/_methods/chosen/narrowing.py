@@ -24,7 +24,7 @@ from ..._numerics.masses import mass_of
 from ..._scores.scores import scores_for
 from .contest import LARGEST_SCORE, along, log_of_q
 from .path import TrainingRows
-from .ranking import Brackets, Ranking
+from .ranking import Brackets, ContestRanking
 from .windows import Pairs, Windows
 
 # A batch's size is its windows times its rows times its candidates, with so many more for the
@@ -47,6 +47,11 @@ class _Batch(NamedTuple):
     alive: Ints  # positions among the screened candidates
     size_before: float = np.inf  # when it was last tightened
 
+    def divided(self, parts: list[Ints], size_before: float) -> list["_Batch"]:
+        """A batch for each part of the windows."""
+        windows = (self.windows.take(part) for part in parts)
+        return [self._replace(windows=each, size_before=size_before) for each in windows]
+
 
 class _Limits(NamedTuple):
     """What holds all over a window. Each array is (n_candidates, n_windows)."""
@@ -64,7 +69,7 @@ class _Limits(NamedTuple):
 class Narrowing:
     """The work for one ranking, among the `candidates` that screening leaves."""
 
-    def __init__(self, ranking: Ranking, candidates: Ints) -> None:
+    def __init__(self, ranking: ContestRanking, candidates: Ints) -> None:
         self._ranking = ranking
         self._contest = ranking.contest
         self._fits = ranking.contest.fits
@@ -98,10 +103,9 @@ class Narrowing:
                 # Their brackets are narrow enough as they are.
                 near = batch.windows.scores(self._scales)[0]
                 halves = np.array_split(np.argsort(near), 2)
-                waiting += [_Batch(batch.windows.take(h), *batch[1:3], 2 * size) for h in halves]
+                waiting += batch.divided(halves, 2 * size)
             elif stalled:
-                parts = self._split(batch, size)
-                waiting += [_Batch(batch.windows.take(part), *batch[1:3]) for part in parts]
+                waiting += batch.divided(self._split(batch, size), np.inf)
             else:
                 waiting.append(self._tightened(batch)._replace(size_before=size))
 

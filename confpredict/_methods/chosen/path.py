@@ -84,9 +84,7 @@ class RidgePath:
 
     def blocks(self, n_rows: int) -> Iterator[slice]:
         """Slices over some rows, small enough for all the variances."""
-        layout = self.columns.variant.layout
-        width = len(layout.names) + sum(term.n_penalized for term in layout.penalized)
-        width = len(self.candidates) * (width + 1)
+        width = len(self.candidates) * (self.columns.variant.width + 1)
         return blocks(n_rows, width, max(_BLOCK, _FEWEST_ROWS * width))
 
     def _targets(self, which: Selector, rows: Encoded) -> Floats:

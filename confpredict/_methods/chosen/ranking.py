@@ -22,7 +22,7 @@ class Brackets(ArrayTable):
 
 
 @dataclass(frozen=True)
-class Ranking:
+class ContestRanking:
     """What is asked. If it is not `searching`, windows stay as they are and only get their mass."""
 
     contest: Contest
@@ -37,9 +37,8 @@ class Ranking:
 
     @cached_property
     def own(self) -> Lines:
-        """The new rows under their winner. Each array is (n_new,)."""
-        lines = self.contest.lines(np.array([self.contest.winner]), self.new)
-        return Lines(*(values[0] for values in lines))
+        """The new rows under their winner."""
+        return self.contest.own_lines(self.new)
 
     def masses_of(self, rows: Ints) -> Floats | None:
         return None if self.masses is None else self.masses[rows]

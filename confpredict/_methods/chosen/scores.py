@@ -14,7 +14,7 @@ from .contest import Contest
 from .library import Library
 from .narrowing import Narrowing
 from .path import LEAST_NOISE
-from .ranking import Ranking
+from .ranking import ContestRanking
 from .screening import has_few_rows, screened
 from .search import Runs, Search
 from .windows import RESOLUTION, Pairs, Windows
@@ -48,7 +48,7 @@ class ChosenScores(Scores):
         for contest, positions in self._library.contests(rows):
             if not contest.has_winner:  # the model may still predict, as with aliased columns
                 contest = Contest.of_training_rows(contest.fits)
-            fitted = contest.lines(np.array([contest.winner]), rows.take(positions)).centre[0]
+            fitted = contest.own_lines(rows.take(positions)).centre
             z[positions] = self._scales.back(fitted, np.full(len(fitted), contest.scale))
         return np.where(z > self._scales.bottom, z, 0.0) - self._scales.shift
 
@@ -120,7 +120,9 @@ class ChosenScores(Scores):
             at_once = _PAIRS_OF_ROWS // len(members) if has_few_rows(contest.fits) else len(rows)
             for block in blocks(len(everyone) if contest.has_winner else 0, 1, at_once):
                 positions = everyone[block]
-                ranking = Ranking(contest, rows.take(positions), self._side, masses, z is None)
+                ranking = ContestRanking(
+                    contest, rows.take(positions), self._side, masses, z is None
+                )
                 own_z = None if z is None else z[positions]
                 windows = self._windows(ranking, needed[positions], own_z)
                 extremes = self._library.extremes(contest.fits)
@@ -130,7 +132,7 @@ class ChosenScores(Scores):
                 for windows, pairs in batches:
                     yield replace(windows, row=positions[windows.row]), pairs
 
-    def _windows(self, ranking: Ranking, needed: Floats, z: Floats | None) -> Windows:
+    def _windows(self, ranking: ContestRanking, needed: Floats, z: Floats | None) -> Windows:
         """The whole range, split at the centre if it has two sides; or else the doubt about z."""
         scales = self._scales
         contest = ranking.contest

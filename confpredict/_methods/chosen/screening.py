@@ -17,7 +17,7 @@ import numpy as np
 from ..._arrays import Floats, Ints, Mask, blocks, selector
 from .contest import along
 from .fits import Extremes, Fits
-from .ranking import Brackets, Ranking
+from .ranking import Brackets, ContestRanking
 from .windows import Windows
 
 # With fewer rows than this for each column, Cauchy-Schwarz is too loose a bound on rho.
@@ -34,7 +34,7 @@ def has_few_rows(fits: Fits) -> bool:
 
 
 def screened(
-    ranking: Ranking, windows: Windows, members: Ints, extremes: Extremes
+    ranking: ContestRanking, windows: Windows, members: Ints, extremes: Extremes
 ) -> tuple[Windows, Brackets, Ints]:
     """The windows with far ends, the members that can have a score, and the candidates left."""
     contest = ranking.contest
@@ -79,7 +79,9 @@ def screened(
     return windows, for_all, candidates
 
 
-def _may_win(ranking: Ranking, windows: Windows, candidates: Ints, extremes: Extremes) -> Mask:
+def _may_win(
+    ranking: ContestRanking, windows: Windows, candidates: Ints, extremes: Extremes
+) -> Mask:
     """Which candidates can come within a tie of the new rows' winner, for some row and window."""
     contest = ranking.contest
     fits = contest.fits
