@@ -38,6 +38,8 @@ class Rows:
     user_term: Floats | None = None  # the values of a method's own expression of the predictors
     trials: Floats | None = None  # of a binomial response; None means one each
     spread: Floats | None = None  # (n, n_spread): a column for each name in spread=
+    #: (n, n_inputs): what terms read beside the design, such as the codes of a random term's groups
+    term_inputs: Floats | None = None
     frame: Any = None  # a DataFrame, for a model that works by names; see `Inputs`
     other_formulas: tuple["Rows", ...] = ()  # the same rows under the later formulas of a list
     resolution: Floats | None = None  # (n_columns,): relative rounding, if stored coarsely
@@ -49,6 +51,14 @@ class Rows:
     def predictors(self) -> Floats:
         """The design columns, intercept aside."""
         return self.x[:, int(self.intercept) :]
+
+    def column(self, position: int) -> Floats:
+        """A design column. Those of `term_inputs` are numbered after the design's."""
+        width = self.x.shape[1]
+        if position < width:
+            return self.x[:, position]
+        assert self.term_inputs is not None
+        return self.term_inputs[:, position - width]
 
     def of_formula(self, position: int) -> "Rows":
         """These rows as one formula of a list sees them."""
@@ -66,6 +76,7 @@ class Rows:
             user_term=part(self.user_term),
             trials=part(self.trials),
             spread=part(self.spread),
+            term_inputs=part(self.term_inputs),
             frame=None if self.frame is None else self.frame.iloc[which],
             other_formulas=tuple(other.take(which) for other in self.other_formulas),
             resolution=self.resolution,
@@ -103,7 +114,7 @@ def selector(mask: Mask) -> Selector:
 
 def as_slice(positions: Ints) -> Selector:
     """Select these positions, without a copy when they are consecutive."""
-    is_run = len(positions) > 1 and bool((np.diff(positions) == 1).all())
+    is_run = len(positions) > 0 and bool((np.diff(positions) == 1).all())
     return slice(int(positions[0]), int(positions[-1]) + 1) if is_run else positions
 
 

@@ -35,10 +35,19 @@ _ADVICE = {
     ),
     ("freq_weights",): "Repeat each row that many times, with data.loc[data.index.repeat(n)].",
     ("design", "probs", "prob"): "For a survey use sampling_weights=, cluster= or by=.",
-    ("groups", "random", "re_formula", "re_form", "id", "ids", "allow_new_levels"): (
-        "Pass cluster= to conformal() for a row of a new group, or by= for a guarantee within "
-        "each known one."
+    ("groups", "random", "re_formula", "vc_formula", "id", "ids"): (
+        "Write random effects in the formula, as in y ~ x + (1 | g). Pass cluster= to conformal() "
+        "for a row of a new group, or by= for a guarantee within each known one."
     ),
+    ("re_form", "allow_new_levels"): (
+        "To predict without a group's own effect, give the row a label that no training row has. "
+        "For a guarantee for new groups, pass cluster= to conformal()."
+    ),
+    ("reml", "control", "nagq", "select", "gamma", "sp", "knots", "optimizer", "discrete"): (
+        "Leave it out: s(), te() and (1 | g) choose their own smoothness and variances, inside "
+        "the guarantee. For a spline with fixed knots write ns(x, knots = c(1, 2))."
+    ),
+    ("correlation",): "Write (1 | g) in the formula for groups, or use backtest() for a series.",
     ("strata",): "Pass by= to conformal() for a guarantee within each stratum.",
     ("cov_type", "cov_kwds", "vcov", "robust"): (
         "summary() gives robust standard errors already. For clustered rows use cluster=."

@@ -49,7 +49,11 @@ _IN_WORDS = {
     "findInterval": "Use cut(), with labels = FALSE and right = FALSE.",
     "between": "Join two comparisons with &, inside I().",
     **dict.fromkeys(("cluster", "Error"), "Drop this term, and pass the column as cluster=."),
-    **dict.fromkeys(("ti", "t2"), "For a surface use te()."),
+    **dict.fromkeys(("ti", "t2"), "For a surface write te(x, z), which has its main effects."),
+    **dict.fromkeys(
+        ("diag", "us", "cs", "ar1", "toep", "re", "pdDiag", "pdSymm", "dummy"),
+        ("For random effects write (1 + x | g), or (1 + x || g) without their correlation."),
+    ),
     "Surv": "confpredict does not model censored times.",
     **dict.fromkeys(("rowSums", "rowMeans"), "Add the columns inside I()."),
 }

@@ -1,5 +1,6 @@
 """Turn any rows into the design columns that were learned from the training rows."""
 
+from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -13,11 +14,11 @@ from .._formula.new_columns import read_like
 from .._formula.terms import Variable
 from .._frames.columns import Column
 from .._frames.table import Table
-from .._terms.splines import Smooth
 from . import checks
 from .layout import Inputs, Layout
 from .matrix import MatrixBuilder
 from .new_rows import NewRows
+from .penalized import PenalizedTerms, new_group_warnings
 from .roles import checked_weights, grouping, groups_named
 from .sampling import Sampling
 from .specification import ParsedFormula, Specification, columns_of
@@ -60,10 +61,14 @@ class Encoder:
                 values[variable] = self._learn_levels(variable, column.as_factor(), fitting)
         n_rows = len(values[spec.response])
         self.builders = [MatrixBuilder(formula.terms, values, n_rows) for formula in spec.formulas]
-        self.layouts = tuple(
-            _layout(formula, builder, values)
+        self._penalized = [
+            PenalizedTerms(formula.terms, builder, values)
             for formula, builder in zip(spec.formulas, self.builders, strict=True)
-        )
+        ]
+        self.layouts = tuple(_layout(*each, values) for each in self._each_formula())
+
+    def _each_formula(self) -> Iterable[tuple[ParsedFormula, MatrixBuilder, PenalizedTerms]]:
+        return zip(self.spec.formulas, self.builders, self._penalized, strict=True)
 
     def _learn_levels(self, variable: Variable, column: Column, fitting: Mask | None) -> Column:
         """Record the levels that occur, and return the factor coded by them."""
@@ -101,6 +106,8 @@ class Encoder:
         rows = self.rows(values, table, complete, frame)
         weights = self._sampling_weights(table, complete, messages)
         messages += self.known_cluster_warnings(table)
+        new_groups = (penalized.new_groups(values) for penalized in self._penalized)
+        messages += new_group_warnings(ChainMap(*new_groups))
         distinct_messages = tuple(dict.fromkeys(messages))
         return NewRows(table, complete, rows, groups, has_new_level, weights, distinct_messages)
 
@@ -222,12 +229,13 @@ class Encoder:
         n_rows = len(index)
         shared = self._role_arrays(values, index, table.argument)
         by_formula = []
-        for formula, builder in zip(self.spec.formulas, self.builders, strict=True):
+        for formula, builder, penalized in self._each_formula():
             offsets = (values[offset].values for offset in formula.terms.offsets)
             rows = Rows(
                 x=_matrix(builder, formula, values, n_rows),
                 intercept=formula.terms.intercept,
                 offset=sum(offsets, np.zeros(n_rows)),
+                term_inputs=penalized.inputs(values),
                 frame=frame,
                 resolution=builder.resolution_of(values),
                 **shared,
@@ -277,7 +285,9 @@ def _frame_names(variable: Variable, value: Column) -> list[str]:
     return [variable.name] if width == 1 else [f"{variable.name}[{i}]" for i in range(width)]
 
 
-def _layout(formula: ParsedFormula, builder: MatrixBuilder, values: Values) -> Layout:
+def _layout(
+    formula: ParsedFormula, builder: MatrixBuilder, penalized: PenalizedTerms, values: Values
+) -> Layout:
     terms = list(zip(formula.terms.terms, builder.term_columns, strict=True))
     return Layout(
         formula=formula.text,
@@ -285,7 +295,9 @@ def _layout(formula: ParsedFormula, builder: MatrixBuilder, values: Values) -> L
         names=tuple(builder.names),
         terms={":".join(variable.name for variable in term): place for term, place in terms},
         offsets=tuple(offset.name for offset in formula.terms.offsets),
-        penalized=tuple(Smooth(term[0].name, at.start) for term, at in terms if term[0].smooth),
+        penalized=penalized.smooths,
+        kernels=penalized.surfaces,
+        grouped=penalized.random,
         powers=formula.left.powers,
         shift=formula.left.shift,
         transformed=formula.left.transformed,

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._terms.term import Term
+from .._terms.term import ColumnTerm, GroupTerm, KernelTerm
 
 #: The powers that boxcox() chooses among, in order. 0 stands for the logarithm.
 BOX_COX_POWERS = (1.0, 0.75, 0.5, 0.25, 0.0)
@@ -19,8 +19,11 @@ class Layout:
     names: tuple[str, ...]
     terms: Mapping[str, slice]  # each term's columns, by its name
     offsets: tuple[str, ...] = ()
-    #: The terms that take a penalty. Their columns hold their arguments as they are.
-    penalized: tuple[Term, ...] = ()
+    #: The terms that add to the covariance, in each of its three forms. The design columns of the
+    #: first kind hold their arguments as they are.
+    penalized: tuple[ColumnTerm, ...] = ()
+    kernels: tuple[KernelTerm, ...] = ()
+    grouped: tuple[GroupTerm, ...] = ()
     #: The method is to fit (y + shift) ** power for one of these powers. It is (1,) unless the
     #: left side is boxcox(), or sqrt() or log() in a list. Otherwise y is the left side itself.
     powers: tuple[float, ...] = (1.0,)

@@ -23,6 +23,7 @@ class Sample:
     fitting: Mask | None = None  # (n,); under a split, the rows to fit on
     clusters: Ints | None = None  # (n,); codes from 0, in order of first appearance
     spread_names: tuple[str, ...] = ()
+    spread_bends: tuple[bool, ...] = ()  # whether each is written s(x)
     stored: dict[str, Any] = field(default_factory=dict)  # what `remembered` has computed
 
     @property

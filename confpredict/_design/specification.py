@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 from .._errors import ConformalError, listing
 from .._formula.binding import Binder
+from .._formula.expansion import expand
 from .._formula.frame_function import frame_variable
 from .._formula.scope import Scope
 from .._formula.syntax import Node, parse_expression, parse_formula
-from .._formula.terms import Terms, Variable, expand, variable_at
+from .._formula.terms import Terms, Variable, typed_text, variable_at
 from .._formula.tokens import Source
 from .._frames.table import Table
 from .left_side import LeftSide, read_left_side
@@ -46,11 +47,13 @@ class Specification:
         spread: Any = None,
         user_term: str | Callable[[Any], Any] | None = None,
         binomial: bool = False,
+        surfaces: bool = True,
         **single_roles: Any,
     ) -> "Specification":
         """Parse a formula, or a list of them, and the arguments that name columns of `table`.
 
         `single_roles` are weights, sampling_weights and cluster, none of which `.` takes in.
+        Without `surfaces`, te(x, z) is patsy's product.
         """
         is_list = isinstance(text, list | tuple)
         # `.` on a right side leaves out the roles' columns, so those are read before it.
@@ -62,7 +65,7 @@ class Specification:
             if value is not None
         }
         reserved = {v.node.value for v in played.values() if v.node.kind == "column"}
-        formulas = [_expanded(half, table, reserved) for half in halves]
+        formulas = [_expanded(half, table, reserved, surfaces) for half in halves]
 
         left = formulas[0].left
         roles = Roles(
@@ -96,6 +99,10 @@ class Specification:
         return [variable for formula in self.formulas for variable in formula.terms.variables]
 
     @cached_property
+    def random_variables(self) -> list[Variable]:
+        return [v for formula in self.formulas for v in formula.terms.random_variables]
+
+    @cached_property
     def offsets(self) -> list[Variable]:
         return [offset for formula in self.formulas for offset in formula.terms.offsets]
 
@@ -105,7 +112,9 @@ class Specification:
         asked = {
             "a list of formulas": self.is_list,
             "boxcox()": any(len(formula.left.powers) > 1 for formula in self.formulas),
+            "a surface": any(formula.terms.surfaces for formula in self.formulas),
             "s()": any(variable.smooth for variable in self.variables),
+            "a random term": bool(self.random_variables),
             "spread=": bool(self.roles.spread),
         }
         return [words for words, wanted in asked.items() if wanted]
@@ -114,7 +123,8 @@ class Specification:
     def predictors(self) -> list[Variable]:
         """The variables that the centre and the width follow."""
         user_term = [] if self.roles.user_term is None else [self.roles.user_term]
-        return [*self.variables, *self.offsets, *user_term, *self.roles.spread]
+        in_terms = [*self.variables, *self.random_variables, *self.offsets]
+        return [*in_terms, *user_term, *self.roles.spread]
 
     @cached_property
     def inputs(self) -> list[Variable]:
@@ -176,11 +186,13 @@ def _half_read(
     return _HalfReadFormula(source, binder, left, right)
 
 
-def _expanded(half: _HalfReadFormula, table: Table, reserved: set[str]) -> ParsedFormula:
+def _expanded(
+    half: _HalfReadFormula, table: Table, reserved: set[str], surfaces: bool
+) -> ParsedFormula:
     """The formula with its terms. `.` is every column that is neither on the left nor reserved."""
     taken = {*half.left.whole.node.columns(), *reserved}
     dot = [name for name in table.names if name not in taken]
-    terms = expand(half.source, half.right, half.binder, half.left.whole, dot)
+    terms = expand(half.source, half.right, half.binder, half.left.whole, dot, surfaces)
     return ParsedFormula(half.source.text, half.left, terms)
 
 
@@ -188,16 +200,52 @@ def _spread(
     spread: Any, formulas: list[ParsedFormula], table: Table, scope: Scope
 ) -> tuple[Variable, ...]:
     """The variables of spread=, where "." stands for the numeric predictors."""
-    if isinstance(spread, str) and spread == "." and table.find(".") is None:
-        variables = [variable for formula in formulas for variable in formula.terms.variables]
-        measured = [variable for variable in variables if not variable.relabels]
-        spread = [name for name in columns_of(measured) if table[name].is_measurement]
-        if not spread:
-            raise ConformalError(
-                "spread='.' stands for the numeric predictors, and the formula has none. Name a "
-                "numeric column; for a width that differs between groups use by=."
-            )
-    return role_variables("spread", spread, table, scope, formulas[0].left.whole.node.columns())
+    if spread is None:
+        return ()
+    outcome = formulas[0].left.whole.node.columns()
+    several = isinstance(spread, list | tuple) and all(isinstance(text, str) for text in spread)
+    found = []
+    for typed in spread if several else [spread]:
+        inner = _inside_smooth(typed, table, scope)
+        texts = [typed if inner is None else inner]
+        if isinstance(texts[0], str) and texts[0] == "." and table.find(".") is None:
+            texts = _numeric_predictors(formulas, table)
+        for text in texts:
+            variable = role_variable("spread", text, table, scope, outcome)
+            found.append(variable if inner is None else variable.smoothed())
+    return tuple({variable.name: variable for variable in found}.values())
+
+
+def _inside_smooth(text: Any, table: Table, scope: Scope) -> str | None:
+    """The text x of an entry s(x) of spread=, or None for any other entry."""
+    if not isinstance(text, str) or table.find(text) is not None:
+        return None
+    source = Source(text)
+    try:
+        node = parse_expression(source)
+    except ConformalError:  # it is reported when it is read as a column
+        return None
+    binder = Binder(source, table, scope)
+    if binder.asks_for(node, "s") and node.value == (None,):
+        return typed_text(source, node.parts[1])
+    if binder.asks_for(node, "s"):
+        raise ConformalError(
+            f"spread={text!r}: the spread follows one column, and s() takes nothing else. Write "
+            "spread='s(x)', or spread=['s(x)', 's(z)'] to choose between two."
+        )
+    return None
+
+
+def _numeric_predictors(formulas: list[ParsedFormula], table: Table) -> list[str]:
+    variables = [variable for formula in formulas for variable in formula.terms.variables]
+    measured = [variable for variable in variables if not variable.relabels]
+    names = [name for name in columns_of(measured) if table[name].is_measurement]
+    if not names:
+        raise ConformalError(
+            "spread='.' stands for the numeric predictors, and the formula has none. Name a "
+            "numeric column; for a width that differs between groups use by=."
+        )
+    return names
 
 
 def _user_term(user_term: Any, table: Table, scope: Scope, response: Variable) -> Variable | None:

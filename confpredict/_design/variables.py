@@ -58,7 +58,9 @@ class Variables:
             if variable is self._spec.response and self._spec.binomial and value.coded:
                 value = self._successes(variable, value)
             if variable.smooth or variable in self._spec.roles.spread:
-                values[variable] = _measurement(variable, value)
+                values[variable] = _measurement(
+                    variable, value, variable in self._spec.roles.spread
+                )
             elif variable in self._numeric:
                 values[variable] = checks.check_one_number(variable, value, self._numeric[variable])
         return values
@@ -108,14 +110,14 @@ class Variables:
         return chosen
 
 
-def _measurement(variable: Variable, value: Column) -> Column:
+def _measurement(variable: Variable, value: Column, in_spread: bool) -> Column:
     """The argument of s(), or a variable of spread=, as one numeric column, (n_rows,)."""
     if value.values.ndim > 1 and value.values.shape[1] == 1:
         value = replace(value, values=value.values[:, 0])
     if value.is_measurement and value.values.ndim == 1:
         return value
     held = "several columns" if value.values.ndim > 1 else "labels"
-    if variable.smooth:
+    if not in_spread:
         raise variable.error(
             f"{variable.name} needs one numeric column, and is given {held}. Write that term "
             f"without s().{numbers_advice(value)}"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._design.design import Design
+from .._design.specification import Specification
 from .._errors import ConformalError, collected_warnings
 from .._fit.fit import Fit
 from .._fit.update import updated
@@ -52,10 +53,16 @@ class Update:
                 )
         except ConformalError:
             return False
+        if _warnings_of(spec) - _warnings_of(fit.spec):  # as when te() would be a product
+            return False
         if not self.changes.keys() & {"by", "cluster", "method"}:
             return True
         enough = request.level.smallest_n(method._built_as(request.shape))
         return _smallest_group(design) >= enough
+
+
+def _warnings_of(spec: Specification) -> set[str]:
+    return {message for formula in spec.formulas for message in formula.terms.warnings}
 
 
 def _smallest_group(design: Design) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import ALL, Floats, Ints, Selector
+from .._arrays import Floats, Ints, Selector
 from .._families.support import Support
 from .._fit import answers
 from .._fit.fit import Fit
@@ -28,7 +28,7 @@ _LEAST_VARIANCE = 1e-12  # of a fitted mean at the edge of its range
 
 
 class InSample:
-    """A fit's scored rows: all the training rows, or a split's calibration rows.
+    """A fit's scored rows: the training rows, but for anchors or a split's fitting rows.
 
     `which` selects them from the design, and every array has an entry for each. `strata` codes
     the groups of by=, and `masses` weight the rows in a coverage.
@@ -38,7 +38,7 @@ class InSample:
         self.fit = fit
         self.design = fit.design
         self.scored = fit.fitted.scored
-        self.which = ALL if self.design.fitting is None else self.scored
+        self.which = fit.fitted.which_scored
         self.rows = self.design.rows.take(self.which)
         self.index = self.design.index[self.which]
         self.y = self.design.y[self.which]

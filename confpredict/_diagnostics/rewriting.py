@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -47,7 +48,7 @@ def with_interactions(fit: Fit) -> str | None:
     first = fit.spec.formulas[0]
     mains = _main_effects([first])
     n_crossed = sum(len(term) == 2 for term in first.terms.terms)
-    if n_crossed >= math.comb(len(mains), 2):
+    if first.terms.surfaces or n_crossed >= math.comb(len(mains), 2):
         return None
     if not any(variable.smooth for variable in mains):
         return ". ~ .^2"
@@ -95,7 +96,8 @@ def without_choices(fit: Fit, plain_response: bool = False) -> str | None:
         response = f"sqrt({shifted})"
     else:
         response = f"log({shifted})"
-    return f"{response} ~ {right_side_text(best.terms, _without_smooth)}"
+    fixed = replace(best.terms, surfaces=(), random=())
+    return f"{response} ~ {right_side_text(fixed, _without_smooth)}"
 
 
 def _without_smooth(term: tuple[Variable, ...]) -> str:
@@ -165,5 +167,4 @@ def _main_effects(formulas: Iterable[ParsedFormula]) -> list[Variable]:
 
 def _inside(smooth: Variable) -> str:
     """What is smoothed, as a term of its own."""
-    inner = smooth.name[smooth.name.index("(") + 1 : -1].strip()
-    return f"I({inner})" if smooth.node.kind in ("chain", "unary") else inner
+    return f"I({smooth.argument})" if smooth.node.kind in ("chain", "unary") else smooth.argument

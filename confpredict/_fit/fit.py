@@ -108,6 +108,7 @@ class Fit:
             fitting=design.fitting,
             clusters=design.sampling.clusters,
             spread_names=tuple(variable.name for variable in self.spec.roles.spread),
+            spread_bends=tuple(variable.smooth for variable in self.spec.roles.spread),
             stored=self.stored,
         )
 

@@ -50,6 +50,8 @@ class Request:
     cluster: Any = None
     subset: Any = None
     missing: str = "drop"
+    #: False keeps te(x, z) the product that it was in a result of format 3 or before.
+    surfaces: bool = True
 
     @classmethod
     def checked(
@@ -78,7 +80,7 @@ class Request:
     @property
     def options(self) -> dict[str, Any]:
         """The keyword arguments after `method`."""
-        return {option.name: getattr(self, option.name) for option in fields(self)[4:]}
+        return {option.name: getattr(self, option.name) for option in fields(self)[4:-1]}
 
     @cached_property
     def _family(self) -> Any:
@@ -108,6 +110,11 @@ class Request:
             f"family= cannot be used with {described}. Leave method out for full conformal "
             "prediction, or use method='split' or 'cv+'."
         )
+
+    @property
+    def can_choose(self) -> bool:
+        """Whether the method keeps a choice among fits inside the guarantee."""
+        return self.resolved == LeastSquares()
 
     @property
     def support(self) -> Support | None:
@@ -140,6 +147,7 @@ class Request:
             spread=self.spread,
             user_term=self.resolved._user_term,
             binomial=is_binomial(self.resolved._family),
+            surfaces=self.surfaces and self.can_choose,
             weights=self.weights,
             sampling_weights=self.sampling_weights,
             cluster=self.cluster,
@@ -151,7 +159,7 @@ class Request:
         """The method to fit: `resolved`, or `Chosen` when the formula asks for a choice."""
         if not spec.choices:
             return self.resolved
-        if self.resolved == LeastSquares():
+        if self.can_choose:
             return Chosen()
         if self._family is not None:
             argument = "family="

@@ -1,6 +1,8 @@
 """The request for a fit with some arguments changed, and R's dots in its new formula."""
 
 import re
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from .._calibration.levels import Level
@@ -8,11 +10,14 @@ from .._design.specification import ParsedFormula, Specification
 from .._errors import ConformalError, warn
 from .._formula.printing import right_side_text, term_text
 from .._formula.scope import Scope
-from .._formula.terms import Terms, Variable
+from .._formula.smooth_calls import kind_of
+from .._formula.terms import SurfaceTerm, Terms, Variable
 from .._formula.tokens import Source, tokenize
 from .._frames.table import Table
 from .fit import Fit
 from .request import Request
+
+_Reader = Callable[[str], ParsedFormula]
 
 
 def updated(fit: Fit, scope: Scope, formula: Any, changes: dict[str, Any]) -> tuple[Request, Table]:
@@ -31,9 +36,16 @@ def updated(fit: Fit, scope: Scope, formula: Any, changes: dict[str, Any]) -> tu
     method = changes.pop("method", old.method)
     if "missing" in changes and changes["missing"] is None:
         changes["missing"] = "drop"
-    text = old.formula if formula is None else _without_dots(formula, fit.spec, table, scope)
+    text = old.formula if formula is None else formula
     request = Request.checked(text, shape, level, method, scope, **(old.options | changes))
-    return request, table
+    if formula is None:
+        return replace(request, surfaces=old.surfaces), table
+
+    def read(text: str) -> ParsedFormula:
+        return Specification.read(text, table, scope, surfaces=request.can_choose).formulas[0]
+
+    text = _without_dots(formula, fit.spec, table, read)
+    return replace(request, formula=tuple(text) if isinstance(text, list) else text), table
 
 
 def _new_level(old: Level, changes: dict[str, Any]) -> Level:
@@ -47,10 +59,10 @@ def _new_level(old: Level, changes: dict[str, Any]) -> Level:
     return wanted
 
 
-def _without_dots(formula: Any, old: Specification, table: Table, scope: Scope) -> Any:
+def _without_dots(formula: Any, old: Specification, table: Table, read: _Reader) -> Any:
     """The new formula, or list of them, in full. One formula changes each of an old list."""
     if isinstance(formula, str):
-        texts = list(dict.fromkeys(_filled(formula, each, table, scope) for each in old.formulas))
+        texts = list(dict.fromkeys(_filled(formula, each, table, read) for each in old.formulas))
         return texts if old.is_list and texts != [formula] else texts[0]
     if not (isinstance(formula, list | tuple) and all(isinstance(text, str) for text in formula)):
         return formula  # it is refused when it is read
@@ -60,7 +72,7 @@ def _without_dots(formula: Any, old: Specification, table: Table, scope: Scope) 
             "formulas. Write the new ones in full, or give one formula, which then changes them "
             "all."
         )
-    return [_filled(text, old.formulas[0], table, scope) for text in formula]
+    return [_filled(text, old.formulas[0], table, read) for text in formula]
 
 
 def _places_of(text: str, kind: str, value: str) -> list[int]:
@@ -68,7 +80,7 @@ def _places_of(text: str, kind: str, value: str) -> list[int]:
     return [token.start for token in tokenize(Source(text)) if token[:2] == (kind, value)]
 
 
-def _filled(text: str, old: ParsedFormula, table: Table, scope: Scope) -> str:
+def _filled(text: str, old: ParsedFormula, table: Table, read: _Reader) -> str:
     """The formula with each dot replaced by its side of `old`, and its terms expanded as in R."""
     if text.lstrip().startswith("~"):
         text = f". {text.lstrip()}"
@@ -80,21 +92,24 @@ def _filled(text: str, old: ParsedFormula, table: Table, scope: Scope) -> str:
     for place in reversed(dots):
         before = text[:place]
         after = text[place + 1 :]
-        opens_smooth = re.search(r"\bs\(\s*$", before)
+        call = re.search(r"\b(s|te)\(\s*$", before)
         if place < tildes[0]:
             alone = text[: tildes[0]].strip() == "." or old_left.node.kind != "chain"
             side = old_left.name if alone else f"({old_left.name})"
-        elif opens_smooth and after.lstrip().startswith(")"):
-            before = before[: opens_smooth.start()]
+        elif call and after.lstrip().startswith(")"):
+            before = before[: call.start()]
             after = after.lstrip()[1:]
-            side = f"({_smoothed(old.terms, table)})"
+            rewrite = _smoothed if call[1] == "s" else _as_surface
+            side = f"({rewrite(old.terms, table)})"
         else:
             side = f"({right_side_text(old.terms)})"
         text = before + side + after
-    new = Specification.read(text, table, scope).formulas[0]
+    new = read(text)
+    text = f"{new.left.whole.name} ~ {right_side_text(new.terms)}"
     for message in new.terms.warnings:
-        warn(message)
-    return f"{new.left.whole.name} ~ {right_side_text(new.terms)}"
+        if message not in read(text).terms.warnings:  # the fit gives those
+            warn(message)
+    return text
 
 
 def _smoothed(terms: Terms, table: Table) -> str:
@@ -108,3 +123,13 @@ def _smoothed(terms: Terms, table: Table) -> str:
         return term_text(term)
 
     return right_side_text(terms, write)
+
+
+def _as_surface(terms: Terms, table: Table) -> str:
+    """The right side, with one surface for the main effects, but bases, and their interactions."""
+    mains = [term[0] for term in terms.terms if len(term) == 1]
+    inside = [variable for variable in mains if kind_of(variable, table) != "basis"]
+    if not inside:
+        return right_side_text(terms)
+    rest = tuple(term for term in terms.terms if not set(term) <= set(inside))
+    return right_side_text(replace(terms, terms=rest, surfaces=(SurfaceTerm("te", tuple(inside)),)))

@@ -58,8 +58,8 @@ _CHOICES = {
     "s": "s() must be a whole term, as in y ~ s(x) + g. To transform inside, write s(log(x)).",
     "boxcox": "boxcox() must be the whole left side, as in boxcox(y) ~ x. For x, use s(x).",
 }
-# Libraries with functions of those names that give no column, so that none can be meant.
-_NAMESAKES = ("scipy.stats", "scipy.special", "pygam")
+# Libraries whose functions of those names, or of te(), cannot be meant in place of a choice.
+_NAMESAKES = ("scipy.stats", "scipy.special", "pygam", "patsy")
 
 
 class Binder:
@@ -73,7 +73,7 @@ class Binder:
         self, source: Source, table: Table, scope: Scope, outcome: Sequence[str] = ()
     ) -> None:
         self._source = source
-        self._table = table
+        self.table = table
         self._scope = scope
         #: The response's columns, once they are known. No misspelt predictor is one of them.
         self.outcome = outcome
@@ -88,7 +88,7 @@ class Binder:
         return replace(node, parts=tuple(map(self.bind, node.parts))) if node.parts else node
 
     def asks_for(self, node: Node, choice: str) -> bool:
-        """Whether an unbound node calls s() or boxcox(), and not the caller's own of that name."""
+        """Whether an unbound node calls s(), te() or boxcox(), and not the caller's own of them."""
         if node.kind != "call":
             return False
         callee = node.parts[0]
@@ -98,20 +98,17 @@ class Binder:
         if not callable(theirs):
             return True
         namesakes = (getattr(sys.modules.get(module), choice, None) for module in _NAMESAKES)
-        has_one_argument = len(node.parts) == 2
-        return any(theirs is namesake for namesake in namesakes) and has_one_argument
-
-    def is_numeric(self, column: str) -> bool:
-        return self._table[column].is_measurement
+        has_own_power = choice == "boxcox" and len(node.parts) != 2
+        return any(theirs is namesake for namesake in namesakes) and not has_own_power
 
     def _error(self, node: Node, message: str) -> ConformalError:
         return self._source.error(message, node.start, node.end)
 
     def _no_column(self, node: Node, name: str, advice: str = "") -> ConformalError:
-        return self._error(node, self._table.no_column_message(name, self.outcome, advice))
+        return self._error(node, self.table.no_column_message(name, self.outcome, advice))
 
     def _column(self, node: Node, name: str) -> Node:
-        found = self._table.find(name)
+        found = self.table.find(name)
         if found is None:
             raise self._no_column(node, name)
         return Node("column", node.start, node.end, found)
@@ -121,7 +118,7 @@ class Binder:
         name = node.value
         if name == ".":
             raise self._error(node, "The dot stands for the other columns only among the terms.")
-        if self._table.find(name) is not None:
+        if self.table.find(name) is not None:
             return self._column(node, name)
         if name in _RESERVED:
             return replace(node, kind="constant", value=_RESERVED[name])
@@ -142,7 +139,7 @@ class Binder:
         return self._no_column(node, node.value, advice)
 
     def _is_date(self, name: str) -> bool:
-        return self._table.find(name) is not None and self._table[name].kind == "date"
+        return self.table.find(name) is not None and self.table[name].kind == "date"
 
     def _column_attribute(self, node: Node) -> Node | None:
         """A name such as x.mean or date.dt.year as an attribute of a column, if it is one.
@@ -153,7 +150,7 @@ class Binder:
         while "." in owner:
             owner = owner.rpartition(".")[0]
             rest = node.value[len(owner) + 1 :]
-            if self._table.find(owner) is not None and hasattr(pd.Series, rest.split(".")[0]):
+            if self.table.find(owner) is not None and hasattr(pd.Series, rest.split(".")[0]):
                 return Node("attribute", node.start, node.end, rest, (self._column(node, owner),))
         return None
 
@@ -227,5 +224,5 @@ class Binder:
                 first = f"({first})"
         setting = next((node.value for node in arguments[1:] if node.kind == "constant"), None)
         names = [node.value for node in arguments if node.kind in ("name", "quoted")]
-        series = [Place(column).code for column in map(self._table.find, names) if column]
+        series = [Place(column).code for column in map(self.table.find, names) if column]
         return no_function_message(callee.value, BUILTINS, first, setting, series)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from .terms import Terms, Variable
+from .terms import RandomTerm, SurfaceTerm, Terms, Variable
 
 
 def variable_text(variable: Variable) -> str:
@@ -17,9 +17,26 @@ def term_text(term: tuple[Variable, ...]) -> str:
     return ":".join(map(variable_text, term))
 
 
+def surface_text(surface: SurfaceTerm) -> str:
+    """A surface with its columns named. It keeps the spelling s(), which is never a product."""
+    arguments = ", ".join(variable.argument for variable in surface.variables)
+    by_smooth = surface.name.startswith("s(") and len(surface.variables) > 1
+    return f"s({arguments})" if by_smooth else f"te({arguments})"
+
+
+def random_text(term: RandomTerm) -> str:
+    """A random term, such as (1 + x | g)."""
+    effects = " + ".join([str(int(term.intercept)), *map(variable_text, term.slopes)])
+    bar = "|" if term.correlated else "||"
+    return f"({effects} {bar} {term.group_name})"
+
+
 def right_side_text(terms: Terms, write: Callable[[tuple[Variable, ...]], str] = term_text) -> str:
-    """The right side of a formula, with each term but the offsets as `write` gives it."""
+    """The right side of a formula, with its ordinary terms and smooths as `write` gives them."""
+    implied = {(variable,) for surface in terms.surfaces for variable in surface.variables}
     parts = [] if terms.intercept else ["0"]
-    parts += [write(term) for term in terms.terms]
+    parts += [write(term) for term in terms.terms if term not in implied]
+    parts += map(surface_text, terms.surfaces)
+    parts += map(random_text, terms.random)
     parts += [offset.name for offset in terms.offsets]
     return " + ".join(parts) or "1"

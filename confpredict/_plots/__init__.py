@@ -15,7 +15,7 @@ from .coverage import draw_calibration, draw_coverage
 from .legend import add_legend
 from .overview import draw_overview
 from .plausibility import draw_plausibility
-from .terms import count_smooths, draw_terms
+from .terms import count_panels, draw_terms
 
 # Each kind's function, and the options that it uses.
 _KINDS: dict[str, tuple[Any, tuple[str, ...]]] = {
@@ -61,7 +61,7 @@ def _unused_option(name: str, kind: str) -> ConformalError:
 
 def _count_panels(fit: Fit, kind: str) -> int:
     if kind == "terms":
-        return count_smooths(fit)
+        return count_panels(fit)
     return 4 if kind == "overview" else 1
 
 

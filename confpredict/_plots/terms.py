@@ -1,49 +1,119 @@
-"""Each smooth of a fit, with partial residuals, in the manner of mgcv's plot."""
+"""Each curve and surface of a fit, with partial residuals, in the manner of mgcv's plot.
+
+An effect is centred on its mean over the rows that are drawn.
+"""
 
 from typing import Any
 
 import numpy as np
 
+from .._arrays import Floats, Ints
 from .._errors import ConformalError
 from .._fit.fit import Fit
+from .._report.formatting import label
+from .._scores.fitted import EffectAxis, TermEffect
 from .._terms.positions import PositionFinder
 from . import style
 
 _CURVE_POINTS = 200
+_CONTOUR_POINTS = 30
+# As in mgcv, a contour is blank this far from any row, as a share of the axes' ranges.
+_TOO_FAR = 0.15
+_MANY_VALUES = 12
 
 
-def count_smooths(fit: Fit) -> int:
-    """The number of s() terms. A fit without any is refused."""
-    n_smooths = len(fit.fitted.smooth_terms())
-    if n_smooths:
-        return n_smooths
+def count_panels(fit: Fit) -> int:
+    """The number of effects to draw. A fit without any is refused."""
+    n_effects = len(fit.fitted.term_effects())
+    if n_effects:
+        return n_effects
     which = fit.spec.text
     if len(fit.spec.formulas) > 1:
         which = f"the best formula, {fit.fitted.chosen()['formula']},"
     raise ConformalError(
-        f"kind='terms' draws the s() terms, and {which} has none. Fit a formula with s(x), or use "
-        "kind='band'."
+        f"kind='terms' draws the s() terms and surfaces, and {which} has none. Fit a formula with "
+        "s(x) or te(x, z), or use kind='band'."
     )
 
 
 def draw_terms(fit: Fit, *axes: Any) -> None:
-    """Draw a smooth on each of the axes, centred on its mean over the rows that are drawn."""
-    smooths = fit.fitted.smooth_terms()
+    """Draw an effect on each of the axes."""
+    terms = fit.fitted.term_effects()
     drawn = style.thinned(len(fit.design.y))
-    residuals = smooths[0].residuals(drawn)  # the terms share them
-    for ax, term in zip(axes, smooths, strict=True):
-        x = term.x[drawn]
-        grid = np.linspace(x.min(), x.max(), _CURVE_POINTS)
-        # A skewed column's curve bends most where its rows are.
-        grid = np.union1d(grid, np.quantile(x, np.linspace(0, 1, _CURVE_POINTS)))
-        corners = np.clip(PositionFinder(term.x).own.span, x.min(), x.max())
-        grid = np.union1d(grid, corners)
-        effect = term.effect(x)
-        style.scatter(ax, x, effect - effect.mean() + residuals)
-        ax.plot(grid, term.effect(grid) - effect.mean(), color=style.BLUE, lw=2)
-        ax.set(
-            xlabel=style.text(term.name.removeprefix("s(").removesuffix(")"), 40),
-            ylabel=style.text(f"effect on {term.scale}", 36),
-        )
-        title = style.text(f"{term.name}, edf {term.edf:.1f}", 40)
-        ax.set_title(title, fontsize="medium", loc="left")
+    residuals = terms[0].residuals(drawn)  # the terms share them
+    for ax, term in zip(axes, terms, strict=True):
+        first = term.axes[0]
+        last = term.axes[-1]
+        at_rows = term.effect(*(axis.values[drawn] for axis in term.axes))
+        centre = at_rows.mean()
+        partial = at_rows - centre + residuals
+        effect = style.text(f"effect on {term.scale}", 36)
+        ax.set(xlabel=style.text(first.name, 40), ylabel=effect)
+        ax.set_title(style.text(term.title, 40), fontsize="medium", loc="left")
+        if first.levels:
+            _draw_levels(ax, term, drawn, partial, centre)
+        elif last.levels:
+            _draw_curves(ax, term, drawn, partial, centre)
+        elif last is first:
+            style.scatter(ax, first.values[drawn], partial)
+            grid = _grid(first, first.values[drawn], _CURVE_POINTS)
+            ax.plot(grid, term.effect(grid) - centre, color=style.BLUE, lw=2)
+        else:
+            _draw_contour(ax, term, drawn, centre)
+
+
+def _grid(axis: EffectAxis, x: Floats, n_points: int) -> Floats:
+    """Places over the range of `x` at which to work out an effect."""
+    grid = np.linspace(x.min(), x.max(), n_points)
+    # A skewed column's curve bends most where its rows are.
+    grid = np.union1d(grid, np.quantile(x, np.linspace(0, 1, n_points)))
+    return np.union1d(grid, np.clip(PositionFinder(axis.values).own.span, x.min(), x.max()))
+
+
+def _draw_levels(ax: Any, term: TermEffect, drawn: Ints, partial: Floats, centre: float) -> None:
+    """A factor's effect, as a bar across each level's partial residuals."""
+    [factor] = term.axes
+    codes = np.arange(len(factor.levels))
+    jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(drawn))
+    style.scatter(ax, factor.values[drawn] + jitter, partial)
+    ax.hlines(term.effect(codes) - centre, codes - 0.35, codes + 0.35, color=style.BLUE, lw=2)
+    step = len(codes) // _MANY_VALUES + 1  # only so many names fit
+    style.tick_labels(ax, ["" if code % step else label(factor.levels[code]) for code in codes])
+
+
+def _draw_curves(ax: Any, term: TermEffect, drawn: Ints, partial: Floats, centre: float) -> None:
+    """A curve for each level of a factor, over the range that the level has."""
+    number, factor = term.axes
+    named = len(factor.levels) <= len(style.PALETTE)
+    for code, level in enumerate(factor.levels):
+        colour = style.PALETTE[code] if named else style.BLUE
+        own = factor.values[drawn] == code
+        style.scatter(ax, number.values[drawn][own], partial[own], colour=colour, faint=True)
+        grid = _grid(number, number.values[factor.values == code], _CURVE_POINTS // 2)
+        name = style.text(f"{factor.name} = {label(level)}", 30) if named else None
+        curve = term.effect(grid, np.full(len(grid), code)) - centre
+        marker = "_" if len(grid) == 1 else None
+        ax.plot(grid, curve, color=colour, lw=2 if named else 1, marker=marker, label=name)
+
+
+def _draw_contour(ax: Any, term: TermEffect, drawn: Ints, centre: float) -> None:
+    """The effect of two numbers, where there are rows."""
+    from scipy.spatial import KDTree
+
+    rows = np.column_stack([axis.values[drawn] for axis in term.axes])
+    ranges = np.ptp(rows, axis=0)
+    ax.set_ylabel(style.text(term.axes[1].name, 36))
+    if ranges.all():
+        grids = (_grid(axis, axis.values[drawn], _CONTOUR_POINTS) for axis in term.axes)
+        x, z = np.meshgrid(*grids)
+        effect = term.effect(x.ravel(), z.ravel()).reshape(x.shape) - centre
+        distances = KDTree(rows / ranges).query(np.stack([x, z], axis=-1) / ranges)[0]
+        # With few distinct values, as of doses, the gaps between them are not blanked.
+        gaps = [np.diff(np.unique(column)).max() for column in (rows / ranges).T]
+        is_designed = max(len(np.unique(column)) for column in rows.T) < _MANY_VALUES
+        too_far = max(_TOO_FAR, np.hypot(*gaps) / 2 + 0.01) if is_designed else _TOO_FAR
+        effect = np.ma.masked_where(distances > too_far, effect)
+        most = float(np.abs(effect).max()) or 1.0
+        filled = ax.contourf(x, z, effect, levels=12, cmap="RdBu_r", vmin=-most, vmax=most)
+        ax.figure.colorbar(filled, ax=ax, label=style.text(f"effect on {term.scale}", 36))
+    ax.scatter(*rows.T, s=4, color="black", alpha=0.4, lw=0)

@@ -23,7 +23,7 @@ from .._frames.table import Table
 from .._methods import CLASSES, LeastSquares
 from . import drift
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def store(fit: Fit) -> dict[str, Any]:
@@ -46,6 +46,7 @@ def store(fit: Fit) -> dict[str, Any]:
         "confidence": None if confidence is None else str(confidence),
         "method": None if method is None else method._name,
         "definition": fit.method._definition,
+        "surfaces": request.surfaces,
         **store_table(fit.data),
         "objects": _dumped(objects),
         "record": record,
@@ -85,6 +86,7 @@ def restore(state: dict[str, Any]) -> Fit:
         Level(Fraction(state["alpha"]), confidence),
         method,
         **objects["arguments"],
+        surfaces=state.get("surfaces", False),
     )
     if version == 1 and request.method == LeastSquares():
         request = replace(request, method=None)  # it was the default, which update() may change

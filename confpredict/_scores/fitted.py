@@ -25,14 +25,21 @@ class SummaryTable(NamedTuple):
     caption: str = ""
 
 
-class SmoothTerm(NamedTuple):
-    """One fitted s() term, as `plot(kind="terms")` draws it."""
+class EffectAxis(NamedTuple):
+    """A predictor along which an effect is drawn."""
 
-    name: str  # such as s(age)
-    edf: float
+    name: str
+    values: Floats  # (n,): in the training rows; for a factor, positions in `levels`
+    levels: tuple[Any, ...]  # empty for a number
+
+
+class TermEffect(NamedTuple):
+    """One panel of `plot(kind="terms")`."""
+
+    title: str
     scale: str  # of the effect, such as log(y)
-    x: Floats  # (n,): the term's argument in the training rows
-    effect: Callable[[Floats], Floats]  # what it adds to the fit at some x, up to a constant
+    axes: tuple[EffectAxis, ...]  # one or two; a factor comes last
+    effect: Callable[..., Floats]  # given an array for each axis; up to a constant
     residuals: Callable[[Ints], Floats]  # of the training rows at some positions, on that scale
 
 
@@ -75,6 +82,11 @@ class FittedMethod(ABC):
         #: The positions of the training rows that have scores.
         self.scored = everyone if sample.fitting is None else everyone[~sample.fitting]
 
+    @property
+    def which_scored(self) -> Selector:
+        """`scored`, as a selector that makes no copy when every row has a score."""
+        return ALL if len(self.scored) == len(self.sample.y) else self.scored
+
     @abstractmethod
     def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
         """The scores of the `members` among the scored rows, for one side of a region.
@@ -110,7 +122,7 @@ class FittedMethod(ABC):
 
     def regressors(self) -> Floats:
         """The scored rows' columns that `residuals` were fitted on, a constant aside."""
-        rows = _filled(self.sample.rows).take(ALL if self.sample.fitting is None else self.scored)
+        rows = _filled(self.sample.rows).take(self.which_scored)
         if rows.weights is None:
             return rows.predictors
         return rows.x * np.sqrt(rows.weights)[:, None]
@@ -150,8 +162,8 @@ class FittedMethod(ABC):
         """What wins on the training rows: formula, power, edf and spread."""
         return {}
 
-    def smooth_terms(self) -> list[SmoothTerm]:
-        """The s() terms of the model that gives the point predictions."""
+    def term_effects(self) -> list[TermEffect]:
+        """The curves and surfaces of the model that gives the point predictions."""
         return []
 
     def why_wide(self, cure: str) -> str | None:

@@ -9,7 +9,7 @@ from .._families.names import family_named, is_binomial, link_name
 from .._fit.request import Request
 from .._formula.scope import Scope
 from .._frames.table import Table
-from .._methods import BY_NAME, name_of, resolve
+from .._methods import BY_NAME, LeastSquares, name_of, resolve
 from .._methods.base import Method
 from .._methods.glm import GLM
 
@@ -53,7 +53,9 @@ def shared_specification(
     given = _by_label(methods, "").values()
     families = [method._family for method in given if method is not None]
     binomial = any(map(is_binomial, [family_named(family), *families]))
-    return Specification.read(formula, table, scope, binomial=binomial, **roles)
+    is_plain = family_named(family) is None and roles.get("cluster") is None
+    surfaces = is_plain and any(method in (None, LeastSquares()) for method in given)
+    return Specification.read(formula, table, scope, binomial=binomial, surfaces=surfaces, **roles)
 
 
 def model_facts(spec: Specification, request: Request) -> dict[str, str]:

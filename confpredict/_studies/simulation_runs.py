@@ -72,7 +72,7 @@ class RunEncoder:
         first = self._design(table.take(slice(0, self._n)), self._fitting)
         learns = any(map(first.encoder.variables.learning, self._spec.every_variable))
         # Unless a run's own rows set levels, knots or scales, one design serves all runs.
-        if first.factors or learns:
+        if first.factors or self._spec.random_variables or learns:
             return self._with_own_designs(table)
         return self._cut_from_one_design(table)
 

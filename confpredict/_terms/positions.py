@@ -50,6 +50,16 @@ class Positions(NamedTuple):
         """u clipped to [0, 1]."""
         return _clipped(self._bent(x), 0.0, 1.0)
 
+    def values_at(self, u: Floats) -> Floats:
+        """The values that have some positions in [0, 1]."""
+        t = np.expm1(u * np.log1p(self.kappa)) / self.kappa if self.kappa else u
+        return self.start + t * (self.stop - self.start)
+
+    def place(self, x: Floats) -> Floats:
+        """t from the lower end to the upper one, neither bent nor clipped."""
+        lower, upper = self.span
+        return np.zeros(len(x)) if self.empty else (x - lower) / (upper - lower)
+
     def _bent(self, x: Floats) -> Floats:
         if self.empty:
             return np.zeros(len(x))

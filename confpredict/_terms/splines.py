@@ -5,14 +5,13 @@ coefficients, the penalized columns are Z = B Delta^+. What the penalty leaves a
 line, which is the free column.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats
-from .positions import Positions
-from .term import Options
+from .._arrays import Floats, Rows
+from .term import Argument, ColumnPositions, Options
 
 _SEGMENTS = 12
 _SPLINES = _SEGMENTS + 3
@@ -23,31 +22,39 @@ FREE_COLUMN = "free column"
 
 @dataclass(frozen=True)
 class Smooth:
-    """The `Term` s(x), whose design column holds x. With an empty span it is the plain term x."""
+    """The `ColumnTerm` s(x), whose design column holds x. With an empty span it is the term x."""
 
     label: str
-    column: int
+    argument: Argument
     n_penalized = _SPLINES - 2
 
     @property
+    def arguments(self) -> tuple[Argument, ...]:
+        return (self.argument,)
+
+    @property
     def columns(self) -> tuple[int, ...]:
-        return (self.column,)
+        return (self.argument.column,)
 
-    def choices(self, transformed: bool) -> Mapping[str, Sequence[str]]:
+    def choices(self, transformed: bool) -> Sequence[Options]:
         # Under a transform, a line in x that never levels off would grow like a power or faster.
-        return {FREE_COLUMN: ["u"] if transformed else ["u", "x"]}
+        return [{FREE_COLUMN: free} for free in (["u"] if transformed else ["u", "x"])]
 
-    def free(self, x: Floats, positions: Mapping[int, Positions], options: Options) -> Floats:
-        own = positions[self.column]
-        if own.empty or options[FREE_COLUMN] == "x":
-            return x[None, :, self.column]
-        return own.of(x[:, self.column])[None]
+    def free(self, rows: Rows, positions: ColumnPositions, options: Options) -> Floats:
+        own = positions[self.argument.column]
+        x = rows.column(self.argument.column)
+        return x[None] if own.empty or options[FREE_COLUMN] == "x" else own.of(x)[None]
 
-    def penalized(self, x: Floats, positions: Mapping[int, Positions], options: Options) -> Floats:
-        own = positions[self.column]
+    def penalized(self, rows: Rows, positions: ColumnPositions, options: Options) -> Floats:
+        own = positions[self.argument.column]
         if own.empty:
-            return np.empty((0, len(x)))
-        return _DELTA_INVERSE.T @ _b_splines(own.within_span(x[:, self.column]))
+            return np.empty((0, len(rows)))
+        return _DELTA_INVERSE.T @ _b_splines(own.within_span(rows.column(self.argument.column)))
+
+    def beyond_span(self, options: Options) -> str:
+        if options[FREE_COLUMN] == "u":
+            return "goes on a little way, then levels off"
+        return "goes on straight"
 
 
 def _b_splines(u: Floats) -> Floats:

@@ -1,15 +1,15 @@
-"""Exact full conformal prediction that chooses its model: boxcox(), s(), spread= and lists.
+"""Exact full conformal prediction that chooses its model: its power, curves, groups and spread.
 
 A row's score is its studentized prediction error under the candidate that the other n rows choose.
 All n + 1 rows are scored alike, so choosing costs no coverage, and no row has a say in the model
 that judges it. `contest` has the definition.
 
-    fitting:    menu -> columns -> path -> fits -> contest -> winner -> description
+    fitting:    menu -> columns -> decomposition -> path -> fits -> contest -> winner -> description
     answering:  windows -> ranking -> screening -> narrowing -> search -> scores
 """
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,12 @@ import pandas as pd
 from ..._arrays import Floats, Mask, Rows, Selector, Side
 from ..._design.sample import Sample
 from ..._design.symmetry import Invariance
-from ..._scores.fitted import FittedMethod, SmoothTerm, SummaryTable
+from ..._scores.fitted import FittedMethod, SummaryTable, TermEffect
 from ..._scores.scores import Scores
 from ..base import Method
 from ..least_squares import PERFECT_FIT
 from . import description
+from .effects import term_effects
 from .library import Library
 from .menu import Menu
 from .scores import ChosenScores
@@ -62,6 +63,7 @@ class FittedChosen(FittedMethod):
         super().__init__(sample)
         self._library = Library(Menu(sample))
         self._winner = self._library.winner
+        self.scored = np.delete(self.scored, self._library.menu.anchors)
         self.coefficients = {"coef": self._winner.coefficients}
 
     def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
@@ -80,14 +82,14 @@ class FittedChosen(FittedMethod):
         return found
 
     def residuals(self) -> Floats:
-        return self._winner.rows.residuals
+        return self._winner.rows.residuals[self.which_scored]
 
     @property
     def rounding(self) -> float:
         return PERFECT_FIT * self._winner.noise
 
     def regressors(self) -> Floats:
-        return self._winner.regressors()
+        return self._winner.regressors()[self.which_scored]
 
     @cached_property
     def leverages(self) -> Floats:
@@ -103,25 +105,10 @@ class FittedChosen(FittedMethod):
         return description.tables(self._winner, self._library.usual)
 
     def notes(self) -> list[str]:
-        return [
-            "The model shown is the one that centres the intervals. Their widths allow for its "
-            "having been chosen from these rows."
-        ]
+        return list(description.notes(self._winner))
 
     def chosen(self) -> dict[str, Any]:
         return description.chosen(self._winner)
 
-    def smooth_terms(self) -> list[SmoothTerm]:
-        winner = self._winner
-        x = self.sample.rows.of_formula(winner.columns.variant.formula).x
-        return [
-            SmoothTerm(
-                name=term.label,
-                edf=winner.edf_of(term),
-                scale=description.scale_name(winner),
-                x=x[:, term.columns[0]],
-                effect=partial(winner.effect, term),
-                residuals=winner.raw_residuals,
-            )
-            for term in winner.layout.penalized
-        ]
+    def term_effects(self) -> list[TermEffect]:
+        return term_effects(self._winner)

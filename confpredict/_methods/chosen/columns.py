@@ -5,10 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import EPS, Floats, Mask, Rows, blocks
+from ..._arrays import EPS, Floats, Ints, Mask, Rows, blocks
 from ..._numerics.linear import LinearFit
-from .menu import SPREAD, Menu, Setting, Variant
+from ..._terms.term import GroupTerm
+from .kernel_columns import KernelColumns
+from .menu import SPREAD, Menu, Setting
 from .scales import transformed
+from .sweep import GroupedRows
+from .variants import Variant, n_columns_of
 
 # The rounding error of a fitted value, in units of EPS: from the size of the response about its
 # level, from the size of the terms that add up to it, and from transforming the response.
@@ -20,17 +24,20 @@ _FROM_TRANSFORM = 4
 class Encoded(NamedTuple):
     """Some rows. The last axis of each array has an entry for each."""
 
-    x: Floats  # the `rank` whitened free columns, then the penalized ones, times `root_weights`
+    #: The `rank` whitened free columns; those of the unswept group terms, the smooths and the
+    #: kernels. All are times `root_weights`.
+    x: Floats
     root_weights: Floats
-    log_v: Floats  # (n_variances, n_rows)
+    log_v: Floats  # (n_spreads, n_rows)
     known: Floats  # (n_powers, n_rows): the part of T(z) that is not fitted
+    groups: GroupedRows | None  # of the swept term
 
 
 class Columns:
     """A variant's free columns, made orthonormal at constant variance, and its penalized ones.
 
     Which columns are aliased does not depend on the variance, and no variance on the menu spoils
-    the conditioning by more than e**6. So this part serves them all.
+    the conditioning by more than e**10. So this part serves them all.
     """
 
     def __init__(self, menu: Menu, variant: Variant, setting: Setting) -> None:
@@ -38,6 +45,7 @@ class Columns:
         self.variant = variant
         self.positions = menu.positions(setting, variant.formula)
         self.spread = menu.positions(setting, SPREAD)
+        self.penalty_unit = setting.penalty_unit
         free = self._free(menu.sample.rows)
         self.linear = LinearFit(replace(free, offset=np.broadcast_to(0.0, menu.n)), menu.sample.y)
         self.linear.rows = free.take(np.arange(0))  # so that a second design is not kept
@@ -51,6 +59,12 @@ class Columns:
                 [[transformed(np.array(menu.median), p)] for p in variant.powers]
             )
         self._fit_at_constant_variance(free)
+        self.kernel = None
+        if variant.kernels:
+            knots = menu.knots.of_formula(variant.formula)
+            self.kernel = KernelColumns(
+                variant.kernels, self.positions, variant.options, knots, menu.whole_kernel
+            )
 
     def _fit_at_constant_variance(self, free: Rows) -> None:
         """Set each power's `slopes` on the whitened columns, and its `noise`."""
@@ -74,13 +88,18 @@ class Columns:
         self.noise = EPS * rounding / np.sqrt(menu.n)
 
     def _free(self, rows: Rows) -> Rows:
-        """The rows under this formula, with each term's free columns in place of its own."""
+        """The rows under this formula, with its free columns."""
         own = rows.of_formula(self.variant.formula)
+        x = self.with_free_columns(own)
+        return Rows(x, own.intercept, own.offset, rows.weights, resolution=own.resolution)
+
+    def with_free_columns(self, own: Rows) -> Floats:
+        """The design of some rows of this formula, with each term's free columns for its own."""
         terms = self.variant.layout.penalized
         x = np.array(own.x, order="F") if terms else own.x
         for term in terms:
-            x[:, term.columns] = term.free(own.x, self.positions, self.variant.options).T
-        return Rows(x, own.intercept, own.offset, rows.weights, resolution=own.resolution)
+            x[:, term.columns] = term.free(own, self.positions, self.variant.options).T
+        return x
 
     def _known(self, free: Rows) -> Floats:
         # An offset is typed for z**power, which is power times T(z).
@@ -95,17 +114,40 @@ class Columns:
         if rows.spread is None:
             return np.zeros((1, len(rows)))
         u = [positions.within_span(rows.spread[:, j]) for j, positions in self.spread.items()]
-        return 2 * self.menu.growths @ u
+        return self.menu.spreads.log_v(np.array(u))
 
-    def encoded(self, rows: Rows) -> Encoded:
-        own = rows.of_formula(self.variant.formula)
-        terms = self.variant.layout.penalized
-        penalized = (term.penalized(own.x, self.positions, self.variant.options) for term in terms)
-        x = np.concatenate([self.whitened(rows), *penalized])
+    def encoded(self, rows: Rows, new: bool = False) -> Encoded:
+        """Some training rows, or some `new` ones."""
+        variant = self.variant
+        own = rows.of_formula(variant.formula)
+        parts = [self.whitened(rows), *(self._indicators(term, own) for term in variant.unswept)]
+        parts += self.smooth_columns(own)
+        if self.kernel is not None:
+            parts += self.kernel.of(own, new)
+        x = np.concatenate(parts)
         root_weights = _root_weights(rows)
         if rows.weights is not None:
             x[self.rank :] *= root_weights
-        return Encoded(x, root_weights, self.log_variances(rows), self._known(own))
+        groups = None
+        if variant.swept is not None:
+            values = variant.swept.values(own, self.positions) * root_weights
+            groups = GroupedRows(variant.swept.codes(own), values)
+        return Encoded(x, root_weights, self.log_variances(rows), self._known(own), groups)
+
+    def smooth_columns(self, own: Rows) -> list[Floats]:
+        """Each `ColumnTerm`'s penalized columns, for some rows of this formula."""
+        terms = self.variant.layout.penalized
+        return [term.penalized(own, self.positions, self.variant.options) for term in terms]
+
+    def _indicators(self, term: GroupTerm, own: Rows) -> Floats:
+        """A group term as columns, transposed. Each group's effects stand together."""
+        columns = np.zeros((term.n_groups + 1, len(term.effects), len(own)))
+        columns[term.codes(own), :, np.arange(len(own))] = term.values(own, self.positions).T
+        return columns.reshape(n_columns_of(term), len(own))
+
+    def roots(self, term: GroupTerm, variances: Ints) -> Floats:
+        """A group term's Lambda under some variances, in the unit of the weights."""
+        return self.variant.roots_of(term, variances) / np.sqrt(self.penalty_unit)
 
     def targets(self, y: Floats, known: Floats, root_weights: Floats) -> Floats:
         """T(z) less its known part, in weighted rows: (n_powers, n_rows)."""

@@ -1,12 +1,12 @@
 """What wins on the training rows, in a statistician's terms."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..._scores.fitted import SummaryTable
-from ..._terms.splines import FREE_COLUMN
 from .contest import Contest
 from .winner import Winner
 
@@ -14,48 +14,114 @@ _POWER_NAMES = {1.0: "no transform", 0.5: "square root", 0.25: "fourth root", 0.
 
 
 def chosen(winner: Winner) -> dict[str, Any]:
-    """The winner's formula, power, edf for each term, and `_spread_ratios`."""
-    names = winner.menu.sample.spread_names
-    return {
-        "formula": winner.layout.formula,
+    """The winner's formula, power, edf and spread; and whatever else the call asked to choose."""
+    sample = winner.menu.sample
+    layout = winner.layout
+    found = {
+        "formula": layout.formula,
         "power": winner.power,
-        "edf": {term.label: winner.edf_of(term) for term in winner.layout.penalized},
-        "spread": {names[column]: ratio for column, ratio in _spread_ratios(winner).items()},
+        "edf": {term.label: winner.edf_of(term) for term in layout.penalized},
+        "spread": {},
     }
+    if any(sample.spread_bends):
+        found["hump"] = {}
+    for column, a, b in _spread_constants(winner):
+        positions = winner.columns.spread[column]
+        name = sample.spread_names[column]
+        found["spread"] = {name: float(np.exp(a * np.sign(positions.stop - positions.start)))}
+        if b:
+            found["hump"] = {name: float(np.exp(b))}
+    if any(each.kernels for each in sample.layouts):
+        found["surface"] = _surface(winner)
+    if any(each.grouped for each in sample.layouts):
+        table = _standard_deviations(winner)
+        names = (f"{group} {name}".strip() for group, name in table["Name"].items())
+        found["sd"] = dict(zip(names, table["Std.Dev."].tolist(), strict=True))
+    return found
 
 
-def _spread_ratios(winner: Winner) -> dict[int, float]:
-    """The standard deviation at the top of a column's span over that at the bottom, if not 1."""
-    return {
-        column: float(np.exp(a * np.sign(positions.stop - positions.start)))
-        for (column, positions), a in zip(
-            winner.columns.spread.items(), winner.growths, strict=True
-        )
-        if a
-    }
+def _spread_constants(winner: Winner) -> Iterator[tuple[int, float, float]]:
+    """The column that the variance follows, if there is one, with its a and b."""
+    a = winner.menu.spreads.a[winner.spread]
+    b = winner.menu.spreads.b[winner.spread]
+    return ((int(j), a[j], b[j]) for j in np.flatnonzero((a != 0) | (b != 0)))
+
+
+def _surface(winner: Winner) -> dict[str, Any]:
+    """The kernels' terms, constants and edf. It is empty if the effects add up."""
+    kernels = winner.variant.kernels
+    if not kernels:
+        return {}
+    constants = kernels[0].chosen(winner.variant.options)
+    return {"terms": [term.label for term in kernels], **constants, "edf": winner.edf_of_kernels}
 
 
 def facts(winner: Winner) -> dict[str, str]:
     """Lines for the head of the summary."""
     menu = winner.menu
     found = {"Candidates": f"{menu.size:,}"}
+    if len(menu.anchors):
+        n_scored = menu.n - len(menu.anchors)
+        found["Scores"] = f"{n_scored:,} rows have scores; {len(menu.anchors):,} are anchors"
     if len(menu.sample.layouts) > 1:
         found["Best formula"] = winner.layout.formula
     if len(winner.layout.powers) > 1:
         name = _POWER_NAMES.get(winner.power)
         found["Best power"] = f"{winner.power:g}" + (f" ({name})" if name else "")
+    if winner.variant.kernels:
+        found["Best surface"] = (
+            f"effects interact, with {winner.edf_of_kernels:.1f} edf beyond the main effects"
+        )
+    elif winner.layout.kernels:
+        found["Best surface"] = "effects add up, with no interaction"
     if menu.sample.spread_names:
         found["Best spread"] = _spread(winner)
     return found
 
 
 def _spread(winner: Winner) -> str:
-    for column, ratio in _spread_ratios(winner).items():
-        lower, upper = winner.columns.spread[column].span
-        change = f"grows {ratio:.1f}" if ratio > 1 else f"shrinks {1 / ratio:.1f}"
+    """How the standard deviation changes along the span, through its turning point if any."""
+    for column, a, b in _spread_constants(winner):
+        positions = winner.columns.spread[column]
+        # Its logarithm is a u + 4 b u (1 - u), which turns at this u.
+        turn = 0.5 + a / (8 * b) if b else 0.0
+        u = np.array([0.0, turn, 1.0] if 0 < turn < 1 else [0.0, 1.0])
+        u = u if positions.start < positions.stop else u[::-1]
+        x = positions.values_at(u)
+        first, *later = map(_change, np.exp(np.diff(a * u + 4 * b * u * (1 - u))))
         name = winner.menu.sample.spread_names[column]
-        return f"standard deviation {change}-fold as {name} goes from {lower:.4g} to {upper:.4g}"
+        if winner.menu.sample.spread_bends[column]:
+            name = name.removeprefix("s(").removesuffix(")")
+        text = f"standard deviation {first} as {name} goes from {x[0]:.4g} to {x[1]:.4g}"
+        return f"{text}, then {later[0]} by {x[2]:.4g}" if later else text
     return "constant"
+
+
+def _change(ratio: float) -> str:
+    return f"grows {ratio:.1f}-fold" if ratio > 1 else f"shrinks {1 / ratio:.1f}-fold"
+
+
+def notes(winner: Winner) -> Iterator[str]:
+    """The summary's remarks on the model, the anchors, and whom random effects are for."""
+    yield (
+        "The model shown is the one that centres the intervals. Their widths allow for its "
+        "having been chosen from these rows."
+    )
+    if len(winner.menu.anchors):
+        yield (
+            "With a surface and this many rows, the anchors help to fit the model but get no "
+            "score. They are picked by their position in the data, so row order has a small "
+            "effect on the intervals. The guarantee holds in any order that is fixed in advance."
+        )
+    layouts = winner.menu.sample.layouts
+    groups = list(dict.fromkeys(term.label for layout in layouts for term in layout.grouped))
+    if groups:
+        yield (
+            "With random effects, the guarantee is for a row that is drawn as the training rows "
+            f"were. That is neither a row of a new group of {' or '.join(groups)} in particular, "
+            "nor a subject's later visit. For a new group, pass cluster= in place of the random "
+            "term. For a later visit, use the earlier ones as predictors, with cluster=."
+        )
 
 
 def scale_name(winner: Winner) -> str:
@@ -71,7 +137,7 @@ def scale_name(winner: Winner) -> str:
 
 
 def tables(winner: Winner, contest: Contest) -> list[SummaryTable]:
-    """The summary's tables: a list's formulas, the coefficients and the smooths."""
+    """The summary's tables: a list's formulas, the coefficients, smooths and random effects."""
     found = [_ranking(contest)] if len(winner.menu.sample.layouts) > 1 else []
     layout = winner.layout
     if layout.names:
@@ -79,7 +145,11 @@ def tables(winner: Winner, contest: Contest) -> list[SummaryTable]:
         title = f"Coefficients of the best candidate, for {scale_name(winner)}"
         caption = "A smooth's coefficient is the mean slope of its straight part."
         found.append(SummaryTable(title, frame, caption if layout.penalized else ""))
-    return [*found, _smooths(winner)] if layout.penalized else found
+    if layout.penalized:
+        found.append(_smooths(winner))
+    if layout.grouped:
+        found.append(_random_effects(winner))
+    return found
 
 
 def _smooths(winner: Winner) -> SummaryTable:
@@ -89,9 +159,7 @@ def _smooths(winner: Winner) -> SummaryTable:
     index = pd.Index([term.label for term in terms], name="term")
     frame = pd.DataFrame(spans, index, ["from", "to"])
     frame.insert(0, "edf", [winner.edf_of(term) for term in terms])
-    beyond = "goes on straight"
-    if winner.columns.variant.options[FREE_COLUMN] == "u":
-        beyond = "goes on a little way, then levels off"
+    beyond = terms[0].beyond_span(winner.variant.options)
     caption = (
         f"edf is effective degrees of freedom; 1 is a line. Beyond its span a smooth {beyond}."
     )
@@ -101,11 +169,48 @@ def _smooths(winner: Winner) -> SummaryTable:
     return SummaryTable("Smooths of the best candidate", frame, caption)
 
 
+def _standard_deviations(winner: Winner) -> pd.DataFrame:
+    """A line for each random effect and one for the residual, in the layout of lme4's VarCorr."""
+    lines: list[tuple[Any, ...]] = []
+    for term in winner.layout.grouped:
+        covariance = winner.covariance_of(term)
+        sd = np.sqrt(np.diag(covariance))
+        for j, name in enumerate(term.effects):
+            with_intercept = covariance[0, j] / (sd[0] * sd[j]) if j and sd[0] and sd[j] else np.nan
+            lines.append((term.label, name, sd[j], with_intercept, term.n_groups))
+    lines.append(("Residual", "", winner.sigma, np.nan, winner.menu.n))
+    columns = ["Groups", "Name", "Std.Dev.", "Corr", "Count"]
+    return pd.DataFrame(lines, columns=columns).set_index("Groups")
+
+
+def _random_effects(winner: Winner) -> SummaryTable:
+    frame = _standard_deviations(winner)
+    caption = "A standard deviation is chosen from a grid, in steps of a factor of 1.8."
+    if any(term.columns for term in winner.layout.grouped):
+        frame["Corr"] = ["" if np.isnan(each) else f"{each:.2f}" for each in frame["Corr"]]
+        caption += " As in lme4, intercepts are at 0, and Corr is a slope's correlation with them."
+    else:
+        del frame["Corr"]
+    if winner.spread or winner.menu.sample.rows.weights is not None:
+        caption += " The residual's is for a weight of 1" + _where_v_is_one(winner) + "."
+    title = f"Random effects of the best candidate, for {scale_name(winner)}"
+    return SummaryTable(title, frame, caption)
+
+
+def _where_v_is_one(winner: Winner) -> str:
+    for column, _, _ in _spread_constants(winner):
+        name = winner.menu.sample.spread_names[column]
+        return f", where the column of spread={name!r} is {winner.columns.spread[column].start:.4g}"
+    return ""
+
+
 def _ranking(contest: Contest) -> SummaryTable:
     """Each formula's best candidate."""
     menu = contest.fits.menu
     layouts = menu.sample.layouts
-    formulas = np.array([variant.formula for variant in menu.variants])[contest.fits.path]
+    formulas = np.array([path.columns.variant.formula for path in contest.fits.paths])[
+        contest.fits.path
+    ]
     best = [
         Winner(contest, contest.best(np.flatnonzero(formulas == j))) for j in range(len(layouts))
     ]
@@ -115,7 +220,7 @@ def _ranking(contest: Contest) -> SummaryTable:
     behind = [0.0 if tie else each.criterion - least for each, tie in zip(best, tied, strict=True)]
     columns: dict[str, list[Any]] = {
         "criterion": behind,
-        "edf": [round(each.edf, 9) for each in best],
+        "edf": [round(float(each.rows.leverages.sum()), 6) for each in best],
     }
     if any(len(layout.powers) > 1 for layout in layouts):
         columns["power"] = [f"{each.power:g}" for each in best]

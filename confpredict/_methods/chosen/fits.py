@@ -5,14 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Ints, Mask, Rows, positions_by_code
+from ..._arrays import Floats, Ints, Mask, Rows, blocks, positions_by_code
 from ..._progress import Progress
+from .columns import Columns
+from .decomposition import Decomposition
 from .menu import Menu, Setting
 from .path import Predictions, RidgePath, TrainingRows
+from .size import variances_in_a_path
 
-# What the criterion charges for choosing the power, and for a variance that is not constant.
+# What the criterion charges for choosing the power, and for each of a, b and rho that is not 0.
 _BOX_COX_CHARGE = 2
-_SPREAD_CHARGE = 4
+_CHARGE = 4
 
 
 class Extremes(NamedTuple):
@@ -29,8 +32,7 @@ class Fits:
 
     def __init__(self, menu: Menu, setting: Setting) -> None:
         self.menu = menu
-        with Progress(len(menu.variants) * menu.n, "fitting candidates") as progress:
-            self.paths = [RidgePath(menu, variant, setting, progress) for variant in menu.variants]
+        self.paths = _fitted_paths(menu, setting)
         #: Each one's position in `paths`, and its place in that path.
         self.path, self.place = np.empty((2, menu.size), dtype=np.intp)
         for position, path in enumerate(self.paths):
@@ -40,18 +42,22 @@ class Fits:
         self._first_power = self._each(lambda path: path.candidates[:, :1]).astype(np.intp)
         self.power = self._each(lambda path: np.c_[path.columns.variant.powers])
         self.scale = menu.scales.powers.searchsorted(self.power)
-        self.growth = self._each(lambda path: menu.growths.sum(axis=1)[:, None, None])
+        spreads = self._each(lambda path: path.fit.spreads[:, None, None]).astype(np.intp)
+        #: Bounds on log v.
+        self.least_log_v = menu.spreads.least[spreads]
+        self.most_log_v = menu.spreads.most[spreads]
+        has_kernel = self._each(lambda path: path.columns.kernel is not None)
         self.rank = self._each(lambda path: path.rank)
-        self.perfect = self._each(lambda path: path.perfect) > 0
-        self.roughness = self._each(lambda path: path.roughness)
+        self.perfect = self._each(lambda path: path.fit.perfect) > 0
+        self.roughness = self._each(lambda path: path.fit.roughness)
         chooses_power = self._each(lambda path: len(path.columns.variant.layout.powers) > 1)
         #: The terms of the criterion that do not depend on the rank.
         self.base = (
-            2 * menu.n * np.log(self._each(lambda path: path.root_q))
-            + self._each(lambda path: path.sum_log_v)
+            2 * menu.n * np.log(self._each(lambda path: path.fit.root_q))
+            + self._each(lambda path: path.fit.sum_log_v)
             + 2 * (1 - self.power) * menu.sum_of_logs
             + _BOX_COX_CHARGE * chooses_power
-            + _SPREAD_CHARGE * (self.growth != 0)
+            + _CHARGE * (menu.spreads.n_constants[spreads] + has_kernel)
         )
 
     def _each(self, of_path: Callable[[RidgePath], Floats | float]) -> Floats:
@@ -95,7 +101,7 @@ class Fits:
         with Progress(len(self.paths) * n, "bounding scores") as progress:
             for path in self.paths:
                 own = path.candidates
-                for block in path.blocks(n):
+                for block in path.fit.blocks(n):
                     t, odds, q, kept = path.extremes(np.arange(block.start, block.stop))
                     np.maximum(found.t[block], t, out=found.t[block])
                     np.maximum(found.odds[block], odds, out=found.odds[block])
@@ -120,6 +126,19 @@ class Fits:
         for members in positions_by_code(codes).values():
             lone = [path.lone[own[members[0]]] for path, own in zip(self.paths, apart, strict=True)]
             yield outside[members[0]], lone, members
+
+
+def _fitted_paths(menu: Menu, setting: Setting) -> list[RidgePath]:
+    """A path for each variant, or several if it has too many variances to fit together."""
+    parts = [list(blocks(each.n_variances, 1, variances_in_a_path(each))) for each in menu.variants]
+    paths = []
+    with Progress(sum(map(len, parts)) * menu.n, "fitting candidates") as progress:
+        for variant, own in zip(menu.variants, parts, strict=True):
+            columns = Columns(menu, variant, setting)
+            for part in own:
+                variances = np.arange(part.start, part.stop)
+                paths.append(RidgePath(Decomposition(columns, variances, progress)))
+    return paths
 
 
 def _apart(path: RidgePath, new: Rows) -> Mask:

@@ -4,26 +4,19 @@ Candidates are numbered in that order, which is the order of ties.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Ints, Rows, positions_by_code
+from ..._arrays import ALL, Floats, Ints, Rows, positions_by_code
 from ..._design.layout import Layout
 from ..._design.sample import Sample
-from ..._errors import ConformalError
 from ..._terms.positions import PositionFinder, Positions
-from ..._terms.term import Options
+from . import anchors, size
 from .scales import Scales
+from .spreads import Spreads
+from .variants import Variant, options_of
 
-PENALTIES = (np.inf, *(10 ** (k / 2) for k in range(10, -5, -1)))
-GROWTHS = tuple(sign * a for a in (0.5, 1.0, 1.5, 2.0, 3.0) for sign in (1, -1))
-
-# One fit of a menu may take this many operations (some minutes), and keep this many numbers.
-_MOST_OPERATIONS = 1e13
-_MOST_NUMBERS = 5e8
 # In place of a formula's position, for the columns of spread=.
 SPREAD = -1
 
@@ -35,38 +28,26 @@ class Setting(NamedTuple):
     penalty_unit: float
 
 
-@dataclass
-class Variant:
-    """One formula with one option for each choice of its terms, which fixes its columns."""
-
-    formula: int  # its position in the list
-    layout: Layout
-    options: Options
-    penalties: Floats
-    powers: list[float] = field(default_factory=list)
-    #: For each power, the numbers of its candidates: (n_variances, n_penalties).
-    candidates: list[Ints] = field(default_factory=list)
-
-    @property
-    def width(self) -> int:
-        """The most columns that it can have, free and penalized."""
-        return len(self.layout.names) + sum(term.n_penalized for term in self.layout.penalized)
-
-
 class Menu:
     """The candidates of one call, and the `Setting` that each new row gives them."""
 
     def __init__(self, sample: Sample) -> None:
         self.sample = sample
         self.n = len(sample.y)
-        #: Each variance's a for each column of spread=, in log v = 2 a u: (n_variances, n_spread).
-        self.growths = _growths(len(sample.spread_names))
+        self.spreads = Spreads(sample.spread_bends)
+        has_kernel = any(layout.kernels for layout in sample.layouts)
+        #: The positions of the training rows that are fitted but not scored.
+        self.anchors = anchors.anchors_of(self.n) if has_kernel else np.arange(0)
+        self.whole_kernel = anchors.has_whole_kernel(self.n)
+        #: The rows whose kernel functions span a surface's columns.
+        self.knots = sample.rows.take(ALL if self.whole_kernel else self.anchors)
         self.variants: list[Variant] = []
         self.size = 0
         for formula, layout in enumerate(sample.layouts):
             self._add(formula, layout)
         #: About how many numbers the fits for one setting keep.
-        self.numbers = self._checked_size()
+        self.numbers = size.checked_numbers(self.variants, self.n, len(sample.spread_names))
+        self.keeps_rows = size.keeps_rows(self.variants, self.n)
 
         powers = sorted({power for layout in sample.layouts for power in layout.powers})
         # A plain y has no shift, and all other left sides share one.
@@ -77,62 +58,46 @@ class Menu:
         self.sum_of_logs = float(self.scales.logs(z).sum())
         self.range_of_logs = self.scales.logs(np.array([z.min(), z.max()]))
 
-        self._sources = [
-            (formula, column)
-            for formula, layout in enumerate(sample.layouts)
-            for term in layout.penalized
-            for column in term.columns
-        ]
-        weights = sample.rows.weights if self._sources else None
-        self._sorted_weights = None if weights is None else np.sort(weights)
-        self._sources += [(SPREAD, column) for column in range(len(sample.spread_names))]
-        self._finders = [PositionFinder(x) for x in self._columns(sample.rows)]
-        unit = 1.0 if weights is None else float(_nearest_power_of_ten(np.median(weights)))
-        #: The setting of the training rows alone, and of nearly every new row.
-        self.usual = Setting(tuple(finder.own for finder in self._finders), unit)
+        self._learn_positions(sample.rows.take(self.anchors if len(self.anchors) else ALL))
 
     def _add(self, formula: int, layout: Layout) -> None:
         """Number one formula's candidates."""
-        penalties = np.array(PENALTIES if layout.penalized else PENALTIES[:1])
         variants: dict[tuple, Variant] = {}
         for power in layout.powers:
-            transformed = layout.transformed or power != 1
-            choices = {k: v for t in layout.penalized for k, v in t.choices(transformed).items()}
-            for taken in product(*choices.values()):
-                options = dict(zip(choices, taken, strict=True))
-                variant = variants.setdefault(taken, Variant(formula, layout, options, penalties))
-                numbers = self.size + np.arange(len(penalties) * len(self.growths))
+            for options in options_of(layout, layout.transformed or power != 1):
+                fresh = Variant(formula, layout, options, len(self.spreads), len(self.knots))
+                variant = variants.setdefault(tuple(options.items()), fresh)
                 variant.powers.append(power)
-                variant.candidates.append(numbers.reshape(len(penalties), -1).T)
-                self.size += len(numbers)
+                variant.firsts.append(self.size)
+                self.size += len(variant.penalties) * variant.n_variances
         self.variants += variants.values()
 
-    def _checked_size(self) -> float:
-        operations = numbers = 0.0
-        for variant in self.variants:
-            width = variant.width
-            # Each variance takes a cross-product and an eigendecomposition.
-            operations += len(self.growths) * (self.n * width**2 / 2 + 20 * width**3)
-            numbers += len(self.growths) * 2 * width**2 + np.size(variant.candidates) * width
-        if operations > _MOST_OPERATIONS or numbers > _MOST_NUMBERS:
-            layouts = self.sample.layouts
-            raise ConformalError(
-                f"The menu is too large: {self.size:,} candidates, from {len(layouts)} "
-                f"formula(s), up to {max(len(each.penalized) for each in layouts)} smooth(s) and "
-                f"{len(self.sample.spread_names)} "
-                f"column(s) in spread=. On {self.n:,} rows one fit of them needs about "
-                f"{operations:.0e} operations and {8 * numbers / 1e9:.1f} GB, and the limits are "
-                f"{_MOST_OPERATIONS:.0e} and {8 * _MOST_NUMBERS / 1e9:.0f} GB. Name fewer columns "
-                "in spread=, put s() around fewer terms, or list fewer formulas."
-            )
-        return numbers
+    def _learn_positions(self, rows: Rows) -> None:
+        """Set what is needed to find the `Setting` of these rows with any one more."""
+        terms = [(*each.penalized, *each.kernels, *each.grouped) for each in self.sample.layouts]
+        sources = (
+            (formula, column)
+            for formula, own in enumerate(terms)
+            for term in own
+            for column in term.columns
+        )
+        self._sources = list(dict.fromkeys(sources))
+        self._sources += [(SPREAD, column) for column in range(len(self.sample.spread_names))]
+        self._finders = [PositionFinder(x) for x in self._columns(rows)]
+        weights = rows.weights if any(terms) else None
+        self._sorted_weights = None if weights is None else np.sort(weights)
+        unit = 1.0 if weights is None else float(_nearest_power_of_ten(np.median(weights)))
+        #: The setting of these rows alone, and of nearly every new row.
+        self.usual = Setting(tuple(finder.own for finder in self._finders), unit)
 
     def _columns(self, rows: Rows) -> Iterator[Floats]:
         """The columns that have positions."""
         for formula, column in self._sources:
-            x = rows.spread if formula == SPREAD else rows.of_formula(formula).x
-            assert x is not None
-            yield x[:, column]
+            if formula == SPREAD:
+                assert rows.spread is not None
+                yield rows.spread[:, column]
+            else:
+                yield rows.of_formula(formula).column(column)
 
     def positions(self, setting: Setting, formula: int) -> dict[int, Positions]:
         """The positions of one formula's design columns, or of those of `SPREAD`."""
@@ -141,6 +106,10 @@ class Menu:
 
     def settings(self, rows: Rows) -> Iterator[tuple[Setting, Ints]]:
         """Each setting that some of the new rows imply, with those rows. The usual one is last."""
+        if len(self.anchors):
+            if len(rows):
+                yield self.usual, np.arange(len(rows))
+            return
         columns = zip(self._finders, self._columns(rows), strict=True)
         keys = np.column_stack([*(each.with_each(x) for each, x in columns), self._units(rows)])
         usual = (keys == np.append(self.usual.positions, self.usual.penalty_unit)).all(axis=1)
@@ -164,11 +133,6 @@ class Menu:
             for j in (self.n // 2, (self.n + 1) // 2)
         ]
         return _nearest_power_of_ten((middle[0] + middle[1]) / 2)
-
-
-def _growths(n_spread: int) -> Floats:
-    """A row of zeros, then each of `GROWTHS` in each column alone."""
-    return np.vstack([np.zeros(n_spread), np.kron(np.eye(n_spread), np.c_[list(GROWTHS)])])
 
 
 def _nearest_power_of_ten(x: Floats) -> Floats:

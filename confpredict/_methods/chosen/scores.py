@@ -11,9 +11,9 @@ from ..._numerics.pruning import Points
 from ..._progress import Progress
 from ..._scores.scores import Pieces, Scores, scores_for
 from .contest import Contest
+from .decomposition import LEAST_NOISE
 from .library import Library
 from .narrowing import Narrowing
-from .path import LEAST_NOISE
 from .ranking import ContestRanking
 from .screening import has_few_rows, screened
 from .search import Runs, Search
@@ -175,9 +175,13 @@ class ChosenScores(Scores):
         def identity(which: Ints) -> Floats:
             rows = sample.rows.take(which)
             formulas = (rows, *rows.other_formulas)
-            parts = [part for formula in formulas for part in (formula.x, formula.offset)]
-            parts += [part for part in (rows.weights, rows.spread) if part is not None]
-            return np.column_stack([*parts, sample.y[which]])
+            parts = [
+                part
+                for formula in formulas
+                for part in (formula.x, formula.offset, formula.term_inputs)
+            ]
+            parts += [rows.weights, rows.spread, sample.y[which]]
+            return np.column_stack([part for part in parts if part is not None])
 
         members = self._members
         key = (sample.rows.x @ np.cos(np.arange(sample.rows.x.shape[1])))[members]

@@ -18,6 +18,7 @@ from ..._arrays import Floats, Ints, Mask, blocks, selector
 from .contest import along
 from .fits import Extremes, Fits
 from .ranking import Brackets, ContestRanking
+from .variants import n_columns_of
 from .windows import Windows
 
 # With fewer rows than this for each column, Cauchy-Schwarz is too loose a bound on rho.
@@ -30,7 +31,9 @@ _STALLED = 0.6
 
 def has_few_rows(fits: Fits) -> bool:
     """Whether the first bound takes rho from every pair of a training row and a new row."""
-    return fits.menu.n < _ROWS_FOR_EACH_COLUMN * max(path.turn.shape[1] for path in fits.paths)
+    variants = fits.menu.variants
+    width = max(each.width + (n_columns_of(each.swept) if each.swept else 0) for each in variants)
+    return fits.menu.keeps_rows and fits.menu.n < _ROWS_FOR_EACH_COLUMN * width
 
 
 def screened(
@@ -59,7 +62,7 @@ def screened(
 
     t = extremes.t[members]
     g = max(
-        path.largest_g(new.take(some)).max() for path in paths for some in path.blocks(len(new))
+        path.largest_g(new.take(some)).max() for path in paths for some in path.fit.blocks(len(new))
     )
     for_all = brackets(t, np.sqrt(extremes.odds[members] * g / (1 + g)))
     windows = ranking.narrowed(windows, for_all)
@@ -102,7 +105,7 @@ def _may_win(
     leaving += contest.weight_of_l(candidates)[:, 0] * np.log(extremes.least_kept[candidates])
     exponents = 2 * (fits.power[candidates] - fits.power[winner])
     leaving += np.outer(exponents, fits.menu.range_of_logs).min(axis=1)
-    # log v lies between 0 and 2 a, for the row that leaves and for the one that joins.
-    variances = 2 * min(fits.growth[winner], 0.0) - 2 * np.abs(fits.growth[candidates])
+    # From log v of the row that leaves, and of the one that joins.
+    variances = fits.least_log_v[winner] + (fits.least_log_v - fits.most_log_v)[candidates]
     least = contest.handicap(candidates) + joining[fits.scale[candidates]] + leaving + variances
     return (least <= contest.tie) | (candidates == winner)

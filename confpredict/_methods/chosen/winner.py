@@ -1,12 +1,13 @@
 """A candidate's fit to the training rows alone, as reports and diagnostics describe it."""
 
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Ints
-from ..._terms.term import Term
+from ..._arrays import Floats, Ints, Rows, blocks
+from ..._terms.term import ColumnTerm, GroupTerm
 from .contest import Contest
 from .scales import transformed
 
@@ -27,33 +28,37 @@ class Winner:
         self._fits = contest.fits
         self._candidate = np.array([candidate])
         self._path = self._fits.paths[self._fits.path[candidate]]
-        self._place = np.unravel_index(self._fits.place[candidate], self._path.candidates.shape)
-        variance, power, penalty = self._place
-        self.columns = self._path.columns
-        self.layout = self.columns.variant.layout
-        self.power = self.columns.variant.powers[power]
-        self.growths = self.menu.growths[variance]
+        self._fit = fit = self._path.fit
+        self._place = np.unravel_index(self._fits.place[candidate], fit.candidates.shape)
+        variance, power, _ = self._place
+        self.columns = fit.columns
+        self.variant = self.columns.variant
+        self.layout = self.variant.layout
+        self.power = self.variant.powers[power]
+        #: Its position in `Menu.spreads`.
+        self.spread = int(fit.spreads[variance])
         self.criterion = float(contest.criteria[candidate])
-        self.edf = float(self._path.rank + self._path.freedom[variance, penalty].sum())
         #: The rounding error of a typical residual.
-        self.noise = float((self._path.noise * self._path.root_q)[self._place])
+        self.noise = float((fit.noise * fit.root_q)[self._place])
         # T(z) times this is on the scale that is reported: sqrt(y) as typed, not 2 sqrt(y).
         self._unit = 1.0 if len(self.layout.powers) > 1 else self.power or 1.0
+        #: The residual standard deviation, where v and the weight are 1.
+        self.sigma = float(self._unit * fit.root_q[self._place] / np.sqrt(contest.dof[candidate]))
 
-        rank = self._path.rank
-        slopes = self._path.slopes[self._place]
+        slopes = fit.slopes[self._place]
         linear = self.columns.linear
-        free = linear.uncentred(linear.whitening @ (slopes[:rank] + self.columns.slopes[power]))
+        whitened = slopes[: fit.rank] + self.columns.slopes[power]
+        free = linear.uncentred(linear.whitening @ whitened)
         if linear.rows.intercept:
             free[0] += self.columns.levels[power, 0] - self.columns.origin
         self._free_slopes = self._unit * free
-        self._penalized_slopes = self._unit * slopes[rank:]
+        self._penalized_slopes = self._unit * slopes[fit.n_whitened :]
 
     @cached_property
     def rows(self) -> OwnRows:
         found = OwnRows(*np.empty((3, self.menu.n)))
-        root_q = self._path.root_q[self._place]
-        for block in self._path.blocks(self.menu.n):
+        root_q = self._fit.root_q[self._place]
+        for block in self._fit.blocks(self.menu.n):
             part = self._fits.training(self._candidate, np.arange(block.start, block.stop))
             found.residuals[block] = root_q * part.t[0]
             found.error[block] = root_q * part.error[0]
@@ -64,15 +69,28 @@ class Winner:
     def regressors(self) -> Floats:
         """The free columns in scaled rows, (n, rank)."""
         rows = self.menu.sample.rows
-        log_v = self.columns.log_variances(rows)[self._place[0]]
+        log_v = self.columns.log_variances(rows)[self.spread]
         return (self.columns.whitened(rows) * np.exp(-log_v / 2)).T
 
     def raw_residuals(self, positions: Ints) -> Floats:
-        """Of some training rows, on the scale of `effect`."""
+        """Of some training rows, on the scale of `fixed_part`."""
         sample = self.menu.sample
         observed = transformed(sample.y[positions] + self.menu.scales.shift, self.power)
         fitted = self._fits.predictions(self._candidate, sample.rows.take(positions)).centre[0]
         return self._unit * (observed - fitted)
+
+    def fixed_part(self, own: Rows) -> Floats:
+        """The fit at some rows of its formula, without offsets and random effects."""
+        fitted = np.empty(len(own))
+        for block in blocks(len(own), self.variant.width, 1 << 20):
+            rows = own.take(block)
+            fitted[block] = self.columns.with_free_columns(rows) @ self._free_slopes
+            for z, place in zip(self.columns.smooth_columns(rows), self._places, strict=False):
+                fitted[block] += self._penalized_slopes[place] @ z
+            if self.columns.kernel is not None:
+                weights = self.columns.kernel.weights(self._penalized_slopes[self._places[-1]])
+                fitted[block] += self.columns.kernel.kernel(rows) @ weights
+        return fitted
 
     @property
     def coefficients(self) -> Floats:
@@ -81,46 +99,47 @@ class Winner:
         A term's is the slope in x of the line that meets its free part at the ends of the span.
         """
         coefficients = self._free_slopes.copy()
-        for term in self.layout.penalized:
-            for row, column in enumerate(term.columns):
-                positions = self.columns.positions[column]
-                if not positions.empty:
-                    x = np.array(positions.span)
-                    ends = coefficients[column] * self._columns_of(term, x)[0][row]
-                    coefficients[column] = (ends[1] - ends[0]) / (x[1] - x[0])
-                    if self.columns.linear.rows.intercept:
-                        coefficients[0] += ends[0] - coefficients[column] * x[0]
+        ends = Rows(np.zeros((2, len(coefficients))), False, np.zeros(2))
+        bent = [c for term in self.layout.penalized for c in term.columns]
+        for column in bent:
+            ends.x[:, column] = self.columns.positions[column].span
+        heights = self._free_slopes * self.columns.with_free_columns(ends)
+        for column in bent:
+            lower, upper = ends.x[:, column]
+            if upper > lower:
+                coefficients[column] = (heights[1, column] - heights[0, column]) / (upper - lower)
+                if self.columns.linear.rows.intercept:
+                    coefficients[0] += heights[0, column] - coefficients[column] * lower
         coefficients[self.columns.linear.aliased] = np.nan
         return coefficients
 
-    def _columns_of(self, term: Term, x: Floats) -> tuple[Floats, Floats]:
-        """A term's free and penalized columns, where the columns that it reads are `x`."""
-        design = np.broadcast_to(x[:, None], (len(x), len(self.layout.names)))
-        arguments = (design, self.columns.positions, self.columns.variant.options)
-        return term.free(*arguments), term.penalized(*arguments)
+    @cached_property
+    def _places(self) -> list[slice]:
+        """Each smooth's place among the penalized columns, and then that of the kernels."""
+        no_rows = self.menu.sample.rows.of_formula(self.variant.formula).take(slice(0))
+        starts = accumulate(map(len, self.columns.smooth_columns(no_rows)), initial=0)
+        return [slice(*ends) for ends in pairwise([*starts, len(self._penalized_slopes)])]
 
     @cached_property
-    def _places(self) -> dict[Term, slice]:
-        """Each term's place among the penalized columns."""
-        places = {}
-        start = 0
-        for term in self.layout.penalized:
-            places[term] = slice(start, start + len(self._columns_of(term, np.empty(0))[1]))
-            start = places[term].stop
-        return places
-
-    def edf_of(self, term: Term) -> float:
-        """A term's part of the trace of the hat matrix."""
+    def _edf_of_columns(self) -> Floats:
+        """Each penalized column's part of the trace of the hat matrix."""
         variance, _, penalty = self._place
-        rank = self._path.rank
-        shares = (
-            self._path.freedom[variance, penalty] @ self._path.turn[variance, rank:, rank:] ** 2
-        )
-        n_free = np.isin(term.columns, self.columns.linear.kept).sum()
-        return float(n_free + shares[self._places[term]].sum())
+        penalized = slice(self._fit.n_whitened, None)
+        rotation = self._fit.turn[variance, penalized, penalized]
+        return self._fit.freedom[variance, penalty] @ rotation**2
 
-    def effect(self, term: Term, x: Floats) -> Floats:
-        """What a term of one column adds to the fit at `x`, up to a constant."""
-        free, penalized = self._columns_of(term, x)
-        straight = self._free_slopes[list(term.columns)] @ free
-        return straight + self._penalized_slopes[self._places[term]] @ penalized
+    def edf_of(self, term: ColumnTerm) -> float:
+        """A smooth's effective degrees of freedom."""
+        n_free = np.isin(term.columns, self.columns.linear.kept).sum()
+        place = self._places[self.layout.penalized.index(term)]
+        return float(n_free + self._edf_of_columns[place].sum())
+
+    @property
+    def edf_of_kernels(self) -> float:
+        """The effective degrees of freedom that the surfaces add to their main effects."""
+        return float(self._edf_of_columns[self._places[-1]].sum())
+
+    def covariance_of(self, term: GroupTerm) -> Floats:
+        """That of a group's effects, in the units of the fit and of their columns: (r, r)."""
+        [root] = self.columns.roots(term, self._fit.variances[[self._place[0]]])
+        return self.sigma**2 * term.covariance(root, self.columns.positions)

@@ -1,0 +1,117 @@
+"""The calls s() and te(): their arguments, and when te() is a surface and not patsy's product."""
+
+from collections.abc import Iterable, Iterator
+from typing import Literal
+
+import patsy.builtins
+
+from .._errors import ConformalError
+from .._frames.table import Table
+from .binding import Binder
+from .evaluate import Evaluator
+from .syntax import Node
+from .terms import Variable, typed_text, variable_at
+from .tokens import Source
+
+_OUR_BASES = ("poly", "ns", "bs")
+_PATSY_BASES = (patsy.builtins.cr, patsy.builtins.cc, patsy.builtins.te)
+# What to write for mgcv's bases that are more than another kind of spline.
+_INSTEAD_OF_BASIS = {
+    "re": "For a random effect write (1 | g), or (1 + x | g) with a slope.",
+    **dict.fromkeys(("fs", "sz"), "For a curve in each group write s(x, by=g)."),
+    **dict.fromkeys(("cc", "cp"), "For a cyclic spline write cc(x, df=6, constraints='center')."),
+}
+
+
+class NoSurfaceError(ConformalError):
+    """A surface was asked for in something that is neither a number nor a factor."""
+
+    @classmethod
+    def of(cls, variable: Variable) -> "NoSurfaceError":
+        message = (
+            f"{variable.name} is a basis, which cannot be part of a surface or be crossed with "
+            "s(). Give the column itself, as in te(x, z), or cross two bases, as in "
+            "ns(x, 3) * ns(z, 3)."
+        )
+        return cls(str(variable.error(message)))
+
+
+def arguments_of(source: Source, call: Node) -> list[Node]:
+    """The predictors in a call of s() or te(), with that of by= among them."""
+    function = call.parts[0].value
+    arguments = [node.ungrouped() for node in call.parts[1:]]
+    named = dict(zip(call.value, arguments, strict=True))
+    unknown = [keyword for keyword in named if keyword not in (None, "by")]
+    if None in named and not unknown and all(node.kind != "constant" for node in arguments):
+        return arguments
+    what = f"has no argument {unknown[0]}=" if unknown else "takes predictors only"
+    cure = (
+        f"Write {function}(x) for a curve, te(x, z) for a surface, or s(x, by=g) for a curve in "
+        "each group. For a basis of fixed size write ns(x, 4)."
+    )
+    if "bs" in named and named["bs"].kind == "constant":
+        cure = _INSTEAD_OF_BASIS.get(named["bs"].value, cure)
+    raise source.error(
+        f"{function}() {what}: its basis and smoothness are chosen inside the guarantee. {cure}",
+        call.start,
+        call.end,
+    )
+
+
+def kind_of(variable: Variable, table: Table) -> Literal["number", "labels", "basis"]:
+    """What a variable holds. One that cannot be evaluated is reported later, by the design."""
+    node = variable.node.bare()
+    callee = node.parts[0].value if node.kind == "call" else None
+    if node.calls(*_OUR_BASES) or any(callee is basis for basis in _PATSY_BASES):
+        return "basis"
+    try:
+        column = Evaluator(variable)(table)
+    except ConformalError:
+        return "number"
+    if column.values.size > len(column):
+        return "basis"
+    return "number" if column.is_measurement else "labels"
+
+
+def is_surface(source: Source, node: Node, binder: Binder, surfaces: bool) -> bool:
+    """Whether an unbound node is a call of te() that means a surface.
+
+    It is patsy's if it has a basis. It also stays patsy's product, if that can be worked out,
+    without `surfaces` or with an argument that only patsy's has.
+    """
+    if not binder.asks_for(node, "te"):
+        return False
+    try:
+        whole = variable_at(source, node, binder)
+    except ConformalError:  # as for te(.)
+        return True
+    if _has_basis(whole, whole.node, binder):
+        return False
+    if surfaces and "constraints" not in node.value:
+        return True
+    try:
+        Evaluator(whole)(binder.table)
+    except ConformalError:
+        return True
+    return False
+
+
+def _has_basis(variable: Variable, call: Node, binder: Binder) -> bool:
+    """Whether a bound call of te(), somewhere in a variable, has a basis among its arguments."""
+    arguments = [node for node in call.parts[1:] if node.columns()]
+    parts = (Variable(variable.name, node, variable.source) for node in arguments)
+    return any(kind_of(part, binder.table) == "basis" for part in parts)
+
+
+def product_warnings(variables: Iterable[Variable], binder: Binder) -> Iterator[str]:
+    """A warning for each call of patsy's te() that has no basis, and so only multiplies."""
+    for variable in variables:
+        for node in variable.node.walk():
+            is_tensor = node.kind == "call" and node.parts[0].value is patsy.builtins.te
+            if is_tensor and not _has_basis(variable, node, binder):
+                yield (
+                    f"{typed_text(variable.source, node)} is the plain product of its columns "
+                    "here, and not a surface. For a surface, make it a term of its own in a new "
+                    "call with the default method, and no family= or cluster=. For the product "
+                    "write x:z, and for a fixed basis te(cr(x, df=4), cr(z, df=4))."
+                )

@@ -1,0 +1,100 @@
+"""What a menu will cost, reckoned before any of it is fitted."""
+
+from collections.abc import Sequence
+
+from ..._errors import ConformalError, counted
+from .variants import Variant, n_columns_of
+
+# One fit of a menu may take this many operations (some minutes), and keep this many numbers.
+_MOST_OPERATIONS = 1e13
+_MOST_NUMBERS = 5e8
+# One step on an element of an array takes as long as this many operations in a matrix product.
+_ELEMENTWISE = 100
+# The numbers that describe one candidate, beside its slopes.
+_FOR_A_CANDIDATE = 24
+# The variances of one path are as many as keep its working arrays to about this size.
+_IN_A_PATH = 1 << 23
+#: A path works on no fewer rows at a time.
+FEWEST_ROWS = 256
+# The paths keep their training rows, if those are this few and make no more numbers than this.
+_FEW_ROWS = 2000
+_KEPT_ROW_NUMBERS = 1e8
+
+
+def variances_in_a_path(variant: Variant) -> int:
+    """How many of a variant's variances are fitted together."""
+    each = (variant.width + _n_fits(variant)) * max(FEWEST_ROWS, variant.width)
+    return max(1, _IN_A_PATH // (each + _swept_numbers(variant)))
+
+
+def keeps_rows(variants: Sequence[Variant], n: int) -> bool:
+    """Whether the training rows are few enough to be kept in every path's coordinates."""
+    each_row = sum(v.n_variances * (2 * v.width + len(v.penalties)) for v in variants)
+    return n <= _FEW_ROWS and n * each_row <= _KEPT_ROW_NUMBERS
+
+
+def checked_numbers(variants: Sequence[Variant], n: int, n_spread: int) -> float:
+    """About how many numbers the fits for one setting keep. A menu that is too large is refused."""
+    operations = numbers = 0.0
+    for variant in variants:
+        width = variant.width
+        fits = _n_fits(variant)
+        # Each variance takes a cross-product and a decomposition, and then goes through the rows.
+        each = n * width**2 / 2 + 20 * width**3 + _ELEMENTWISE * n * fits
+        kept = 2.0 * width**2 + fits * (width + _FOR_A_CANDIDATE) + _swept_numbers(variant)
+        if variant.swept is not None:
+            each += 4 * _ELEMENTWISE * n * len(variant.swept.effects) * (width + 8)
+            # Each path also keeps the groups' sums, for each entry of `Spreads` that it has.
+            share = min(
+                1.0, variant.n_spreads / min(variances_in_a_path(variant), variant.n_variances)
+            )
+            kept += share * n_columns_of(variant.swept) * (width + len(variant.powers))
+        operations += each * min(variant.n_variances, 10**100)
+        numbers += kept * min(variant.n_variances, 10**100)
+    if operations > _MOST_OPERATIONS or numbers > _MOST_NUMBERS:
+        raise ConformalError(_too_large(variants, n, n_spread, operations, numbers))
+    return numbers
+
+
+def _n_fits(variant: Variant) -> int:
+    """The candidates of one variance."""
+    return len(variant.powers) * len(variant.penalties)
+
+
+def _swept_numbers(variant: Variant) -> int:
+    """What a `GroupSweep` keeps for one variance."""
+    return 0 if variant.swept is None else len(variant.swept.effects) * n_columns_of(variant.swept)
+
+
+def _too_large(
+    variants: Sequence[Variant], n: int, n_spread: int, operations: float, numbers: float
+) -> str:
+    """The message, with the parts of the menu and a cure for each."""
+    size = sum(variant.n_variances * _n_fits(variant) for variant in variants)
+    layouts = {variant.formula: variant.layout for variant in variants}.values()
+    parts = [
+        f"{len(layouts)} formula(s)",
+        f"up to {max(len(each.penalized) for each in layouts)} smooth(s)",
+    ]
+    cures = []
+    grouped = {term.label: term for layout in layouts for term in layout.grouped}
+    for label, term in grouped.items():
+        effects = counted(len(term.effects), "random effect")
+        parts.append(f"{effects} in each of {counted(term.n_groups, 'group')} of {label}")
+    if grouped:
+        cures.append(
+            "Drop a random slope or a random term: the grouping with the most levels costs "
+            "little, but each other one costs a column for every level."
+        )
+    if any(layout.kernels for layout in layouts):
+        parts.append("a surface")
+        cures.append("Write s(x) + s(z) in place of a surface.")
+    cures.append(
+        "Name fewer columns in spread=, put s() around fewer terms, or list fewer formulas."
+    )
+    return (
+        f"The menu is too large: {size:,} candidates, from {', '.join(parts)} and {n_spread} "
+        f"column(s) in spread=. On {n:,} rows one fit of them needs about {operations:.0e} "
+        f"operations and {8 * numbers / 1e9:,.1f} GB, and the limits are {_MOST_OPERATIONS:.0e} "
+        f"and {8 * _MOST_NUMBERS / 1e9:.0f} GB. {' '.join(cures)}"
+    )
