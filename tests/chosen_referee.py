@@ -169,7 +169,7 @@ def refit(x, v, v0, bag, row):
 
 
 def menu(models, spread, weights, anchors=EVERY_ROW):
-    """Stacks of candidates that share X and V0: their names without a power, X, each V, V0 and v."""
+    """Stacks of candidates that share X and V0: their names but for the power, X, V, V0 and v."""
     n_rows = len(weights)
     unit = 10.0 ** np.floor(np.log10(np.median(weights[anchors.rows])) + 0.5)
     for position, model in enumerate(models):

@@ -7,7 +7,7 @@ from chosen_problems import compare_with_referee, dummies, one, problem, spread_
 from chosen_referee import BOX_COX, Anchors, Model, intercepts, positions, slopes, winner
 
 from confpredict import conformal
-from confpredict._methods.chosen import anchors, narrowing, screening, size
+from confpredict._methods.chosen import anchors, narrowing, placement, screening, size
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -127,11 +127,20 @@ def test_weights_and_groups_agree_with_refitting(call):
 
 @pytest.mark.parametrize("call", ["te", "crossed", "hump"])
 def test_the_ways_for_many_rows_change_nothing(call, monkeypatch):
-    """A few variances make a path, no rows are kept, and every batch is split as far as it goes."""
+    """A few variances make a path, few rows are kept, and batches are split as far as they go."""
     monkeypatch.setattr(narrowing, "_SMALL", 1)
-    monkeypatch.setattr(screening, "_ROWS_FOR_EACH_COLUMN", 0)
+    monkeypatch.setattr(screening, "_MANY_CANDIDATES", 2)
     monkeypatch.setattr(size, "_IN_A_PATH", 60_000)
+    monkeypatch.setattr(size, "_FEW_ROWS", 0)
+    monkeypatch.setattr(placement, "_KEPT_NEW_NUMBERS", 0)
     compare_with_referee(CALLS[call], *interacting("normal", 20, 4), ["two-sided"], alpha=0.41)
+
+
+@pytest.mark.parametrize("kind", ["normal", "rare levels"])
+@pytest.mark.parametrize("call", ["by", "two bars", "list"])
+def test_narrowing_by_rho_itself_changes_nothing(call, kind, monkeypatch):
+    monkeypatch.setattr(narrowing, "_FEW_PAIRS", 0)
+    compare_with_referee(CALLS[call], *interacting(kind, 20, 3), ["two-sided", "lower"])
 
 
 @pytest.mark.parametrize("projected", [False, True])

@@ -22,9 +22,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Ints, Mask, Rows, Selector, blocks
+from ..._arrays import Floats, Ints, Mask, Selector, blocks
 from .fits import Fits
 from .path import TrainingRows
+from .placement import Newcomers
 
 # Criteria within this much of the least, for each row of the bag, tie with it.
 _TIE = 1e-9
@@ -92,17 +93,17 @@ class Contest:
         """n / (n - p), (n_candidates, 1)."""
         return self.fits.menu.n / self.dof[candidates, None]
 
-    def lines(self, candidates: Ints, new: Rows) -> Lines:
+    def lines(self, candidates: Ints, new: Newcomers) -> Lines:
         cuts = blocks(len(new), len(candidates) + 16, 1 << 15)
         parts = [self._lines(candidates, new.take(block)) for block in cuts]
         return Lines(*map(np.hstack, zip(*parts, strict=True)))
 
-    def own_lines(self, new: Rows) -> Lines:
+    def own_lines(self, new: Newcomers) -> Lines:
         """The new rows under the winner. Each array is (n_new,)."""
         lines = self.lines(np.array([self.winner]), new)
         return Lines(*(values[0] for values in lines))
 
-    def _lines(self, candidates: Ints, new: Rows) -> Lines:
+    def _lines(self, candidates: Ints, new: Newcomers) -> Lines:
         found = self.fits.predictions(candidates, new)
         inside = ~self.outside[candidates, None]
         g = found.g * inside

@@ -11,11 +11,15 @@ from .columns import Columns
 from .decomposition import Decomposition
 from .menu import Menu, Setting
 from .path import Predictions, RidgePath, TrainingRows
+from .placement import Newcomers
 from .size import variances_in_a_path
 
 # What the criterion charges for choosing the power, and for each of a, b and rho that is not 0.
 _BOX_COX_CHARGE = 2
 _CHARGE = 4
+# The most numbers in one product of new rows and training rows, and in the rows that are kept.
+_MOST_PRODUCTS = 1 << 23
+_KEPT_NUMBERS = 1 << 23
 
 
 class Extremes(NamedTuple):
@@ -38,8 +42,8 @@ class Fits:
         for position, path in enumerate(self.paths):
             self.path[path.candidates] = position
             self.place[path.candidates.ravel()] = np.arange(path.candidates.size)
-        # The candidate that differs from it by the power at most, and so has the same hat matrix.
-        self._first_power = self._each(lambda path: path.candidates[:, :1]).astype(np.intp)
+        #: The candidate that differs from it by the power at most, and so has the same hat matrix.
+        self.first_power = self._each(lambda path: path.candidates[:, :1]).astype(np.intp)
         self.power = self._each(lambda path: np.c_[path.columns.variant.powers])
         self.scale = menu.scales.powers.searchsorted(self.power)
         spreads = self._each(lambda path: path.fit.spreads[:, None, None]).astype(np.intp)
@@ -83,17 +87,56 @@ class Fits:
     def training(self, candidates: Ints, positions: Ints) -> TrainingRows:
         return TrainingRows(*self._gathered(candidates, lambda p, at: p.training(at, positions)))
 
-    def predictions(self, candidates: Ints, new: Rows) -> Predictions:
+    def predictions(self, candidates: Ints, new: Newcomers) -> Predictions:
         return Predictions(*self._gathered(candidates, lambda p, at: p.predictions(at, new)))
 
-    def rho(self, candidates: Ints, positions: Ints, new: Rows, free: bool = False) -> Floats:
+    def rho(self, candidates: Ints, positions: Ints, new: Newcomers, free: bool = False) -> Floats:
         return self._gathered(candidates, lambda p, at: (p.rho(at, positions, new, free),))[0]
 
-    def largest_rho(self, candidates: Ints, positions: Ints, new: Rows) -> Floats:
-        distinct = np.unique(self._first_power[candidates])
-        groups = positions_by_code(self.path[distinct]).items()
-        places = ((self.paths[path], self.place[distinct[own]]) for path, own in groups)
-        return np.max([path.largest_rho(at, positions, new) for path, at in places], axis=0)
+    def _by_path(self, candidates: Ints) -> Iterator[tuple[RidgePath, Ints]]:
+        """The paths of some candidates, each with the places of their distinct hat matrices."""
+        distinct = np.unique(self.first_power[candidates])
+        for path, own in positions_by_code(self.path[distinct]).items():
+            yield self.paths[path], self.place[distinct[own]]
+
+    def largest_rho(self, candidates: Ints, positions: Ints, new: Newcomers) -> Floats:
+        largest = np.zeros((len(new), len(positions)))
+        for path, places in self._by_path(candidates):
+            n_penalties = path.candidates.shape[2]
+            for some in blocks(len(positions), len(new) * n_penalties, _MOST_PRODUCTS):
+                found = path.largest_rho(places, positions[some], new)
+                np.maximum(largest[:, some], found, out=largest[:, some])
+        return largest
+
+    def squared_lengths(self, candidates: Ints, new: Newcomers) -> tuple[Floats, Floats]:
+        """Each new row's greatest g / (1 + g), and its sum over the distinct hat matrices."""
+        largest, total = np.zeros((2, len(new)))
+        for path, places in self._by_path(candidates):
+            for some in path.fit.blocks(len(new)):
+                squares = path.squared_lengths(places, new.take(some))
+                np.maximum(largest[some], squares.max(axis=0), out=largest[some])
+                total[some] += squares.sum(axis=0)
+        return largest, total
+
+    def keep(self, candidates: Ints, positions: Ints) -> None:
+        """Keep some training rows placed for some candidates, if they are not too many."""
+        wanted = dict(self._by_path(candidates))
+        numbers = 0
+        for path, places in wanted.items():
+            n_variances = len(np.unique(places // path.candidates[0].size))
+            numbers += n_variances * path.columns.variant.numbers_for_a_row * len(positions)
+        if self.menu.keeps_rows or numbers > _KEPT_NUMBERS:
+            return
+        for path in self.paths:
+            if path in wanted:
+                path.keep(wanted[path], positions)
+            else:
+                path.placement.forget()
+
+    def forget(self) -> None:
+        """Drop the training rows that were kept, which take more memory than the fits do."""
+        for path in self.paths:
+            path.placement.forget()
 
     def extremes(self) -> Extremes:
         n = self.menu.n

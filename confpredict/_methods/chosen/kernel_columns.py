@@ -10,13 +10,13 @@ that up, and is 0 in the training rows.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
-from ..._arrays import EPS, Floats, Rows
+from ..._arrays import EPS, Floats, Rows, blocks
 from ..._terms.term import ColumnPositions, KernelTerm, Options
 
 # The diagonal of K_AA is lifted by its rounding error: EPS for each knot, and for this many more.
 _EXTRA_ULPS = 16
+_SOLVED_AT_ONCE = 32
 
 
 class KernelColumns:
@@ -38,25 +38,41 @@ class KernelColumns:
         read = [knots.column(argument.column) for term in terms for argument in term.arguments]
         distinct = np.unique(np.column_stack(read), axis=0, return_index=True)[1]
         self._knots = knots.take(distinct)
-        among_knots = self.kernel(self._knots)
+        among_knots = self._kernel(self._knots)
         lift = EPS * (len(distinct) + _EXTRA_ULPS) * self._variance
         self._root = np.linalg.cholesky(among_knots + lift * np.eye(len(distinct)))
 
-    def kernel(self, rows: Rows) -> Floats:
-        """K_.A, (n_rows, n_knots)."""
+    def _kernel(self, rows: Rows) -> Floats:
+        """K_A., (n_knots, n_rows)."""
         first, *others = (
-            term.kernel(rows, self._knots, self._positions, self._options) for term in self._terms
+            term.kernel(self._knots, rows, self._positions, self._options) for term in self._terms
         )
         return sum(others, first)
 
     def of(self, rows: Rows, new: bool) -> list[Floats]:
         """The columns, transposed, in two parts: (n_knots, n_rows) and (1, n_rows)."""
-        columns = solve_triangular(self._root, self.kernel(rows).T, lower=True, check_finite=False)
+        columns = _forward_solved(self._root, self._kernel(rows))
         remainder = np.zeros((1, len(rows)))
         if new and self._whole:
             remainder[0] = np.sqrt(np.maximum(self._variance - np.square(columns).sum(axis=0), 0.0))
         return [columns, remainder]
 
-    def weights(self, slopes: Floats) -> Floats:
-        """The slopes of its columns as coefficients of `kernel`, (n_knots,)."""
-        return solve_triangular(self._root, slopes[:-1], lower=True, trans="T")
+    def fitted(self, slopes: Floats, rows: Rows) -> Floats:
+        """The sum of its columns times their slopes, (n_rows,), without making the columns."""
+        weights = np.linalg.solve(self._root.T, slopes[:-1])
+        cuts = blocks(len(rows), len(weights), 1 << 20)
+        return np.concatenate([weights @ self._kernel(rows.take(block)) for block in cuts])
+
+
+def _forward_solved(lower: Floats, right: Floats) -> Floats:
+    """lower^-1 right, in place of `right`.
+
+    scipy's solver does the same with threads of its own, which slow numpy's by up to three times.
+    """
+    if len(lower) <= _SOLVED_AT_ONCE:
+        right[:] = np.linalg.solve(lower, right)
+        return right
+    half = len(lower) // 2
+    right[half:] -= lower[half:, :half] @ _forward_solved(lower[:half, :half], right[:half])
+    _forward_solved(lower[half:, half:], right[half:])
+    return right

@@ -34,6 +34,5 @@ class Library:
             fits = self.usual.fits if setting == self.menu.usual else self._unusual(setting)
             for outside, lone, members in fits.row_spaces(rows.take(positions)):
                 yield Contest(fits, outside, lone), positions[members]
-            if fits is not self.usual.fits:
-                for path in fits.paths:
-                    path.every_row = None  # it takes more memory than the fits do
+            if fits is not self.usual.fits or not self.menu.keeps_rows:
+                fits.forget()

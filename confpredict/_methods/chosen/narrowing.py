@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import EPS, Floats, Ints, blocks, positions_by_code, selector
+from ..._arrays import EPS, Floats, Ints, Mask, blocks, positions_by_code, selector
 from ..._numerics.crossings import crossings
 from ..._numerics.masses import mass_of
 from ..._scores.scores import scores_for
@@ -37,6 +37,9 @@ _FEW_FOR_A_WINDOW = 1 << 12
 _STALLED = 0.6
 # It is then split into about this many parts at most.
 _MOST_PARTS = 16
+# If Cauchy-Schwarz leaves a batch more pairs than this, rho itself narrows it for some rounds.
+_FEW_PAIRS = 1 << 14
+_ROUNDS_WITH_RHO = 2
 
 
 class _Batch(NamedTuple):
@@ -94,6 +97,7 @@ class Narrowing:
                     continue
                 batch = batch._replace(windows=windows.take(selector(~closed)))
             batch = self._settled(batch)
+            self._fits.keep(self._candidates[batch.alive], batch.brackets.row)
             size = len(batch.windows) * len(batch.brackets) * (len(batch.alive) + _SHARED)
             stalled = size > _STALLED * batch.size_before
             few = len(batch.brackets) * len(batch.alive) <= _FEW_FOR_A_WINDOW
@@ -150,28 +154,36 @@ class Narrowing:
         part[winner] = 0.0
         return _Limits(part, np.abs(z).max(axis=0), lines.length)
 
+    def _bounds_on_x(
+        self, least_t: Floats, most_t: Floats, error: Floats, rho: Floats, z: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """The two ends of x = (t cos - z sin) / sqrt(1 + z**2), from bounds on t, |rho| and |z|.
+
+        Then the most by which |x| can exceed |t|, and 1 / cos.
+        """
+        secant = np.sqrt(1 + rho * rho)
+        stretch = np.sqrt(1 + z * z)
+        damping = 1 / (secant * stretch)
+        shift = rho / secant * (z / stretch) + 2 * error
+        lower = np.minimum(least_t, least_t * damping) - shift
+        x = np.array([lower, np.maximum(most_t, most_t * damping) + shift])
+        np.clip(x, 0.0 if self._ranking.side == "two-sided" else -1.0, 1.0, out=x)
+        return x, shift, secant
+
     def _row_parts(
         self, alive: Ints, rows: TrainingRows, leaving: Floats, limits: _Limits
     ) -> tuple[Floats, Floats, Floats]:
         """Each row's part, (n_candidates, n_rows), and the two ends of its bracket."""
         n = self._fits.menu.n
-        side = self._ranking.side
         candidates = self._candidates[alive]
         winner = alive.searchsorted(self._winner)
         rho = np.sqrt(rows.leverage) / rows.room * limits.length
-        secant = np.sqrt(1 + rho * rho)
-        stretch = np.sqrt(1 + limits.z**2)
-        # x = (t cos - z sin) / sqrt(1 + z**2)
-        t = scores_for(side, rows.t)
-        damped = t / (secant * stretch)
-        shift = rho / secant * (limits.z / stretch) + 2 * rows.error
-        x = np.array([np.minimum(t, damped) - shift, np.maximum(t, damped) + shift])
-        np.clip(x, 0.0 if side == "two-sided" else -1.0, 1.0, out=x)
+        t = scores_for(self._ranking.side, rows.t)
+        x, _, secant = self._bounds_on_x(t, t, rows.error, rho, limits.z)
         rest = 1 - x * x
-        most_rest = np.where(x[0, winner] * x[1, winner] > 0, rest[:, winner].max(axis=0), 1.0)
         in_rho = 2 * self._contest.weight_of_l(candidates) * np.log(secant)
         with np.errstate(divide="ignore", invalid="ignore"):  # inf - inf: both are passed over
-            most = leaving[winner] + n * np.log(np.maximum(most_rest, EPS)) + in_rho[winner]
+            most = leaving[winner] + n * np.log(_most_rest(x[:, winner])) + in_rho[winner]
             part = leaving + n * np.log(rest.min(axis=0)) - in_rho - most
             scores = x * np.sqrt(self._contest.dof[candidates, None] / rest)
         part[winner] = 0.0
@@ -211,6 +223,13 @@ class Narrowing:
         # (n_candidates, n_windows, n_rows)
         contends = part[:, None] <= self._contest.tie - limits.part[:, :, None]
 
+        if len(alive) > 1 and np.count_nonzero(contends) > _FEW_PAIRS:
+            batch = batch._replace(windows=windows)
+            windows, possible, tighter = self._by_rho(batch, rows, leaving, contends)
+            contends &= possible
+            low = np.maximum(low, tighter.low)
+            high = np.minimum(high, tighter.high)
+
         winner = alive.searchsorted(self._winner)
         crossing = self._crossings(windows, brackets.row, rows.t[winner], rows.error[winner])
         exact = contends[winner] & (contends.sum(axis=0) == 1)
@@ -226,6 +245,55 @@ class Narrowing:
         if not contends.any():
             return self._paired(_Batch(windows, brackets.take(slice(0)), alive))
         return windows, self._pairs(batch, contends, rows, leaving, crossing)
+
+    def _by_rho(
+        self, batch: _Batch, rows: TrainingRows, leaving: Floats, contends: Mask
+    ) -> tuple[Windows, Mask, Brackets]:
+        """The windows narrowed, the contenders, and brackets for each window, from rho itself.
+
+        Where leverages are high, most rows have a far smaller rho than Cauchy-Schwarz allows. Only
+        the last step here costs the product of candidates, windows and rows.
+        """
+        windows, brackets, alive, _ = batch
+        contest = self._contest
+        n = self._fits.menu.n
+        candidates = self._candidates[alive]
+        new, among = np.unique(windows.row, return_inverse=True)
+        used = candidates[contends.any(axis=(1, 2)) | (alive == self._winner)]
+        rho = self._fits.largest_rho(used, brackets.row, self._ranking.new.take(new))[among]
+        t = scores_for(self._ranking.side, rows.t)
+        error = rows.error.max(axis=0)
+        in_window = contends.any(axis=2)
+        dofs = contest.dof[candidates]
+        for _ in range(_ROUNDS_WITH_RHO if self._ranking.searching else 1):
+            limits = self._limits(alive, windows)
+            z = limits.z.max(axis=0, where=in_window, initial=0.0)[:, None]
+            x, shift, secant = self._bounds_on_x(t.min(axis=0), t.max(axis=0), error, rho, z)
+            with np.errstate(divide="ignore"):
+                scores = x / np.sqrt(1 - x * x)
+            low = scores[0] * np.sqrt(np.where(x[0] > 0, dofs.min(), dofs.max()))
+            high = scores[1] * np.sqrt(np.where(x[1] > 0, dofs.max(), dofs.min()))
+            tighter = Brackets(brackets.row, low, high)
+            windows = self._ranking.narrowed(windows, tighter)
+
+        # D_i is at least its value at rho = 0, less a slack that serves all the candidates.
+        limits = self._limits(alive, windows)
+        winner = alive.searchsorted(self._winner)
+        weight = contest.weight_of_l(candidates)
+        own_z = limits.z[winner, :, None]
+        own_x = self._bounds_on_x(t[winner], t[winner], error, rho, own_z)[0]
+        size = np.abs(t).max(axis=0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            least = leaving + n * np.log(1 - t * t) + 2 * weight * np.log(rows.free_room)
+            slack = n * np.log((1 - size**2) / np.maximum(1 - (size + shift) ** 2, 0.0))
+            most = (
+                leaving[winner]
+                + n * np.log(_most_rest(own_x))
+                + 2 * weight[winner] * np.log(secant)
+            )
+            possible = ~(least[:, None] + limits.part[:, :, None] > contest.tie + slack + most)
+        possible[winner] = True
+        return windows, possible, tighter
 
     def _crossings(self, windows: Windows, positions: Ints, t: Floats, error: Floats) -> Floats:
         """The greatest tau that each row reaches under the new row's winner, (n_windows, n_rows).
@@ -253,11 +321,10 @@ class Narrowing:
         new, among = np.unique(windows.row, return_inverse=True)
         at_row = used[c] * len(brackets) + i
         at_new = alive[used][c] * len(self._ranking.new) + windows.row[j]
-        at_both = (c * len(new) + among[j]) * len(brackets) + i
+        hats, hat = np.unique(self._fits.first_power[candidates], return_inverse=True)
+        at_both = (hat[c] * len(new) + among[j]) * len(brackets) + i
         rho, free_rho = (
-            self._fits.rho(candidates, brackets.row, self._ranking.new.take(new), free).take(
-                at_both
-            )
+            self._fits.rho(hats, brackets.row, self._ranking.new.take(new), free).take(at_both)
             * ~contest.outside[candidates][c]
             for free in (False, True)
         )
@@ -279,3 +346,8 @@ class Narrowing:
             part=self._lines.part.take(at_new) + leaving.take(at_row) + in_rho,
             crossing=np.where((candidates == contest.winner)[c], crossing[j, i], np.nan),
         )
+
+
+def _most_rest(x: Floats) -> Floats:
+    """The greatest 1 - x**2 between two ends, which is never taken below rounding."""
+    return np.maximum(np.where(x[0] * x[1] > 0, 1 - np.square(x).min(axis=0), 1.0), EPS)

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._arrays import ArrayTable, Floats, Ints, Rows, Side
+from ..._arrays import ArrayTable, Floats, Ints, Side
 from ..._numerics.masses import SortedScores, largest
 from .contest import Contest, Lines
+from .placement import Newcomers
 from .scales import Scales
 from .windows import Windows
 
@@ -26,7 +27,7 @@ class ContestRanking:
     """What is asked. If it is not `searching`, windows stay as they are and only get their mass."""
 
     contest: Contest
-    new: Rows
+    new: Newcomers
     side: Side
     masses: Floats | None  # an entry for every training row
     searching: bool
@@ -43,18 +44,25 @@ class ContestRanking:
     def masses_of(self, rows: Ints) -> Floats | None:
         return None if self.masses is None else self.masses[rows]
 
-    def narrowed(self, windows: Windows, brackets: Brackets) -> Windows:
-        """The windows, narrowed to the order statistics of the brackets' two ends."""
+    def narrowed(
+        self, windows: Windows, brackets: Brackets, excepted: Floats | float = 0.0
+    ) -> Windows:
+        """The windows, narrowed to the order statistics of the brackets' two ends.
+
+        In each window, rows of up to the mass `excepted` may lie outside their brackets.
+        """
         if not self.searching:
             return windows
         masses = self.masses_of(brackets.row)
         total = len(brackets) if masses is None else masses.sum()
-        lacking = windows.needed - windows.counted
-        possible = np.flatnonzero((lacking > 0) & (lacking <= total))
-        limits = np.tile(np.where(lacking > 0, -np.inf, np.inf), (2, 1))
-        for limit, values in zip(limits, (brackets.low, brackets.high), strict=True):
+        limits = []
+        for values, allowance in ((brackets.low, excepted), (brackets.high, -excepted)):
+            lacking = windows.needed - windows.counted + allowance
+            possible = np.flatnonzero((lacking > 0) & (lacking <= total))
+            limit = np.where(lacking > 0, -np.inf, np.inf)
             if len(possible) and values.ndim == 1:
                 limit[possible] = SortedScores(values, masses).threshold(lacking[possible])
             elif len(possible):
                 limit[possible] = largest(values[possible], masses, lacking[possible])
+            limits.append(limit)
         return windows.narrowed(self.scales, *limits)

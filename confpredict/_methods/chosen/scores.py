@@ -14,6 +14,7 @@ from .contest import Contest
 from .decomposition import LEAST_NOISE
 from .library import Library
 from .narrowing import Narrowing
+from .placement import Newcomers
 from .ranking import ContestRanking
 from .screening import has_few_rows, screened
 from .search import Runs, Search
@@ -48,7 +49,7 @@ class ChosenScores(Scores):
         for contest, positions in self._library.contests(rows):
             if not contest.has_winner:  # the model may still predict, as with aliased columns
                 contest = Contest.of_training_rows(contest.fits)
-            fitted = contest.own_lines(rows.take(positions)).centre
+            fitted = contest.own_lines(Newcomers(rows.take(positions))).centre
             z[positions] = self._scales.back(fitted, np.full(len(fitted), contest.scale))
         return np.where(z > self._scales.bottom, z, 0.0) - self._scales.shift
 
@@ -121,16 +122,16 @@ class ChosenScores(Scores):
             for block in blocks(len(everyone) if contest.has_winner else 0, 1, at_once):
                 positions = everyone[block]
                 ranking = ContestRanking(
-                    contest, rows.take(positions), self._side, masses, z is None
+                    contest, Newcomers(rows.take(positions)), self._side, masses, z is None
                 )
                 own_z = None if z is None else z[positions]
                 windows = self._windows(ranking, needed[positions], own_z)
                 extremes = self._library.extremes(contest.fits)
-                windows, brackets, candidates = screened(ranking, windows, members, extremes)
-                batches = Narrowing(ranking, candidates).batches(windows, brackets)
-                del brackets  # they are as long as the data
-                for windows, pairs in batches:
-                    yield replace(windows, row=positions[windows.row]), pairs
+                brackets, parts = screened(ranking, windows, members, extremes)
+                for windows, candidates in parts:
+                    batches = Narrowing(ranking, candidates).batches(windows, brackets)
+                    for windows, pairs in batches:
+                        yield replace(windows, row=positions[windows.row]), pairs
 
     def _windows(self, ranking: ContestRanking, needed: Floats, z: Floats | None) -> Windows:
         """The whole range, split at the centre if it has two sides; or else the doubt about z."""

@@ -7,26 +7,33 @@ The symbols are those of `contest`.
 2. Q and L never fall when a row joins. So D_i is at least what the n - 1 other training rows give,
    and at most what all n + 1 rows give. That drops most candidates, with no pass over the rows.
 
-Fewer candidates give nearer ends, and those leave fewer candidates.
+Fewer candidates give nearer ends, and those leave fewer candidates. There are three bounds on rho:
+
+- Cauchy-Schwarz, rho**2 <= odds g / (1 + g), is close when leverages are small.
+- Under one hat matrix the sum of rho**2 (1 - h) over the rows is at most g / (1 + g). So few rows
+  can have a large rho, however high the leverages are.
+- rho itself costs the product of the training rows and the new rows, and is the last resort.
 """
 
+from collections.abc import Iterator
 from functools import reduce
 
 import numpy as np
 
-from ..._arrays import Floats, Ints, Mask, blocks, selector
+from ..._arrays import Floats, Ints, Mask, blocks, positions_by_code, selector
 from .contest import along
 from .fits import Extremes, Fits
 from .ranking import Brackets, ContestRanking
 from .variants import n_columns_of
 from .windows import Windows
 
-# With fewer rows than this for each column, Cauchy-Schwarz is too loose a bound on rho.
+# With fewer rows than this for each column, only rho itself is of any use.
 _ROWS_FOR_EACH_COLUMN = 20
-# Then both steps are repeated with rho itself, while they leave this many candidates and no more
-# than this share of them.
+# A bound is tried while more candidates than this are left, and again if it leaves this share.
 _MANY_CANDIDATES = 32
 _STALLED = 0.6
+# rho itself is held for this many pairs of rows at a time.
+_MOST_PAIRS = 1 << 24
 
 
 def has_few_rows(fits: Fits) -> bool:
@@ -38,74 +45,184 @@ def has_few_rows(fits: Fits) -> bool:
 
 def screened(
     ranking: ContestRanking, windows: Windows, members: Ints, extremes: Extremes
-) -> tuple[Windows, Brackets, Ints]:
-    """The windows with far ends, the members that can have a score, and the candidates left."""
-    contest = ranking.contest
-    fits = contest.fits
-    new = ranking.new
-    candidates = contest.candidates
-    used = np.unique(fits.path[candidates])
-    paths = [fits.paths[position] for position in used]
-    never_scored = reduce(np.intersect1d, (contest.lone[position] for position in used))
-    members = members[selector(~np.isin(members, never_scored))]
-    # Neither bound holds for these rows, which may have no score or any.
-    lone = np.flatnonzero(np.isin(members, np.concatenate([path.lone for path in paths])))
+) -> tuple[Brackets, list[tuple[Windows, Ints]]]:
+    """The members that can have a score; and the windows with far ends, with the candidates left.
 
-    def brackets(t: Floats, rho: Floats) -> Brackets:
-        squares = np.minimum(t * t, 1.0)
-        with np.errstate(divide="ignore"):
-            high = np.sqrt(fits.menu.n * (squares + rho * rho) / (1 - squares))
-        low = np.zeros(high.shape) if ranking.side == "two-sided" else -high
-        high[..., lone] = np.inf
-        low[..., lone] = -np.inf
-        return Brackets(members, low, high)
-
-    t = extremes.t[members]
-    g = max(
-        path.largest_g(new.take(some)).max() for path in paths for some in path.fit.blocks(len(new))
-    )
-    for_all = brackets(t, np.sqrt(extremes.odds[members] * g / (1 + g)))
+    Windows that leave far more candidates than the others come apart from them.
+    """
+    screening = _Screening(ranking, members, extremes)
+    candidates = ranking.contest.candidates
+    squares, total = ranking.contest.fits.squared_lengths(candidates, ranking.new)
+    for_all = screening.brackets(np.sqrt(screening.odds * squares.max()))
     windows = ranking.narrowed(windows, for_all)
-    if len(lone) or not len(members):
-        return windows, for_all, candidates
-    candidates = candidates[_may_win(ranking, windows, candidates, extremes)]
-    repeat = ranking.searching and has_few_rows(fits)
-    while repeat:
-        rho = fits.largest_rho(candidates, members, new)
-        windows = ranking.narrowed(windows, brackets(t, rho[windows.row]))
-        kept = _may_win(ranking, windows, candidates, extremes)
-        candidates = candidates[kept]
-        repeat = _MANY_CANDIDATES < len(candidates) < _STALLED * len(kept)
-        if repeat:
-            rows = fits.training(candidates, members)
-            t = (np.abs(rows.t) + rows.error).max(axis=0)
-    return windows, for_all, candidates
+    if not len(screening.members):
+        return for_all, [(windows, candidates)]
+    if not ranking.searching:
+        candidates, n_left = screening.left(windows, candidates)
+    elif has_few_rows(ranking.contest.fits):
+        windows, candidates, n_left = screening.by_rho(
+            windows, screening.left(windows, candidates)[0]
+        )
+    else:
+        windows, candidates, n_left = screening.by_sums(windows, candidates, total, squares.max())
+        hopeful = screening.hopeful(windows, candidates, n_left)
+        if hopeful.any():
+            nearer = screening.by_rho(windows.take(hopeful), candidates)[0]
+            windows = Windows.joined([windows.take(~hopeful), nearer])
+            candidates, n_left = screening.left(windows, candidates)
+    hard = n_left > max(_MANY_CANDIDATES, 2 * np.median(n_left))
+    if not hard.any():
+        return for_all, [(windows, candidates)]
+    easy = windows.take(~hard)
+    return for_all, [(easy, screening.left(easy, candidates)[0]), (windows.take(hard), candidates)]
 
 
-def _may_win(
-    ranking: ContestRanking, windows: Windows, candidates: Ints, extremes: Extremes
-) -> Mask:
-    """Which candidates can come within a tie of the new rows' winner, for some row and window."""
-    contest = ranking.contest
-    fits = contest.fits
-    n = fits.menu.n
-    winner = contest.winner
-    own = ranking.own
-    # For each power, the least of its Jacobian less what the new row adds to the winner's D.
-    joining = np.full(len(ranking.scales.powers), np.inf)
-    for block in blocks(len(windows), 16):
-        row = windows.row[block]
-        over = ranking.scales.over(windows.near[block], windows.far[block])
-        z = along(over.t[:, contest.scale], own.centre[row], own.slope[row])
-        most = own.part[row] + n * np.log1p(z * z).max(axis=0)
-        jacobians = (over.jacobian - over.jacobian[:, [contest.scale]]).min(axis=0)
-        joining = np.minimum(joining, (jacobians - most).min(axis=1))
-    with np.errstate(divide="ignore"):
-        leaving = n * np.log(np.maximum(extremes.least_q[candidates], 0.0))
-    leaving += contest.weight_of_l(candidates)[:, 0] * np.log(extremes.least_kept[candidates])
-    exponents = 2 * (fits.power[candidates] - fits.power[winner])
-    leaving += np.outer(exponents, fits.menu.range_of_logs).min(axis=1)
-    # From log v of the row that leaves, and of the one that joins.
-    variances = fits.least_log_v[winner] + (fits.least_log_v - fits.most_log_v)[candidates]
-    least = contest.handicap(candidates) + joining[fits.scale[candidates]] + leaving + variances
-    return (least <= contest.tie) | (candidates == winner)
+class _Screening:
+    """The two steps for one ranking. `t` and `odds` are bounds for each of the `members`."""
+
+    def __init__(self, ranking: ContestRanking, members: Ints, extremes: Extremes) -> None:
+        self._ranking = ranking
+        self._contest = contest = ranking.contest
+        self._fits = contest.fits
+        self._extremes = extremes
+        used = np.unique(self._fits.path[contest.candidates])
+        never_scored = reduce(np.intersect1d, (contest.lone[position] for position in used))
+        self.members = members[selector(~np.isin(members, never_scored))]
+        lone = np.concatenate([self._fits.paths[position].lone for position in used])
+        # Neither step holds for these rows, which may have no score or any.
+        self._lone = np.flatnonzero(np.isin(self.members, lone))
+        self.t = extremes.t[self.members]
+        self.odds = extremes.odds[self.members]
+
+    # The first step.
+
+    def brackets(self, rho: Floats, t: Floats | None = None) -> Brackets:
+        """Bounds on the members' scores, from bounds on |rho| and |t|."""
+        squares = np.minimum(np.square(self.t if t is None else t), 1.0)
+        with np.errstate(divide="ignore"):
+            high = np.sqrt(self._fits.menu.n * (squares + rho * rho) / (1 - squares))
+        low = np.zeros(high.shape) if self._ranking.side == "two-sided" else -high
+        high[..., self._lone] = np.inf
+        low[..., self._lone] = -np.inf
+        return Brackets(self.members, low, high)
+
+    def by_sums(
+        self, windows: Windows, candidates: Ints, total: Floats, most_square: float
+    ) -> tuple[Windows, Ints, Ints]:
+        """Both steps with the second bound on rho, for as long as they drop candidates.
+
+        `total` has each new row's sum of g / (1 + g). Fewer than m rows have rho**2 (1 - h) above
+        total / m, and m is taken so that those rows have at most half of the mass that is needed.
+        """
+        masses = self._ranking.masses_of(self.members)
+        heaviest = 1.0 if masses is None else masses.max()
+        by_cauchy_schwarz = np.mean(self.odds / (1 + self.odds)) * most_square
+        while True:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                limits = 2 * heaviest * total[windows.row] / (windows.needed - windows.counted)
+            useful = ~windows.closed & (limits > 0) & (limits < by_cauchy_schwarz)
+            if useful.any():
+                nearer = self._within(windows.take(useful), limits[useful])
+                windows = Windows.joined([windows.take(~useful), *nearer])
+            before = len(candidates)
+            candidates, n_left = self.left(windows, candidates)
+            if not (1 < len(candidates) < before):
+                return windows, candidates, n_left
+            total = self._fits.squared_lengths(candidates, self._ranking.new)[1]
+
+    def _within(self, windows: Windows, limits: Floats) -> Iterator[Windows]:
+        """The windows, narrowed by those limits on rho**2 (1 - h). Like limits share a sort."""
+        octaves = np.ceil(np.log2(np.maximum(limits, limits.max() / 64)))
+        for octave, same in positions_by_code(octaves.astype(int)).items():
+            own = windows.take(same)
+            brackets = self.brackets(np.sqrt(2.0**octave * (1 + self.odds)))
+            yield self._ranking.narrowed(own, brackets, excepted=(own.needed - own.counted) / 2)
+
+    def hopeful(self, windows: Windows, candidates: Ints, n_left: Ints) -> Mask:
+        """The windows that leave many candidates, and would leave far fewer if rho were 0."""
+        many = n_left > _MANY_CANDIDATES
+        if many.any() and not len(self._lone):
+            at_best = self._ranking.narrowed(windows.take(many), self.brackets(0 * self.odds))
+            many[many] = self.left(at_best, candidates)[1] < _STALLED * n_left[many]
+        return many
+
+    def by_rho(self, windows: Windows, candidates: Ints) -> tuple[Windows, Ints, Ints]:
+        """Both steps with rho itself, for as long as they drop most of many candidates."""
+        ranking = self._ranking
+        t = self.t
+        while True:
+            parts = []
+            for block in blocks(len(windows), len(self.members), _MOST_PAIRS):
+                own = windows.take(block)
+                new, among = np.unique(own.row, return_inverse=True)
+                rho = self._fits.largest_rho(candidates, self.members, ranking.new.take(new))
+                for some in blocks(len(own), len(self.members), 1 << 18):
+                    parts.append(
+                        ranking.narrowed(own.take(some), self.brackets(rho[among[some]], t))
+                    )
+            windows = Windows.joined(parts)
+            before = len(candidates)
+            candidates, n_left = self.left(windows, candidates)
+            if not _MANY_CANDIDATES < len(candidates) < _STALLED * before:
+                return windows, candidates, n_left
+            t = np.concatenate(
+                [
+                    self._largest_t(candidates, block)
+                    for block in blocks(len(t), len(candidates), 1 << 20)
+                ]
+            )
+
+    def _largest_t(self, candidates: Ints, which: slice) -> Floats:
+        rows = self._fits.training(candidates, self.members[which])
+        return (np.abs(rows.t) + rows.error).max(axis=0)
+
+    # The second step.
+
+    def left(self, windows: Windows, candidates: Ints) -> tuple[Ints, Ints]:
+        """The candidates that can tie with the new rows' winner for some row and window.
+
+        Then how many of them can in each window.
+        """
+        n_left = np.full(len(windows), len(candidates))
+        if len(self._lone):
+            return candidates, n_left
+        scale = self._fits.scale[candidates]
+        behind = self._least_behind(candidates) - self._contest.tie
+        by_power = {power: np.sort(behind[own]) for power, own in positions_by_code(scale).items()}
+        least = np.full(len(self._ranking.scales.powers), np.inf)
+        for block in blocks(len(windows), 16):
+            joining = self._joining(windows.take(block))
+            least = np.minimum(least, joining.min(axis=1))
+            counts = (own.searchsorted(-joining[power], "right") for power, own in by_power.items())
+            n_left[block] = sum(counts)
+        return candidates[
+            (behind + least[scale] <= 0) | (candidates == self._contest.winner)
+        ], n_left
+
+    def _joining(self, windows: Windows) -> Floats:
+        """The least of each power's Jacobian, less what the new row adds to the winner's D.
+
+        It is (n_powers, n_windows).
+        """
+        own = self._ranking.own
+        row = windows.row
+        scale = self._contest.scale
+        over = self._ranking.scales.over(windows.near, windows.far)
+        z = along(over.t[:, scale], own.centre[row], own.slope[row])
+        most = own.part[row] + self._fits.menu.n * np.log1p(z * z).max(axis=0)
+        return (over.jacobian - over.jacobian[:, [scale]]).min(axis=0) - most
+
+    def _least_behind(self, candidates: Ints) -> Floats:
+        """The least by which each candidate's D_i exceeds the winner's, but for `_joining`."""
+        contest = self._contest
+        fits = self._fits
+        extremes = self._extremes
+        winner = contest.winner
+        with np.errstate(divide="ignore"):
+            leaving = fits.menu.n * np.log(np.maximum(extremes.least_q[candidates], 0.0))
+        leaving += contest.weight_of_l(candidates)[:, 0] * np.log(extremes.least_kept[candidates])
+        exponents = 2 * (fits.power[candidates] - fits.power[winner])
+        leaving += np.outer(exponents, fits.menu.range_of_logs).min(axis=1)
+        # From log v of the row that leaves, and of the one that joins.
+        variances = fits.least_log_v[winner] + (fits.least_log_v - fits.most_log_v)[candidates]
+        return contest.handicap(candidates) + leaving + variances

@@ -27,10 +27,9 @@ def variances_in_a_path(variant: Variant) -> int:
     return max(1, _IN_A_PATH // (each + _swept_numbers(variant)))
 
 
-def keeps_rows(variants: Sequence[Variant], n: int) -> bool:
-    """Whether the training rows are few enough to be kept in every path's coordinates."""
-    each_row = sum(v.n_variances * (2 * v.width + len(v.penalties)) for v in variants)
-    return n <= _FEW_ROWS and n * each_row <= _KEPT_ROW_NUMBERS
+def keeps_rows(n: int, numbers_for_a_row: int) -> bool:
+    """Whether the training rows are few enough to stay placed in every path."""
+    return n <= _FEW_ROWS and n * numbers_for_a_row <= _KEPT_ROW_NUMBERS
 
 
 def checked_numbers(variants: Sequence[Variant], n: int, n_spread: int) -> float:

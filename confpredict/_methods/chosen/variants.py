@@ -56,6 +56,11 @@ class Variant:
         return width + (self.n_knots + 1 if self.kernels else 0)
 
     @property
+    def numbers_for_a_row(self) -> int:
+        """About how many a row takes, once it is placed under one variance."""
+        return 2 * self.width + len(self.penalties) + 8
+
+    @property
     def _shape(self) -> tuple[int, ...]:
         return (*(term.n_choices for term in self.layout.grouped), self.n_spreads)
 

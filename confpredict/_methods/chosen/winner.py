@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Ints, Rows, blocks
+from ..._arrays import Floats, Ints, Rows
 from ..._terms.term import ColumnTerm, GroupTerm
 from .contest import Contest
+from .placement import Newcomers
 from .scales import transformed
 
 
@@ -76,20 +77,18 @@ class Winner:
         """Of some training rows, on the scale of `fixed_part`."""
         sample = self.menu.sample
         observed = transformed(sample.y[positions] + self.menu.scales.shift, self.power)
-        fitted = self._fits.predictions(self._candidate, sample.rows.take(positions)).centre[0]
+        rows = Newcomers(sample.rows.take(positions))
+        fitted = self._fits.predictions(self._candidate, rows).centre[0]
         return self._unit * (observed - fitted)
 
     def fixed_part(self, own: Rows) -> Floats:
         """The fit at some rows of its formula, without offsets and random effects."""
-        fitted = np.empty(len(own))
-        for block in blocks(len(own), self.variant.width, 1 << 20):
-            rows = own.take(block)
-            fitted[block] = self.columns.with_free_columns(rows) @ self._free_slopes
-            for z, place in zip(self.columns.smooth_columns(rows), self._places, strict=False):
-                fitted[block] += self._penalized_slopes[place] @ z
-            if self.columns.kernel is not None:
-                weights = self.columns.kernel.weights(self._penalized_slopes[self._places[-1]])
-                fitted[block] += self.columns.kernel.kernel(rows) @ weights
+        fitted = self.columns.with_free_columns(own) @ self._free_slopes
+        *of_smooths, of_kernels = (self._penalized_slopes[place] for place in self._places)
+        for slopes, z in zip(of_smooths, self.columns.smooth_columns(own), strict=True):
+            fitted += slopes @ z
+        if self.columns.kernel is not None:
+            fitted += self.columns.kernel.fitted(of_kernels, own)
         return fitted
 
     @property
