@@ -32,6 +32,8 @@ _ROWS_FOR_EACH_COLUMN = 20
 # A bound is tried while more candidates than this are left, and again if it leaves this share.
 _MANY_CANDIDATES = 32
 _STALLED = 0.6
+# Past this square of a typical rho, Cauchy-Schwarz narrows a window too slowly in later steps.
+_TOO_LOOSE = 0.25
 # rho itself is held for this many pairs of rows at a time.
 _MOST_PAIRS = 1 << 24
 
@@ -52,29 +54,27 @@ def screened(
     """
     screening = _Screening(ranking, members, extremes)
     candidates = ranking.contest.candidates
-    squares, total = ranking.contest.fits.squared_lengths(candidates, ranking.new)
-    for_all = screening.brackets(np.sqrt(screening.odds * squares.max()))
-    windows = ranking.narrowed(windows, for_all)
+    windows = ranking.narrowed(windows, screening.for_all)
     if not len(screening.members):
-        return for_all, [(windows, candidates)]
+        return screening.for_all, [(windows, candidates)]
     if not ranking.searching:
         candidates, n_left = screening.left(windows, candidates)
     elif has_few_rows(ranking.contest.fits):
-        windows, candidates, n_left = screening.by_rho(
-            windows, screening.left(windows, candidates)[0]
-        )
+        candidates, _ = screening.left(windows, candidates)
+        windows, candidates, n_left = screening.by_rho(windows, candidates)
     else:
-        windows, candidates, n_left = screening.by_sums(windows, candidates, total, squares.max())
-        hopeful = screening.hopeful(windows, candidates, n_left)
-        if hopeful.any():
-            nearer = screening.by_rho(windows.take(hopeful), candidates)[0]
-            windows = Windows.joined([windows.take(~hopeful), nearer])
+        windows, candidates, n_left = screening.by_sums(windows, candidates)
+        in_need = screening.needs_rho(windows, candidates, n_left)
+        if in_need.any():
+            nearer = screening.by_rho(windows.take(in_need), candidates)[0]
+            windows = Windows.joined([windows.take(~in_need), nearer])
             candidates, n_left = screening.left(windows, candidates)
     hard = n_left > max(_MANY_CANDIDATES, 2 * np.median(n_left))
-    if not hard.any():
-        return for_all, [(windows, candidates)]
-    easy = windows.take(~hard)
-    return for_all, [(easy, screening.left(easy, candidates)[0]), (windows.take(hard), candidates)]
+    parts = [(windows, candidates)]
+    if hard.any():
+        easy = windows.take(~hard)
+        parts = [(easy, screening.left(easy, candidates)[0]), (windows.take(hard), candidates)]
+    return screening.for_all, parts
 
 
 class _Screening:
@@ -93,6 +93,12 @@ class _Screening:
         self._lone = np.flatnonzero(np.isin(self.members, lone))
         self.t = extremes.t[self.members]
         self.odds = extremes.odds[self.members]
+        squares, self._totals = self._fits.squared_lengths(contest.candidates, ranking.new)
+        #: By Cauchy-Schwarz, for every window and candidate.
+        self.for_all = self.brackets(np.sqrt(self.odds * squares.max()))
+        # What that allows of a typical row's rho**2 (1 - h).
+        leverages = self.odds / (1 + self.odds)
+        self._looseness = leverages.sum() / max(len(leverages), 1) * squares.max()
 
     # The first step.
 
@@ -106,21 +112,19 @@ class _Screening:
         low[..., self._lone] = -np.inf
         return Brackets(self.members, low, high)
 
-    def by_sums(
-        self, windows: Windows, candidates: Ints, total: Floats, most_square: float
-    ) -> tuple[Windows, Ints, Ints]:
+    def by_sums(self, windows: Windows, candidates: Ints) -> tuple[Windows, Ints, Ints]:
         """Both steps with the second bound on rho, for as long as they drop candidates.
 
-        `total` has each new row's sum of g / (1 + g). Fewer than m rows have rho**2 (1 - h) above
-        total / m, and m is taken so that those rows have at most half of the mass that is needed.
+        Let total be a new row's sum of g / (1 + g) over the hat matrices. Fewer than m rows have
+        rho**2 (1 - h) above total / m, and m is such that they have under half of the needed mass.
         """
         masses = self._ranking.masses_of(self.members)
         heaviest = 1.0 if masses is None else masses.max()
-        by_cauchy_schwarz = np.mean(self.odds / (1 + self.odds)) * most_square
+        total = self._totals
         while True:
             with np.errstate(divide="ignore", invalid="ignore"):
                 limits = 2 * heaviest * total[windows.row] / (windows.needed - windows.counted)
-            useful = ~windows.closed & (limits > 0) & (limits < by_cauchy_schwarz)
+            useful = ~windows.closed & (limits > 0) & (limits < self._looseness)
             if useful.any():
                 nearer = self._within(windows.take(useful), limits[useful])
                 windows = Windows.joined([windows.take(~useful), *nearer])
@@ -138,13 +142,19 @@ class _Screening:
             brackets = self.brackets(np.sqrt(2.0**octave * (1 + self.odds)))
             yield self._ranking.narrowed(own, brackets, excepted=(own.needed - own.counted) / 2)
 
-    def hopeful(self, windows: Windows, candidates: Ints, n_left: Ints) -> Mask:
-        """The windows that leave many candidates, and would leave far fewer if rho were 0."""
-        many = n_left > _MANY_CANDIDATES
-        if many.any() and not len(self._lone):
-            at_best = self._ranking.narrowed(windows.take(many), self.brackets(0 * self.odds))
-            many[many] = self.left(at_best, candidates)[1] < _STALLED * n_left[many]
-        return many
+    def needs_rho(self, windows: Windows, candidates: Ints, n_left: Ints) -> Mask:
+        """The windows that leave many candidates, and that later steps would not narrow.
+
+        Those steps need a bound on z, which a logarithm lacks in a window that reaches 0. A window
+        is left out if even a rho of 0 would drop few candidates.
+        """
+        in_need = n_left > _MANY_CANDIDATES
+        if self._looseness < _TOO_LOOSE:
+            in_need &= windows.far == self._ranking.scales.bottom
+        if in_need.any() and not len(self._lone):
+            at_best = self._ranking.narrowed(windows.take(in_need), self.brackets(0 * self.odds))
+            in_need[in_need] = self.left(at_best, candidates)[1] < _STALLED * n_left[in_need]
+        return in_need
 
     def by_rho(self, windows: Windows, candidates: Ints) -> tuple[Windows, Ints, Ints]:
         """Both steps with rho itself, for as long as they drop most of many candidates."""
