@@ -65,6 +65,10 @@ class Encoder:
             PenalizedTerms(formula.terms, builder, values)
             for formula, builder in zip(spec.formulas, self.builders, strict=True)
         ]
+        self._group_templates = {
+            variable.node.value: values[variable].as_factor().template()
+            for variable in spec.bare_groups
+        }
         self.layouts = tuple(_layout(*each, values) for each in self._each_formula())
 
     def _each_formula(self) -> Iterable[tuple[ParsedFormula, MatrixBuilder, PenalizedTerms]]:
@@ -86,9 +90,16 @@ class Encoder:
         """A table with these columns read the way that the training ones were."""
         names = list(names)
         table.require(names, self._templates)
-        return table.replaced(
-            {name: read_like(table, name, self._templates[name]) for name in names}
-        )
+        return table.replaced({name: self._read(table, name) for name in names})
+
+    def _read(self, table: Table, name: str) -> Column:
+        try:
+            return read_like(table, name, self._templates[name])
+        except ConformalError:
+            if name not in self._group_templates:
+                raise
+            # A label such as "new" among numbered groups is a new group.
+            return read_like(table, name, self._group_templates[name])
 
     def encode(self, table: Table, trials: Column | None = None) -> NewRows:
         """A table's rows as arrays, with the warnings that they call for.

@@ -102,6 +102,13 @@ class Specification:
     def random_variables(self) -> list[Variable]:
         return [v for formula in self.formulas for v in formula.terms.random_variables]
 
+    @property
+    def bare_groups(self) -> list[Variable]:
+        """The random terms' groups that are columns, and whose columns have no other use."""
+        bare = [v for v in self.random_variables if v.groups and v.node.kind == "column"]
+        others = columns_of(v for v in self.every_variable if v not in bare)
+        return [variable for variable in bare if variable.node.value not in others]
+
     @cached_property
     def offsets(self) -> list[Variable]:
         return [offset for formula in self.formulas for offset in formula.terms.offsets]

@@ -296,7 +296,7 @@ class Cures:
         if fault.against == FITTED:
             return None if known or bulges else "."
         term = rewriting.peak_at_turn(self._sample, fault.against) if bulges else fault.against
-        if term is None or term in known:
+        if term is None or term in known or f"s({fault.against})" in known:
             return None
         return [*known, term] if known else term
 

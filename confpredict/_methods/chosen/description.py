@@ -143,8 +143,15 @@ def tables(winner: Winner, contest: Contest) -> list[SummaryTable]:
     if layout.names:
         frame = pd.DataFrame({"coef": winner.coefficients}, pd.Index(layout.names, name="term"))
         title = f"Coefficients of the best candidate, for {scale_name(winner)}"
-        caption = "A smooth's coefficient is the mean slope of its straight part."
-        found.append(SummaryTable(title, frame, caption if layout.penalized else ""))
+        caption = ""
+        if layout.penalized:
+            caption = "A smooth's coefficient is the mean slope of its straight part."
+        if winner.variant.kernels:
+            caption += (
+                " The surface adds its own slopes to these, so read the effects of its columns "
+                "from plot(kind='terms')."
+            )
+        found.append(SummaryTable(title, frame, caption.strip()))
     if layout.penalized:
         found.append(_smooths(winner))
     if layout.grouped:

@@ -17,9 +17,11 @@ from .size import variances_in_a_path
 # What the criterion charges for choosing the power, and for each of a, b and rho that is not 0.
 _BOX_COX_CHARGE = 2
 _CHARGE = 4
-# The most numbers in one product of new rows and training rows, and in the rows that are kept.
+# The most numbers in one product of new rows and training rows.
 _MOST_PRODUCTS = 1 << 23
-_KEPT_NUMBERS = 1 << 23
+# Rows that are kept may take this many times the fits' numbers, within these limits.
+_KEPT_MULTIPLE = 8
+_KEPT_LIMITS = (1 << 21, 1 << 26)
 
 
 class Extremes(NamedTuple):
@@ -120,18 +122,14 @@ class Fits:
 
     def keep(self, candidates: Ints, positions: Ints) -> None:
         """Keep some training rows placed for some candidates, if they are not too many."""
-        wanted = dict(self._by_path(candidates))
-        numbers = 0
-        for path, places in wanted.items():
-            n_variances = len(np.unique(places // path.candidates[0].size))
-            numbers += n_variances * path.columns.variant.numbers_for_a_row * len(positions)
-        if self.menu.keeps_rows or numbers > _KEPT_NUMBERS:
+        wanted = {path: path.variances_of(places) for path, places in self._by_path(candidates)}
+        if self.menu.keeps_rows or all(p.placement.has(positions, v) for p, v in wanted.items()):
             return
-        for path in self.paths:
-            if path in wanted:
-                path.keep(wanted[path], positions)
-            else:
-                path.placement.forget()
+        each_row = sum(len(v) * p.columns.variant.numbers_for_a_row for p, v in wanted.items())
+        if len(positions) * each_row <= np.clip(_KEPT_MULTIPLE * self.menu.numbers, *_KEPT_LIMITS):
+            self.forget()
+            for path, variances in wanted.items():
+                path.placement.keep(positions, variances)
 
     def forget(self) -> None:
         """Drop the training rows that were kept, which take more memory than the fits do."""

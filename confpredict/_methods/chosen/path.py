@@ -62,9 +62,9 @@ class RidgePath:
             residuals[same] -= slopes[same] @ x[variance, : self._width]
         return residuals
 
-    def keep(self, places: Ints, positions: Ints) -> None:
-        """Keep some training rows placed, for the candidates at `places`."""
-        self.placement.keep(positions, np.unravel_index(places, self.candidates.shape)[0])
+    def variances_of(self, places: Ints) -> Ints:
+        """The distinct variances of some candidates."""
+        return np.unique(np.unravel_index(places, self.candidates.shape)[0])
 
     def training(self, places: Ints, positions: Ints) -> TrainingRows:
         """The training rows at `positions`, under the candidates at `places`."""

@@ -122,12 +122,13 @@ class Placement:
         """Drop the training rows that were kept."""
         self._kept: tuple[Placed, Ints, Ints] | None = None
 
-    def keep(self, positions: Ints, v: Ints) -> None:
-        """Keep some training rows, which are in order, under the variances `v`."""
-        if self._among_kept(positions, v) is None:
-            self.forget()
-            variances = np.unique(v)
-            self._kept = (self._training(positions, variances), positions, variances)
+    def keep(self, positions: Ints, variances: Ints) -> None:
+        """Keep some training rows under some variances. Both are distinct and in order."""
+        self._kept = (self._training(positions, variances), positions, variances)
+
+    def has(self, positions: Ints, variances: Ints) -> bool:
+        """Whether those are kept."""
+        return not len(positions) or self._among_kept(positions, variances) is not None
 
     def _among_kept(self, positions: Ints, v: Ints) -> View | None:
         if self._kept is None:
