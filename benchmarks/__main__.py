@@ -4,7 +4,7 @@ import platform
 import warnings
 from importlib.metadata import version
 
-from . import chosen, glm, scale, series, speed, width
+from . import chosen, glm, interactions, scale, series, speed, width
 
 PARTS = {
     "speed": speed.against_peers,
@@ -12,6 +12,7 @@ PARTS = {
     "calibration": scale.against_the_default,
     "scale": scale.growth,
     "chosen": chosen.choosing,
+    "interactions": interactions.surfaces_and_groups,
     "families": glm.families,
     "series": series.backtests,
     "width": width.widths,

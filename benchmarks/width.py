@@ -69,6 +69,7 @@ SCORE_DRAWS, SCORE_ROWS = 6, (60, 200)
 SCORED = [
     "default",
     "`boxcox(y) ~ s(.)`",
+    "`boxcox(y) ~ te(.)`",
     "MAPIE CV+, boosting",
     "MAPIE CQR, boosting",
     "crepes, normalised forest",
@@ -79,6 +80,7 @@ SIMULATIONS = {
     "curved": lambda x, e: 10 + 2 * np.sin(6 * x[0]) + 8 * (x[1] - 0.5) ** 2 + e / 2,
     "skewed": lambda x, e: np.exp(2 * x[0] + np.sin(4 * x[1]) + e / 2),
     "fanning": lambda x, e: 20 + 3 * x[0] + e * (0.2 + 3 * x[1] ** 2),
+    "curves that interact": lambda x, e: 10 + 4 * np.sin(4 * x[0] * x[1]) * (1 + x[2]) / 2 + e / 2,
     "steps that interact": lambda x, e: 10 + 6 * ((x[0] > 0.3) & (x[1] > 0.5)) + e / 2,
 }
 
@@ -129,7 +131,8 @@ def flexible_intervals(training, test):
     forest.fit(x[:half], y[:half])
     difficulty = DifficultyEstimator().fit(x[:half], y=y[:half], k=min(25, half // 3))
     forest.calibrate(x[half:], y[half:], de=difficulty)
-    fits = [conformal(formula, training) for formula in ("y ~ .", "boxcox(y) ~ s(.)")]
+    formulas = ("y ~ .", "boxcox(y) ~ s(.)", "boxcox(y) ~ te(.)")
+    fits = [conformal(formula, training) for formula in formulas]
     return [
         *(fit.intervals(test)[["lower", "upper"]] for fit in fits),
         cross.fit_conformalize(x, y).predict_interval(x_new)[1][:, :, 0],

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from chosen_referee import EVERY_ROW, contest, plausibility
-from problems import SHAPES
+from problems import SHAPES, covers
 
 from confpredict import conformal
 
@@ -94,3 +94,12 @@ def compare_with_referee(
             np.testing.assert_allclose(got[: len(trials)], expected, rtol=1e-9)
             assert (got[len(trials) :][np.isin(ends, found[shape][j])] > alpha).all()
     return max(len(region) for pieces in found.values() for region in pieces)
+
+
+def left_out(formula, data, shape="two-sided", alpha=0.2, **options):
+    """Whether each row is in the region, itself and not its hull, that the other rows give."""
+    inside = []
+    for label, y in data["y"].items():
+        fit = conformal(formula, data.drop(label), shape, alpha=alpha, **options)
+        inside.append(covers(fit.pieces(data.loc[[label]]), y).any())
+    return np.array(inside)

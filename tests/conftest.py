@@ -1,3 +1,4 @@
+import os
 import warnings
 
 import matplotlib.pyplot as plt
@@ -6,6 +7,8 @@ import pytest
 from confpredict import ConformalWarning, load_dataset
 
 plt.switch_backend("Agg")
+# pytest-xdist's workers inherit this. They fill the cores already, and more threads only compete.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 @pytest.fixture(autouse=True)

@@ -30,6 +30,8 @@ def asymmetric_variables(
         in_a_term = any(variable in term for term in terms.terms)
         if invariance == Invariance.DESIGN and in_a_term:
             return True
+        if any(variable in term.slopes for term in terms.random):  # read by its place in its span
+            return learning(variable) <= Learning.BASIS
         if not _absorbs_a_constant(terms, design, invariance):
             return False
         if variable is spec.response:

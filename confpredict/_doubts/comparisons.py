@@ -30,7 +30,8 @@ def is_constant(column: Column) -> bool:
 
 
 def is_constant_number(value: Any) -> bool:
-    return isinstance(value, Column) and value.kind == "number" and is_constant(value)
+    is_number = isinstance(value, Column) and value.kind == "number" and value.values.size > 0
+    return is_number and is_constant(value)
 
 
 def comparison_doubt(variable: Variable, node: Node, seen: dict[Node, Any]) -> str | None:

@@ -8,6 +8,7 @@ from .._design.design import Design
 from .._errors import ConformalError, counted, listing, shown
 from .._formula.evaluate import Evaluator
 from .._formula.method_chains import is_foreign
+from .._formula.smooth_calls import product_warnings
 from .._formula.syntax import Node
 from .._formula.terms import Variable, typed_text
 from .._frames.columns import Column
@@ -36,6 +37,8 @@ def doubts(design: Design) -> list[str]:
         if variable in spec.variables and variable.name in design.factors:
             found += _factor_doubts(design, variable, explained=bool(found))
         messages += found
+    messages += product_warnings(spec.roles.spread, design.table)
+    messages += _group_doubts(design)
     messages += _spelling_doubts(design)
     return list(dict.fromkeys(messages))
 
@@ -69,6 +72,17 @@ def _factor_doubts(design: Design, variable: Variable, explained: bool) -> list[
             "term, or merge its levels."
         ]
     return []
+
+
+def _group_doubts(design: Design) -> Iterator[str]:
+    """A warning for each random term whose groups cannot be told from the noise or the mean."""
+    for term in (term for layout in design.encoder.layouts for term in layout.grouped):
+        if term.n_groups in (1, len(design.y)):
+            found = "is the same in every row" if term.n_groups == 1 else "differs in every row"
+            yield (
+                f"{term.label} {found} used, so its random effects cannot be estimated. Put the "
+                "column that names the groups after the bar, or drop the term."
+            )
 
 
 def _spelling_doubts(design: Design) -> Iterator[str]:

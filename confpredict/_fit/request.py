@@ -170,8 +170,10 @@ class Request:
         else:
             argument = "method"
         other = f"method={name_of(self.resolved)!r}" if argument == "method" else argument
+        cure = f"fix the model in advance, with terms such as {listing(['log(y)', 'ns(x, 4)'])}"
+        if spec.choices == ["a random term"]:
+            cure = "drop that term; cluster= alone gives a guarantee for a row of a new group"
         raise ConformalError(
             f"{spec.choices[0]} cannot be used with {other}: a choice is kept inside the "
-            f"guarantee only by plain least squares. Leave {argument} out, or fix the model in "
-            f"advance, with terms such as {listing(['log(y)', 'ns(x, 4)'])}."
+            f"guarantee only by plain least squares. Leave {argument} out, or {cure}."
         )

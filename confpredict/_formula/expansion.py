@@ -102,7 +102,7 @@ class _Expander:
                 raise term[-1].error("An offset cannot be part of an interaction. Add it with +.")
         _check_smooths(terms)
         random_terms.check_without_response(self.random.values(), response)
-        self.warnings += smooth_calls.product_warnings(self.variables, self.binder)
+        self.warnings += smooth_calls.product_warnings(self.variables, self.binder.table)
         return Terms(
             self.intercept,
             tuple(term for term in terms if term not in offsets),
@@ -170,7 +170,7 @@ class _Expander:
                 variables.append(variable_at(self.source, argument, self.binder))
         if not variables:
             raise self.error(node, "The dot stands for no column here. Write y ~ 1.")
-        term = self.canonical(frozenset([_SURFACE]).union(*map(self.main_effect, variables)))
+        term = self.surface_of(variables)
         self.surface_names.setdefault(term, typed_text(self.source, node))
         return term
 
@@ -188,6 +188,9 @@ class _Expander:
         variables = self.variables_of(term)
         if len(term) == 1 or not (_SURFACE in term or any(each.smooth for each in variables)):
             return term
+        return self.surface_of(variables)
+
+    def surface_of(self, variables: Iterable[Variable]) -> _Term:
         effects = (self.main_effect(self.in_surface(variable)) for variable in variables)
         return frozenset([_SURFACE]).union(*effects)
 

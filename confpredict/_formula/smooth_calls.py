@@ -46,7 +46,7 @@ def arguments_of(source: Source, call: Node) -> list[Node]:
         return arguments
     what = f"has no argument {unknown[0]}=" if unknown else "takes predictors only"
     cure = (
-        f"Write {function}(x) for a curve, te(x, z) for a surface, or s(x, by=g) for a curve in "
+        "Write s(x) for a curve, te(x, z) for a surface, or s(x, by=g) for a curve in "
         "each group. For a basis of fixed size write ns(x, 4)."
     )
     if "bs" in named and named["bs"].kind == "constant":
@@ -85,7 +85,7 @@ def is_surface(source: Source, node: Node, binder: Binder, surfaces: bool) -> bo
         whole = variable_at(source, node, binder)
     except ConformalError:  # as for te(.)
         return True
-    if _has_basis(whole, whole.node, binder):
+    if _has_basis(whole, whole.node, binder.table):
         return False
     if surfaces and "constraints" not in node.value:
         return True
@@ -96,19 +96,19 @@ def is_surface(source: Source, node: Node, binder: Binder, surfaces: bool) -> bo
     return False
 
 
-def _has_basis(variable: Variable, call: Node, binder: Binder) -> bool:
+def _has_basis(variable: Variable, call: Node, table: Table) -> bool:
     """Whether a bound call of te(), somewhere in a variable, has a basis among its arguments."""
     arguments = [node for node in call.parts[1:] if node.columns()]
     parts = (Variable(variable.name, node, variable.source) for node in arguments)
-    return any(kind_of(part, binder.table) == "basis" for part in parts)
+    return any(kind_of(part, table) == "basis" for part in parts)
 
 
-def product_warnings(variables: Iterable[Variable], binder: Binder) -> Iterator[str]:
+def product_warnings(variables: Iterable[Variable], table: Table) -> Iterator[str]:
     """A warning for each call of patsy's te() that has no basis, and so only multiplies."""
     for variable in variables:
         for node in variable.node.walk():
             is_tensor = node.kind == "call" and node.parts[0].value is patsy.builtins.te
-            if is_tensor and not _has_basis(variable, node, binder):
+            if is_tensor and not _has_basis(variable, node, table):
                 yield (
                     f"{typed_text(variable.source, node)} is the plain product of its columns "
                     "here, and not a surface. For a surface, make it a term of its own in a new "

@@ -211,7 +211,7 @@ def test_a_row_of_a_training_cluster_warns():
     [
         ("y ~ x + factor(k)", {}, r"factor\(k\) is a factor of cluster='k'"),
         ("y ~ x * C(k)", {}, "is a factor of cluster='k'"),
-        ("y ~ x + (1 | k)", {}, "pass cluster="),
+        ("y ~ x + (1 | k)", {}, "a random term cannot be used with cluster="),
         ("y ~ x", {"method": "ls"}, "cluster= has no guarantee with method='ls'.*'cv\\+'"),
         ("y ~ x", {"by": "x > 0", "method": "split"}, "varies within clusters"),
         ("y ~ x", {"by": "k", "method": "split"}, "by='k' holds cluster='k'"),

@@ -96,12 +96,6 @@ def test_the_left_side_is_arithmetic(left, data):
     same(conformal(f"{left} ~ x", data), conformal("v ~ x", worked))
 
 
-@pytest.mark.parametrize("formula", ["y ~ x + (1|g)", "y ~ (x | g)", "y ~ x + (1 + x || g)"])
-def test_random_effects_are_refused(formula, data):
-    with pytest.raises(ConformalError, match=r"no random effects.*by="):
-        conformal(formula, data)
-
-
 @pytest.mark.parametrize("term", ["I(x - x.mean())", "I(x - mean(x))", "I(x / np.std(x))"])
 def test_statistics_are_those_of_the_training_rows(term, data):
     fit, new = conformal(f"y ~ {term}", data), {"x": [1, 100]}

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from chosen_problems import left_out
 from problems import SHAPES, covers, prose
 from statsmodels.tools.eval_measures import aicc
 
@@ -27,15 +28,6 @@ def curved(n, seed=0):
     a, b, noise = rng.normal(size=(3, n))
     data = pd.DataFrame({"y": np.exp(np.sin(2 * a) + b / 4 + noise / 3), "a": a, "b": b})
     return data.assign(g=np.resize(["u", "v"], n), w=rng.choice([1.0, 2.0, 5.0, 9.0], n))
-
-
-def left_out(formula, data, shape="two-sided", alpha=0.2, **options):
-    """Whether each row is in the region, itself and not its hull, that the other rows give."""
-    inside = []
-    for label, y in data["y"].items():
-        fit = conformal(formula, data.drop(label), shape, alpha=alpha, **options)
-        inside.append(covers(fit.pieces(data.loc[[label]]), y).any())
-    return np.array(inside)
 
 
 @features

@@ -29,7 +29,9 @@ OPTIONS = {
         {"formula": "y ~ s(x)"},
         {"formula": "boxcox(y) ~ x"},
         {"formula": ["y ~ x", "y ~ z"]},
-        {"spread": "x"},
+        {"formula": "y ~ s(x, z)"},
+        {"formula": "y ~ x + (1 | arm)"},
+        {"spread": "s(x)"},
     ],
 }
 METHODS = {
@@ -68,7 +70,8 @@ def works(fit):
 
 
 def named(option):
-    return r"s\(\)|boxcox|list of formulas|spread=" if option == "a choice" else f"{option}="
+    choices = r"s\(\)|boxcox|list of formulas|a surface|a random term|spread="
+    return choices if option == "a choice" else f"{option}="
 
 
 def test_the_tables_are_whole():

@@ -58,6 +58,20 @@ def test_a_choice_of_format_2_is_refitted_by_the_current_definition(name):
     pd.testing.assert_frame_equal(again.intervals(old["new"]), table)
 
 
+@pytest.mark.parametrize("name", ["fit", "backtest"])
+def test_a_stored_product_does_not_become_a_surface(name):
+    fixture = pickle.loads((FOLDER / "product_f87bb3c.pickle").read_bytes())
+    stored, intervals = fixture["results"][name]
+    result = pickle.loads(stored)
+    for each in (result, pickle.loads(pickle.dumps(result))):
+        np.testing.assert_allclose(each.intervals(fixture["new"]), intervals, rtol=1e-9)
+    if name == "fit":
+        assert "is the plain product" in " ".join(str(result.summary()).split())
+        with pytest.warns(cp.ConformalWarning, match="is the plain product"):
+            assert list(result.update(alpha=0.2).params.index) == ["Intercept", "x1", "te(x1, x2)"]
+        assert "surface" in result.update("y ~ te(x1, x2)").chosen
+
+
 def for_this_python(stem):
     path = FOLDER / "{}_python{}.{}.pickle".format(stem, *sys.version_info)
     if not path.exists():

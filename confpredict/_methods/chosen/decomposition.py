@@ -121,9 +121,9 @@ class Decomposition:
     def _whitening(self, products: Floats) -> tuple[Floats, Floats]:
         """The map to U from its columns, given their products; and its magnification of rounding.
 
-        It adds the group terms' part to `roughness`.
+        That is the sum of the columns' variance inflation factors. The group terms' part of L is
+        added to `roughness`.
         """
-        stiffness = np.zeros(len(products))
         scaling = np.eye(self.n_whitened)
         unswept = self.columns.variant.unswept
         if unswept:
@@ -131,14 +131,14 @@ class Decomposition:
             scaling = np.array([self._scaling(each) for each in zip(*roots, strict=True)])
             products = scaling @ products @ scaling.swapaxes(1, 2)
             ridge = np.arange(self.rank, self.n_whitened)
-            stiffness += products[:, ridge, ridge].sum(axis=1)
             products[:, ridge, ridge] += 1.0
         root = np.linalg.cholesky(products)
         self.roughness += 2 * _log_determinant(root)
         if self.sweep is not None:
             self.roughness += self.sweep.roughness
-            stiffness += self.sweep.stiffness
-        return np.linalg.inv(root) @ scaling, stiffness
+        inverse = np.linalg.inv(root)
+        inflation = np.einsum("vjj,vij,vij->v", products, inverse, inverse)
+        return inverse @ scaling, inflation
 
     def _scaling(self, roots: tuple[Floats, ...]) -> Floats:
         """The matrix that multiplies each group's columns by Lambda', for one variance."""
@@ -152,7 +152,7 @@ class Decomposition:
         width = products.shape[1] - self.candidates.shape[1]
         whitened = slice(self.n_whitened)
         penalized = slice(self.n_whitened, width)
-        whitening, stiffness = self._whitening(products[:, whitened, whitened])
+        whitening, inflation = self._whitening(products[:, whitened, whitened])
         u_z = whitening @ products[:, whitened, penalized]
         z_z = products[:, penalized, penalized]
         squares, rotation = np.linalg.eigh(z_z - u_z.swapaxes(1, 2) @ u_z)
@@ -178,16 +178,16 @@ class Decomposition:
         total = np.diagonal(products, axis1=1, axis2=2)[:, width:, None]
         q = np.maximum(total - moments**2 @ self.shrink.swapaxes(1, 2), 0.0)
         z_size = np.trace(z_z, axis1=1, axis2=2)
-        self._allow_for_rounding(q, total, z_size[:, None, None], stiffness[:, None, None])
+        self._allow_for_rounding(q, total, z_size[:, None, None], inflation[:, None, None])
 
     def _allow_for_rounding(
-        self, q: Floats, total: Floats, z_size: Floats, stiffness: Floats
+        self, q: Floats, total: Floats, z_size: Floats, inflation: Floats
     ) -> None:
         """Set sqrt(Q), which is never below its own rounding, and the errors of a typical t.
 
         `total` is T'T and `z_size` the trace of Z'Z. An error E in Z'Z moves the penalized part of
-        x'Ax by a share of E shrink, and the fit by a length of E sqrt(shrink) |slopes|. The group
-        terms' `stiffness` is their z_size, at a shrink of 1 and slopes of at most sqrt(Q).
+        x'Ax by a share of E shrink, and the fit by a length of E sqrt(shrink) |slopes|. Making U
+        moves both by a share of EPS `inflation`.
         """
         root_n = np.sqrt(self.menu.n)
         most_root_weight = np.exp(-self.menu.spreads.least[self.spreads, None, None] / 2)
@@ -197,10 +197,10 @@ class Decomposition:
         self.root_q = np.maximum(np.sqrt(q), noise)
         shrink = self.shrink[:, None, :, self.n_whitened :].max(axis=3, initial=0.0)
         slopes = np.linalg.norm(self.slopes[..., self.n_whitened :], axis=3)
-        noise += EPS * (z_size * np.sqrt(shrink) * slopes + stiffness * self.root_q)
+        noise += EPS * (z_size * np.sqrt(shrink) * slopes + inflation * self.root_q)
         #: The error from the residual, at leverage 0.
         self.noise = noise / self.root_q / root_n
-        magnified = z_size * shrink + stiffness + (np.sqrt(total) / self.root_q) ** 2
+        magnified = z_size * shrink + inflation + (np.sqrt(total) / self.root_q) ** 2
         #: The error from 1 - h and from Q, for a score of a few standard deviations.
         self.slip = 4 * EPS * magnified / root_n
 

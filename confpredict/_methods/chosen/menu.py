@@ -11,6 +11,7 @@ import numpy as np
 from ..._arrays import ALL, Floats, Ints, Rows, positions_by_code
 from ..._design.layout import Layout
 from ..._design.sample import Sample
+from ..._errors import ConformalError, rows_named
 from ..._terms.positions import PositionFinder, Positions
 from . import anchors, size
 from .scales import Scales
@@ -19,6 +20,8 @@ from .variants import Variant, options_of
 
 # In place of a formula's position, for the columns of spread=.
 SPREAD = -1
+# In lengths of its span. The fits' rounding grows with the square of this.
+_FARTHEST = 1e4
 
 
 class Setting(NamedTuple):
@@ -37,7 +40,9 @@ class Menu:
         self.spreads = Spreads(sample.spread_bends)
         has_kernel = any(layout.kernels for layout in sample.layouts)
         #: The positions of the training rows that are fitted but not scored.
-        self.anchors = anchors.anchors_of(self.n) if has_kernel else np.arange(0)
+        self.anchors = np.arange(0)
+        if has_kernel:
+            self.anchors = sample.remembered("anchors", lambda: anchors.anchors_of(self.n))
         self.whole_kernel = anchors.has_whole_kernel(self.n)
         #: The rows whose kernel functions span a surface's columns.
         self.knots = sample.rows.take(ALL if self.whole_kernel else self.anchors)
@@ -60,6 +65,7 @@ class Menu:
         self.range_of_logs = self.scales.logs(np.array([z.min(), z.max()]))
 
         self._learn_positions(sample.rows.take(self.anchors if len(self.anchors) else ALL))
+        self._check_slopes()
 
     def _add(self, formula: int, layout: Layout) -> None:
         """Number one formula's candidates."""
@@ -90,6 +96,22 @@ class Menu:
         unit = 1.0 if weights is None else float(_nearest_power_of_ten(np.median(weights)))
         #: The setting of these rows alone, and of nearly every new row.
         self.usual = Setting(tuple(finder.own for finder in self._finders), unit)
+
+    def _check_slopes(self) -> None:
+        """Refuse a random slope with a value so far out that the fits would lose their digits."""
+        for formula, layout in enumerate(self.sample.layouts):
+            rows = self.sample.rows.of_formula(formula)
+            for term in layout.grouped:
+                sizes = np.abs(term.values(rows, self.positions(self.usual, formula)))
+                if sizes.max() > _FARTHEST:
+                    effect, row = np.unravel_index(sizes.argmax(), sizes.shape)
+                    value = rows.column(term.columns[effect - 1])[row]
+                    where = rows_named(self.sample.index[[row]])
+                    raise ConformalError(
+                        f"{term.effects[effect]} is {value:g} in {where} of data, which is "
+                        f"{sizes.max():.0e} times as far out as its other values reach. A random "
+                        "slope cannot be fitted to that. Correct the value, or take a logarithm."
+                    )
 
     def _columns(self, rows: Rows) -> Iterator[Floats]:
         """The columns that have positions."""

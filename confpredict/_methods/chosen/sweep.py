@@ -54,8 +54,6 @@ class GroupSweep:
         #: The sum of u'u, (V, n_columns, n_columns), and of log |M|, (V,).
         self.products = np.empty((len(roots), *[sums.shape[2] - r] * 2))
         self.roughness = np.empty(len(roots))
-        #: The factor by which the largest group's intercept can magnify rounding, (V,).
-        self.stiffness = roots[:, 0, 0] ** 2 * counts[:, :, 0, 0].max(axis=1)[spreads]
         for v, (root, spread) in enumerate(zip(roots, spreads, strict=True)):
             lower = np.linalg.cholesky(np.eye(r) + root.T @ counts[spread] @ root)
             inverse = np.linalg.inv(lower)
