@@ -177,17 +177,17 @@ class Decomposition:
         self.slopes = shrunk @ self.turn[:, None]
         total = np.diagonal(products, axis1=1, axis2=2)[:, width:, None]
         q = np.maximum(total - moments**2 @ self.shrink.swapaxes(1, 2), 0.0)
-        z_size = np.trace(z_z, axis1=1, axis2=2)
-        self._allow_for_rounding(q, total, z_size[:, None, None], inflation[:, None, None])
+        z_size = np.trace(z_z, axis1=1, axis2=2)[:, None, None]
+        self._allow_for_rounding(q, total, z_size, inflation[:, None, None], penalties)
 
     def _allow_for_rounding(
-        self, q: Floats, total: Floats, z_size: Floats, inflation: Floats
+        self, q: Floats, total: Floats, z_size: Floats, inflation: Floats, penalties: Floats
     ) -> None:
         """Set sqrt(Q), which is never below its own rounding, and the errors of a typical t.
 
-        `total` is T'T and `z_size` the trace of Z'Z. An error E in Z'Z moves the penalized part of
-        x'Ax by a share of E shrink, and the fit by a length of E sqrt(shrink) |slopes|. Making U
-        moves both by a share of EPS `inflation`.
+        `total` is T'T and `z_size` the trace of Z'Z. Making U moves the fit and x'Ax by a share of
+        EPS `inflation`. An error E in Z'Z moves the penalized part of x'Ax by a share of E shrink,
+        and the fit by a length of E sqrt(shrink) |slopes|.
         """
         root_n = np.sqrt(self.menu.n)
         most_root_weight = np.exp(-self.menu.spreads.least[self.spreads, None, None] / 2)
@@ -196,13 +196,24 @@ class Decomposition:
         self.perfect = np.sqrt(q) <= noise
         self.root_q = np.maximum(np.sqrt(q), noise)
         shrink = self.shrink[:, None, :, self.n_whitened :].max(axis=3, initial=0.0)
-        slopes = np.linalg.norm(self.slopes[..., self.n_whitened :], axis=3)
-        noise += EPS * (z_size * np.sqrt(shrink) * slopes + inflation * self.root_q)
+        slopes = np.linalg.norm(self.slopes[..., self.n_whitened :], axis=3) / self.root_q
+        e = EPS * z_size / root_n
+        self._plain_noise = (noise / self.root_q + EPS * inflation) / root_n
+        self._plain_slip = 4 * EPS * (inflation + (np.sqrt(total) / self.root_q) ** 2) / root_n
         #: The error from the residual, at leverage 0.
-        self.noise = noise / self.root_q / root_n
-        magnified = z_size * shrink + inflation + (np.sqrt(total) / self.root_q) ** 2
+        self.noise = self._plain_noise + e * np.sqrt(shrink) * slopes
         #: The error from 1 - h and from Q, for a score of a few standard deviations.
-        self.slip = 4 * EPS * magnified / root_n
+        self.slip = self._plain_slip + 4 * e * shrink
+        # However high a leverage is, |A z|**2 is at most (1 - h) / penalty.
+        self._most_from_e = e * (root_n * slopes / np.sqrt(penalties) + 4 / penalties)
+
+    def error_of_t(self, which: tuple[Ints, ...], growth: Floats, kept: Floats) -> Floats:
+        """For some candidates and rows, given the factor by which leverage magnifies `noise`."""
+        error = self.noise[which][:, None] * growth + self.slip[which][:, None] / kept
+        if self.columns.kernel is None:  # then leverages are seldom near 1
+            return error
+        plain = self._plain_noise[which][:, None] * growth + self._plain_slip[which][:, None] / kept
+        return np.minimum(error, plain + self._most_from_e[which][:, None])
 
 
 def _products_of(x: Floats) -> Floats:

@@ -81,8 +81,8 @@ class RidgePath:
         e = self._residuals(view, which)
         e *= np.exp(-rows.log_v[:, view.rows] / 2)[view.variances] / fit.root_q[which][:, None]
         inverse = (room > 2 * NO_ROOM) / room
-        error = fit.noise[which][:, None] * (1 + np.sqrt(self.menu.n * leverage))
-        error = error * np.maximum(inverse, 1.0) + fit.slip[which][:, None] / kept
+        growth = (1 + np.sqrt(self.menu.n * leverage)) * np.maximum(inverse, 1.0)
+        error = fit.error_of_t(which, growth, kept)
         t = np.minimum(np.maximum(e * inverse, -1.0), 1.0)
         return TrainingRows(t, error, leverage, room, free_room, view.of(rows.log_v))
 
