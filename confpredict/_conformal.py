@@ -42,9 +42,10 @@ def conformal(
     Parameters
     ----------
     formula : str or list of str
-        As in R: ``"log(y) ~ x + I(x^2) + g"``. ``boxcox(y)`` on the left, ``s(x)`` on the right,
-        or a list of formulas asks for a choice, which is made inside the guarantee. A formula is
-        evaluated as code, so it must not come from an untrusted source.
+        As in R: ``"log(y) ~ x + I(x^2) + g"``. ``boxcox(y)``, a curve ``s(x)``, a surface
+        ``te(x, z)``, random effects ``(1 | g)`` or a list of formulas asks for a choice, which is
+        made inside the guarantee. A formula is evaluated as code, so it must not come from an
+        untrusted source.
     data : DataFrame, dict of columns or list of dicts
         The training rows. They are copied, never changed.
     shape : {"two-sided", "upper", "lower", "equal-tailed"}, default "two-sided"
@@ -64,6 +65,7 @@ def conformal(
         ``"split"`` or ``"cv+"``. Ends lie in the family's support.
     spread : str or list of str, optional
         Numeric columns, or ``"."`` for the numeric predictors. The variance may follow one.
+        With ``"s(x)"`` it may rise and then fall, or the reverse.
     weights : str, optional
         A column or expression of precision weights, as in R's ``lm`` and ``glm``. New rows need
         it too. Survey weights belong in ``sampling_weights``.

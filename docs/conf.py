@@ -33,12 +33,12 @@ html_math_renderer = "mathml"
 
 # A page that is not listed here fails the build.
 CONTENTS = {
-    "Vignettes": ["vignettes/*"],
+    "Vignettes": ["vignettes/?-*", "vignettes/??-*"],
     "Manual": [
         f"docs/{page}"
         for page in (
-            *("methods", "formulas", "choosing", "families", "models", "sampling", "series"),
-            *("diagnostics", "performance"),
+            *("methods", "formulas", "choosing", "interactions", "families", "models"),
+            *("sampling", "series", "diagnostics", "performance"),
         )
     ],
     "Look-up": ["docs/reference", "docs/api", "docs/contributing"],

@@ -229,7 +229,7 @@ class Encoder:
         return [
             f"{table.argument} has rows of the training {groups_named(labels, 'cluster')} of "
             f"{variable.name}. The guarantee is for a row of a new cluster. For more rows of known "
-            "ones, drop cluster= and add that column as a factor."
+            "ones, drop cluster= and add that column as a factor or a random term."
         ]
 
     def rows(

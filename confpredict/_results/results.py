@@ -91,6 +91,8 @@ class ConformalResults:
     def chosen(self) -> pd.Series:
         """What wins on the training rows: ``formula``, ``power``, ``edf`` and ``spread``.
 
+        A call that asks for them also has ``surface``; ``sd``, the standard deviations of the
+        random effects and the residual; and ``hump``, for ``spread="s(x)"``.
         It is empty when nothing was chosen. ``fit`` and `params` are that candidate's.
         """
         return pd.Series(self._fit.fitted.chosen(), dtype=object)
@@ -415,7 +417,7 @@ class ConformalResults:
             ``"calibration"``: coverage on ``test`` against the nominal level.
             ``"coverage"``: coverage by ``by``, or by bins of ``x`` or the fitted value.
             ``"overview"``: four panels on the training scores.
-            ``"terms"``: each smooth with its partial residuals.
+            ``"terms"``: each smooth and surface, with its partial residuals.
         ax : matplotlib Axes, optional
             Where to draw: one for each panel.
         x : str, optional

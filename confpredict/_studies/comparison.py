@@ -69,8 +69,8 @@ def compare(
     test : DataFrame, dict or list of dicts, optional
         Rows to predict. Without it, ``data`` is cross-validated.
     shape, alpha, level, family, spread, weights, by, env
-        As for `conformal`. Normal theory is left out with ``family``, ``boxcox()``, ``s()`` or a
-        list of formulas, where it has no such model.
+        As for `conformal`. Normal theory is left out with ``family``, or with any choice but
+        ``spread``, where it has no such model.
     sampling_weights : str, optional
         As for `conformal`. They also weight the coverage, efficiency and score.
     cluster : str, optional
