@@ -36,9 +36,9 @@ def ours(formula, data, new):
     return lambda: conformal(formula, data).intervals(new)
 
 
-def gaussian_process(data, new):
+def gaussian_process(kernel, data, new):
     (x, y), x_new = arrays(data), arrays(new)[0]
-    model = GaussianProcessRegressor(ConstantKernel() * Matern() + WhiteKernel(), normalize_y=True)
+    model = GaussianProcessRegressor(kernel + WhiteKernel(), normalize_y=True)
     return lambda: model.fit(x, y).predict(x_new, return_std=True)
 
 
@@ -55,8 +55,12 @@ def surfaces_and_groups():
     )
     times = medians([ours(surface, *small), boosted_cv_plus(*small)], 9)
     report(f"`{surface}`, 200 rows, 100 new", "MAPIE CV+, boosting, 5 folds", times, "2×")
-    times = medians([ours(surface, *middle), gaussian_process(*middle)], 5)
-    report("the same, 1,000 rows, 1,000 new", "scikit-learn's Gaussian process", times, "1×")
+    kernels = {"": ConstantKernel() * Matern(), ", amplitude fixed": Matern()}
+    peers = [gaussian_process(kernel, *middle) for kernel in kernels.values()]
+    own, *times = medians([ours(surface, *middle), *peers], 5)
+    for words, time in zip(kernels, times, strict=True):
+        peer = f"scikit-learn's Gaussian process{words}"
+        report("the same, 1,000 rows, 1,000 new", peer, (own, time), "1×")
 
     # The smaller job runs before and after the larger, so that a noisy machine slows them alike.
     before = seconds(ours(surface, *large))

@@ -11,6 +11,7 @@ from chosen_problems import left_out
 from problems import covers, prose
 
 from confpredict import ConformalError, ConformalWarning, compare, conformal
+from confpredict._methods.chosen import screening
 
 # The grid's standard deviations are a factor of 10**0.25 apart, so the nearest is within its root.
 HALF_A_STEP = 10**0.125
@@ -190,3 +191,20 @@ def test_what_is_too_large_is_refused_before_any_of_it_is_made(formula, words):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2e7
+
+
+@pytest.mark.parametrize("options", [{}, {"sampling_weights": "w"}], ids=str)
+def test_the_bound_from_sums_of_rho_changes_no_end(options, monkeypatch):
+    """Groups are small and rows many, so it is that bound which drops most candidates."""
+    data, new = grouped(2400, 300, slope_sd=0.5), grouped(4, 300, seed=1)
+    fit = conformal("y ~ x + (x || g)", data, **options)
+    used = []
+    within = screening._Screening._within
+    monkeypatch.setattr(
+        screening._Screening, "_within", lambda *args: used.append(True) or within(*args)
+    )
+    table = fit.intervals(new)
+    assert used
+    for end, outward in ((table["lower"], -1e-6), (table["upper"], 1e-6)):
+        assert (fit.plausibility(new, end) > 0.1).all()  # this takes no such bound
+        assert (fit.plausibility(new, end + outward) <= 0.1).all()

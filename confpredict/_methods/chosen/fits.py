@@ -17,11 +17,6 @@ from .size import variances_in_a_path
 # What the criterion charges for choosing the power, and for each of a, b and rho that is not 0.
 _BOX_COX_CHARGE = 2
 _CHARGE = 4
-# The most numbers in one product of new rows and training rows.
-_MOST_PRODUCTS = 1 << 23
-# Rows that are kept may take this many times the fits' numbers, within these limits.
-_KEPT_MULTIPLE = 8
-_KEPT_LIMITS = (1 << 21, 1 << 26)
 
 
 class Extremes(NamedTuple):
@@ -104,8 +99,10 @@ class Fits:
     def largest_rho(self, candidates: Ints, positions: Ints, new: Newcomers) -> Floats:
         largest = np.zeros((len(new), len(positions)))
         for path, places in self._by_path(candidates):
-            n_penalties = path.candidates.shape[2]
-            for some in blocks(len(positions), len(new) * n_penalties, _MOST_PRODUCTS):
+            each_row = len(new) * path.candidates.shape[2]
+            if not self.menu.keeps_rows:
+                each_row += len(path.variances_of(places)) * path.columns.variant.numbers_for_a_row
+            for some in blocks(len(positions), each_row, self.menu.spare_numbers // 4):
                 found = path.largest_rho(places, positions[some], new)
                 np.maximum(largest[:, some], found, out=largest[:, some])
         return largest
@@ -126,7 +123,7 @@ class Fits:
         if self.menu.keeps_rows or all(p.placement.has(positions, v) for p, v in wanted.items()):
             return
         each_row = sum(len(v) * p.columns.variant.numbers_for_a_row for p, v in wanted.items())
-        if len(positions) * each_row <= np.clip(_KEPT_MULTIPLE * self.menu.numbers, *_KEPT_LIMITS):
+        if len(positions) * each_row <= self.menu.spare_numbers:
             self.forget()
             for path, variances in wanted.items():
                 path.placement.keep(positions, variances)

@@ -52,6 +52,7 @@ class Menu:
             self._add(formula, layout)
         #: About how many numbers the fits for one setting keep.
         self.numbers = size.checked_numbers(self.variants, self.n, len(sample.spread_names))
+        self.spare_numbers = size.spare_numbers(self.numbers)
         self.numbers_for_a_row = sum(v.n_variances * v.numbers_for_a_row for v in self.variants)
         self.keeps_rows = size.keeps_rows(self.n, self.numbers_for_a_row)
 

@@ -70,23 +70,24 @@ class _Limits(NamedTuple):
 
 
 class Narrowing:
-    """The work for one ranking, among the `candidates` that screening leaves."""
+    """The work for some windows of one ranking, with what screening leaves to them."""
 
-    def __init__(self, ranking: ContestRanking, candidates: Ints) -> None:
+    def __init__(
+        self, ranking: ContestRanking, windows: Windows, brackets: Brackets, candidates: Ints
+    ) -> None:
         self._ranking = ranking
         self._contest = ranking.contest
         self._fits = ranking.contest.fits
         self._scales = ranking.scales
         self._candidates = candidates
         self._winner = int(candidates.searchsorted(self._contest.winner))
-        self._lines = self._contest.lines(candidates, ranking.new)
+        self._new = np.unique(windows.row)
+        self._lines = self._contest.lines(candidates, ranking.new.take(self._new))
+        self._waiting = [_Batch(windows, brackets, np.arange(len(candidates)))]
 
-    def batches(
-        self, windows: Windows, brackets: Brackets
-    ) -> Iterator[tuple[Windows, Pairs | None]]:
+    def batches(self) -> Iterator[tuple[Windows, Pairs | None]]:
         """All the windows, some at a time, with their pairs. Those that are done have None."""
-        waiting = [_Batch(windows, brackets, np.arange(len(self._candidates)))]
-        del windows, brackets  # they are as long as the data
+        waiting = self._waiting
         while waiting:
             batch = waiting.pop()
             if self._ranking.searching:
@@ -143,7 +144,7 @@ class Narrowing:
             yield self._limits(batch.alive, batch.windows.take(block))
 
     def _limits(self, alive: Ints, windows: Windows) -> _Limits:
-        lines = self._lines.take(alive, windows.row)
+        lines = self._lines.take(alive, self._new.searchsorted(windows.row))
         scale = self._fits.scale[self._candidates[alive]]
         over = self._scales.over(windows.near, windows.far)
         z = along(over.t[:, scale], lines.centre, lines.slope)
@@ -320,7 +321,7 @@ class Narrowing:
         candidates = self._candidates[alive[used]]
         new, among = np.unique(windows.row, return_inverse=True)
         at_row = used[c] * len(brackets) + i
-        at_new = alive[used][c] * len(self._ranking.new) + windows.row[j]
+        at_new = alive[used][c] * len(self._new) + self._new.searchsorted(windows.row)[j]
         hats, hat = np.unique(self._fits.first_power[candidates], return_inverse=True)
         at_both = (hat[c] * len(new) + among[j]) * len(brackets) + i
         rho, free_rho = (

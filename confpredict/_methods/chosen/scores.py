@@ -127,10 +127,10 @@ class ChosenScores(Scores):
                 own_z = None if z is None else z[positions]
                 windows = self._windows(ranking, needed[positions], own_z)
                 extremes = self._library.extremes(contest.fits)
-                brackets, parts = screened(ranking, windows, members, extremes)
-                for windows, candidates in parts:
-                    batches = Narrowing(ranking, candidates).batches(windows, brackets)
-                    for windows, pairs in batches:
+                parts = screened(ranking, windows, members, extremes)
+                del windows
+                while parts:  # each is as long as the data, and is let go when it is done
+                    for windows, pairs in Narrowing(ranking, *parts.pop()).batches():
                         yield replace(windows, row=positions[windows.row]), pairs
 
     def _windows(self, ranking: ContestRanking, needed: Floats, z: Floats | None) -> Windows:

@@ -34,8 +34,8 @@ _MANY_CANDIDATES = 32
 _STALLED = 0.6
 # Past this square of a typical rho, Cauchy-Schwarz narrows a window too slowly in later steps.
 _TOO_LOOSE = 0.25
-# rho itself is held for this many pairs of rows at a time.
-_MOST_PAIRS = 1 << 24
+# The most windows times candidates in one part.
+_MOST_IN_A_PART = 1 << 23
 
 
 def has_few_rows(fits: Fits) -> bool:
@@ -47,22 +47,20 @@ def has_few_rows(fits: Fits) -> bool:
 
 def screened(
     ranking: ContestRanking, windows: Windows, members: Ints, extremes: Extremes
-) -> tuple[Brackets, list[tuple[Windows, Ints]]]:
-    """The members that can have a score; and the windows with far ends, with the candidates left.
+) -> list[tuple[Windows, Brackets, Ints]]:
+    """The windows with far ends, the members that can have a score, and the candidates left.
 
-    Windows that leave far more candidates than the others come apart from them.
+    They come in parts, so that the few windows which leave many candidates burden no others.
     """
     screening = _Screening(ranking, members, extremes)
     candidates = ranking.contest.candidates
     windows = ranking.narrowed(windows, screening.for_all)
     if not len(screening.members):
-        return screening.for_all, [(windows, candidates)]
-    if not ranking.searching:
-        candidates, n_left = screening.left(windows, candidates)
-    elif has_few_rows(ranking.contest.fits):
-        candidates, _ = screening.left(windows, candidates)
+        return [(windows, screening.for_all, candidates)]
+    candidates, n_left = screening.left(windows, candidates)
+    if ranking.searching and has_few_rows(ranking.contest.fits):
         windows, candidates, n_left = screening.by_rho(windows, candidates)
-    else:
+    elif ranking.searching and len(candidates) > _MANY_CANDIDATES:
         windows, candidates, n_left = screening.by_sums(windows, candidates)
         in_need = screening.needs_rho(windows, candidates, n_left)
         if in_need.any():
@@ -74,7 +72,11 @@ def screened(
     if hard.any():
         easy = windows.take(~hard)
         parts = [(easy, screening.left(easy, candidates)[0]), (windows.take(hard), candidates)]
-    return screening.for_all, parts
+    return [
+        (windows.take(block), screening.for_all, candidates)
+        for windows, candidates in parts
+        for block in blocks(len(windows), len(candidates), _MOST_IN_A_PART)
+    ]
 
 
 class _Screening:
@@ -93,7 +95,7 @@ class _Screening:
         self._lone = np.flatnonzero(np.isin(self.members, lone))
         self.t = extremes.t[self.members]
         self.odds = extremes.odds[self.members]
-        squares, self._totals = self._fits.squared_lengths(contest.candidates, ranking.new)
+        squares, _ = self._fits.squared_lengths(contest.candidates, ranking.new)
         #: By Cauchy-Schwarz, for every window and candidate.
         self.for_all = self.brackets(np.sqrt(self.odds * squares.max()))
         # What that allows of a typical row's rho**2 (1 - h).
@@ -120,8 +122,8 @@ class _Screening:
         """
         masses = self._ranking.masses_of(self.members)
         heaviest = 1.0 if masses is None else masses.max()
-        total = self._totals
         while True:
+            total = self._fits.squared_lengths(candidates, self._ranking.new)[1]
             with np.errstate(divide="ignore", invalid="ignore"):
                 limits = 2 * heaviest * total[windows.row] / (windows.needed - windows.counted)
             useful = ~windows.closed & (limits > 0) & (limits < self._looseness)
@@ -132,7 +134,6 @@ class _Screening:
             candidates, n_left = self.left(windows, candidates)
             if not (1 < len(candidates) < before):
                 return windows, candidates, n_left
-            total = self._fits.squared_lengths(candidates, self._ranking.new)[1]
 
     def _within(self, windows: Windows, limits: Floats) -> Iterator[Windows]:
         """The windows, narrowed by those limits on rho**2 (1 - h). Like limits share a sort."""
@@ -162,7 +163,9 @@ class _Screening:
         t = self.t
         while True:
             parts = []
-            for block in blocks(len(windows), len(self.members), _MOST_PAIRS):
+            for block in blocks(
+                len(windows), len(self.members), self._fits.menu.spare_numbers // 2
+            ):
                 own = windows.take(block)
                 new, among = np.unique(own.row, return_inverse=True)
                 rho = self._fits.largest_rho(candidates, self.members, ranking.new.take(new))

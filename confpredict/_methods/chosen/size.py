@@ -19,6 +19,9 @@ FEWEST_ROWS = 256
 # The paths keep their training rows, if those are this few and make no more numbers than this.
 _FEW_ROWS = 2000
 _KEPT_ROW_NUMBERS = 1e8
+# Wide fits make rows costly to place again, and so are worth more memory.
+_SPARE_MULTIPLE = 8
+_SPARE_LIMITS = (1 << 21, 1 << 26)
 
 
 def variances_in_a_path(variant: Variant) -> int:
@@ -30,6 +33,11 @@ def variances_in_a_path(variant: Variant) -> int:
 def keeps_rows(n: int, numbers_for_a_row: int) -> bool:
     """Whether the training rows are few enough to stay placed in every path."""
     return n <= _FEW_ROWS and n * numbers_for_a_row <= _KEPT_ROW_NUMBERS
+
+
+def spare_numbers(numbers: float) -> int:
+    """How many numbers a search may hold at a time to save work, beside fits that keep so many."""
+    return int(min(max(_SPARE_MULTIPLE * numbers, _SPARE_LIMITS[0]), _SPARE_LIMITS[1]))
 
 
 def checked_numbers(variants: Sequence[Variant], n: int, n_spread: int) -> float:
