@@ -135,7 +135,7 @@ def test_a_surface_works_in_studies_and_pickles():
     assert score < compare("y ~ a + b", data, ["ls"], folds=2)["interval_score"][0] / 2
     fit = conformal(formula, data)
     pd.testing.assert_frame_equal(
-        backtest(formula, data, start=58, gamma=0).intervals(data[:2]), fit.intervals(data[:2])
+        backtest(formula, data, start=58, adapt=0).intervals(data[:2]), fit.intervals(data[:2])
     )
     again = pickle.loads(pickle.dumps(fit.trimmed()))
     pd.testing.assert_frame_equal(again.intervals(data[:2]), fit.intervals(data[:2]))

@@ -32,8 +32,6 @@ _ROWS_FOR_EACH_COLUMN = 20
 # A bound is tried while more candidates than this are left, and again if it leaves this share.
 _MANY_CANDIDATES = 32
 _STALLED = 0.6
-# Past this square of a typical rho, Cauchy-Schwarz narrows a window too slowly in later steps.
-_TOO_LOOSE = 0.25
 # The most windows times candidates in one part.
 _MOST_IN_A_PART = 1 << 23
 
@@ -144,14 +142,8 @@ class _Screening:
             yield self._ranking.narrowed(own, brackets, excepted=(own.needed - own.counted) / 2)
 
     def needs_rho(self, windows: Windows, candidates: Ints, n_left: Ints) -> Mask:
-        """The windows that leave many candidates, and that later steps would not narrow.
-
-        Those steps need a bound on z, which a logarithm lacks in a window that reaches 0. A window
-        is left out if even a rho of 0 would drop few candidates.
-        """
+        """The windows that leave many candidates, and would leave far fewer if rho were 0."""
         in_need = n_left > _MANY_CANDIDATES
-        if self._looseness < _TOO_LOOSE:
-            in_need &= windows.far == self._ranking.scales.bottom
         if in_need.any() and not len(self._lone):
             at_best = self._ranking.narrowed(windows.take(in_need), self.brackets(0 * self.odds))
             in_need[in_need] = self.left(at_best, candidates)[1] < _STALLED * n_left[in_need]
