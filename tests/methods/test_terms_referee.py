@@ -7,7 +7,8 @@ from chosen_problems import compare_with_referee, dummies, one, problem, spread_
 from chosen_referee import BOX_COX, Anchors, Model, intercepts, positions, slopes, winner
 
 from confpredict import conformal
-from confpredict._methods.chosen import anchors, narrowing, placement, screening, size
+from confpredict._methods.chosen import anchors, narrowing, placement, screening, size, spreads
+from confpredict._numerics import pruning
 
 pytestmark = pytest.mark.usefixtures("quiet")
 
@@ -141,6 +142,21 @@ def test_the_ways_for_many_rows_change_nothing(call, monkeypatch):
 def test_narrowing_by_rho_itself_changes_nothing(call, kind, monkeypatch):
     monkeypatch.setattr(narrowing, "_FEW_PAIRS", 0)
     compare_with_referee(CALLS[call], *interacting(kind, 20, 3), ["two-sided", "lower"])
+
+
+def test_equal_rows_of_different_groups_are_not_merged(monkeypatch):
+    monkeypatch.setattr(pruning, "_FEWEST_TO_MERGE", 0)
+    training, new = interacting("ties", 8, 6)
+    copies = [training, training, training.assign(k=training.k[::-1].to_numpy())]
+    training = pd.concat(copies, ignore_index=True)
+    compare_with_referee(CALLS["intercepts"], training, new, TWO_SHAPES)
+
+
+def test_screening_has_true_bounds_on_every_spread():
+    menu = spreads.Spreads([True, False])
+    log_v = menu.log_v(np.tile(np.linspace(0, 1, 101), (2, 1)))
+    assert len(menu) == 1 + 76 + 10
+    assert (menu.least <= log_v.min(axis=1)).all() and (log_v.max(axis=1) <= menu.most).all()
 
 
 @pytest.mark.parametrize("projected", [False, True])
