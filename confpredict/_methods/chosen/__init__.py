@@ -63,7 +63,7 @@ class FittedChosen(FittedMethod):
         super().__init__(sample)
         self._library = Library(Menu(sample))
         self._winner = self._library.winner
-        self.scored = np.delete(self.scored, self._library.menu.anchors)
+        self.scored = self._library.menu.scored
         self.coefficients = {"coef": self._winner.coefficients}
 
     def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:

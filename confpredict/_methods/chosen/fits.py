@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Ints, Mask, Rows, blocks, positions_by_code
+from ..._arrays import Floats, Ints, Mask, Rows, as_slice, blocks, positions_by_code
 from ..._progress import Progress
 from .columns import Columns
 from .decomposition import Decomposition
@@ -20,7 +20,7 @@ _CHARGE = 4
 
 
 class Extremes(NamedTuple):
-    """What one pass over the training rows learns of all candidates. It ignores lone rows."""
+    """What one pass over the scored rows learns of all candidates. It ignores lone rows."""
 
     t: Floats  # (n,): each row's greatest |t|
     odds: Floats  # (n,): each row's greatest h / (1 - h)
@@ -134,15 +134,16 @@ class Fits:
             path.placement.forget()
 
     def extremes(self) -> Extremes:
-        n = self.menu.n
-        found = Extremes(*np.zeros((2, n)), *np.ones((2, self.menu.size)))
-        with Progress(len(self.paths) * n, "bounding scores") as progress:
+        scored = self.menu.scored
+        found = Extremes(*np.zeros((2, self.menu.n)), *np.ones((2, self.menu.size)))
+        with Progress(len(self.paths) * len(scored), "bounding scores") as progress:
             for path in self.paths:
                 own = path.candidates
-                for block in path.fit.blocks(n):
-                    t, odds, q, kept = path.extremes(np.arange(block.start, block.stop))
-                    np.maximum(found.t[block], t, out=found.t[block])
-                    np.maximum(found.odds[block], odds, out=found.odds[block])
+                for block in path.fit.blocks(len(scored)):
+                    t, odds, q, kept = path.extremes(scored[block])
+                    rows = as_slice(scored[block])
+                    found.t[rows] = np.maximum(found.t[rows], t)
+                    found.odds[rows] = np.maximum(found.odds[rows], odds)
                     found.least_q[own] = np.minimum(found.least_q[own], q)
                     found.least_kept[own] = np.minimum(found.least_kept[own], kept)
                     progress.advance(block.stop - block.start)

@@ -43,6 +43,8 @@ class Menu:
         self.anchors = np.arange(0)
         if has_kernel:
             self.anchors = sample.remembered("anchors", lambda: anchors.anchors_of(self.n))
+        #: The positions of the others.
+        self.scored = np.delete(np.arange(self.n), self.anchors)
         self.whole_kernel = anchors.has_whole_kernel(self.n)
         #: The rows whose kernel functions span a surface's columns.
         self.knots = sample.rows.take(ALL if self.whole_kernel else self.anchors)

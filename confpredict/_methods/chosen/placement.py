@@ -144,7 +144,7 @@ class Placement:
     def training(self, positions: Ints, v: Ints) -> View:
         """Some training rows under the variances `v`."""
         if self._menu.keeps_rows and self._kept is None:
-            self.keep(np.arange(self._menu.n), self.every_variance)
+            self.keep(self._menu.scored, self.every_variance)
         found = self._among_kept(positions, v)
         if found is not None:
             return found
