@@ -66,6 +66,7 @@ def typical_row(
         else:
             position = quantile_position(column, 0.5)
         row[name] = column.take(np.array([position]))
+    row |= _typical_group(design, within, row)
     trials = design.spec.roles.trials
     if trials is not None and design.rows.trials is not None:
         # The medians of successes and of failures need not add up to a usual number of trials.
@@ -73,6 +74,24 @@ def typical_row(
         for name in trials.node.columns():
             row[name] = design.column(name).take(within).take(np.array([position]))
     return row
+
+
+def _typical_group(design: Design, within: Selector, row: dict[str, Column]) -> dict[str, Column]:
+    """The groups of the random terms, from one training row that is most like `row` in its factors.
+
+    The commonest of each could be a class of another school, or a girl beside `Sex = Male`.
+    """
+    grouping = columns_of(v for v in design.spec.random_variables if v.groups)
+    factors = {name: design.column(name).take(within) for name in row if design.is_factor(name)}
+    groups = [name for name in grouping if name in factors]
+    if not groups:
+        return {}
+    agreement = np.zeros(len(factors[groups[0]]))
+    for name, column in factors.items():
+        # A group's own label only breaks ties.
+        worth = 1 / (len(groups) + 1) if name in groups else 1.0
+        agreement += worth * (column.values == row[name].values[0])
+    return {name: factors[name].take(agreement.argmax(keepdims=True)) for name in groups}
 
 
 def one_row(row: dict[str, Column]) -> Table:

@@ -144,6 +144,15 @@ def test_the_summary_says_whom_the_guarantee_is_for():
     assert not conformal("y ~ (1 | cut(x, 4))", grouped(80, 8)).exact
 
 
+def test_the_typical_row_is_of_a_group_that_exists():
+    """The commonest class is in the smaller school, and of the rarer sex."""
+    classes = np.repeat(["a", "b", "c", "d"], [12, 8, 9, 8])
+    data = grouped(37, 4).assign(g=classes, school=np.where(classes == "a", "s", "t"))
+    data["sex"] = np.where(classes == "a", "f", "m")
+    text = prose(conformal("y ~ x + sex + (1 | school/g)", data).summary())
+    assert "At sex = m, school = t, g = b" in text and "No training row" not in text
+
+
 def test_a_missing_group_drops_the_row_and_says_so():
     data = grouped(60, 6).astype({"g": float})
     data.loc[3, "g"] = np.nan
