@@ -91,7 +91,7 @@ def _typical_group(design: Design, within: Selector, row: dict[str, Column]) -> 
         # A group's own label only breaks ties.
         worth = 1 / (len(groups) + 1) if name in groups else 1.0
         agreement += worth * (column.values == row[name].values[0])
-    return {name: factors[name].take(agreement.argmax(keepdims=True)) for name in groups}
+    return {name: factors[name].take(np.array([agreement.argmax()])) for name in groups}
 
 
 def one_row(row: dict[str, Column]) -> Table:
