@@ -18,7 +18,7 @@ from . import style
 _CURVE_POINTS = 200
 _CONTOUR_POINTS = 30
 # As in mgcv, a contour is blank this far from any row, as a share of the axes' ranges.
-_TOO_FAR = 0.2
+_TOO_FAR = 0.1
 _MANY_VALUES = 12
 
 
