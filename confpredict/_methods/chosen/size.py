@@ -101,7 +101,7 @@ def _too_large(
     )
     return (
         f"The menu is too large: {size:,} candidates, from {', '.join(parts)} and {n_spread} "
-        f"column(s) in spread=. On {n:,} rows one fit of them needs about {operations:.0e} "
+        f"column(s) in spread=. On {n:,} rows one fit of them needs about {operations:.1e} "
         f"operations and {8 * numbers / 1e9:,.1f} GB, and the limits are {_MOST_OPERATIONS:.0e} "
         f"and {8 * _MOST_NUMBERS / 1e9:.0f} GB. {' '.join(cures)}"
     )
