@@ -8,7 +8,7 @@ import numpy as np
 from .._arrays import Floats
 from .._errors import listing
 from .._formula.factors import combinations
-from .._formula.terms import RandomTerm, SurfaceTerm, Terms, Variable, identity
+from .._formula.terms import RandomTerm, Terms, Variable, identity
 from .._frames.columns import Column
 from .._terms.random_effects import RandomEffects, Slope
 from .._terms.splines import Smooth
@@ -31,15 +31,18 @@ class PenalizedTerms:
         self._groups: dict[_Grouping, tuple[Any, ...]] = {}
         pairs = zip(terms.terms, builder.term_columns, strict=True)
         places = {term[0]: place for term, place in pairs if len(term) == 1}
-        self.smooths = tuple(
-            Smooth(
-                variable.name,
-                Argument(variable.argument, place.start, range(place.start, place.stop)),
-            )
-            for variable, place in places.items()
-            if variable.smooth
+
+        def argument(variable: Variable) -> Argument:
+            """A main effect: a smooth, or a factor."""
+            design = range(places[variable].start, places[variable].stop)
+            if variable.smooth:
+                return Argument(variable.argument, design.start, design)
+            return Argument(variable.name, self._input(variable), design, values[variable].levels)
+
+        self.smooths = tuple(Smooth(each.name, argument(each)) for each in places if each.smooth)
+        self.surfaces = tuple(
+            Surface(term.name, tuple(map(argument, term.variables))) for term in terms.surfaces
         )
-        self.surfaces = tuple(self._surface(term, places, values) for term in terms.surfaces)
         by_grouping: dict[Any, list[RandomTerm]] = {}
         for term in terms.random:
             by_grouping.setdefault(term.group_key, []).append(term)
@@ -50,19 +53,6 @@ class PenalizedTerms:
         if held not in self._inputs:
             self._inputs.append(held)
         return self._width + self._inputs.index(held)
-
-    def _surface(
-        self, term: SurfaceTerm, places: Mapping[Variable, slice], values: Mapping[Variable, Column]
-    ) -> Surface:
-        arguments = []
-        for variable in term.variables:
-            design = range(places[variable].start, places[variable].stop)
-            if variable.smooth:
-                arguments.append(Argument(variable.argument, design.start, design))
-            else:
-                levels = values[variable].levels
-                arguments.append(Argument(variable.name, self._input(variable), design, levels))
-        return Surface(term.name, tuple(arguments))
 
     def _effects(self, same: list[RandomTerm], values: Mapping[Variable, Column]) -> RandomEffects:
         """The effects of all the terms that have one grouping. Each effect counts once."""

@@ -106,8 +106,9 @@ def _filled(text: str, old: ParsedFormula, table: Table, read: _Reader) -> str:
         text = before + side + after
     new = read(text)
     text = f"{new.left.whole.name} ~ {right_side_text(new.terms)}"
+    given_by_the_fit = read(text).terms.warnings if new.terms.warnings else ()
     for message in new.terms.warnings:
-        if message not in read(text).terms.warnings:  # the fit gives those
+        if message not in given_by_the_fit:
             warn(message)
     return text
 

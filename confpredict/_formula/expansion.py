@@ -57,10 +57,6 @@ def _check_smooths(terms: list[tuple[Variable, ...]]) -> None:
             )
 
 
-def _is_dot(node: Node) -> bool:
-    return node.kind == "name" and node.value == "."
-
-
 def _is_term_operation(node: Node) -> bool:
     return node.kind == "chain" and _TERM_OPERATORS.issuperset(node.value)
 
@@ -129,7 +125,7 @@ class _Expander:
             # + 1 and - 0 keep the intercept. + 0 and - 1 drop it.
             self.intercept = node.value == (1 if adding else 0)
             return []
-        if _is_dot(node):
+        if node.is_dot:
             variables = (self.dot_variable(node, column) for column in self.dot)
             return self.distinct(node, map(self.main_effect, variables))
         if node.kind == "unary" and node.value in ("+", "-"):
@@ -153,7 +149,7 @@ class _Expander:
         arguments = smooth_calls.arguments_of(self.source, node)
         if len(arguments) > 1:
             return [self.surface(node)]
-        if not _is_dot(arguments[0]):
+        if not arguments[0].is_dot:
             variable = variable_at(self.source, arguments[0], self.binder)
             smooth = replace(variable, name=typed_text(self.source, node), smooth=True)
             return [self.main_effect(smooth)]
@@ -164,7 +160,7 @@ class _Expander:
         """The term of a call such as te(x, z) or s(x, by=g)."""
         variables = []
         for argument in smooth_calls.arguments_of(self.source, node):
-            if _is_dot(argument):
+            if argument.is_dot:
                 variables += [self.dot_variable(node, column) for column in self.dot]
             else:
                 variables.append(variable_at(self.source, argument, self.binder))

@@ -1,6 +1,7 @@
 """Random terms as lme4 writes them: (1 | g), (1 + x | g), (x || g) and (1 | a/b)."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from .._errors import ConformalError
@@ -20,14 +21,11 @@ def is_random(node: Node) -> bool:
 
 def grouping_columns(node: Node, binder: Binder) -> list[str]:
     """The columns that stand after a bar among some terms. The dot leaves them out."""
-    if is_random(node):
-        try:
-            return binder.bind(node.parts[0].parts[-1]).columns()
-        except ConformalError:  # it is reported when the term is read
-            return []
-    if node.kind not in ("group", "chain", "unary"):
-        return []
-    return [column for part in node.parts for column in grouping_columns(part, binder)]
+    columns = []
+    for term in filter(is_random, _among_terms(node)):
+        with suppress(ConformalError):  # it is reported when the term is read
+            columns += binder.bind(term.parts[0].parts[-1]).columns()
+    return columns
 
 
 def refuse_crossed(source: Source, operands: Iterable[Node]) -> None:
@@ -44,7 +42,7 @@ def refuse_crossed(source: Source, operands: Iterable[Node]) -> None:
 def check_form(source: Source, bar: Node) -> None:
     """Refuse several bars, a bar inside another, and the dot."""
     inner = [node for part in bar.parts for node in _among_terms(part)]
-    has_dot = any(node.kind == "name" and node.value == "." for node in inner)
+    has_dot = any(node.is_dot for node in inner)
     if len(bar.parts) > 2 or has_dot or any(map(is_random, inner)):
         raise source.error(
             "A random term has one bar, and names its columns, as in (1 + x | g). For groups "

@@ -65,6 +65,11 @@ class Node:
         """The names of the columns that this reads, each once, in the order typed."""
         return list(dict.fromkeys(node.value for node in self.walk() if node.kind == "column"))
 
+    @property
+    def is_dot(self) -> bool:
+        """Whether this is the dot that stands for the other columns."""
+        return self.kind == "name" and self.value == "."
+
     def calls(self, *builtins: str) -> bool:
         """Whether this is a call of one of the named built-in functions."""
         if self.kind != "call":

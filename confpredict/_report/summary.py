@@ -124,7 +124,7 @@ def _group_section(fit: Fit) -> Section:
         found = {"group": label(fit.encoder.group_labels[group]), "rows": n_rows[group]}
         if rule.unit != "row":
             found[f"{rule.unit}s scored"] = n_scores
-        elif sum(regions.sizes) < len(design.y):
+        elif len(fit.fitted.scored) < len(design.y):
             found["scores"] = n_scores
         if ranked:
             r = fit.level.rank(n_scores, fit.built_as)

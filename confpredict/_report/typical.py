@@ -82,10 +82,10 @@ def _typical_group(design: Design, within: Selector, row: dict[str, Column]) -> 
     The commonest of each could be a class of another school, or a girl beside `Sex = Male`.
     """
     grouping = columns_of(v for v in design.spec.random_variables if v.groups)
-    factors = {name: design.column(name).take(within) for name in row if design.is_factor(name)}
-    groups = [name for name in grouping if name in factors]
+    groups = list(filter(design.is_factor, grouping))
     if not groups:
         return {}
+    factors = {name: design.column(name).take(within) for name in row if design.is_factor(name)}
     agreement = np.zeros(len(factors[groups[0]]))
     for name, column in factors.items():
         # A group's own label only breaks ties.

@@ -16,7 +16,6 @@ Shapes are written with V variances, P powers, K penalties and W columns.
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ..._arrays import EPS, Floats, Ints, Selector, blocks
 from ..._progress import Progress
@@ -142,6 +141,8 @@ class Decomposition:
 
     def _scaling(self, roots: tuple[Floats, ...]) -> Floats:
         """The matrix that multiplies each group's columns by Lambda', for one variance."""
+        from scipy.linalg import block_diag
+
         terms = zip(self.columns.variant.unswept, roots, strict=True)
         parts = (np.kron(np.eye(term.n_groups + 1), root.T) for term, root in terms)
         return block_diag(np.eye(self.rank), *parts)

@@ -61,7 +61,7 @@ def facts(winner: Winner) -> dict[str, str]:
     menu = winner.menu
     found = {"Candidates": f"{menu.size:,}"}
     if len(menu.anchors):
-        n_scored = menu.n - len(menu.anchors)
+        n_scored = len(menu.scored)
         found["Scores"] = f"{n_scored:,} rows have scores; {len(menu.anchors):,} are anchors"
     if len(menu.sample.layouts) > 1:
         found["Best formula"] = winner.layout.formula

@@ -119,8 +119,10 @@ class Fits:
 
     def keep(self, candidates: Ints, positions: Ints) -> None:
         """Keep some training rows placed for some candidates, if they are not too many."""
+        if self.menu.keeps_rows:
+            return
         wanted = {path: path.variances_of(places) for path, places in self._by_path(candidates)}
-        if self.menu.keeps_rows or all(p.placement.has(positions, v) for p, v in wanted.items()):
+        if all(p.placement.has(positions, v) for p, v in wanted.items()):
             return
         each_row = sum(len(v) * p.columns.variant.numbers_for_a_row for p, v in wanted.items())
         if len(positions) * each_row <= self.menu.spare_numbers:
