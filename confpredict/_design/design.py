@@ -203,6 +203,6 @@ class Design:
             if uses_cluster and (variable.node.kind == "column" or variable.relabels):
                 raise variable.error(
                     f"{variable.name} is a factor of cluster={cluster.name!r}, and a new cluster "
-                    "has no known level. Drop the term; for more rows of the known clusters, "
-                    "drop cluster= instead."
+                    "has no known level. Drop the term, or make it a random term, as in "
+                    f"(1 | {cluster.name})."
                 )

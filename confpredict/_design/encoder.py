@@ -62,7 +62,7 @@ class Encoder:
         n_rows = len(values[spec.response])
         self.builders = [MatrixBuilder(formula.terms, values, n_rows) for formula in spec.formulas]
         self._penalized = [
-            PenalizedTerms(formula.terms, builder, values)
+            PenalizedTerms(formula.terms, builder, values, spec.roles.cluster)
             for formula, builder in zip(spec.formulas, self.builders, strict=True)
         ]
         self._group_templates = {
@@ -117,8 +117,9 @@ class Encoder:
         rows = self.rows(values, table, complete, frame)
         weights = self._sampling_weights(table, complete, messages)
         messages += self.known_cluster_warnings(table)
-        new_groups = (penalized.new_groups(values) for penalized in self._penalized)
-        messages += new_group_warnings(ChainMap(*new_groups))
+        if self.spec.roles.cluster is None:  # a new cluster may well bring new groups
+            new_groups = (penalized.new_groups(values) for penalized in self._penalized)
+            messages += new_group_warnings(ChainMap(*new_groups))
         distinct_messages = tuple(dict.fromkeys(messages))
         return NewRows(table, complete, rows, groups, has_new_level, weights, distinct_messages)
 
@@ -229,7 +230,9 @@ class Encoder:
         return [
             f"{table.argument} has rows of the training {groups_named(labels, 'cluster')} of "
             f"{variable.name}. The guarantee is for a row of a new cluster. For more rows of known "
-            "ones, drop cluster= and add that column as a factor or a random term."
+            "ones, drawn as the training rows were, drop cluster= and use a random term such as "
+            "(1 | g). For a subject's later visit, keep cluster= and make the earlier visits "
+            "predictors."
         ]
 
     def rows(
@@ -246,7 +249,7 @@ class Encoder:
                 x=_matrix(builder, formula, values, n_rows),
                 intercept=formula.terms.intercept,
                 offset=sum(offsets, np.zeros(n_rows)),
-                term_inputs=penalized.inputs(values),
+                term_inputs=penalized.inputs(values, n_rows),
                 frame=frame,
                 resolution=builder.resolution_of(values),
                 **shared,

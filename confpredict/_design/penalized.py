@@ -23,8 +23,13 @@ class PenalizedTerms:
     """Those terms of one formula, with the groups that the training rows have. It keeps no rows."""
 
     def __init__(
-        self, terms: Terms, builder: MatrixBuilder, values: Mapping[Variable, Column]
+        self,
+        terms: Terms,
+        builder: MatrixBuilder,
+        values: Mapping[Variable, Column],
+        cluster: Variable | None,
     ) -> None:
+        self._cluster = cluster
         self._width = len(builder.names)
         #: What each column of `Rows.term_inputs` holds: a variable, or the codes of a grouping.
         self._inputs: list[Variable | _Grouping] = []
@@ -70,17 +75,20 @@ class PenalizedTerms:
             n_groups=len(self._groups[first.group]),
             intercept=any(term.intercept for term in same),
             slopes=tuple(slopes.values()),
+            inside_cluster=first.is_inside(self._cluster),
         )
 
-    def inputs(self, values: Mapping[Variable, Column]) -> Floats | None:
+    def inputs(self, values: Mapping[Variable, Column], n_rows: int) -> Floats | None:
         """`Rows.term_inputs`. Every group that the training rows lack has the code after theirs."""
         columns = []
         for held in self._inputs:
             if isinstance(held, Variable):
                 columns.append(values[held].values)
-            else:
+            elif all(variable in values for variable in held):
                 known = self._groups[held]
                 columns.append(_groups_of(held, values).codes_in(known, len(known)))
+            else:  # new rows need not name a group inside their cluster
+                columns.append(np.full(n_rows, len(self._groups[held])))
         return np.column_stack(columns).astype(float) if columns else None
 
     def new_groups(self, values: Mapping[Variable, Column]) -> dict[str, list[Any]]:
@@ -114,5 +122,5 @@ def new_group_warnings(new_groups: Mapping[str, list[Any]]) -> list[str]:
     return [
         f"No training row has {named}. The interval of a new group allows for how groups differ, "
         "but the guarantee is for a row that is drawn as the training rows were, and not for new "
-        "groups in particular. For that, pass cluster= in place of the random term."
+        "groups in particular. For that, add cluster=."
     ]

@@ -24,6 +24,7 @@ class Sample:
     clusters: Ints | None = None  # (n,); codes from 0, in order of first appearance
     spread_names: tuple[str, ...] = ()
     spread_bends: tuple[bool, ...] = ()  # whether each is written s(x)
+    has_choice: bool = False  # whether the call asks for a choice among fits
     stored: dict[str, Any] = field(default_factory=dict)  # what `remembered` has computed
 
     @property

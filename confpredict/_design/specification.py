@@ -11,7 +11,7 @@ from .._formula.expansion import expand
 from .._formula.frame_function import frame_variable
 from .._formula.scope import Scope
 from .._formula.syntax import Node, parse_expression, parse_formula
-from .._formula.terms import Terms, Variable, typed_text, variable_at
+from .._formula.terms import Terms, Variable, identity, typed_text, variable_at
 from .._formula.tokens import Source
 from .._frames.table import Table
 from .left_side import LeftSide, read_left_side
@@ -102,6 +102,17 @@ class Specification:
     def random_variables(self) -> list[Variable]:
         return [v for formula in self.formulas for v in formula.terms.random_variables]
 
+    @cached_property
+    def random_predictors(self) -> list[Variable]:
+        """Those that new rows need: not a group inside the cluster, which is new in any case."""
+        found: list[Variable] = []
+        for formula in self.formulas:
+            for term in formula.terms.random:
+                found += term.slopes
+                if not term.is_inside(self.roles.cluster):
+                    found += term.group
+        return list(dict.fromkeys(found))
+
     @property
     def bare_groups(self) -> list[Variable]:
         """The random terms' groups that are columns, and whose columns have no other use."""
@@ -130,7 +141,7 @@ class Specification:
     def predictors(self) -> list[Variable]:
         """The variables that the centre and the width follow."""
         user_term = [] if self.roles.user_term is None else [self.roles.user_term]
-        in_terms = [*self.variables, *self.random_variables, *self.offsets]
+        in_terms = [*self.variables, *self.random_predictors, *self.offsets]
         return [*in_terms, *user_term, *self.roles.spread]
 
     @cached_property
@@ -141,7 +152,9 @@ class Specification:
     @cached_property
     def every_variable(self) -> list[Variable]:
         played = (variable for _, variable in self.roles.items())
-        return list(dict.fromkeys([self.response, *self.predictors, *played]))
+        return list(
+            dict.fromkeys([self.response, *self.predictors, *self.random_variables, *played])
+        )
 
     @cached_property
     def predictor_columns(self) -> list[str]:
@@ -277,7 +290,7 @@ def _check_left_sides(formulas: list[ParsedFormula]) -> None:
         other = None
         if left in powered and left.shift != powered[0].shift:
             other = powered[0]
-        elif left.response.node.value != first.response.node.value:
+        elif _counted(left) != _counted(first):
             other = first
         if len(formulas) > 1 and other is not None:
             raise left.whole.error(
@@ -289,6 +302,11 @@ def _check_left_sides(formulas: list[ParsedFormula]) -> None:
                 f"An offset has no meaning under {left.whole.name}, whose scale is yet to be "
                 "chosen. Make it an ordinary term, or fix the scale, as in log(y)."
             )
+
+
+def _counted(left: LeftSide) -> list[Any]:
+    """A key that is equal for two left sides with one response, out of the same trials."""
+    return [identity(each.node.bare()) for each in (left.response, left.trials) if each is not None]
 
 
 def _check_roles(spec: Specification) -> None:

@@ -47,7 +47,7 @@ class Update:
             with collected_warnings():
                 request, table = updated(fit, scope, self.formula, values)
                 spec = request.read(table, scope)
-                method = request.resolved
+                method = request.method_for(spec)
                 design = Design(
                     spec, fit.design.table, "drop", method._fitting_rows, method._inputs
                 )

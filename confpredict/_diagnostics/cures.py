@@ -18,6 +18,7 @@ import pandas as pd
 
 from .._arrays import Floats
 from .._fit.fit import Fit
+from .._fit.update import with_pearson_score
 from .._formula.tokens import as_written
 from .._methods import Split
 from . import rewriting
@@ -111,7 +112,7 @@ class Cures:
             yield call
         yield from self._by_least_squares(call)
 
-    def _split_method(self, score: Literal["pearson", "normalised"] | None = None) -> Code:
+    def _split_method(self, score: Literal["normalised"] | None = None) -> Code:
         """A `Split` around the model that the method has."""
         if score is None:
             return Code("Split(fit.method.model)", Split(self.method._model))
@@ -151,11 +152,9 @@ class Cures:
         cluster = fault.groups[0]
         if len(fault.groups) > 1:
             cluster = rewriting.factor_of(self.fit.design, fault.groups)
-        call = Update(rewriting.without_choices(self.fit), {"cluster": cluster})
+        call = Update(changes={"cluster": cluster})
         if self.request.weights:
             call = call.also(weights=None)
-        if self.request.spread:
-            call = call.also(spread=None)
         yield call
         yield from self._by_least_squares(call)
 
@@ -185,7 +184,7 @@ class Cures:
     def _with_family(self, family: str) -> Iterator[Update]:
         if self.request.weights is not None:
             return
-        call = Update(rewriting.without_choices(self.fit, plain_response=True), {"family": family})
+        call = Update(rewriting.untransformed(self.fit), {"family": family})
         if self.request.spread:
             call = call.also(spread=None)
         if self.request.cluster is not None and family != "binomial":
@@ -194,11 +193,8 @@ class Cures:
 
     def _with_pearson_score(self) -> Iterator[Update]:
         """A call that ranks Pearson residuals, which follow the variance, and not distances."""
-        if self.fit.fitted.folds is not None and self.request.family is not None:
-            # Folds rank plain distances. A split and the default method rank Pearson's.
-            yield Update(changes={"method": "split" if self.request.cluster else None})
-        elif self.method._score == "absolute":
-            yield Update(changes={"method": self._split_method("pearson")})
+        if self.method._score == "absolute":
+            yield Update(changes={"method": Code(*with_pearson_score(self.fit))})
 
     def _with_negative_binomial(self) -> Iterator[Update]:
         """A call for a Poisson fit whose counts are overdispersed."""

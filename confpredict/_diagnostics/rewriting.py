@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 from .._design.design import Design
 from .._design.specification import ParsedFormula
 from .._fit.fit import Fit
-from .._formula.printing import right_side_text, term_text, variable_text
+from .._formula.printing import variable_text
 from .._formula.terms import Variable
 from .._formula.tokens import as_written
 from .in_sample import InSample
@@ -79,32 +78,12 @@ def transformed(fit: Fit, smoothed: bool) -> tuple[str | None, str | None]:
     return f"boxcox({y}) ~ {'s(.)' if smoothed else '.'}", f"log({y}) ~ ."
 
 
-def without_choices(fit: Fit, plain_response: bool = False) -> str | None:
-    """A fixed formula close to the one that was chosen, for methods that cannot choose."""
-    if not set(fit.spec.choices) - {"spread="}:
-        return None
-    chosen = fit.fitted.chosen()
+def untransformed(fit: Fit) -> str | None:
+    """The formula with the plain response on the left, as a family needs it."""
     formulas = fit.spec.formulas
-    best = next((each for each in formulas if each.text == chosen.get("formula")), formulas[0])
-    left = best.left
-    y = left.response.name
-    power = 1.0 if plain_response else chosen.get("power", left.powers[0])
-    shifted = f"{y} + {left.shift:g}" if left.shift else y
-    if power >= 0.75:
-        response = y
-    elif power >= 0.5:
-        response = f"sqrt({shifted})"
-    else:
-        response = f"log({shifted})"
-    fixed = replace(best.terms, surfaces=(), random=())
-    return f"{response} ~ {right_side_text(fixed, _without_smooth)}"
-
-
-def _without_smooth(term: tuple[Variable, ...]) -> str:
-    """A term, with a polynomial in place of s(), which is never part of an interaction."""
-    if term[0].smooth:
-        return f"poly({_inside(term[0])}, {_DEGREE})"
-    return term_text(term)
+    if all(each.left.powers == (1.0,) for each in formulas):
+        return None
+    return f"{fit.spec.response.name} ~ ."
 
 
 def factor_of(design: Design, parts: tuple[str, ...]) -> str:

@@ -1,17 +1,26 @@
 """GLM families by name: reading `family=`, and naming a statsmodels family in a message."""
 
 import copy
+import math
 from typing import Any
 
 from .._errors import ConformalError, listing, shown, suggestion
 
-_NAMES = ("gaussian", "poisson", "binomial", "gamma")
+_NAMES = ("gaussian", "poisson", "binomial", "gamma", "negbin")
+# As R's packages and statsmodels spell it, in lower case and without punctuation.
+_NEGATIVE_BINOMIAL = (
+    *("negbin", "negbin2", "negbinom", "negbinomial", "negativebinomial", "glmnb"),
+    *("nb", "nb2", "nbi", "nbinom", "nbinom2"),
+)
 # Families that need a setting, or that R spells as a name.
 _WRITE_INSTEAD = {
     "quasipoisson": "family='poisson', since overdispersion costs no coverage",
     "quasibinomial": "family='binomial', since overdispersion costs no coverage",
     "tweedie": "family=sm.families.Tweedie(var_power=1.5)",
-    "negativebinomial": "family=sm.families.NegativeBinomial(alpha=1.0)",
+    **dict.fromkeys(
+        ("nb1", "nbii", "nbinom1", "negbin1"),
+        "family='poisson' for a variance in proportion to the mean, or family='negbin'",
+    ),
     "inversegaussian": (
         "family=sm.families.InverseGaussian(sm.families.links.Log()), method='split'"
     ),
@@ -24,6 +33,11 @@ def is_family(model: Any) -> bool:
 
 def is_binomial(family: Any) -> bool:
     return _derives(family, "Binomial")
+
+
+def estimates_dispersion(family: Any) -> bool:
+    """Whether it is the negative binomial of family="negbin", whose alpha is NaN until fitted."""
+    return _derives(family, "NegativeBinomial") and math.isnan(family.alpha)
 
 
 def _derives(model: Any, name: str) -> bool:
@@ -44,10 +58,13 @@ def family_named(family: Any) -> Any:
 
     if name == "gamma":
         return families.Gamma(families.links.Log())
+    letters = "".join(filter(str.isalnum, name or ""))
+    if letters in _NEGATIVE_BINOMIAL:
+        return families.NegativeBinomial(alpha=math.nan)  # see `estimates_dispersion`
     if name in _NAMES:
         return getattr(families, name.title())()
     if not is_family(family):
-        instead = _WRITE_INSTEAD.get("".join(filter(str.isalpha, name or "")))
+        instead = _WRITE_INSTEAD.get(letters)
         hint = f" Write {instead}." if instead else suggestion(name or "", _NAMES)
         raise ConformalError(
             f"family must be one of {listing(_NAMES)}, or a statsmodels family such as "

@@ -22,6 +22,8 @@ from .._design.symmetry import asymmetric_variables
 from .._formula.scope import Scope
 from .._formula.terms import Variable
 from .._frames.table import Table
+from .._methods import LeastSquares
+from .._methods.chosen import Chosen
 from .request import Request
 
 
@@ -43,6 +45,8 @@ class Fit:
         self.level = request.level
         self.support = request.support
         self.method = request.method_for(design.spec)
+        if design.spec.choices and isinstance(self.method, LeastSquares):
+            self.method = Chosen()
         #: The shape that the method builds for the one that was asked for.
         self.built_as = self.method._built_as(self.shape)
         #: Every row that was given, before subset=.
@@ -85,7 +89,7 @@ class Fit:
     ) -> "Fit":
         """The same, once `request` has read its formula and subset= has picked the rows."""
         kept = {} if stored is None else stored
-        method = request.resolved
+        method = request.method_for(spec)
 
         def fitting_rows(n_units: int, groups: Ints | None) -> Mask | None:
             if "fitting" not in kept:
@@ -109,6 +113,7 @@ class Fit:
             clusters=design.sampling.clusters,
             spread_names=tuple(variable.name for variable in self.spec.roles.spread),
             spread_bends=tuple(variable.smooth for variable in self.spec.roles.spread),
+            has_choice=bool(self.spec.choices),
             stored=self.stored,
         )
 

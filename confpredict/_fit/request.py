@@ -8,14 +8,16 @@ from .._arrays import SHAPES, Shape
 from .._calibration.levels import Level
 from .._design.specification import Specification
 from .._errors import ConformalError, check_choice, listing
-from .._families.names import family_named, is_binomial
+from .._families.names import estimates_dispersion, family_named, is_binomial
 from .._families.support import Support
 from .._formula.scope import Scope
 from .._frames.table import Table
 from .._methods import CVPlus, LeastSquares, Split, check_allowed, name_of, resolve
 from .._methods.base import Method
-from .._methods.chosen import Chosen
 from .._methods.glm import GLM
+from .._methods.refitting import Refitting
+from .._models.any_model import model_name
+from .._scores.scored_model import check_score
 
 #: The arguments of `conformal`, in its order.
 ARGUMENTS = (
@@ -35,7 +37,7 @@ _NEVER_TOGETHER = {
 class Request:
     """What a call of `conformal` asks for, apart from its data.
 
-    `method` and `family` are as the user gave them, and `resolved` is the method they come to.
+    `method` and `family` are as the user gave them, and `method_for` gives what they come to.
     """
 
     formula: str | tuple[str, ...]
@@ -50,7 +52,7 @@ class Request:
     cluster: Any = None
     subset: Any = None
     missing: str = "drop"
-    #: False keeps te(x, z) the product that it was in a result of format 3 or before.
+    #: False keeps te(x, z) the product that it was in an older stored result.
     surfaces: bool = True
 
     @classmethod
@@ -73,8 +75,12 @@ class Request:
         request = cls(formula, shape, level, method, **options)
         check_choice("shape", shape, SHAPES)
         check_choice("missing", request.missing, ("drop", "raise"))
-        request.check_guarantee()
-        request.resolved._built_as(shape)  # for its refusal
+        asked = request._guarantees
+        for (first, second), why in _NEVER_TOGETHER.items():
+            if asked[first] is not None and asked[second] is not None:
+                raise ConformalError(
+                    f"{first}= has no guarantee with {second}=: {why}. Leave one of them out."
+                )
         return request
 
     @property
@@ -87,93 +93,124 @@ class Request:
         """A statsmodels family; None for least squares."""
         return family_named(self.family)
 
-    @cached_property
-    def resolved(self) -> Method:
-        """The method, with the defaults for family= and cluster= filled in."""
-        method = self.method
-        family = self._family
-        if method is None and self.cluster is not None:
-            method = CVPlus(folds=None)
-        if family is None:
-            return method or LeastSquares()
-        if method is None:
-            return GLM(family)
-        if isinstance(method, CVPlus) and method.model is None:
-            return replace(method, model=family)
-        if isinstance(method, Split) and method.model is None:
-            score = "pearson" if method.score == "absolute" else method.score
-            return replace(method, model=family, score=score)
-        described = f"method={name_of(method)!r}"
-        if isinstance(method, Split | CVPlus):
-            described += " that has a model of its own"
-        raise ConformalError(
-            f"family= cannot be used with {described}. Leave method out for full conformal "
-            "prediction, or use method='split' or 'cv+'."
-        )
+    @property
+    def _any_family(self) -> Any:
+        """That, or else the family that the method has as its model."""
+        if self._family is None and self.method is not None:
+            return self.method._family
+        return self._family
 
     @property
     def can_choose(self) -> bool:
-        """Whether the method keeps a choice among fits inside the guarantee."""
-        return self.resolved == LeastSquares()
+        """Whether the method keeps a choice among fits inside the guarantee. Each default does."""
+        return self.method is None or self.method._can_choose
 
     @property
     def support(self) -> Support | None:
         """What regions are clipped to: the support of family=, if that was given."""
         return Support.of(self._family)
 
-    def check_guarantee(self) -> None:
-        """Refuse options that have no guarantee together, or none with the method."""
-        asked = {
-            "weights": self.weights,
-            "by": self.by,
-            "sampling_weights": self.sampling_weights,
-            "cluster": self.cluster,
-            "confidence": self.level.confidence,
-        }
-        for (first, second), why in _NEVER_TOGETHER.items():
-            if asked[first] is not None and asked[second] is not None:
-                raise ConformalError(
-                    f"{first}= has no guarantee with {second}=: {why}. Leave one of them out."
-                )
-        check_allowed(self.resolved, **asked)
-
     def read(self, table: Table, scope: Scope) -> Specification:
-        """The formula and the roles, bound to the table's columns."""
+        """The formula and the roles, bound to the table's columns, unless the method refuses."""
         spec = Specification.read(
             self.formula,
             table,
             scope,
             by=self.by,
             spread=self.spread,
-            user_term=self.resolved._user_term,
-            binomial=is_binomial(self.resolved._family),
+            user_term=None if self.method is None else self.method._user_term,
+            binomial=is_binomial(self._any_family),
             surfaces=self.surfaces and self.can_choose,
             weights=self.weights,
             sampling_weights=self.sampling_weights,
             cluster=self.cluster,
         )
-        self.method_for(spec)  # for its refusal
+        self.check_guarantee(spec)
         return spec
 
     def method_for(self, spec: Specification) -> Method:
-        """The method to fit: `resolved`, or `Chosen` when the formula asks for a choice."""
-        if not spec.choices:
-            return self.resolved
-        if self.can_choose:
-            return Chosen()
-        if self._family is not None:
-            argument = "family="
-        elif self.cluster is not None:
-            argument = "cluster="
-        elif isinstance(self.resolved, LeastSquares):
-            argument = "ridge"
-        else:
-            argument = "method"
-        other = f"method={name_of(self.resolved)!r}" if argument == "method" else argument
-        cure = f"fix the model in advance, with terms such as {listing(['log(y)', 'ns(x, 4)'])}"
-        if spec.choices == ["a random term"]:
-            cure = "drop that term; cluster= alone gives a guarantee for a row of a new group"
+        """The method with its defaults filled in, which follow family=, cluster= and any choice."""
+        family = self._family
+        uses_menu = bool(spec.choices) or estimates_dispersion(self._any_family)
+        method = self.method or self._default_method(uses_menu)
+        if family is not None and not isinstance(method, GLM):
+            method = _with_family(method, family)
+        if isinstance(method, Refitting) and method._family is not None and uses_menu:
+            return method._by_pearson()
+        return method
+
+    def _default_method(self, uses_menu: bool) -> Method:
+        if self.cluster is not None:
+            return CVPlus(folds=None)
+        if self._family is None:
+            return LeastSquares()
+        return CVPlus() if uses_menu else GLM(self._family)
+
+    def check_guarantee(self, spec: Specification) -> None:
+        """Refuse a choice or an option for which the method has no guarantee."""
+        method = self.method_for(spec)
+        if spec.choices and not method._can_choose:
+            raise _choice_refused(spec, method)
+        if method._family is not None:
+            _check_fits_a_family(spec)
+        if isinstance(method, CVPlus) and method.score is not None:
+            check_score(method.score, method.model)
+        check_allowed(method, self.method is None, bool(spec.choices), **self._guarantees)
+        method._built_as(self.shape)  # for its refusal
+
+    @property
+    def _guarantees(self) -> dict[str, Any]:
+        """The options that need a proof of their own."""
+        return {
+            "weights": self.weights,
+            "by": self.by,
+            "sampling_weights": self.sampling_weights,
+            "cluster": self.cluster,
+            "confidence": self.level.confidence,
+        }
+
+
+def _with_family(method: Method, family: Any) -> Method:
+    """The method with family= as its model."""
+    if isinstance(method, Split) and method.model is None:
+        return replace(method, model=family)._by_pearson()
+    if isinstance(method, CVPlus) and method.model is None:
+        return replace(method, model=family)  # released calls keep their absolute score
+    described = f"method={name_of(method)!r}"
+    if isinstance(method, Refitting):
+        described += " that has a model of its own"
+    raise ConformalError(
+        f"family= cannot be used with {described}. Leave method out for full conformal "
+        "prediction, or use method='split' or 'cv+'."
+    )
+
+
+def _choice_refused(spec: Specification, method: Method) -> ConformalError:
+    argument = "method"
+    other = f"method={name_of(method)!r}"
+    if isinstance(method, LeastSquares):
+        argument = other = "ridge"
+    elif isinstance(method, Refitting):
+        argument = "model"
+        other = f"the model {model_name(method.model)}"
+    return ConformalError(
+        f"{spec.choices[0]} cannot be used with {other}: a choice is kept inside the guarantee by "
+        "plain least squares, and by 'split', 'cv+' and 'jackknife+' around that or a family. "
+        f"Leave {argument} out, or fix the model in advance, with terms such as "
+        f"{listing(['log(y)', 'ns(x, 4)'])}."
+    )
+
+
+def _check_fits_a_family(spec: Specification) -> None:
+    """Refuse the choices that a family makes itself: the response's scale, and its variance."""
+    if spec.roles.spread:
         raise ConformalError(
-            f"{spec.choices[0]} cannot be used with {other}: a choice is kept inside the "
-            f"guarantee only by plain least squares. Leave {argument} out, or {cure}."
+            "spread= cannot be used with family=, whose variance follows the mean. Leave one of "
+            "them out. For counts that vary more than a Poisson's, use family='negbin'."
         )
+    for left in (formula.left for formula in spec.formulas):
+        if left.powers != (1.0,) or left.shift:
+            raise left.whole.error(
+                f"{left.whole.name} cannot be used with family=, whose link sets the scale. Write "
+                f"{left.response.name} alone on the left, or leave the family out."
+            )

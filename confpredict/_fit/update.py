@@ -14,6 +14,8 @@ from .._formula.smooth_calls import kind_of
 from .._formula.terms import SurfaceTerm, Terms, Variable
 from .._formula.tokens import Source, tokenize
 from .._frames.table import Table
+from .._methods import CVPlus
+from .._methods.base import Method
 from .fit import Fit
 from .request import Request
 
@@ -46,6 +48,19 @@ def updated(fit: Fit, scope: Scope, formula: Any, changes: dict[str, Any]) -> tu
 
     text = _without_dots(formula, fit.spec, table, read)
     return replace(request, formula=tuple(text) if isinstance(text, list) else text), table
+
+
+def with_pearson_score(fit: Fit) -> tuple[str, Method]:
+    """The method= that gives a family's split or folds Pearson's score, and its text."""
+    method: Any = replace(fit.method, score="pearson")  # type: ignore[type-var]
+    if fit.request.family is not None and isinstance(method, CVPlus):
+        method = replace(method, model=None)
+    written = [
+        f"{name}={'fit.method.model' if name == 'model' else repr(value)}"
+        for name, value in method._options.items()
+        if value != getattr(type(method), name)
+    ]
+    return f"{type(method).__name__}({', '.join(written)})", method
 
 
 def _new_level(old: Level, changes: dict[str, Any]) -> Level:

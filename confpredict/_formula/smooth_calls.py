@@ -112,6 +112,6 @@ def product_warnings(variables: Iterable[Variable], table: Table) -> Iterator[st
                 yield (
                     f"{typed_text(variable.source, node)} is the plain product of its columns "
                     "here, and not a surface. For a surface, make it a term of its own in a new "
-                    "call with the default method, and no family= or cluster=. For the product "
+                    "call, by the default method, 'split' or 'cv+'. For the product "
                     "write x:z, and for a fixed basis te(cr(x, df=4), cr(z, df=4))."
                 )

@@ -65,6 +65,13 @@ class RandomTerm:
         """A key that is equal for two spellings of one grouping, such as a:b and b:a."""
         return frozenset(identity(variable.node) for variable in self.group)
 
+    def is_inside(self, cluster: Variable | None) -> bool:
+        """Whether its groups are formed from all the labels of a cluster, and so never span two."""
+        if cluster is None:
+            return False
+        labels = {label for variable in self.group for label in _labels_in(variable.node)}
+        return _labels_in(cluster.node) <= labels
+
 
 @dataclass(frozen=True)
 class Terms:
@@ -86,6 +93,14 @@ class Terms:
     def random_variables(self) -> list[Variable]:
         """The slopes and the groups of the random terms."""
         return list(dict.fromkeys(v for term in self.random for v in (*term.slopes, *term.group)))
+
+
+def _labels_in(node: Node) -> set[Any]:
+    """Keys for what an expression groups by: a and b in interaction(a, factor(b))."""
+    node = node.bare()
+    if not node.calls(*_RELABELLERS):
+        return {identity(node)}
+    return {label for part in node.parts[1:] if part.columns() for label in _labels_in(part)}
 
 
 def variable_at(source: Source, node: Node, binder: Binder) -> Variable:

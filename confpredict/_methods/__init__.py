@@ -10,6 +10,7 @@ from .cv_plus import CVPlus
 from .least_squares import LeastSquares
 from .polynomial import Polynomial
 from .prefit import Prefit
+from .refitting import Refitting
 from .split import Split
 from .transformation import Transformation
 
@@ -59,20 +60,28 @@ def name_of(method: Method) -> str:
     return "jackknife+" if isinstance(method, CVPlus) and method.folds is None else method._name
 
 
-def check_allowed(method: Method, **options: Any) -> None:
+def check_allowed(method: Method, by_default: bool, has_choice: bool, **options: Any) -> None:
     """Refuse, by name, an option for which the method has no guarantee."""
     for option, value in options.items():
         if value is None or option in method._allows:
             continue
-        name = name_of(method)
-        described = f"method={name!r}" if method._name in CLASSES else "family= by full conformal"
+        described = f"method={name_of(method)!r}"
+        if method._name not in CLASSES:
+            described = "family= by full conformal"
         wanted = {option}
         if "cluster" in method._allows and options.get("cluster") is not None:
             wanted.add("cluster")
-            if name == "jackknife+":
-                described += ", the default for cluster="
-        able = [other for other, known in BY_NAME.items() if wanted <= known._allows]
+        if by_default and isinstance(method, CVPlus):
+            cause = "cluster=" if "cluster" in wanted else "family= with a choice or 'negbin'"
+            described += f", the default for {cause}"
+        able = [
+            name
+            for name, known in BY_NAME.items()
+            if wanted <= known._allows
+            and (known._can_choose or not has_choice)
+            and (isinstance(known, Refitting) or method._family is None)
+        ]
+        cure = f", or use a method that has one: {listing(able, 10)}" if able else ""
         raise ConformalError(
-            f"{option}= has no guarantee with {described}: {_WHY_NOT[option]}. "
-            f"Leave it out, or use a method that has one: {listing(able, 10)}."
+            f"{option}= has no guarantee with {described}: {_WHY_NOT[option]}. Leave it out{cure}."
         )

@@ -95,6 +95,11 @@ class Method(ABC):
         return family_of(self._model)
 
     @property
+    def _can_choose(self) -> bool:
+        """Whether it keeps a choice among fits inside the guarantee."""
+        return False
+
+    @property
     def _assumption(self) -> str | None:
         """A sentence on what the guarantee needs of this method, beyond exchangeability."""
         return None

@@ -68,6 +68,10 @@ class LeastSquares(Method):
         check_number("ridge", self.ridge, "a number of at least 0", lambda ridge: ridge >= 0)
 
     @property
+    def _can_choose(self) -> bool:
+        return not self.ridge
+
+    @property
     def _title(self) -> str:
         model = f"ridge {self.ridge:g}" if self.ridge else "least squares"
         return f"full conformal, {model}"

@@ -1,46 +1,31 @@
 """Split conformal prediction: fit on one part of the rows, calibrate on the rest."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, Literal
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, Mask, Rows
+from .._arrays import ALL, Ints, Mask, Rows
 from .._design.partition import check_split, fitting_rows
 from .._design.sample import Sample
-from .._errors import ConformalError, check_choice
-from .._families.variance import pearson_scale, trials_of
 from .._models import any_model
-from .._models.estimators import fit_estimator
-from .._models.glm import fit_glm
-from .._models.interface import typical_size
 from .._scores.fitted import FittedMethod
 from .._scores.fixed import Prediction
 from .._scores.fixed_model import FittedWithFixedModel
-from .base import Method
+from .._scores.scored_model import ScoreName, check_score
+from .chosen.described import DescribedByMenu
+from .chosen.model import Choice
+from .refitting import Refitting
 
-# The least learned scale, as a share of the mean absolute residual: scores are divided by it.
-_SCALE_FLOOR = 0.05
-# The greatest, as a multiple of the largest residual. Extrapolated, a log-linear scale explodes.
-_SCALE_CEILING = 2
-# The least Pearson scale, as a share of a typical response. Where a mean tends to 0, a smaller
-# one would blow the allowance for rounding up into a score.
-_PEARSON_FLOOR = 1e-9
-# Residuals below this share of the numbers that they come from are rounding error.
-_PERFECT_FIT = 1e-13
 # The variance that learning a scale adds to a test of the scores, per calibration row for each
 # fitting row. See `FittedMethod.scale_error`.
 _SCALE_ERROR = 1.5
 _SCALE_KEY = "spread"  # as pickles name the model of the scale
 
-#: From rows and their predicted means to what each residual is divided by.
-_Scale = Callable[[Rows, Floats], Any]
-
 
 @dataclass(frozen=True)
-class Split(Method):
+class Split(Refitting):
     """Split conformal prediction around any regression model: ``method="split"``.
 
     Two-sided intervals use absolute residuals, and the other shapes signed ones.
@@ -55,7 +40,9 @@ class Split(Method):
         the link scale of a GLM, and of an estimator with a log link.
     score : {"absolute", "pearson", "normalised"}, default "absolute"
         What a residual is divided by: nothing, the square root of the family's variance
-        function, or a fitted model of the residuals' size. ``"normalized"`` works too.
+        function, or a fitted model of the residuals' size. ``"normalized"`` works too. With
+        ``family=``, and for a family that has a choice such as ``s(x)``, ``"absolute"`` stands
+        for Pearson's. Least squares with a choice first divides by its own standard error.
     fraction : float, default 0.5
         The share of rows that fit the model.
     seed : int, default 0
@@ -82,43 +69,27 @@ class Split(Method):
     """
 
     model: Any = None
-    score: Literal["absolute", "pearson", "normalised", "normalized"] = "absolute"
+    score: ScoreName = "absolute"
     fraction: float = 0.5
     seed: int = 0
 
     _name = "split"
     _allows = frozenset({"by", "confidence", "sampling_weights", "cluster"})
-    _copied = ("model",)
 
     def __post_init__(self) -> None:
         any_model.check_model(self.model)
-        check_choice("score", self.score, ("absolute", "pearson", "normalised", "normalized"))
+        check_score(self.score, self.model)
         check_split(self.fraction, self.seed)
-        if self.score == "pearson" and self._family is None:
-            raise ConformalError(
-                "score='pearson' needs a GLM family's variance function, and the model is "
-                f"{any_model.model_name(self.model)}. Pass a family as model, or use "
-                "score='normalised'. With family= the score is Pearson's by default."
-            )
 
     @property
     def _title(self) -> str:
-        score = "" if self.score == "absolute" else f", {self.score} score"
-        return f"split conformal, {any_model.model_name(self.model)}{score}"
-
-    @property
-    def _model(self) -> Any:
-        return self.model
-
-    @property
-    def _score(self) -> str:
-        return "normalised" if self.score == "normalized" else self.score
+        return f"split conformal, {self._model_and_score}"
 
     def _fitting_rows(self, n: int, groups: Ints | None) -> Mask:
         return fitting_rows(n, groups, self.fraction, self.seed)
 
     def _calibrate(self, sample: Sample) -> FittedMethod:
-        return _FittedSplit(sample, self)
+        return (_ChosenSplit if self._uses_menu(sample) else _FittedSplit)(sample, self)
 
 
 class _FittedSplit(FittedWithFixedModel):
@@ -128,77 +99,30 @@ class _FittedSplit(FittedWithFixedModel):
         super().__init__(sample)
         assert sample.fitting is not None
         self._method = method
-        self._fitting = np.flatnonzero(sample.fitting)
-        self._model = any_model.fit_model(method.model, sample, self._fitting, "model", method.seed)
-        self.adopt_warnings(self._model)
+        fitting = np.flatnonzero(sample.fitting)
+        model = method._fitted(sample, fitting, "model")
+        self._scored_model = method._scored(model, sample, fitting, _SCALE_KEY)
+        self.adopt_warnings(self._scored_model.model)
         self.can_fail = method.model is not None
-        if self._model.coefficients is not None:
-            self.coefficients = {"coef": self._model.coefficients}
+        if model.coefficients is not None:
+            self.coefficients = {"coef": model.coefficients}
         if method._family is not None:
-            self.unanswerable_reason = (
-                f"the {any_model.model_name(method.model)} gives a mean there that the family "
-                "cannot have. Use another link, or fewer terms"
-            )
-            self.empty_reason = "no response that can occur is plausible there. Use a smaller alpha"
-        self._scale: _Scale = _constant_scale
-        if method._score == "pearson":
-            self._scale = self._pearson_scale()
-        elif method._score == "normalised":
-            self._scale = self._learned_scale()
-            self.scale_error = _SCALE_ERROR * len(self.scored) / len(self._fitting)
+            self.explain_by_family(method._family)
+        if method._score == "normalised":
+            self.scale_error = _SCALE_ERROR * len(self.scored) / len(fitting)
 
     def _predict(self, rows: Rows) -> Prediction:
-        # An impossible mean still scores a calibration row, but gives a new row no interval.
-        fit = self._model.predict(rows)
-        centre = fit if self._model.unchecked is None else self._model.unchecked(rows)
-        scale = self._scale(rows, centre)
-        usable = np.isfinite(centre) & np.isfinite(scale)
-        fit = np.where(usable, fit, np.nan)
-        centre = np.where(usable, centre, np.nan)
-        size = self._model.size + np.abs(centre) + np.abs(rows.offset)
-        return Prediction(fit, centre, centre, size, np.where(usable, scale, 1.0))
-
-    def _pearson_scale(self) -> _Scale:
-        family = self._method._family
-        floor = _PEARSON_FLOOR * (typical_size(self.sample.y[self._fitting]) or 1.0)
-        return lambda rows, means: np.maximum(pearson_scale(family, rows, means), floor)
-
-    def _learned_scale(self) -> _Scale:
-        """A model of the absolute residuals: log-linear, or of the user's kind of estimator."""
-        method = self._method
-        sample = self.sample
-        rows = sample.rows.take(self._fitting)
-        predict = self._model.unchecked or self._model.predict
-        sizes = np.nan_to_num(np.abs(sample.y[self._fitting] - predict(rows)))
-        if not sizes.mean() > self._model.size * _PERFECT_FIT:
-            self.warnings += (
-                f"The model {any_model.model_name(method.model)} fits its own rows perfectly, so "
-                "no scale can be learned and widths are constant. Use a smoother model.",
-            )
-            return _constant_scale
-        sizes = sizes / sizes.mean() + _SCALE_FLOOR
-        with_offset = partial(_with_scale_offset, method._family, self._model.has_link)
-        rows = with_offset(rows)
-        if method.model is None or method._family is not None:
-            from statsmodels.genmod.families import Poisson
-
-            model = fit_glm(Poisson(), rows, sizes, sample, _SCALE_KEY)
-        else:
-            model = fit_estimator(method.model, rows, sizes, sample, _SCALE_KEY, method.seed)
-        ceiling = _SCALE_CEILING * sizes.max()
-
-        def scale(rows: Rows, means: Floats) -> Floats:
-            # A scale that overflows is NaN, which fmin passes over.
-            return np.fmin(model.predict(with_offset(rows)), ceiling).clip(_SCALE_FLOOR)
-
-        return scale
+        return self._scored_model(rows)
 
 
-def _constant_scale(rows: Rows, means: Floats) -> float:
-    return 1.0
+class _ChosenSplit(DescribedByMenu, _FittedSplit):
+    """A split whose model is the winner on the fitting rows."""
 
+    about_intervals = (
+        "The model shown is fitted to all rows, to describe them. The intervals and their fit "
+        "column come from the fitting rows, which make their own choices and estimates."
+    )
 
-def _with_scale_offset(family: Any, has_link: bool, rows: Rows) -> Rows:
-    """The rows with the offset of a scale that grows with exposure, and with the root of trials."""
-    offset = rows.offset if has_link else np.zeros(len(rows))
-    return replace(rows, offset=offset + np.log(trials_of(family, rows)) / 2)
+    @cached_property
+    def choice(self) -> Choice:
+        return self._method._by_menu(self.sample, ALL, None)[0]

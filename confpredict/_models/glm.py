@@ -16,7 +16,7 @@ from .linear_models import Whitened, linear_predictor
 
 # A linear predictor that still moves this far, when the deviance has settled, is on its way to
 # infinity. Such steps are near 1 under the log and the logit; those of a finite fit are tiny.
-_DIVERGING_STEP = 0.02
+DIVERGING_STEP = 0.02
 # A mean this near the edge of its range adds too little to the deviance to keep the fit going.
 _AT_THE_EDGE = 1e-6
 # Terms of a linear predictor beyond this size come from a fit that ran off to infinity, where
@@ -72,7 +72,7 @@ def fit_glm(family: Any, rows: Rows, y: Floats, sample: Sample, key: str) -> Fit
     linear = linear_predictor(solution.coefficients)
 
     def predict(rows: Rows) -> Floats:
-        return _means(family, linear(rows)) * trials_of(family, rows)
+        return means_at(family, linear(rows)) * trials_of(family, rows)
 
     def unchecked(rows: Rows) -> Floats:
         with np.errstate(all="ignore"):
@@ -82,42 +82,48 @@ def fit_glm(family: Any, rows: Rows, y: Floats, sample: Sample, key: str) -> Fit
     terms = float((np.abs(rows.x) @ np.abs(np.nan_to_num(solution.coefficients))).mean())
     size = typical_size(y)
     size += terms if link_name(family) == "identity" else size * min(terms, _LARGEST_TERMS)
-    messages = _warnings(family, solution)
+    messages = warnings_of(family, solution.converged, solution.separated)
     return FittedModel(
-        predict, size, solution.coefficients, messages, has_link=True, unchecked=unchecked
+        predict,
+        size,
+        solution.coefficients,
+        messages,
+        has_link=True,
+        unchecked=unchecked,
+        family=family,
     )
 
 
-def _warnings(family: Any, solution: _Solution) -> tuple[str, ...]:
+def warnings_of(family: Any, converged: bool, separated: bool) -> tuple[str, ...]:
     """Warnings of an unsafe link, of separation, and of a fit that did not converge."""
     name = family_name(family)
     messages = []
     safe_links = tuple(getattr(family, "safe_links", ()))
-    if _leaves_the_range(family) and not isinstance(family.link, safe_links):
+    if leaves_the_range(family) and not isinstance(family.link, safe_links):
         messages.append(
             f"The {link_name(family)} link can give means that the {type(family).__name__} "
             f"family cannot have, and nothing is ruled out for such rows. {_link_cure(family)}."
         )
-    if solution.separated:
+    if separated:
         messages.append(
             f"The model {name} has some infinite coefficients, as when a level has only zeros or "
             "the predictors separate the outcomes. The guarantee holds, but intervals there are "
             "unreliable. Merge such levels, or use fewer terms."
         )
-    elif not solution.converged:
+    elif not converged:
         messages.append(not_converged(name))
     return tuple(messages)
 
 
-def _means(family: Any, eta: Floats) -> Floats:
+def means_at(family: Any, eta: Floats) -> Floats:
     """The means of one trial at some linear predictors; NaN where the family cannot have them."""
     with np.errstate(all="ignore"):
         return possible_means(family, np.asarray(family.link.inverse(eta)))
 
 
-def _leaves_the_range(family: Any) -> bool:
+def leaves_the_range(family: Any) -> bool:
     """Whether the link can give a mean that the family cannot have."""
-    return bool(np.isnan(_means(family, _PROBES)).any())
+    return bool(np.isnan(means_at(family, _PROBES)).any())
 
 
 def _link_cure(family: Any) -> str:
@@ -142,16 +148,16 @@ def _solve(family: Any, rows: Rows, y: Floats) -> _Solution:
     except Warning:  # the user's filters made it an error
         raise
     except Exception as error:
-        cure = _link_cure(family) if _leaves_the_range(family) else "Use more rows or fewer terms"
+        cure = _link_cure(family) if leaves_the_range(family) else "Use more rows or fewer terms"
         raise not_fitted(family_name(family), error, cure) from error
     before, after = result.fit_history["params"][-2:]
-    diverging = (np.abs(x @ (after - before)) > _DIVERGING_STEP) | (not result.converged)
-    means = _means(family, x @ result.params + rows.offset)
-    separated = bool((diverging & _at_an_edge(family, means, y / trials)).any())
+    diverging = (np.abs(x @ (after - before)) > DIVERGING_STEP) | (not result.converged)
+    means = means_at(family, x @ result.params + rows.offset)
+    separated = bool((diverging & at_an_edge(family, means, y / trials)).any())
     return _Solution(whitened.coefficients(result.params), bool(result.converged), separated)
 
 
-def _at_an_edge(family: Any, means: Floats, y: Floats) -> Mask:
+def at_an_edge(family: Any, means: Floats, y: Floats) -> Mask:
     """The rows whose response is at an edge of the support, and whose mean is next to one."""
     support = Support.of(family)
     if support is None:

@@ -12,6 +12,7 @@ from .._arrays import ROUNDING, Floats, Rows
 from .._design.sample import Sample
 from .._errors import ConformalError
 from .._numerics.linear import LinearFit
+from .._numerics.powers import Transform
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,11 @@ class FittedModel:
     approximations: tuple[str, ...] = ()
     has_link: bool = False  # whether an offset enters on the scale of a link
     unchecked: Callable[[Rows], Floats] | None = None  # `predict`, with impossible means left in
+    family: Any = None  # its statsmodels family, with any dispersion that it estimated
+    #: For a model that knows how far off it is likely to be: on the scale of `transform`, each
+    #: row's prediction, the standard deviation of its error, and the size that it was rounded with.
+    with_errors: Callable[[Rows], tuple[Floats, Floats, Floats]] | None = None
+    transform: Transform = Transform()  # noqa: RUF009 (a tuple)
 
     @classmethod
     def of_least_squares(cls, linear: LinearFit) -> "FittedModel":

@@ -80,6 +80,11 @@ class LinearFit:
         #: The rounding error in a typical fitted value, in the units of a weighted residual.
         self.rounding = rounding / np.sqrt(self.n)
 
+    def forget_rows(self) -> None:
+        """Keep only what is needed to predict and to whiten other rows."""
+        self.rows = self.rows.take(np.arange(0))
+        self._target = np.empty(0)
+
     def _solve(self, factor: Floats, target: Floats) -> None:
         """Set aside the aliased columns, and find the slopes of the others."""
         width = factor.shape[1]

@@ -3,10 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from .._calibration.levels import percent
 from .._errors import ConformalError, counted, listing
+from .._families.support import Support
 from .._fit.cautions import cautions
 from .._fit.fit import Fit
+from .._fit.update import with_pearson_score
 from .._formula.values import Learning
 from .._methods import resolve
 from .fixed_measures import fixed_measure_notes
@@ -39,9 +43,7 @@ def notes(fit: Fit) -> list[str]:
 def _can_take(fit: Fit, method: str) -> bool:
     """Whether the fit's other arguments allow a method, so that it can be offered as a cure."""
     try:
-        request = replace(fit.request, method=resolve(method))
-        request.check_guarantee()
-        request.method_for(fit.spec)
+        replace(fit.request, method=resolve(method)).check_guarantee(fit.spec)
     except ConformalError:
         return False
     return True
@@ -117,5 +119,19 @@ def _wasted_width(fit: Fit) -> Iterator[str]:
             yield "Splitting so few rows costs width. method='ls' uses every row for both jobs."
         elif level.confidence is None:
             yield "Splitting so few rows costs width. The default method uses every row."
+    yield from _better_score(fit)
     if fit.built_as != fit.shape:
         yield f"This method's {fit.shape} interval is the {fit.built_as} one."
+
+
+def _better_score(fit: Fit) -> Iterator[str]:
+    """A note if a family's variance follows its mean, and the score takes no notice."""
+    method = fit.method
+    support = Support.of(method._family)
+    if support is None or method._score != "absolute" or np.all(support.most(fit.design.rows) == 1):
+        return
+    yield (
+        "The score is the absolute residual, so the intervals are about as wide at a small mean "
+        "as at a large one. For widths that follow the mean, use Pearson's: "
+        f"fit.update(method={with_pearson_score(fit)[0]})."
+    )

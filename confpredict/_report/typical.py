@@ -81,7 +81,7 @@ def _typical_group(design: Design, within: Selector, row: dict[str, Column]) -> 
 
     The commonest of each could be a class of another school, or a girl beside `Sex = Male`.
     """
-    grouping = columns_of(v for v in design.spec.random_variables if v.groups)
+    grouping = columns_of(v for v in design.spec.random_predictors if v.groups)
     groups = list(filter(design.is_factor, grouping))
     if not groups:
         return {}

@@ -59,7 +59,7 @@ class ConformalResults:
         For ``family=`` by full conformal prediction it is a `Method` whose one option is
         ``family``. Its class is private, since ``family=`` is the way to ask for it.
         """
-        return self._fit.request.resolved
+        return self._fit.request.method_for(self._fit.spec)
 
     @property
     def nobs(self) -> int:

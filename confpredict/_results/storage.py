@@ -13,6 +13,7 @@ import numpy as np
 
 from .._calibration.levels import Level
 from .._errors import ConformalError, collected_warnings, shown, warn
+from .._families.names import family_named
 from .._fit.fit import Fit
 from .._fit.request import Request
 from .._formula.ownership import words_in
@@ -23,7 +24,7 @@ from .._frames.table import Table
 from .._methods import CLASSES, LeastSquares
 from . import drift
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 def store(fit: Fit) -> dict[str, Any]:
@@ -90,6 +91,8 @@ def restore(state: dict[str, Any]) -> Fit:
     )
     if version == 1 and request.method == LeastSquares():
         request = replace(request, method=None)  # it was the default, which update() may change
+    if version == 4 and not _is_plain_least_squares(request):
+        request = replace(request, surfaces=False)  # no other method had them
     fit = _rebuilt(request, restore_table(state), objects["constants"], objects["memory"])
     if state.get("definition", 1) != fit.method._definition:
         warn(
@@ -101,6 +104,11 @@ def restore(state: dict[str, Any]) -> Fit:
     elif "record" in state:
         drift.compare(state["record"], fit, [objects["options"] or {}, objects["constants"]])
     return fit
+
+
+def _is_plain_least_squares(request: Request) -> bool:
+    by_default = request.method is None and request.cluster is None
+    return family_named(request.family) is None and (by_default or request.method == LeastSquares())
 
 
 def trimmed(fit: Fit) -> Fit:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from .._arrays import ALL, Floats, Ints, Mask, Rows, Selector, Side
 from .._design.sample import Sample
+from .._families.names import family_name
 from .._models.interface import FittedModel
 from .._numerics.linear import LinearFit
 from .scores import Scores
@@ -104,6 +105,14 @@ class FittedMethod(ABC):
         for model in models:
             self.warnings = tuple(dict.fromkeys(self.warnings + model.warnings))
             self.approximations = tuple(dict.fromkeys(self.approximations + model.approximations))
+
+    def explain_by_family(self, family: Any) -> None:
+        """Give a GLM's reasons for a row without an answer, and for an empty region."""
+        self.unanswerable_reason = (
+            f"the {family_name(family)} gives a mean there that the family cannot have. Use "
+            "another link, or fewer terms"
+        )
+        self.empty_reason = "no response that can occur is plausible there. Use a smaller alpha"
 
     def most_missed(self, alpha: Fraction) -> Fraction | None:
         """The proven miss rate, when it is more than the calibration's own."""

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import ROUNDING, Floats, Rows, Side
+from .._arrays import ROUNDING, Floats, Rows, Selector, Side
 from .._numerics.masses import SortedScores
+from .._numerics.powers import Transform
 from .scores import Scores, open_ends
 
 #: `mass` allows this much more for rounding than `ends`, so that an end is always plausible.
@@ -51,7 +52,8 @@ class FixedScores(Scores):
 class Prediction:
     """Where a model puts each row's response: from `low` to `high`, which may be one point.
 
-    A score is the distance outside that, in units of `scale`. Each array is (n_rows,).
+    A score is the distance outside that, in units of `scale`. All but `fit` are on the scale of
+    the `transform`. Each array is (n_rows,).
     """
 
     fit: Floats
@@ -60,14 +62,42 @@ class Prediction:
     size: Any  # of the terms that were added up, which sets the allowance for rounding
     scale: Any = 1.0
     always_in: Floats | None = None  # a response that every region keeps
+    transform: Transform = Transform()  # noqa: RUF009 (a tuple)
 
     @classmethod
     def point(cls, fit: Floats, size: Any) -> "Prediction":
         return cls(fit, fit, fit, size)
 
+    def take(self, which: Selector) -> "Prediction":
+        """That of some of the rows, if each field has an entry for each row."""
+        arrays = (self.fit, self.low, self.high, self.size, self.scale)
+        fit, low, high, size, scale = (values[which] for values in arrays)
+        return Prediction(fit, low, high, size, scale, transform=self.transform)
+
     def allowance(self, y: Any) -> Floats:
         """The rounding error of adding y to the prediction. In y ~ 1 nothing is added."""
         return np.where(self.size > 0, ROUNDING * (self.size + np.abs(y)), 0.0)
+
+    def scores(self, y: Floats, side: Side) -> Floats:
+        """The responses' scores, rounded up. A row that the model cannot predict gets inf."""
+        t = self.transform.of(y)
+        below = -np.inf if side == "upper" else self.low - t
+        above = -np.inf if side == "lower" else t - self.high
+        scores = (np.maximum(below, above) + self.allowance(t)) / self.scale
+        return np.where(np.isnan(scores), np.inf, scores)
+
+    def residuals(self, y: Floats) -> Floats:
+        """The responses' signed errors from a point, in units of `scale`."""
+        t = self.transform.of(y)
+        errors = np.where(np.isnan(self.fit), np.nan, t - self.low)
+        # The scale of a perfect fit is itself rounding, and would make its errors look real.
+        return errors * (np.abs(errors) > self.allowance(t)) / self.scale
+
+    def end(self, score: Any, sign: int) -> Floats:
+        """The upper (sign 1) or lower (-1) response that has this score, rounded outward."""
+        margin = score * self.scale
+        margin = margin + self.allowance(margin)
+        return self.transform.end(self.high + margin if sign > 0 else self.low - margin, sign)
 
 
 class ResidualScores(FixedScores):
@@ -87,11 +117,7 @@ class ResidualScores(FixedScores):
         add_median: bool = False,
     ) -> None:
         prediction = predict(rows)
-        below = -np.inf if side == "upper" else prediction.low - y
-        above = -np.inf if side == "lower" else y - prediction.high
-        scores = (np.maximum(below, above) + prediction.allowance(y)) / prediction.scale
-        # A row that the model cannot predict counts against every new row.
-        super().__init__(np.where(np.isnan(scores), np.inf, scores), masses)
+        super().__init__(prediction.scores(y, side), masses)
         self._predict = predict
         self._side = side
         self._shift = _median(y - prediction.fit) if add_median else 0.0
@@ -103,14 +129,12 @@ class ResidualScores(FixedScores):
         prediction = self._predict(rows)
 
         def solve(threshold: Any) -> tuple[Floats, Floats]:
-            margin = threshold * prediction.scale
-            margin = margin + prediction.allowance(margin)
-            lower = prediction.low - margin
-            upper = prediction.high + margin
+            lower = prediction.end(threshold, -1)
+            upper = prediction.end(threshold, 1)
             if prediction.always_in is not None:
                 lower = np.minimum(lower, prediction.always_in)
                 upper = np.maximum(upper, prediction.always_in)
-            return open_ends(self._side, lower, upper)
+            return open_ends(self._side, lower, upper, prediction.transform.least)
 
         return solve
 

@@ -54,8 +54,7 @@ class FittedWithFixedModel(FittedMethod):
 
     def residuals(self) -> Floats:
         rows, y = self._calibration()
-        prediction = self.prediction(rows)
-        return (y - prediction.fit) / prediction.scale
+        return self.prediction(rows).residuals(y)
 
     def notes(self) -> list[str]:
         if not self.can_fail:

@@ -68,10 +68,12 @@ class Scores(ABC):
         return None
 
 
-def open_ends(side: Side, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """The ends with the side that a one-sided shape leaves open made infinite."""
+def open_ends(
+    side: Side, lower: Floats, upper: Floats, least: float = -np.inf
+) -> tuple[Floats, Floats]:
+    """The ends, with the side that a one-sided shape leaves open at inf or the `least` response."""
     if side == "upper":
-        return np.full(len(upper), -np.inf), upper
+        return np.full(len(upper), least), upper
     if side == "lower":
         return lower, np.full(len(lower), np.inf)
     return lower, upper

@@ -98,7 +98,7 @@ def backtest(
     request = replace(request, subset=None)
     if request.missing == "raise":
         # Built only to refuse missing values, which every window could pass over.
-        Design(spec, table, "raise", inputs=request.resolved._inputs)
+        Design(spec, table, "raise", inputs=request.method_for(spec)._inputs)
     origin = RollingOrigin.checked(Timeline.of(table, time, scope), start, window, horizon)
 
     history, latest, messages = refit_along(request, spec, origin)

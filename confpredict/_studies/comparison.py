@@ -121,9 +121,9 @@ def compare(
         name: Request.checked(formula, shape, nominal, method, scope, family=family, **roles)
         for name, method in study_methods(methods, _DEFAULT_METHODS, shared, family).items()
     }
-    first_request = next(iter(requests.values()))
+    first_name, first_request = next(iter(requests.items()))
     if methods is None:
-        requests |= _baselines(first_request, shared)
+        requests |= _baselines(first_name, first_request, shared)
     specs = {name: request.read(table, scope) for name, request in requests.items()}
     in_subset = table if subset is None else table.take(subset_mask(subset, table, scope)[0])
     design = Design(shared, in_subset)
@@ -200,11 +200,11 @@ def _comparison_table(
     return Comparison(records), len(fold.rows)
 
 
-def _baselines(request: Request, spec: Specification) -> dict[str, Request]:
+def _baselines(name: str, request: Request, spec: Specification) -> dict[str, Request]:
     """The simpler requests that a choice among fits is judged against, by label."""
     baselines = {}
     if spec.roles.spread:
-        baselines["ls, constant spread"] = replace(request, spread=None)
+        baselines[f"{name}, constant spread"] = replace(request, spread=None)
     if len(spec.formulas) > 1:
         for formula in spec.formulas:
             # As a list of one, each answers on the scale of the column.
@@ -240,6 +240,6 @@ def _remarks(
     remarks += [
         f"{name}: the model is never refitted, so it must not have seen the rows of {frames}."
         for name, request in requests.items()
-        if request.resolved._prefitted
+        if request.method is not None and request.method._prefitted
     ]
     return remarks

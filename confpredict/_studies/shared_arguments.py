@@ -5,11 +5,11 @@ from typing import Any
 
 from .._design.specification import Specification
 from .._errors import ConformalError
-from .._families.names import family_named, is_binomial, link_name
+from .._families.names import estimates_dispersion, family_named, is_binomial, link_name
 from .._fit.request import Request
 from .._formula.scope import Scope
 from .._frames.table import Table
-from .._methods import BY_NAME, LeastSquares, name_of, resolve
+from .._methods import BY_NAME, name_of, resolve
 from .._methods.base import Method
 from .._methods.glm import GLM
 
@@ -28,15 +28,17 @@ def study_methods(
         default = "jackknife+"
     elif family is None:
         default = "ls"
+    elif spec.choices or estimates_dispersion(family):
+        default = "cv+"
     else:
         default = _FULL_GLM
     if methods is not None:
         return _by_label(methods, default)
 
-    if spec.choices:
-        usual = []
-    elif family is not None:
+    if family is not None:
         usual = ["split", "cv+"]
+    elif spec.choices:  # full conformal has no rival, unless it is ruled out
+        usual = [] if default == "ls" else ["split", "cv+"]
     needed = {role for role, _ in spec.roles.items()} - {"spread", "trials"}
     suitable: list[str | None] = [name for name in usual if needed <= BY_NAME[name]._allows]
     default_method = GLM(family) if default == _FULL_GLM else BY_NAME[default]
@@ -53,8 +55,7 @@ def shared_specification(
     given = _by_label(methods, "").values()
     families = [method._family for method in given if method is not None]
     binomial = any(map(is_binomial, [family_named(family), *families]))
-    is_plain = family_named(family) is None and roles.get("cluster") is None
-    surfaces = is_plain and any(method in (None, LeastSquares()) for method in given)
+    surfaces = any(method is None or method._can_choose for method in given)
     return Specification.read(formula, table, scope, binomial=binomial, surfaces=surfaces, **roles)
 
 

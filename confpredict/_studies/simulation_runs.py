@@ -60,8 +60,9 @@ class RunEncoder:
     def __init__(self, request: Request, table: Table, scope: Scope, n: int) -> None:
         self._n = n
         self._spec = request.read(table, scope)
-        self._fitting = request.resolved._fitting_rows(n, None)
-        self._inputs = request.resolved._inputs
+        method = request.method_for(self._spec)
+        self._fitting = method._fitting_rows(n, None)
+        self._inputs = method._inputs
 
     def runs(self, table: Table) -> Iterator[SimulationRun]:
         for name in self._spec.columns:

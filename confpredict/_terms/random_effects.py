@@ -9,7 +9,7 @@ pivot, which stands in for the correlation of intercept and slope. With z = (1, 
 z' Lambda Lambda' z', in the notation of Bates, Maechler, Bolker and Walker (2015).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from math import prod
@@ -46,6 +46,7 @@ class RandomEffects:
     n_groups: int
     intercept: bool
     slopes: tuple[Slope, ...]
+    inside_cluster: bool = False
 
     @property
     def columns(self) -> tuple[int, ...]:
@@ -76,6 +77,12 @@ class RandomEffects:
 
     def codes(self, rows: Rows) -> Ints:
         return rows.column(self.group_column).astype(np.intp)
+
+    def as_new_group(self, rows: Rows) -> Rows:
+        assert rows.term_inputs is not None
+        rows = replace(rows, term_inputs=rows.term_inputs.copy())
+        rows.column(self.group_column)[:] = self.n_groups
+        return rows
 
     def values(self, rows: Rows, positions: ColumnPositions) -> Floats:
         t = [positions[column].place(rows.column(column)) for column in self.columns]

@@ -97,6 +97,10 @@ class GroupTerm(Term, Protocol):
         """How many groups the training rows have."""
 
     @property
+    def inside_cluster(self) -> bool:
+        """Whether each group lies inside a cluster of cluster=, so that a new cluster's are new."""
+
+    @property
     def effects(self) -> tuple[str, ...]:
         """The r names."""
 
@@ -110,6 +114,9 @@ class GroupTerm(Term, Protocol):
 
     def codes(self, rows: Rows) -> Ints:
         """Each row's group. Any that the training rows lack is `n_groups`."""
+
+    def as_new_group(self, rows: Rows) -> Rows:
+        """The rows, as if the training rows lacked their groups."""
 
     def values(self, rows: Rows, positions: ColumnPositions) -> Floats:
         """z, (r, n)."""

@@ -6,26 +6,25 @@ that judges it. `contest` has the definition.
 
     fitting:    menu -> columns -> decomposition -> path -> fits -> contest -> winner -> description
     answering:  windows -> ranking -> screening -> narrowing -> search -> scores
+
+Splits and folds need only the fitting: `model` and `penalized_glm` make a winner into their model.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..._arrays import Floats, Mask, Rows, Selector, Side
 from ..._design.sample import Sample
 from ..._design.symmetry import Invariance
-from ..._scores.fitted import FittedMethod, SummaryTable, TermEffect
+from ..._scores.fitted import FittedMethod
 from ..._scores.scores import Scores
 from ..base import Method
 from ..least_squares import PERFECT_FIT
-from . import description
-from .effects import term_effects
+from .described import DescribedByMenu
 from .library import Library
 from .menu import Menu
+from .model import Choice
 from .scores import ChosenScores
 
 
@@ -49,7 +48,7 @@ class Chosen(Method):
         return FittedChosen(sample)
 
 
-class FittedChosen(FittedMethod):
+class FittedChosen(DescribedByMenu):
     """Every candidate fitted to the training rows, and described by the one that wins on them."""
 
     has_gaps = True
@@ -58,13 +57,20 @@ class FittedChosen(FittedMethod):
         "a broken aliasing), or there are nearly as many or more columns than rows. Use fewer terms"
     )
     empty_reason = "the fit there is outside the range of the response. Check those predictors"
+    about_intervals = (
+        "The model shown is the one that centres the intervals. Their widths allow for its "
+        "having been chosen from these rows."
+    )
 
     def __init__(self, sample: Sample) -> None:
         super().__init__(sample)
         self._library = Library(Menu(sample))
         self._winner = self._library.winner
         self.scored = self._library.menu.scored
-        self.coefficients = {"coef": self._winner.coefficients}
+
+    @property
+    def choice(self) -> Choice:
+        return Choice(self._winner, self._library.usual)
 
     def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
         return ChosenScores(self._library, side, self.scored[members], masses)
@@ -90,25 +96,3 @@ class FittedChosen(FittedMethod):
 
     def regressors(self) -> Floats:
         return self._winner.regressors()[self.which_scored]
-
-    @cached_property
-    def leverages(self) -> Floats:
-        return self._winner.rows.leverages
-
-    def params(self) -> pd.Series:
-        return pd.Series(self._winner.coefficients, list(self._winner.layout.names))
-
-    def facts(self) -> dict[str, str]:
-        return description.facts(self._winner)
-
-    def tables(self) -> list[SummaryTable]:
-        return description.tables(self._winner, self._library.usual)
-
-    def notes(self) -> list[str]:
-        return list(description.notes(self._winner))
-
-    def chosen(self) -> dict[str, Any]:
-        return description.chosen(self._winner)
-
-    def term_effects(self) -> list[TermEffect]:
-        return term_effects(self._winner)

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..._arrays import EPS, Floats, Ints, Mask, Rows, blocks
 from ..._numerics.linear import LinearFit
+from ..._numerics.powers import transformed
 from ..._terms.term import GroupTerm
 from .kernel_columns import KernelColumns
 from .menu import SPREAD, Menu, Setting
-from .scales import transformed
 from .sweep import GroupedRows
 from .variants import Variant, n_columns_of
 
@@ -45,10 +45,11 @@ class Columns:
         self.variant = variant
         self.positions = menu.positions(setting, variant.formula)
         self.spread = menu.positions(setting, SPREAD)
+        self.setting = setting
         self.penalty_unit = setting.penalty_unit
         free = self._free(menu.sample.rows)
         self.linear = LinearFit(replace(free, offset=np.broadcast_to(0.0, menu.n)), menu.sample.y)
-        self.linear.rows = free.take(np.arange(0))  # so that a second design is not kept
+        self.linear.forget_rows()  # so that a second design is not kept
         self.rank = len(self.linear.kept)
         #: T(z) less this is the formula's own left side, which may lack the menu's shift.
         self.origin = menu.scales.shift - variant.layout.shift

@@ -8,13 +8,15 @@ import pandas as pd
 
 from ..._scores.fitted import SummaryTable
 from .contest import Contest
+from .model import Choice
 from .winner import Winner
 
 _POWER_NAMES = {1.0: "no transform", 0.5: "square root", 0.25: "fourth root", 0.0: "logarithm"}
 
 
-def chosen(winner: Winner) -> dict[str, Any]:
+def chosen(choice: Choice) -> dict[str, Any]:
     """The winner's formula, power, edf and spread; and whatever else the call asked to choose."""
+    winner = choice.winner
     sample = winner.menu.sample
     layout = winner.layout
     found = {
@@ -34,9 +36,11 @@ def chosen(winner: Winner) -> dict[str, Any]:
     if any(each.kernels for each in sample.layouts):
         found["surface"] = _surface(winner)
     if any(each.grouped for each in sample.layouts):
-        table = _standard_deviations(winner)
+        table = _standard_deviations(choice)
         names = (f"{group} {name}".strip() for group, name in table["Name"].items())
         found["sd"] = dict(zip(names, table["Std.Dev."].tolist(), strict=True))
+    if choice.estimates_dispersion:
+        found["dispersion"] = choice.family.alpha
     return found
 
 
@@ -56,10 +60,14 @@ def _surface(winner: Winner) -> dict[str, Any]:
     return {"terms": [term.label for term in kernels], **constants, "edf": winner.edf_of_kernels}
 
 
-def facts(winner: Winner) -> dict[str, str]:
+def facts(choice: Choice) -> dict[str, str]:
     """Lines for the head of the summary."""
+    winner = choice.winner
     menu = winner.menu
-    found = {"Candidates": f"{menu.size:,}"}
+    found = {"Candidates": f"{menu.size:,}"} if menu.sample.has_choice else {}
+    if choice.estimates_dispersion:
+        alpha = choice.family.alpha
+        found["Dispersion"] = f"variance = mean + {alpha:.3g} mean^2 (theta = {1 / alpha:.3g})"
     if len(menu.anchors):
         n_scored = len(menu.scored)
         found["Scores"] = f"{n_scored:,} rows have scores; {len(menu.anchors):,} are anchors"
@@ -101,12 +109,8 @@ def _change(ratio: float) -> str:
     return f"grows {ratio:.1f}-fold" if ratio > 1 else f"shrinks {1 / ratio:.1f}-fold"
 
 
-def notes(winner: Winner) -> Iterator[str]:
-    """The summary's remarks on the model, the anchors, and whom random effects are for."""
-    yield (
-        "The model shown is the one that centres the intervals. Their widths allow for its "
-        "having been chosen from these rows."
-    )
+def notes(winner: Winner, has_clusters: bool) -> Iterator[str]:
+    """The summary's remarks on the anchors, and on whom random effects are for."""
     if len(winner.menu.anchors):
         yield (
             "With a surface and this many rows, the anchors help to fit the model but get no "
@@ -114,13 +118,20 @@ def notes(winner: Winner) -> Iterator[str]:
             "effect on the intervals. The guarantee holds in any order that is fixed in advance."
         )
     layouts = winner.menu.sample.layouts
-    groups = list(dict.fromkeys(term.label for layout in layouts for term in layout.grouped))
-    if groups:
+    terms = [term for layout in layouts for term in layout.grouped]
+    groups = " or ".join(dict.fromkeys(term.label for term in terms))
+    inside = " and ".join(dict.fromkeys(term.label for term in terms if term.inside_cluster))
+    if inside:
+        yield (
+            f"The intervals and fit are for a new cluster, whose random effects of {inside} are "
+            "unknown. New rows need no such label, and a known one moves no interval."
+        )
+    elif groups and not has_clusters:
         yield (
             "With random effects, the guarantee is for a row that is drawn as the training rows "
-            f"were. That is neither a row of a new group of {' or '.join(groups)} in particular, "
-            "nor a subject's later visit. For a new group, pass cluster= in place of the random "
-            "term. For a later visit, use the earlier ones as predictors, with cluster=."
+            f"were. That is neither a row of a new group of {groups} in particular, nor a "
+            "subject's later visit. For a new group, add cluster=. For a later visit, use the "
+            "earlier ones as predictors, with cluster=."
         )
 
 
@@ -136,13 +147,17 @@ def scale_name(winner: Winner) -> str:
     return f"{base}^{winner.power:g} / {winner.power:g}"
 
 
-def tables(winner: Winner, contest: Contest) -> list[SummaryTable]:
+def tables(choice: Choice) -> list[SummaryTable]:
     """The summary's tables: a list's formulas, the coefficients, smooths and random effects."""
-    found = [_ranking(contest)] if len(winner.menu.sample.layouts) > 1 else []
+    winner = choice.winner
+    found = []
+    if choice.contest is not None and len(winner.menu.sample.layouts) > 1:
+        found.append(_ranking(choice.contest))
     layout = winner.layout
     if layout.names:
         frame = pd.DataFrame({"coef": winner.coefficients}, pd.Index(layout.names, name="term"))
-        title = f"Coefficients of the best candidate, for {scale_name(winner)}"
+        whose = " of the best candidate" if winner.menu.sample.has_choice else ""
+        title = f"Coefficients{whose}, for {scale_name(winner)}"
         caption = ""
         if layout.penalized:
             caption = "A smooth's coefficient is the mean slope of its straight part."
@@ -155,7 +170,7 @@ def tables(winner: Winner, contest: Contest) -> list[SummaryTable]:
     if layout.penalized:
         found.append(_smooths(winner))
     if layout.grouped:
-        found.append(_random_effects(winner))
+        found.append(_random_effects(choice))
     return found
 
 
@@ -176,8 +191,9 @@ def _smooths(winner: Winner) -> SummaryTable:
     return SummaryTable("Smooths of the best candidate", frame, caption)
 
 
-def _standard_deviations(winner: Winner) -> pd.DataFrame:
-    """A line for each random effect and one for the residual, in the layout of lme4's VarCorr."""
+def _standard_deviations(choice: Choice) -> pd.DataFrame:
+    """A line for each random effect and, but in a GLM, for the residual, as in lme4's VarCorr."""
+    winner = choice.winner
     lines: list[tuple[Any, ...]] = []
     for term in winner.layout.grouped:
         covariance = winner.covariance_of(term)
@@ -185,20 +201,23 @@ def _standard_deviations(winner: Winner) -> pd.DataFrame:
         for j, name in enumerate(term.effects):
             with_intercept = covariance[0, j] / (sd[0] * sd[j]) if j and sd[0] and sd[j] else np.nan
             lines.append((term.label, name, sd[j], with_intercept, term.n_groups))
-    lines.append(("Residual", "", winner.sigma, np.nan, winner.menu.n))
+    if choice.family is None:
+        lines.append(("Residual", "", winner.sigma, np.nan, winner.menu.n))
     columns = ["Groups", "Name", "Std.Dev.", "Corr", "Count"]
     return pd.DataFrame(lines, columns=columns).set_index("Groups")
 
 
-def _random_effects(winner: Winner) -> SummaryTable:
-    frame = _standard_deviations(winner)
+def _random_effects(choice: Choice) -> SummaryTable:
+    winner = choice.winner
+    frame = _standard_deviations(choice)
     caption = "A standard deviation is chosen from a grid, in steps of a factor of 1.8."
     if any(term.columns for term in winner.layout.grouped):
         frame["Corr"] = ["" if np.isnan(each) else f"{each:.2f}" for each in frame["Corr"]]
         caption += " As in lme4, intercepts are at 0, and Corr is a slope's correlation with them."
     else:
         del frame["Corr"]
-    if winner.spread or winner.menu.sample.rows.weights is not None:
+    has_weights = choice.family is None and winner.menu.sample.rows.weights is not None
+    if winner.spread or has_weights:
         caption += " The residual's is for a weight of 1" + _where_v_is_one(winner) + "."
     title = f"Random effects of the best candidate, for {scale_name(winner)}"
     return SummaryTable(title, frame, caption)
@@ -219,12 +238,12 @@ def _ranking(contest: Contest) -> SummaryTable:
         contest.fits.path
     ]
     best = [
-        Winner(contest, contest.best(np.flatnonzero(formulas == j))) for j in range(len(layouts))
+        Winner.of(contest, contest.best(np.flatnonzero(formulas == j))) for j in range(len(layouts))
     ]
     # Rounding must not put a formula that ties above the winner.
     least = contest.criteria[contest.winner]
-    tied = [each.criterion <= least + contest.tie for each in best]
-    behind = [0.0 if tie else each.criterion - least for each, tie in zip(best, tied, strict=True)]
+    criteria = contest.criteria[[each.candidate for each in best]]
+    behind = [0.0 if each <= least + contest.tie else each - least for each in criteria]
     columns: dict[str, list[Any]] = {
         "criterion": behind,
         "edf": [round(float(each.rows.leverages.sum()), 6) for each in best],
@@ -232,7 +251,8 @@ def _ranking(contest: Contest) -> SummaryTable:
     if any(len(layout.powers) > 1 for layout in layouts):
         columns["power"] = [f"{each.power:g}" for each in best]
     if menu.sample.spread_names:
-        columns["spread"] = [next(iter(chosen(each)["spread"]), "constant") for each in best]
+        followed = [chosen(Choice(each, None))["spread"] for each in best]
+        columns["spread"] = [next(iter(each), "constant") for each in followed]
     frame = pd.DataFrame(columns, pd.Index([each.formula for each in layouts], name="formula"))
     caption = "The criterion is on the scale of AIC, less the best formula's."
     if np.inf in behind:

@@ -22,7 +22,7 @@ class Library:
     def __init__(self, menu: Menu) -> None:
         self.menu = menu
         self.usual = Contest.of_training_rows(Fits(menu, menu.usual))
-        self.winner = Winner(self.usual, self.usual.winner)
+        self.winner = Winner.of(self.usual, self.usual.winner)
         kept = int(np.clip(_KEPT_NUMBERS / (menu.numbers + 1), 1, _KEPT_SETTINGS))
         self._unusual = lru_cache(kept)(partial(Fits, menu))
         #: `Fits.extremes`. These are as long as the data, so only the latest are kept.

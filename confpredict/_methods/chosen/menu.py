@@ -4,11 +4,12 @@ Candidates are numbered in that order, which is the order of ties.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import ALL, Floats, Ints, Rows, positions_by_code
+from ..._arrays import ALL, Floats, Ints, Rows, Selector, positions_by_code
 from ..._design.layout import Layout
 from ..._design.sample import Sample
 from ..._errors import ConformalError, rows_named
@@ -32,22 +33,26 @@ class Setting(NamedTuple):
 
 
 class Menu:
-    """The candidates of one call, and the `Setting` that each new row gives them."""
+    """The candidates of one call, and the `Setting` that each new row gives them.
 
-    def __init__(self, sample: Sample) -> None:
+    A menu that will score none of its own rows is given its `knots`, and has no anchors.
+    """
+
+    def __init__(self, sample: Sample, knots: Selector | None = None) -> None:
         self.sample = sample
         self.n = len(sample.y)
         self.spreads = Spreads(sample.spread_bends)
-        has_kernel = any(layout.kernels for layout in sample.layouts)
         #: The positions of the training rows that are fitted but not scored.
         self.anchors = np.arange(0)
-        if has_kernel:
-            self.anchors = sample.remembered("anchors", lambda: anchors.anchors_of(self.n))
+        if knots is None:
+            if any(layout.kernels for layout in sample.layouts):
+                self.anchors = sample.remembered("anchors", lambda: anchors.anchors_of(self.n))
+            knots = ALL if anchors.has_whole_kernel(self.n) else self.anchors
         #: The positions of the others.
         self.scored = np.delete(np.arange(self.n), self.anchors)
-        self.whole_kernel = anchors.has_whole_kernel(self.n)
+        self.whole_kernel = knots is ALL
         #: The rows whose kernel functions span a surface's columns.
-        self.knots = sample.rows.take(ALL if self.whole_kernel else self.anchors)
+        self.knots = sample.rows.take(knots)
         self.variants: list[Variant] = []
         self.size = 0
         for formula, layout in enumerate(sample.layouts):
@@ -69,6 +74,14 @@ class Menu:
 
         self._learn_positions(sample.rows.take(self.anchors if len(self.anchors) else ALL))
         self._check_slopes()
+
+    def forget_rows(self) -> None:
+        """Drop all that is as long as the rows. Its fits can then only predict other rows."""
+        self.scored = np.arange(0)
+        self.knots = self.knots.take(self.scored)
+        self.sample = replace(self.sample, rows=self.knots, y=np.empty(0), index=None)
+        self._finders: list[PositionFinder] = []
+        self._sorted_weights: Floats | None = None
 
     def _add(self, formula: int, layout: Layout) -> None:
         """Number one formula's candidates."""

@@ -1,10 +1,11 @@
-"""The response's transforms: T(z) = z**power / power, or log z for power 0, where z = y + shift."""
+"""All the transforms T(z) of a menu at once, as its search needs them; see `_numerics.powers`."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import EPS, Floats, Ints
+from ..._numerics.powers import transformed, untransformed
 
 # The search ends at this multiple of the largest response, or where squares would overflow. What
 # holds there is taken to hold beyond.
@@ -12,21 +13,6 @@ _FAR = 1e60
 _LARGEST = 1e150
 # Intervals wider than this multiple of the largest response are halved on a logarithmic scale.
 _WIDE = 16
-
-
-def transformed(z: Floats, power: float) -> Floats:
-    """T(z)."""
-    if power == 1:
-        return z
-    return z**power / power if power else np.log(z)
-
-
-def untransformed(t: Floats, power: float) -> Floats:
-    """The inverse of `transformed`, and 0 below its range."""
-    if power == 1:
-        return t
-    with np.errstate(over="ignore"):
-        return (power * np.maximum(t, 0.0)) ** (1 / power) if power else np.exp(t)
 
 
 class Transforms(NamedTuple):

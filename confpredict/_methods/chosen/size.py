@@ -1,6 +1,7 @@
 """What a menu will cost, reckoned before any of it is fitted."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from ..._errors import ConformalError, counted
 from .variants import Variant, n_columns_of
@@ -8,6 +9,9 @@ from .variants import Variant, n_columns_of
 # One fit of a menu may take this many operations (some minutes), and keep this many numbers.
 _MOST_OPERATIONS = 1e13
 _MOST_NUMBERS = 5e8
+# The fits of all folds together have the same limits. However small, each also takes milliseconds.
+_MOST_FOLDS = 2000
+_USUAL_FOLDS = 10
 # One step on an element of an array takes as long as this many operations in a matrix product.
 _ELEMENTWISE = 100
 # The numbers that describe one candidate, beside its slopes.
@@ -42,25 +46,56 @@ def spare_numbers(numbers: float) -> int:
 
 def checked_numbers(variants: Sequence[Variant], n: int, n_spread: int) -> float:
     """About how many numbers the fits for one setting keep. A menu that is too large is refused."""
-    operations = numbers = 0.0
-    for variant in variants:
-        width = variant.width
-        fits = _n_fits(variant)
-        # Each variance takes a cross-product and a decomposition, and then goes through the rows.
-        each = n * width**2 / 2 + 20 * width**3 + _ELEMENTWISE * n * fits
-        kept = 2.0 * width**2 + fits * (width + _FOR_A_CANDIDATE) + _swept_numbers(variant)
-        if variant.swept is not None:
-            each += 4 * _ELEMENTWISE * n * len(variant.swept.effects) * (width + 8)
-            # Each path also keeps the groups' sums, for each entry of `Spreads` that it has.
-            share = min(
-                1.0, variant.n_spreads / min(variances_in_a_path(variant), variant.n_variances)
-            )
-            kept += share * n_columns_of(variant.swept) * (width + len(variant.powers))
-        operations += each * min(variant.n_variances, 10**100)
-        numbers += kept * min(variant.n_variances, 10**100)
+    operations = _total(variants, partial(_operations, n=n))
+    numbers = _total(variants, _kept_numbers)
     if operations > _MOST_OPERATIONS or numbers > _MOST_NUMBERS:
         raise ConformalError(_too_large(variants, n, n_spread, operations, numbers))
     return numbers
+
+
+def check_refits(variants: Sequence[Variant], n: int, n_folds: int, rounds: int, unit: str) -> None:
+    """Refuse to fit a menu in more folds than can be done, at so many `rounds` for each."""
+    operations = n_folds * rounds * _total(variants, partial(_operations, n=n))
+    # A fold keeps its winner alone: the fit, a kernel's root, and the sums of the groups.
+    numbers = n_folds * max(_kept_numbers(each, alone=True) for each in variants)
+    if n_folds > _MOST_FOLDS:
+        why = f"The limit is {_MOST_FOLDS:,} fits"
+    elif operations > _MOST_OPERATIONS or numbers > _MOST_NUMBERS:
+        why = f"They need {_beyond_limits(operations, numbers)}"
+    else:
+        return
+    cure = "method='split', which fits once, or fewer terms"
+    if n_folds > _USUAL_FOLDS:
+        cure = f"method='cv+', which leaves out a tenth of the {unit}s at a time, or {cure}"
+    raise ConformalError(
+        f"Leaving {unit}s out in {n_folds:,} folds takes {n_folds:,} fits of the model and its "
+        f"choices, each to about {n:,} rows. {why}. Use {cure}."
+    )
+
+
+def _total(variants: Sequence[Variant], of_one_variance: Callable[[Variant], float]) -> float:
+    return sum(of_one_variance(each) * min(each.n_variances, 10**100) for each in variants)
+
+
+def _operations(variant: Variant, n: int) -> float:
+    """One variance takes a cross-product and a decomposition, and then goes through the rows."""
+    width = variant.width
+    operations = n * width**2 / 2 + 20 * width**3 + _ELEMENTWISE * n * _n_fits(variant)
+    if variant.swept is not None:
+        operations += 4 * _ELEMENTWISE * n * len(variant.swept.effects) * (width + 8)
+    return operations
+
+
+def _kept_numbers(variant: Variant, alone: bool = False) -> float:
+    """What one variance keeps, when it is fitted with the others or `alone`."""
+    width = variant.width
+    kept = 2.0 * width**2 + _n_fits(variant) * (width + _FOR_A_CANDIDATE) + _swept_numbers(variant)
+    if variant.swept is not None:
+        # Each path also keeps the groups' sums, for each entry of `Spreads` that it has.
+        together = 1 if alone else min(variances_in_a_path(variant), variant.n_variances)
+        share = min(1.0, variant.n_spreads / together)
+        kept += share * n_columns_of(variant.swept) * (width + len(variant.powers))
+    return kept
 
 
 def _n_fits(variant: Variant) -> int:
@@ -101,7 +136,13 @@ def _too_large(
     )
     return (
         f"The menu is too large: {size:,} candidates, from {', '.join(parts)} and {n_spread} "
-        f"column(s) in spread=. On {n:,} rows one fit of them needs about {operations:.1e} "
-        f"operations and {8 * numbers / 1e9:,.1f} GB, and the limits are {_MOST_OPERATIONS:.0e} "
-        f"and {8 * _MOST_NUMBERS / 1e9:.0f} GB. {' '.join(cures)}"
+        f"column(s) in spread=. On {n:,} rows one fit of them needs "
+        f"{_beyond_limits(operations, numbers)}. {' '.join(cures)}"
+    )
+
+
+def _beyond_limits(operations: float, numbers: float) -> str:
+    return (
+        f"about {operations:.1e} operations and {8 * numbers / 1e9:,.1f} GB, and the limits are "
+        f"{_MOST_OPERATIONS:.0e} and {8 * _MOST_NUMBERS / 1e9:.0f} GB"
     )

@@ -81,6 +81,13 @@ class Variant:
         penalties = self.n_variances * np.arange(len(self.penalties))
         return variances[:, None, None] + np.c_[self.firsts] + penalties
 
+    def variance_of(self, candidate: int) -> int | None:
+        """The variance of a candidate, or None if it belongs to another variant."""
+        for first in self.firsts:
+            if 0 <= candidate - first < len(self.penalties) * self.n_variances:
+                return (candidate - first) % self.n_variances
+        return None
+
 
 def n_columns_of(term: GroupTerm) -> int:
     """A column for each effect of each group, and of one more that stands for any new group."""

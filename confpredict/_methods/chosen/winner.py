@@ -1,4 +1,4 @@
-"""A candidate's fit to the training rows alone, as reports and diagnostics describe it."""
+"""A candidate's fit to the training rows alone, as reports describe it and folds predict by it."""
 
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -7,10 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Ints, Rows
+from ..._numerics.powers import transformed
+from ..._progress import Progress
 from ..._terms.term import ColumnTerm, GroupTerm
+from .columns import Columns
 from .contest import Contest
+from .decomposition import Decomposition
+from .menu import Menu, Setting
+from .path import RidgePath
 from .placement import Newcomers
-from .scales import transformed
 
 
 class OwnRows(NamedTuple):
@@ -22,29 +27,31 @@ class OwnRows(NamedTuple):
 
 
 class Winner:
-    """The best candidate of a contest, or of one formula in it."""
+    """The best candidate of a contest, or of one formula in it, with the path that fitted it."""
 
-    def __init__(self, contest: Contest, candidate: int) -> None:
-        self.menu = contest.fits.menu
-        self._fits = contest.fits
-        self._candidate = np.array([candidate])
-        self._path = self._fits.paths[self._fits.path[candidate]]
-        self._fit = fit = self._path.fit
-        self._place = np.unravel_index(self._fits.place[candidate], fit.candidates.shape)
+    def __init__(self, path: RidgePath, candidate: int) -> None:
+        self.menu = path.menu
+        self.candidate = candidate
+        self._path = path
+        self._fit = fit = path.fit
+        self._flat_place = np.flatnonzero(fit.candidates == candidate)
+        self._place = np.unravel_index(self._flat_place[0], fit.candidates.shape)
         variance, power, _ = self._place
+        #: Whether the candidates of other variances were fitted along with it.
+        self.has_company = len(fit.variances) > 1
+        self._root_dof = np.sqrt(max(self.menu.n - fit.rank, 2))
         self.columns = fit.columns
         self.variant = self.columns.variant
         self.layout = self.variant.layout
         self.power = self.variant.powers[power]
         #: Its position in `Menu.spreads`.
         self.spread = int(fit.spreads[variance])
-        self.criterion = float(contest.criteria[candidate])
         #: The rounding error of a typical residual.
         self.noise = float((fit.noise * fit.root_q)[self._place])
         # T(z) times this is on the scale that is reported: sqrt(y) as typed, not 2 sqrt(y).
         self._unit = 1.0 if len(self.layout.powers) > 1 else self.power or 1.0
         #: The residual standard deviation, where v and the weight are 1.
-        self.sigma = float(self._unit * fit.root_q[self._place] / np.sqrt(contest.dof[candidate]))
+        self.sigma = float(self._unit * fit.root_q[self._place] / self._root_dof)
 
         slopes = fit.slopes[self._place]
         linear = self.columns.linear
@@ -55,12 +62,34 @@ class Winner:
         self._free_slopes = self._unit * free
         self._penalized_slopes = self._unit * slopes[fit.n_whitened :]
 
+    @classmethod
+    def of(cls, contest: Contest, candidate: int) -> "Winner":
+        fits = contest.fits
+        return cls(fits.paths[fits.path[candidate]], candidate)
+
+    @classmethod
+    def alone(cls, menu: Menu, setting: Setting, candidate: int) -> "Winner":
+        """A candidate that is known to win, without fitting the others."""
+        variant = next(each for each in menu.variants if each.variance_of(candidate) is not None)
+        variances = np.array([variant.variance_of(candidate)])
+        with Progress(menu.n, "fitting") as progress:
+            fit = Decomposition(Columns(menu, variant, setting), variances, progress)
+        return cls(RidgePath(fit), candidate)
+
+    def predicted(self, rows: Rows) -> Floats:
+        """For some rows, (3, n_rows): T(z) as fitted, its error's w sigma, and its rounding."""
+        found = np.empty((3, len(rows)))
+        for block in self._fit.blocks(len(rows)):
+            part = self._path.predictions(self._flat_place, Newcomers(rows.take(block)))
+            found[:, block] = [part.centre[0], part.unit[0] / self._root_dof, part.error[0]]
+        return found
+
     @cached_property
     def rows(self) -> OwnRows:
         found = OwnRows(*np.empty((3, self.menu.n)))
         root_q = self._fit.root_q[self._place]
         for block in self._fit.blocks(self.menu.n):
-            part = self._fits.training(self._candidate, np.arange(block.start, block.stop))
+            part = self._path.training(self._flat_place, np.arange(block.start, block.stop))
             found.residuals[block] = root_q * part.t[0]
             found.error[block] = root_q * part.error[0]
             found.leverages[block] = np.minimum(part.leverage[0], 1.0)
@@ -77,8 +106,7 @@ class Winner:
         """Of some training rows, on the scale of `fixed_part`."""
         sample = self.menu.sample
         observed = transformed(sample.y[positions] + self.menu.scales.shift, self.power)
-        rows = Newcomers(sample.rows.take(positions))
-        fitted = self._fits.predictions(self._candidate, rows).centre[0]
+        fitted = self.predicted(sample.rows.take(positions))[0]
         return self._unit * (observed - fitted)
 
     def fixed_part(self, own: Rows) -> Floats:

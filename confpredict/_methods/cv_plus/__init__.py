@@ -8,12 +8,13 @@ from ..._design.symmetry import Invariance
 from ..._errors import ConformalError, check_whole
 from ..._models import any_model
 from ..._scores.fitted import FittedMethod
-from ..base import Method
-from .fitted import DowndatedFolds, RefittedFolds
+from ..._scores.scored_model import ScoreName, check_score
+from ..refitting import Refitting
+from .fitted import ChosenFolds, DowndatedFolds, RefittedFolds
 
 
 @dataclass(frozen=True)
-class CVPlus(Method):
+class CVPlus(Refitting):
     """CV+ and jackknife+: ``method="cv+"`` and ``method="jackknife+"``.
 
     Coverage is usually near ``1 - alpha``, but what is proven is ``1 - 2*alpha`` for
@@ -23,11 +24,14 @@ class CVPlus(Method):
     ----------
     folds : int or None, default 10
         None leaves out one row at a time, or with ``cluster=`` one cluster. Least squares needs
-        no refits.
+        no refits, unless it has a choice to make in each fold.
     model : statsmodels GLM family or estimator, optional
         As for `Split`.
     seed : int, default 0
         Seeds the folds, and an estimator whose ``random_state`` is None.
+    score : {"absolute", "pearson", "normalised"}, optional
+        As for `Split`; each fold has its own scale. The default is Pearson's for a family with a
+        choice, such as ``s(x)``, or with ``family="negbin"``. Otherwise it is the absolute one.
 
     References
     ----------
@@ -36,6 +40,9 @@ class CVPlus(Method):
 
     Lee, Y., Barber, R. F. and Willett, R. (2023). Distribution-free inference with hierarchical
     data.
+
+    Gupta, C., Kuchibhotla, A. K. and Ramdas, A. (2022). Nested conformal prediction and quantile
+    out-of-bag ensemble methods. Pattern Recognition 127, 108496.
 
     Examples
     --------
@@ -47,33 +54,34 @@ class CVPlus(Method):
     folds: int | None = 10
     model: Any = None
     seed: int = 0
+    score: ScoreName | None = None
 
     _name = "cv+"
     _allows = frozenset({"cluster"})
-    _copied = ("model",)
 
     def __post_init__(self) -> None:
         if self.folds is not None:
             check_whole("folds", self.folds, 2)
         any_model.check_model(self.model)
         check_whole("seed", self.seed, 0)
+        awaits_family = self.score == "pearson" and self.model is None
+        if self.score is not None and not awaits_family:
+            check_score(self.score, self.model)
 
     @property
     def _title(self) -> str:
         kind = "jackknife+" if self.folds is None else f"CV+, {self.folds} folds"
-        return f"{kind}, {any_model.model_name(self.model)}"
+        return f"{kind}, {self._model_and_score}"
 
     @property
     def _invariance(self) -> Invariance:
         return Invariance.BASIS if self.model is None else Invariance.NONE
 
-    @property
-    def _model(self) -> Any:
-        return self.model
-
     def _calibrate(self, sample: Sample) -> FittedMethod:
         if len(sample.y) < 2:
             raise ConformalError("Leaving rows out needs at least 2 usable rows, and there is 1.")
-        if self.model is None:
+        if self._uses_menu(sample):
+            return ChosenFolds(sample, self.folds, self)
+        if self.model is None and self._score == "absolute":
             return DowndatedFolds(sample, self.folds, self.seed)
-        return RefittedFolds(sample, self.folds, self.seed, self.model)
+        return RefittedFolds(sample, self.folds, self)

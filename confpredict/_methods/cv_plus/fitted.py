@@ -2,23 +2,29 @@
 
 from abc import abstractmethod
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
-from ..._arrays import ALL, Floats, Ints, Mask, Rows, Selector, Side
+from ..._arrays import ALL, Floats, Ints, Mask, Rows, Selector, Side, positions_by_code
 from ..._design.partition import fold_numbers
 from ..._design.sample import Sample
 from ..._errors import counted
-from ..._models.any_model import fit_model
 from ..._models.interface import FittedModel
 from ..._numerics.folds import left_out
 from ..._numerics.inference import cr3_errors, hc3_errors
 from ..._numerics.linear import LinearFit
 from ..._progress import Progress
 from ..._scores.fitted import FittedMethod, SummaryTable
+from ..._scores.fixed import Prediction
+from ..._scores.scored_model import ScoredModel
 from ..._scores.scores import Scores
+from ..chosen.described import DescribedByMenu
+from ..chosen.model import Choice, menu_of
+from ..chosen.penalized_glm import CHOOSING_ROUNDS
+from ..chosen.size import check_refits
 from ..least_squares import fit_facts, with_errors
+from ..refitting import Refitting
+from .nested import NestedScores
 from .scores import PlusScores, Shifts
 
 
@@ -87,32 +93,78 @@ class FittedFolds(FittedMethod):
 
 
 class RefittedFolds(FittedFolds):
-    """A family or an estimator, fitted again without each fold."""
+    """A model that is fitted again without each fold, and scores that fold's rows."""
 
-    def __init__(self, sample: Sample, folds_asked: int | None, seed: int, model: Any) -> None:
-        super().__init__(sample, folds_asked, seed)
-        self.model = fit_model(model, sample, ALL, "model", seed)
+    def __init__(self, sample: Sample, folds_asked: int | None, method: Refitting) -> None:
+        super().__init__(sample, folds_asked, method.seed)
+        self._method = method
+        self.model = self._fitted_to_all_rows()
         if self.model.coefficients is not None:
             self.coefficients = {"coef": self.model.coefficients}
+        if method._family is not None:
+            self.explain_by_family(method._family)
         self.fold_lengths = np.ones(self._n_folds)
         self.numbers_a_row = self._n_folds
         self.held_out = np.full(len(sample.y), np.nan)
-        self._fold_models = []
-        n_refits = self._n_folds if self._n_folds > 1 else 0  # one cluster leaves nothing to fit
+        self._is_plain = method._score == "absolute" and not method._uses_menu(sample)
+        self._fold_models: list[ScoredModel] = []
+        #: The rows of each fold, with their prediction by the model that lacks them.
+        self._predictions: list[tuple[Ints, Prediction]] = []
         with Progress(self._n_folds, "refits", "fold") as bar:
-            for fold in range(n_refits):
-                out = self.folds == fold
-                refit = fit_model(model, sample, ~out, f"fold {fold}", seed)
-                self.held_out[out] = sample.y[out] - refit.predict(sample.rows.take(out))
-                self._fold_models.append(refit)
+            for fold, own in positions_by_code(self.folds).items():
+                if self._n_folds > 1:  # one cluster leaves nothing to fit
+                    self._refit_without(fold, own)
                 bar.advance()
-        self.adopt_warnings(self.model, *self._fold_models)
+        self.adopt_warnings(self.model, *(each.model for each in self._fold_models))
+
+    def _fitted_to_all_rows(self) -> FittedModel:
+        return self._method._fitted(self.sample, ALL, "model")
+
+    def _refit_without(self, fold: int, own: Ints) -> None:
+        sample = self.sample
+        others = self.folds != fold
+        model = self._method._fitted(sample, others, f"fold {fold}")
+        scored = self._method._scored(model, sample, others, f"spread of fold {fold}")
+        prediction = scored(sample.rows.take(own))
+        self.held_out[own] = prediction.residuals(sample.y[own])
+        self._fold_models.append(scored)
+        self._predictions.append((own, prediction))
+
+    def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
+        if self._is_plain or not self._fold_models:
+            return super().scores(side, members, masses, paired)
+        scores = np.empty(len(self.folds))
+        for own, prediction in self._predictions:
+            scores[own] = prediction.scores(self.sample.y[own], side)
+        return NestedScores(self.model.predict, self._fold_models, self.folds, scores, masses, side)
 
     def shifts(self, rows: Rows, fit: Floats) -> Shifts:
-        models = self._fold_models or [self.model]
+        models = [each.model for each in self._fold_models] or [self.model]
         table = np.column_stack([model.predict(rows) for model in models])  # (n_new, n_folds)
         table -= fit[:, None]
         return Shifts(np.abs(table).max(axis=1), lambda members, folds: table[members][:, folds])
+
+
+class ChosenFolds(DescribedByMenu, RefittedFolds):
+    """Folds that each have their own winner of a menu."""
+
+    about_intervals = (
+        "The model shown is fitted to all rows, and gives the fit column. The ends come from the "
+        "fits without each fold, which make their own choices and estimates."
+    )
+
+    @property
+    def choice(self) -> Choice:
+        return self._choice
+
+    def _fitted_to_all_rows(self) -> FittedModel:
+        sample = self.sample
+        family = self._method._family
+        unit = "row" if sample.clusters is None else "cluster"
+        rounds = 1 if family is None else CHOOSING_ROUNDS + 1
+        check_refits(menu_of(sample, family).variants, len(sample.y), self._n_folds, rounds, unit)
+        self._choice, model = self._method._by_menu(sample, ALL, None)
+        return model
 
 
 class DowndatedFolds(FittedFolds):

@@ -1,0 +1,102 @@
+"""The winner of a menu on some training rows, as a model that a split or a fold scores others by.
+
+Those rows alone give the positions and choose, by the criterion in `contest`. So to any other row
+the model is fixed, and its score is its studentized prediction error (T(y) - fit) / (w sigma).
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._arrays import ROUNDING, Floats, Rows, Selector
+from ..._design.layout import Layout
+from ..._design.sample import Sample
+from ..._families.names import link_name
+from ..._models.interface import FittedModel
+from ..._numerics.powers import Transform, transformed
+from . import anchors
+from .contest import Contest
+from .fits import Fits
+from .menu import Menu
+from .winner import Winner
+
+
+class Choice(NamedTuple):
+    """A menu's winner. Only a fit that is to be described keeps the `contest` and its rows."""
+
+    winner: Winner
+    contest: Contest | None
+    family: Any = None  # of a GLM, with any dispersion that it estimated
+    estimates_dispersion: bool = False
+
+
+def part_of(sample: Sample, which: Selector) -> Sample:
+    """Some of the training rows, as a sample of their own."""
+    rows = sample.rows.take(which)
+    index = sample.index[which]
+    return replace(sample, rows=rows, y=sample.y[which], index=index, fitting=None, clusters=None)
+
+
+def menu_of(part: Sample, family: Any = None) -> Menu:
+    """The menu of some rows, none of which it will score. Under a family it is for the link."""
+    if family is not None:
+        part = replace(part, layouts=tuple(_of_link(layout, family) for layout in part.layouts))
+    return Menu(part, anchors.knots_of(part, family is not None))
+
+
+def _of_link(layout: Layout, family: Any) -> Layout:
+    """A link bends the response as a transform does, so a smooth levels off under it too."""
+    link = link_name(family)
+    if link == "identity":
+        return layout
+    return replace(layout, response=f"{link}(mean of {layout.response})", transformed=True)
+
+
+def choose(menu: Menu, key: str | None) -> Choice:
+    """The winner, whose number is stored under `key`. With no key it is to be described."""
+    stored = menu.sample.stored
+    if key is not None and key in stored:
+        return Choice(Winner.alone(menu, menu.usual, stored[key]), None)
+    contest = Contest.of_training_rows(Fits(menu, menu.usual))
+    winner = Winner.of(contest, contest.winner)
+    if key is None:
+        return Choice(winner, contest)
+    stored[key] = contest.winner
+    if winner.has_company:  # there may be many folds, so each keeps as little as it can
+        winner = Winner.alone(menu, menu.usual, contest.winner)
+    return Choice(winner, None)
+
+
+def chosen_model(sample: Sample, which: Selector, key: str | None) -> tuple[Choice, FittedModel]:
+    """The least-squares winner on some training rows. `key` is as in `choose`."""
+    menu = menu_of(part_of(sample, which))
+    choice = choose(menu, key and f"winner of {key}")
+    winner = choice.winner
+    transform = Transform(winner.power, menu.scales.shift, menu.scales.positive)
+    # The logarithm turns a share of the response into an amount.
+    size = abs(float(transformed(np.array(menu.median), winner.power))) + (winner.power == 0)
+
+    def with_errors(rows: Rows) -> tuple[Floats, Floats, Floats]:
+        centre, sd, error = winner.predicted(of_new_clusters(rows, winner))
+        return centre, sd, size + np.abs(centre) + error / ROUNDING
+
+    def predict(rows: Rows) -> Floats:
+        return transform.back(with_errors(rows)[0])
+
+    if key is not None:
+        menu.forget_rows()
+    return choice, FittedModel(predict, size, with_errors=with_errors, transform=transform)
+
+
+def of_new_clusters(rows: Rows, winner: Winner) -> Rows:
+    """The rows with a new group in place of any that lies inside a cluster.
+
+    The guarantee under cluster= is for a new cluster, so a known label must move no interval.
+    """
+    by_formula = [rows, *rows.other_formulas]
+    own = winner.variant.formula
+    for term in winner.layout.grouped:
+        if term.inside_cluster:
+            by_formula[own] = term.as_new_group(by_formula[own])
+    return replace(by_formula[0], other_formulas=tuple(by_formula[1:]))

@@ -1,0 +1,65 @@
+"""The response's transforms: T(z) = z**power / power, or log z for power 0, where z = y + shift."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import EPS, Floats
+
+
+def transformed(z: Floats, power: float) -> Floats:
+    """T(z)."""
+    if power == 1:
+        return z
+    return z**power / power if power else np.log(z)
+
+
+def untransformed(t: Floats, power: float) -> Floats:
+    """The inverse of `transformed`, and 0 below its range."""
+    if power == 1:
+        return t
+    with np.errstate(over="ignore"):
+        return (power * np.maximum(t, 0.0)) ** (1 / power) if power else np.exp(t)
+
+
+class Transform(NamedTuple):
+    """The scale on which one model was fitted. By default it is the response's own."""
+
+    power: float = 1.0
+    shift: float = 0.0
+    positive: bool = False  # whether z must be above 0, as under boxcox() at any power
+
+    @property
+    def least(self) -> float:
+        """The least response that can occur."""
+        return 0.0 - self.shift if self.positive else -np.inf
+
+    @property
+    def rounding(self) -> float:
+        """The error of adding the shift to a response, and of taking it away again."""
+        return 4 * EPS * abs(self.shift)
+
+    def of(self, y: Floats) -> Floats:
+        """T(y + shift), where a response below the `least` counts as that."""
+        z = y + self.shift if self.shift else y
+        if not self.positive:
+            return z
+        with np.errstate(divide="ignore"):
+            return transformed(np.maximum(z, 0.0), self.power)
+
+    def back(self, t: Floats) -> Floats:
+        """The response at each value of T, or the `least`."""
+        z = untransformed(t, self.power)
+        return np.maximum(z - self.shift, self.least)
+
+    def end(self, t: Floats, sign: int) -> Floats:
+        """`back` for an upper end (sign 1) or a lower one (-1), rounded outward.
+
+        An upper end below the range of T is -inf, so that its region is empty.
+        """
+        if not (self.positive or self.shift):
+            return t
+        y = np.maximum(self.back(t) + sign * self.rounding, self.least)
+        if sign > 0 and self.positive and self.power:
+            return np.where(t <= 0, -np.inf, y)
+        return y

@@ -1,0 +1,111 @@
+"""A fitted model with its score: what each residual is divided by, in a split or in a fold."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from .._arrays import Floats, Rows, Selector
+from .._design.sample import Sample
+from .._errors import ConformalError, check_choice
+from .._families.variance import pearson_scale, trials_of
+from .._models.any_model import family_of, model_name
+from .._models.estimators import fit_estimator
+from .._models.glm import fit_glm
+from .._models.interface import FittedModel, typical_size
+from .fixed import Prediction
+
+ScoreName: TypeAlias = Literal["absolute", "pearson", "normalised", "normalized"]
+
+# The least learned scale, as a share of the mean absolute residual: scores are divided by it.
+_SCALE_FLOOR = 0.05
+# The greatest, as a multiple of the largest residual. Extrapolated, a log-linear scale explodes.
+_SCALE_CEILING = 2
+# The least Pearson scale, as a share of a typical response. Where a mean tends to 0, a smaller
+# one would blow the allowance for rounding up into a score.
+_PEARSON_FLOOR = 1e-9
+# Residuals below this share of the numbers that they come from are rounding error.
+_PERFECT_FIT = 1e-13
+
+
+def check_score(score: Any, model: Any) -> None:
+    """Refuse an unknown score, and Pearson's for a model that has no family."""
+    check_choice("score", score, ("absolute", "pearson", "normalised", "normalized"))
+    if score == "pearson" and family_of(model) is None:
+        raise ConformalError(
+            "score='pearson' needs a GLM family's variance function, and the model is "
+            f"{model_name(model)}. Pass a family as model, or use score='normalised'. With "
+            "family=, a split's score is Pearson's by default."
+        )
+
+
+class ScoredModel:
+    """A model that was fitted to some rows. Call it with other rows for their `Prediction`."""
+
+    def __init__(self, model: FittedModel) -> None:
+        self.model = model
+        #: From rows and their predicted means to what the model's own errors are divided by.
+        self._scale: Callable[[Rows, Floats], Any] = lambda rows, means: 1.0
+
+    def __call__(self, rows: Rows) -> Prediction:
+        # An impossible mean still scores a held-out row, but gives a new row no interval.
+        model = self.model
+        if model.with_errors is None:
+            fit = model.predict(rows)
+            centre = fit if model.unchecked is None else model.unchecked(rows)
+            own_scale: Any = 1.0
+            size = model.size + np.abs(centre) + np.abs(rows.offset)
+        else:
+            centre, own_scale, size = model.with_errors(rows)
+            fit = model.transform.back(centre)
+        scale = own_scale * self._scale(rows, centre)
+        usable = np.isfinite(centre) & np.isfinite(scale)
+        fit = np.where(usable, fit, np.nan)
+        centre = np.where(usable, centre, np.nan)
+        scale = np.where(usable, scale, 1.0)
+        return Prediction(fit, centre, centre, size, scale, transform=model.transform)
+
+    def use_pearson_scale(self, y: Floats) -> None:
+        """Divide by the root of the family's variance. `y` are the responses that were fitted."""
+        family = self.model.family
+        floor = _PEARSON_FLOOR * (typical_size(y) or 1.0)
+        self._scale = lambda rows, means: np.maximum(pearson_scale(family, rows, means), floor)
+
+    def learn_scale(self, kind: Any, sample: Sample, which: Selector, key: str, seed: int) -> None:
+        """Divide by a model of the absolute residuals of the rows `which`, that were fitted.
+
+        It is log-linear, or an estimator of the user's `kind`. It is stored under `key`.
+        """
+        rows = sample.rows.take(which)
+        own = self(rows)
+        errors = np.nan_to_num(np.abs(own.transform.of(sample.y[which]) - own.low))
+        if not errors.mean() > self.model.size * _PERFECT_FIT:
+            message = (
+                f"The model {model_name(kind)} fits its own rows perfectly, so no scale can be "
+                "learned and widths are constant. Use a smoother model."
+            )
+            self.model = replace(self.model, warnings=(*self.model.warnings, message))
+            return
+        sizes = errors / own.scale
+        sizes = sizes / sizes.mean() + _SCALE_FLOOR
+        rows = self._with_scale_offset(rows)
+        if kind is None or self.model.family is not None:
+            from statsmodels.genmod.families import Poisson
+
+            of_sizes = fit_glm(Poisson(), rows, sizes, sample, key)
+        else:
+            of_sizes = fit_estimator(kind, rows, sizes, sample, key, seed)
+        ceiling = _SCALE_CEILING * sizes.max()
+
+        def scale(rows: Rows, means: Floats) -> Floats:
+            # A scale that overflows is NaN, which fmin passes over.
+            learned = of_sizes.predict(self._with_scale_offset(rows))
+            return np.fmin(learned, ceiling).clip(_SCALE_FLOOR)
+
+        self._scale = scale
+
+    def _with_scale_offset(self, rows: Rows) -> Rows:
+        """The rows with the offset of a scale that grows with exposure and the root of trials."""
+        offset = rows.offset if self.model.has_link else np.zeros(len(rows))
+        return replace(rows, offset=offset + np.log(trials_of(self.model.family, rows)) / 2)
