@@ -4,7 +4,7 @@ import platform
 import warnings
 from importlib.metadata import version
 
-from . import chosen, glm, interactions, scale, series, speed, width
+from . import chosen, folds, glm, interactions, scale, series, speed, width
 
 PARTS = {
     "speed": speed.against_peers,
@@ -13,6 +13,7 @@ PARTS = {
     "scale": scale.growth,
     "chosen": chosen.choosing,
     "interactions": interactions.surfaces_and_groups,
+    "folds": folds.chosen_in_folds,
     "families": glm.families,
     "series": series.backtests,
     "width": width.widths,

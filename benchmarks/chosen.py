@@ -28,11 +28,11 @@ def ours(data, new, **options):
     return lambda: conformal("boxcox(y) ~ s(.)", data, **options).intervals(new)
 
 
-def boosted_cv_plus(data, new):
+def boosted_cv_plus(data, new, folds=5):
     (x, y), x_new = arrays(data), arrays(new)[0]
 
     def work():
-        model = CrossConformalRegressor(GradientBoostingRegressor(), 0.9, method="plus", cv=5)
+        model = CrossConformalRegressor(GradientBoostingRegressor(), 0.9, method="plus", cv=folds)
         return model.fit_conformalize(x, y).predict_interval(x_new)
 
     return work

@@ -17,6 +17,7 @@ from sklearn.linear_model import LinearRegression
 
 from confpredict import conformal, load_dataset
 
+from .chosen import boosted_cv_plus
 from .common import header, row
 
 DRAWS, MOST_TEST_ROWS = 200, 300
@@ -141,21 +142,69 @@ def flexible_intervals(training, test):
     ]
 
 
+# Each mean count, from the same predictors and a Gamma variable g of mean 1 and variance 1/2.
+CURVED_COUNTS = {
+    "straight": lambda x, g: np.exp(0.5 + 1.5 * x[0] - x[1] + x[2]),
+    "curved": lambda x, g: np.exp(1.5 + np.sin(6 * x[0]) + 4 * (x[1] - 0.5) ** 2),
+    "curved, overdispersed": lambda x, g: g * np.exp(1.5 + np.sin(6 * x[0]) + x[1]),
+    "curved, mostly zeros": lambda x, g: np.exp(-1.5 + 1.5 * np.sin(6 * x[0])),
+    "curves that interact": lambda x, g: np.exp(1.5 + 1.5 * np.sin(4 * x[0] * x[1]) * x[2]),
+}
+COUNT_CALLS = {
+    "`y ~ .`, Poisson": ("y ~ .", "poisson"),
+    "`y ~ s(.)`, Poisson": ("y ~ s(.)", "poisson"),
+    '`y ~ s(.)`, `"negbin"`': ("y ~ s(.)", "negbin"),
+    "`y ~ te(.)`, Poisson": ("y ~ te(.)", "poisson"),
+    "`boxcox(y + 1) ~ s(.)`": ("boxcox(y + 1) ~ s(.)", None),
+}
+
+
+def count_frames():
+    response, predictors = MODELS["randhie"]
+    visits = load_dataset("randhie")[[response, *predictors]].astype(float)
+    yield "randhie", visits.rename(columns={response: "y"}), None
+    for name, mean in CURVED_COUNTS.items():
+        rng = np.random.default_rng(0)
+        x = rng.uniform(size=(4, 5000))
+        y = rng.poisson(mean(x, rng.gamma(2, 0.5, 5000)))
+        yield f"simulated: {name}", pd.DataFrame(x.T, columns=list("abcd")).assign(y=y), None
+
+
+def count_intervals(training, test):
+    """The ends from COUNT_CALLS and from boosting, each cut to the counts that it holds."""
+    fits = [conformal(formula, training, family=family) for formula, family in COUNT_CALLS.values()]
+    boosted = boosted_cv_plus(training, test, 10)()[1][:, :, 0]
+    ends = np.array([*(fit.intervals(test)[["lower", "upper"]] for fit in fits), boosted])
+    lower = np.maximum(np.ceil(ends[..., 0]), 0)
+    upper = np.maximum(np.floor(ends[..., 1]), lower)
+    return np.nan_to_num(np.stack([lower, upper], axis=2))  # an empty region is scored as 0
+
+
 def interval_scores():
-    """Coverage, then the interval score and the widest interval, each over the default's.
+    logging.disable(logging.INFO)  # MAPIE reports each crossing of its quantiles
+    score_table(SCORED, score_frames(), flexible_intervals)
+    print()
+    count_scores()
+
+
+def count_scores():
+    score_table([*COUNT_CALLS, "MAPIE CV+, boosting"], count_frames(), count_intervals)
+
+
+def score_table(names, frames, ends_of):
+    """Coverage, then the interval score and the widest interval, each over the first method's.
 
     The score is the width, plus 2 / alpha times any miss.
     """
-    logging.disable(logging.INFO)  # MAPIE reports each crossing of its quantiles
-    header("data", "n", *SCORED)
+    header("data", "n", *names)
     ratios = {n: [] for n in SCORE_ROWS}
-    for name, data, tested in score_frames():
+    for name, data, tested in frames:
         for n in SCORE_ROWS:
             rng, found = np.random.default_rng(0), []
             for _ in range(SCORE_DRAWS):
                 order = rng.permutation(len(data))
                 test = (data if tested is None else tested).iloc[order[n : n + MOST_TEST_ROWS]]
-                lower, upper = np.array(flexible_intervals(data.iloc[order[:n]], test)).T
+                lower, upper = np.array(ends_of(data.iloc[order[:n]], test)).T
                 y = test[["y"]].to_numpy()
                 miss = np.maximum(0, np.maximum(lower - y, y - upper))
                 width = upper - lower

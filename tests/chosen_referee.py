@@ -52,6 +52,7 @@ class Anchors:
 
     rows: object
     projected: bool = False
+    knots: object = None  # the rows to project on, if they are not those
 
 
 EVERY_ROW = Anchors(slice(None))
@@ -96,8 +97,9 @@ def surfaces(model, length, anchors):
         total = total + (1 + r) * np.exp(-r)
     if not anchors.projected:
         return total
-    across = total[:, anchors.rows]
-    return across @ np.linalg.pinv(across[anchors.rows], 1e-13, hermitian=True) @ across.T
+    knots = anchors.rows if anchors.knots is None else anchors.knots
+    across = total[:, knots]
+    return across @ np.linalg.pinv(across[knots], 1e-13, hermitian=True) @ across.T
 
 
 def same(labels):
@@ -194,7 +196,7 @@ def menu(models, spread, weights, anchors=EVERY_ROW):
                 yield names, x, np.diag(v / weights) + shared, v / weights, v
 
 
-def choose(models, entries, responses, bag, row):
+def choose(models, entries, responses, bag, row, least_variance=0.0):
     """For each column of `responses`: the bag's winner, and the row's signed score and fit."""
     n = len(bag)
     found = []
@@ -214,7 +216,9 @@ def choose(models, entries, responses, bag, row):
             # Q ignores what X can fit, and a far response would otherwise cancel its digits.
             rest = target[bag] - x[bag] @ np.linalg.lstsq(x[bag], target[bag], 1e-9)[0]
             q = np.maximum(((to_q @ rest) * rest).sum(axis=1), 1e-300)
-            criterion = n * np.log(q) + roughness[:, None] * n / (n - p) + np.log(v[bag]).sum()
+            sigma2 = np.maximum(q / (n - p), least_variance)
+            criterion = n * (np.log(sigma2 * (n - p)) + q / (n - p) / sigma2 - 1)
+            criterion += roughness[:, None] * n / (n - p) + np.log(v[bag]).sum()
             criterion += 2 * p * n / (n - p - 1) + charges
             if power != 1:
                 criterion += 2 * (1 - power) * np.log(z[bag]).sum(axis=0)

@@ -1,9 +1,4 @@
-"""The negative binomial's alpha, in the variance mu + alpha mu**2, by maximum likelihood.
-
-With theta = 1 / alpha, the part of a count's log-likelihood that depends on it is
-
-    log Gamma(y + theta) - log Gamma(theta) + y log(alpha) - (y + theta) log(1 + alpha mu)
-"""
+"""How much responses vary about their means, beyond what a family's variance function says."""
 
 from typing import Any
 
@@ -11,6 +6,7 @@ import numpy as np
 import scipy  # which loads its parts on first use
 
 from .._arrays import Floats
+from .support import Support
 
 # The search is for alpha times the mean count, which is the share that it adds to the variance.
 _LEAST_EXCESS = 1e-4
@@ -18,7 +14,14 @@ _MOST_EXCESS = 1e12
 
 
 def with_dispersion(family: Any, y: Floats, means: Floats) -> Any:
-    """The negative binomial family with the alpha that is likeliest at these means."""
+    """The negative binomial family with the alpha that is likeliest at these means.
+
+    Its variance is mu + alpha mu**2. With theta = 1 / alpha, a count's log-likelihood is
+
+        log Gamma(y + theta) - log Gamma(theta) + y log(alpha) - (y + theta) log(1 + alpha mu)
+
+    plus terms that do not depend on it.
+    """
     counts, copies = np.unique(y, return_counts=True)
 
     def slope(log_alpha: float) -> float:
@@ -34,3 +37,25 @@ def with_dispersion(family: Any, y: Floats, means: Floats) -> Any:
     else:  # the counts are no more spread out than a Poisson's, or are all 0
         best = least
     return type(family)(family.link, float(np.exp(best)))
+
+
+def least_scale(family: Any, y: Floats, means: Floats) -> float:
+    """The least believable phi, in the variance phi V(mu), that zeros can be put down to.
+
+    For counts it is 1. A Tweedie response of power p is 0 with the chance
+    exp(-mu**(2 - p) / ((2 - p) phi)), so there it is the phi that expects as many zeros as occur.
+    """
+    support = Support.of(family)
+    if support is not None and support.whole:
+        return 1.0
+    share = np.mean(y == 0)
+    if support is None or not 0 < share < 1:
+        return 0.0
+    rates = means ** (2 - family.var_power) / (2 - family.var_power)
+    # Equal rates would need this phi, so it lies between those of the least and the greatest.
+    least, most = np.log(np.array([rates.min() / 2, rates.max() * 2]) / -np.log(share))
+
+    def excess(log_phi: float) -> float:
+        return float(np.exp(-rates / np.exp(log_phi)).mean() - share)
+
+    return float(np.exp(scipy.optimize.brentq(excess, least, most)))

@@ -105,14 +105,26 @@ def warnings_of(family: Any, converged: bool, separated: bool) -> tuple[str, ...
             f"family cannot have, and nothing is ruled out for such rows. {_link_cure(family)}."
         )
     if separated:
-        messages.append(
-            f"The model {name} has some infinite coefficients, as when a level has only zeros or "
-            "the predictors separate the outcomes. The guarantee holds, but intervals there are "
-            "unreliable. Merge such levels, or use fewer terms."
-        )
+        messages.append(_about_separation(name))
     elif not converged:
         messages.append(not_converged(name))
     return tuple(messages)
+
+
+def _about_separation(name: str) -> str:
+    return (
+        f"The model {name} has some infinite coefficients, as when a level has only zeros or "
+        "the predictors separate the outcomes. The guarantee holds, but intervals there are "
+        "unreliable. Merge such levels, or use fewer terms."
+    )
+
+
+def without_symptoms(family: Any, messages: tuple[str, ...]) -> tuple[str, ...]:
+    """The warnings of several fits, where separation in one explains another's not converging."""
+    name = family_name(family)
+    if _about_separation(name) not in messages:
+        return messages
+    return tuple(message for message in messages if message != not_converged(name))
 
 
 def means_at(family: Any, eta: Floats) -> Floats:

@@ -13,6 +13,7 @@ import pandas as pd
 from .._arrays import ALL, Floats, Ints, Mask, Rows, Selector, Side
 from .._design.sample import Sample
 from .._families.names import family_name
+from .._models.glm import without_symptoms
 from .._models.interface import FittedModel
 from .._numerics.linear import LinearFit
 from .scores import Scores
@@ -107,7 +108,8 @@ class FittedMethod(ABC):
             self.approximations = tuple(dict.fromkeys(self.approximations + model.approximations))
 
     def explain_by_family(self, family: Any) -> None:
-        """Give a GLM's reasons for a row without an answer, and for an empty region."""
+        """Give a GLM's reasons for a row without an answer, an empty region and a failed fit."""
+        self.warnings = without_symptoms(family, self.warnings)
         self.unanswerable_reason = (
             f"the {family_name(family)} gives a mean there that the family cannot have. Use "
             "another link, or fewer terms"

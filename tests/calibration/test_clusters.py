@@ -209,14 +209,13 @@ def test_a_row_of_a_training_cluster_warns():
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("y ~ x + factor(k)", {}, r"factor\(k\) is a factor of cluster='k'"),
+        ("y ~ x + factor(k)", {}, r"factor\(k\) is a factor of cluster='k'.*\(1 \| k\)"),
         ("y ~ x * C(k)", {}, "is a factor of cluster='k'"),
-        ("y ~ x + (1 | k)", {}, "a random term cannot be used with cluster="),
         ("y ~ x", {"method": "ls"}, "cluster= has no guarantee with method='ls'.*'cv\\+'"),
         ("y ~ x", {"by": "x > 0", "method": "split"}, "varies within clusters"),
         ("y ~ x", {"by": "k", "method": "split"}, "by='k' holds cluster='k'"),
         ("y ~ x", {"by": "arm"}, "by= has no guarantee .* default for cluster=.*'split'"),
-        ("y ~ s(x)", {}, r"s\(\) cannot be used with cluster="),
+        ("y ~ s(x)", {"method": "cqr"}, r"s\(\) cannot be used with method='cqr'"),
     ],
 )
 def test_refusals(formula, options, message):

@@ -39,7 +39,7 @@ def test_spellings_of_one_model_agree(spellings):
 
 @pytest.mark.parametrize(
     "options",
-    [{"method": "split"}, {"method": LeastSquares(0.1)}, {"family": "gamma"}, {"cluster": "id"}],
+    [{"method": "cqr"}, {"method": LeastSquares(0.1)}, {"method": "polynomial", "cluster": "id"}],
     ids=str,
 )
 def test_te_stays_the_product_where_a_surface_is_not_possible(options):
@@ -59,6 +59,17 @@ def test_te_stays_the_product_where_a_surface_is_not_possible(options):
 
 
 @pytest.mark.parametrize(
+    "options", [{"method": "split"}, {"family": "gamma"}, {"cluster": "k"}], ids=str
+)
+def test_te_is_a_surface_in_splits_folds_and_families(options):
+    fits = [
+        conformal(f"y ~ {term}", DATA, alpha=0.4, **options) for term in ("te(x, z)", "s(x, z)")
+    ]
+    new = DATA[["x", "z"]][:3]
+    pd.testing.assert_frame_equal(fits[0].intervals(new), fits[1].intervals(new))
+
+
+@pytest.mark.parametrize(
     ("typed", "product"), [("I(te(x, z))", "x:z"), ("te(x, z):poly(k, 2)", "x:z:poly(k, 2)")]
 )
 def test_te_stays_the_product_inside_a_call_or_beside_a_basis(typed, product):
@@ -68,9 +79,9 @@ def test_te_stays_the_product_inside_a_call_or_beside_a_basis(typed, product):
 
 def test_a_comparison_of_other_methods_keeps_the_product():
     with pytest.warns(ConformalWarning, match="is the plain product"):
-        table = compare("y ~ te(x, z)", DATA, ["split"], folds=2)
+        table = compare("y ~ te(x, z)", DATA, ["polynomial"], folds=2)
     np.testing.assert_allclose(
-        table["interval_score"], compare("y ~ x:z", DATA, ["split"], folds=2)["interval_score"]
+        table["interval_score"], compare("y ~ x:z", DATA, ["polynomial"], folds=2)["interval_score"]
     )
 
 

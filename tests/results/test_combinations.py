@@ -95,6 +95,10 @@ def test_each_pair_of_options(first, second, cell):
         for options in (OPTIONS[first][0] | each for each in OPTIONS[second]):
             by_cluster = {first, second} == {"by", "cluster"} and method == "the default"
             both = ALLOWED[method, first] and ALLOWED[method, second] and not by_cluster
+            if first == "family" and (
+                "spread" in options or "boxcox" in options.get("formula", "")
+            ):
+                both = False
             if cell == "yes" and both:
                 works(fitted(method, options))
                 worked += 1

@@ -169,6 +169,15 @@ def test_the_state_names_no_private_module():
     )
 
 
+@pytest.mark.parametrize("options", [{"method": "split"}, {"family": "gamma"}, {"cluster": "k"}])
+def test_format_4_had_surfaces_under_plain_least_squares_alone(options):
+    data = line().assign(k=lambda d: d.index // 2)
+    state = conformal("y ~ x:z", data, **options).__getstate__()
+    result = cp.ConformalResults.__new__(cp.ConformalResults)
+    result.__setstate__(state | {"format_version": 4, "formula": "y ~ te(x, z)"})
+    assert list(result.params.index) == ["Intercept", "te(x, z)"]
+
+
 def test_a_later_format_is_refused():
     state = conformal("y ~ x", line()).__getstate__() | {"format_version": FORMAT_VERSION + 1}
     with pytest.raises(ConformalError, match="Upgrade confpredict"):

@@ -150,7 +150,7 @@ def test_test_rows_of_a_training_cluster_warn():
         ({"methods": ["ls"], "cluster": "subject"}, "cluster= has no guarantee with method='ls'"),
         ({"methods": ["cv+"], "sampling_weights": "w"}, "sampling_weights= has no guarantee"),
         ({"methods": ["cqr"], "family": "poisson"}, "family= cannot be used with method='cqr'"),
-        ({"methods": ["split"], "spread": "x"}, "spread= cannot be used with method='split'"),
+        ({"methods": ["cqr"], "spread": "x"}, "spread= cannot be used with method='cqr'"),
         ({"spread": "x", "family": "poisson"}, "spread= cannot be used with family="),
         ({"cluster": "subject", "sampling_weights": "w"}, "no proof covers weighted clusters"),
         ({"cluster": "g"}, "folds=10 is more than the 3 clusters"),

@@ -60,6 +60,12 @@ class Fits:
             + _BOX_COX_CHARGE * chooses_power
             + _CHARGE * (menu.spreads.n_constants[spreads] + has_kernel)
         )
+        if menu.least_variance:
+            # n log Q is the least of n (log s + Q / ((n - p) s)) over s = sigma**2, but for a
+            # constant. This is what it gains when s cannot fall below `least_variance`.
+            q = self._each(lambda path: path.fit.root_q) ** 2
+            share = np.minimum(q / np.maximum(menu.n - self.rank, 2) / menu.least_variance, 1.0)
+            self.base += menu.n * (share - 1 - np.log(share))
 
     def _each(self, of_path: Callable[[RidgePath], Floats | float]) -> Floats:
         """A number for each candidate, from arrays that broadcast to each path's shape."""

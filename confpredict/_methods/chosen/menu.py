@@ -35,11 +35,15 @@ class Setting(NamedTuple):
 class Menu:
     """The candidates of one call, and the `Setting` that each new row gives them.
 
-    A menu that will score none of its own rows is given its `knots`, and has no anchors.
+    A menu that will score none of its own rows is given its `knots`, and has no anchors. With
+    `least_variance`, the criterion knows that sigma**2 is not below it.
     """
 
-    def __init__(self, sample: Sample, knots: Selector | None = None) -> None:
+    def __init__(
+        self, sample: Sample, knots: Selector | None = None, least_variance: float = 0.0
+    ) -> None:
         self.sample = sample
+        self.least_variance = least_variance
         self.n = len(sample.y)
         self.spreads = Spreads(sample.spread_bends)
         #: The positions of the training rows that are fitted but not scored.

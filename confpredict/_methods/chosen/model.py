@@ -38,11 +38,11 @@ def part_of(sample: Sample, which: Selector) -> Sample:
     return replace(sample, rows=rows, y=sample.y[which], index=index, fitting=None, clusters=None)
 
 
-def menu_of(part: Sample, family: Any = None) -> Menu:
+def menu_of(part: Sample, family: Any = None, least_variance: float = 0.0) -> Menu:
     """The menu of some rows, none of which it will score. Under a family it is for the link."""
     if family is not None:
         part = replace(part, layouts=tuple(_of_link(layout, family) for layout in part.layouts))
-    return Menu(part, anchors.knots_of(part, family is not None))
+    return Menu(part, anchors.knots_of(part, family is not None), least_variance)
 
 
 def _of_link(layout: Layout, family: Any) -> Layout:

@@ -9,6 +9,10 @@ The first few rounds each choose from the menu, on that least-squares problem. T
 the last choice, and so converge to its penalized maximum likelihood. The dispersion of
 family="negbin" is estimated after each round. However the fit turns out, it has seen only its own
 rows, so the guarantee stands.
+
+The criterion estimates the working problem's sigma**2, which is the family's scale. With many zeros
+a rough fit shrinks that estimate, which makes a rougher one win, until the means run off to 0 and
+infinity. So the scale is kept from falling below what the family allows.
 """
 
 from dataclasses import replace
@@ -16,16 +20,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import EPS, ROUNDING, Floats, Rows, Selector
+from ..._arrays import ROUNDING, Floats, Rows, Selector
 from ..._design.sample import Sample
-from ..._families.dispersion import with_dispersion
+from ..._families.dispersion import least_scale, with_dispersion
 from ..._families.names import estimates_dispersion, link_name
 from ..._families.variance import trials_of
 from ..._models import glm
 from ..._models.interface import FittedModel, typical_size
-from .menu import Menu
 from .model import Choice, choose, menu_of, of_new_clusters, part_of
-from .winner import Winner
 
 #: The rounds that choose.
 CHOOSING_ROUNDS = 5
@@ -34,6 +36,8 @@ _MOST_ROUNDS = 50
 _SETTLED = 1e-12
 # A longer step under a link such as the log overshoots, and takes many rounds to come back.
 _LONGEST_STEP = 3.0
+# The least and the most of a step that is taken.
+_SHARES = (0.1, 2.0)
 
 
 class _Working(NamedTuple):
@@ -62,7 +66,7 @@ def penalized_glm(
         means = glm.means_at(family, eta) * trials
         with np.errstate(all="ignore"):
             rounding = np.abs(family.link.inverse_deriv(eta)) * error * trials
-        return means, np.ones(len(rows)), size + np.abs(means) + rounding / ROUNDING
+            return means, np.ones(len(rows)), size + np.abs(means) + rounding / ROUNDING
 
     if key is not None:
         winner.menu.forget_rows()
@@ -94,46 +98,51 @@ class _Iteration:
         self.separated = False
 
     def run(self, key: str | None) -> Choice:
-        working = self._working
-        tolerance = _SETTLED * working.weights @ (working.z - working.eta) ** 2
+        """The last round's fit."""
+        first = self._working
+        tolerance = _SETTLED * first.weights @ (first.z - first.eta) ** 2
+        share = 1.0  # of a step that is taken
+        before = np.zeros(len(self._y))
         for number in range(_MOST_ROUNDS):
+            working = self._working
+            menu = menu_of(
+                self._problem(), self.family, least_scale(self.family, self._y, working.means)
+            )
             if number < CHOOSING_ROUNDS:
-                choice = choose(self._menu(), key and f"winner of {key} in round {number}")
+                choice = choose(menu, key and f"winner of {key} in round {number}")
             else:
-                choice = self._kept(choice)
-            step = self._step_to(choice.winner)
-            at_edge = glm.at_an_edge(self.family, self._working.means, self._y)
+                choice = choice._replace(winner=choice.winner.refitted(menu))
+            fitted, _, error = choice.winner.predicted(self._part.rows)
+            step = fitted - working.eta
             # A mean that tends to an edge never settles, but no longer moves the other rows.
-            self.settled = bool(self._working.weights @ (step * ~at_edge) ** 2 <= tolerance)
+            at_edge = glm.at_an_edge(self.family, working.means, self._y)
+            left = np.sqrt(working.weights) * step * (~at_edge & (np.abs(step) > error))
+            if number > CHOOSING_ROUNDS:
+                share = _relaxed(share, before, left)
+            before = left
+            self._move(share * step)
+            self.settled = bool(left @ left <= tolerance)
             self.separated = bool((at_edge & (np.abs(step) > glm.DIVERGING_STEP)).any())
             if self.settled:
                 break
         return choice
 
-    def _kept(self, choice: Choice) -> Choice:
-        """The same candidate on this round's problem, with its penalty in the same unit."""
-        old = choice.winner
-        return choice._replace(
-            winner=Winner.alone(self._menu(), old.columns.setting, old.candidate)
-        )
-
-    def _menu(self) -> Menu:
+    def _problem(self) -> Sample:
+        """The rows with this round's working response and weights."""
         rows = replace(self._part.rows, weights=self._working.weights)
-        return menu_of(replace(self._part, rows=rows, y=self._working.z), self.family)
+        return replace(self._part, rows=rows, y=self._working.z)
 
-    def _step_to(self, winner: Winner) -> Floats:
-        """Move toward a round's fit, and return how far off it was, beyond its rounding."""
-        old = self._working
-        fitted, _, error = winner.predicted(self._part.rows)
-        step = fitted - old.eta
-        taken = step if self._has_long_steps else np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+    def _move(self, step: Floats) -> None:
+        """Make the next round's problem, a step away from this one's."""
+        old = self._working.eta
+        if not self._has_long_steps:
+            step = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
         # A row stays where it was if its mean would be one that the family cannot have.
-        weights = self._at(old.eta + taken).weights
-        eta = np.where((weights > 0) & (weights < np.inf), old.eta + taken, old.eta)
+        weights = self._at(old + step).weights
+        eta = np.where((weights > 0) & (weights < np.inf), old + step, old)
         if self._estimates:
             self.family = with_dispersion(self.family, self._y, glm.means_at(self.family, eta))
         self._working = self._at(eta)
-        return step * (np.abs(step) > error + EPS * np.abs(fitted))
 
     def _at(self, eta: Floats) -> _Working:
         family = self.family
@@ -142,3 +151,15 @@ class _Iteration:
             slopes = family.link.deriv(means)
             weights = self._trials / (family.variance(means) * slopes**2)
             return _Working(eta, means, eta + (self._y - means) * slopes, weights)
+
+
+def _relaxed(share: float, before: Floats, now: Floats) -> float:
+    """The share of a step to take, given the last two: less if they swing, more if they creep.
+
+    Unless the link is the canonical one, whole steps can circle the solution for ever. This is
+    Aitken's rule, share * before'(before - now) / |before - now|**2 (Irons and Tuck 1969).
+    """
+    change = before - now
+    if not change.any():
+        return share
+    return float(np.clip(share * (before @ change) / (change @ change), *_SHARES))

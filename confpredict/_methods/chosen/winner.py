@@ -52,6 +52,7 @@ class Winner:
         self._unit = 1.0 if len(self.layout.powers) > 1 else self.power or 1.0
         #: The residual standard deviation, where v and the weight are 1.
         self.sigma = float(self._unit * fit.root_q[self._place] / self._root_dof)
+        self.sigma = max(self.sigma, self.menu.least_variance**0.5)
 
         slopes = fit.slopes[self._place]
         linear = self.columns.linear
@@ -75,6 +76,10 @@ class Winner:
         with Progress(menu.n, "fitting") as progress:
             fit = Decomposition(Columns(menu, variant, setting), variances, progress)
         return cls(RidgePath(fit), candidate)
+
+    def refitted(self, menu: Menu) -> "Winner":
+        """The same candidate, with its penalty in the same unit, for other responses or weights."""
+        return Winner.alone(menu, self.columns.setting, self.candidate)
 
     def predicted(self, rows: Rows) -> Floats:
         """For some rows, (3, n_rows): T(z) as fitted, its error's w sigma, and its rounding."""

@@ -101,8 +101,6 @@ class RefittedFolds(FittedFolds):
         self.model = self._fitted_to_all_rows()
         if self.model.coefficients is not None:
             self.coefficients = {"coef": self.model.coefficients}
-        if method._family is not None:
-            self.explain_by_family(method._family)
         self.fold_lengths = np.ones(self._n_folds)
         self.numbers_a_row = self._n_folds
         self.held_out = np.full(len(sample.y), np.nan)
@@ -116,6 +114,8 @@ class RefittedFolds(FittedFolds):
                     self._refit_without(fold, own)
                 bar.advance()
         self.adopt_warnings(self.model, *(each.model for each in self._fold_models))
+        if method._family is not None:
+            self.explain_by_family(method._family)
 
     def _fitted_to_all_rows(self) -> FittedModel:
         return self._method._fitted(self.sample, ALL, "model")
