@@ -60,9 +60,10 @@ def conformal(
         `Transformation`, `Split`, `CQR`, `CVPlus`, `Prefit` or `Custom`. The default is
         ``"ls"``, unless ``family`` or ``cluster`` says otherwise.
     family : str or statsmodels family, optional
-        ``"gaussian"``, ``"poisson"``, ``"binomial"`` or ``"gamma"`` (with the log link), or a
-        family object. The GLM is fitted by full conformal prediction, or is the model of
-        ``"split"`` or ``"cv+"``. Ends lie in the family's support.
+        ``"gaussian"``, ``"poisson"``, ``"negbin"``, ``"binomial"`` or ``"gamma"`` (with the log
+        link), or a family object. The GLM is fitted by full conformal prediction, or is the model
+        of ``"split"`` or ``"cv+"``. With a choice, and for ``"negbin"``, whose dispersion is
+        estimated, the default is ``"cv+"``. Ends lie in the family's support.
     spread : str or list of str, optional
         Numeric columns, or ``"."`` for the numeric predictors. The variance may follow one.
         With ``"s(x)"`` it may rise and then fall, or the reverse.
@@ -76,7 +77,8 @@ def conformal(
         population. New rows need it too.
     cluster : str, optional
         A column or expression that names each row's cluster, such as its subject. The guarantee
-        is then for a row of a new cluster. By default one cluster is left out at a time.
+        is then for a row of a new cluster. By default one cluster is left out at a time. It may
+        be the group of a random term, as in ``(1 + day | id)``.
     confidence : float, optional
         Makes a tolerance interval: with this probability over training sets, its coverage is
         at least ``1 - alpha``. It needs a split or a fixed score.

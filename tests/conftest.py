@@ -11,6 +11,11 @@ plt.switch_backend("Agg")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
+def pytest_collection_modifyitems(items):
+    """The pages go first. They are the slowest, and at the end would leave other workers idle."""
+    items.sort(key=lambda item: item.path.name != "test_pages.py")
+
+
 @pytest.fixture(autouse=True)
 def no_figures_before_or_after():
     plt.close("all")

@@ -93,7 +93,8 @@ class ConformalResults:
 
         A call that asks for them also has ``surface``; ``sd``, the standard deviations of the
         random effects and the residual; and ``hump``, for ``spread="s(x)"``.
-        It is empty when nothing was chosen. ``fit`` and `params` are that candidate's.
+        ``family="negbin"`` adds ``dispersion``. It is empty when nothing was chosen. `params` are
+        that candidate's, and so is ``fit``, except under a split, whose fitting rows choose alone.
         """
         return pd.Series(self._fit.fitted.chosen(), dtype=object)
 
