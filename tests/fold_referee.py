@@ -92,8 +92,8 @@ def glm(family, model, y, bag, trials=None, offset=None):
     y = y / trials
     model = replace(model, offset=offset, transformed=True)
     least_variance = 0.0 if type(family).__name__ == "Gamma" else 1.0
-    eta = np.zeros(len(y))
-    eta[bag] = family.link(family.starting_mu(y[bag]))
+    starts = {"Gamma": y, "Binomial": (trials * y + 0.5) / (trials + 1)}  # as in R
+    eta = family.link(starts.get(type(family).__name__, y + 0.1))
     for _ in range(5):
         mu = family.link.inverse(eta)
         z = eta + (y - mu) * family.link.deriv(mu)

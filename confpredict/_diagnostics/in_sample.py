@@ -48,7 +48,7 @@ class InSample:
         weights = None if sampling.weights is None else sampling.weights[self.which]
         self.masses = weights if self.clusters is None else cluster_masses(self.clusters)
         self.scores = fit.fitted.residuals()
-        self._family = fit.method._family
+        self._family = fit.fitted.fitted_family(fit.method._family)
         self._support = Support.of(self._family)
         #: Whether the response is modelled as 0 or 1.
         self.binary = self._support is not None and bool(np.all(self._support.most(self.rows) == 1))

@@ -67,7 +67,7 @@ def _small_groups(fit: Fit) -> list[str]:
 def _absent_levels(fit: Fit) -> list[str]:
     """Warnings of levels that a split's model, or a fold's, is fitted without."""
     cure = "Merge rare levels"
-    if fit.request.cluster is None and fit.level.confidence is None:
+    if fit.level.confidence is None and not fit.request.has_folds_by_default(fit.spec):
         cure += ", or use method='ls'" if fit.request.family is None else ", or leave method out"
     messages = [
         f"No fitting row has {variable.name} = {listing(levels)}, so new rows with such a "

@@ -131,20 +131,25 @@ class Request:
     def method_for(self, spec: Specification) -> Method:
         """The method with its defaults filled in, which follow family=, cluster= and any choice."""
         family = self._family
-        uses_menu = bool(spec.choices) or estimates_dispersion(self._any_family)
-        method = self.method or self._default_method(uses_menu)
+        method = self.method or self._default_method(spec)
         if family is not None and not isinstance(method, GLM):
             method = _with_family(method, family)
-        if isinstance(method, Refitting) and method._family is not None and uses_menu:
+        if isinstance(method, Refitting) and self._has_menu_of_glms(spec):
             return method._by_pearson()
         return method
 
-    def _default_method(self, uses_menu: bool) -> Method:
-        if self.cluster is not None:
-            return CVPlus(folds=None)
-        if self._family is None:
-            return LeastSquares()
-        return CVPlus() if uses_menu else GLM(self._family)
+    def has_folds_by_default(self, spec: Specification) -> bool:
+        """Whether full conformal prediction cannot do what is asked."""
+        return self.cluster is not None or self._has_menu_of_glms(spec)
+
+    def _has_menu_of_glms(self, spec: Specification) -> bool:
+        family = self._any_family
+        return family is not None and (bool(spec.choices) or estimates_dispersion(family))
+
+    def _default_method(self, spec: Specification) -> Method:
+        if self.has_folds_by_default(spec):
+            return CVPlus() if self.cluster is None else CVPlus(folds=None)
+        return LeastSquares() if self._family is None else GLM(self._family)
 
     def check_guarantee(self, spec: Specification) -> None:
         """Refuse a choice or an option for which the method has no guarantee."""
@@ -180,8 +185,8 @@ def _with_family(method: Method, family: Any) -> Method:
     if isinstance(method, Refitting):
         described += " that has a model of its own"
     raise ConformalError(
-        f"family= cannot be used with {described}. Leave method out for full conformal "
-        "prediction, or use method='split' or 'cv+'."
+        f"family= cannot be used with {described}. Leave method out, or use "
+        "method='split' or 'cv+'."
     )
 
 

@@ -108,7 +108,7 @@ class _FittedSplit(FittedWithFixedModel):
             self.coefficients = {"coef": model.coefficients}
         if method._family is not None:
             self.explain_by_family(method._family)
-        if method._score == "normalised":
+        if method._score == "normalised" or sample.spread_names:
             self.scale_error = _SCALE_ERROR * len(self.scored) / len(fitting)
 
     def _predict(self, rows: Rows) -> Prediction:
@@ -122,6 +122,13 @@ class _ChosenSplit(DescribedByMenu, _FittedSplit):
         "The model shown is fitted to all rows, to describe them. The intervals and their fit "
         "column come from the fitting rows, which make their own choices and estimates."
     )
+
+    def facts(self) -> dict[str, str]:
+        found = super().facts()
+        power = self._scored_model.model.transform.power
+        if "Best power" in found and power != self.choice.winner.power:
+            found["Best power"] += f"; the fitting rows, and so the intervals, take {power:g}"
+        return found
 
     @cached_property
     def choice(self) -> Choice:

@@ -131,6 +131,10 @@ class FittedMethod(ABC):
         """How far apart `residuals` can be in a perfect fit."""
         return 1e-13 * float(np.abs(self.sample.y).max())
 
+    def fitted_family(self, family: Any) -> Any:
+        """The method's family, with its dispersion if that was estimated."""
+        return family
+
     def regressors(self) -> Floats:
         """The scored rows' columns that `residuals` were fitted on, a constant aside."""
         rows = _filled(self.sample.rows).take(self.which_scored)

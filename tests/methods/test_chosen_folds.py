@@ -284,6 +284,22 @@ def test_chosen_params_and_effects_are_those_of_all_rows(method):
     assert "fitted to all rows" in summary and "Formulas, best first" in summary
 
 
+def test_the_summary_of_a_split_names_a_power_that_differs():
+    """The fitting rows are linear in a. The others are so on the log scale, and far larger."""
+    data, _ = problem("normal", 80, 0)
+    scored = conformal("y ~ a", data, method="split").calibration_index
+    data = data.assign(y=10 + 3 * data.a + data.b / 10)
+    data.loc[scored, "y"] *= np.exp(data.a[scored] * 3 + data.b[scored])
+    summary = prose(conformal("boxcox(y) ~ a", data, method="split").summary())
+    assert "0 (logarithm); the fitting rows, and so the intervals, take 1" in summary
+
+
+def test_one_cluster_gives_the_whole_line():
+    with pytest.warns(ConformalWarning, match="needs at least 9 clusters"):
+        table = conformal("y ~ s(day)", growing(1), cluster="id").intervals({"day": [1]})
+    assert np.isinf(table[["lower", "upper"]]).all(axis=None)
+
+
 def test_loading_makes_no_folds_choice_again(monkeypatch):
     data = growing()
     fit = conformal("boxcox(y) ~ s(day) + (1 | id)", data, cluster="id")

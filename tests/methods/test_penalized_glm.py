@@ -126,6 +126,14 @@ def test_mostly_zeros_do_not_buy_a_rough_fit(family):
         assert curved < 2 * straight
 
 
+def test_rare_events_in_many_trials_get_their_curve():
+    d = rows(200)
+    mean = 10 * np.exp(np.sin(2 * d.a))
+    d["yes"] = np.random.default_rng(1).binomial(10**6, mean / 10**6)
+    fit = conformal("cbind(yes, 1e6 - yes) ~ s(a)", d, family="binomial", method=CVPlus(2))
+    np.testing.assert_allclose(fit.fittedvalues, mean, rtol=0.25)
+
+
 def test_a_tweedies_least_scale_is_the_one_that_gave_its_zeros():
     rng = np.random.default_rng(0)
     means = rng.lognormal(size=20_000)
@@ -140,7 +148,7 @@ def test_a_tweedies_least_scale_is_the_one_that_gave_its_zeros():
 def overdispersed(n=150, seed=0):
     d = rows(n, seed)
     mean = d.t * np.exp(1 + d.a / 2)
-    return d.assign(count=np.random.default_rng(seed).negative_binomial(2, 2 / (2 + mean)))
+    return d.assign(count=np.random.default_rng(seed + 1).negative_binomial(2, 2 / (2 + mean)))
 
 
 def maximum_likelihood(d):
@@ -177,6 +185,17 @@ def test_the_usual_spellings(name):
         conformal("count ~ a", overdispersed(), family=f, method="split") for f in (name, "negbin")
     ]
     pd.testing.assert_frame_equal(fits[0].intervals(), fits[1].intervals())
+
+
+def test_diagnostics_use_the_estimated_dispersion():
+    d = overdispersed(400)[["count", "a"]]
+    d["count"] = d["count"] * (1 + 3 * (d.a.abs() < 0.7))
+    estimated = conformal("count ~ a", d, family="negbin")
+    family = FAMILIES.NegativeBinomial(alpha=estimated.chosen["dispersion"])
+    given = conformal("count ~ a", d, family=family, method=CVPlus(score="pearson"))
+    found, expected = (fit.diagnostics().checks["correlation"] for fit in (estimated, given))
+    np.testing.assert_allclose(found, expected, atol=0.02)
+    assert "s(a)" in estimated.diagnostics().findings[0]
 
 
 def test_counts_that_vary_too_little_get_the_poisson_fit():
@@ -366,6 +385,11 @@ def test_pickles_studies_and_updates_keep_the_family():
         ("count ~ a", {"family": "negbin", "weights": "t"}, r"weights=.*Leave it out\.$"),
         ("count ~ a", {"family": "negbin", "method": "ls"}, "family= cannot.*'split' or 'cv"),
         ("count ~ a", {"family": "nbinom1"}, "family='poisson' for a variance in proportion"),
+        (
+            "I(b - 1) ~ s(a)",
+            {"family": FAMILIES.Tweedie(FAMILIES.links.Sqrt(), 0)},
+            "sqrt link has no value.*another link",
+        ),
         ("cost ~ s(a)", {"family": "negbin"}, "cost must be a count"),
         (
             ["cbind(yes, m - yes) ~ a", "cbind(yes, 12 - yes) ~ s(a)"],

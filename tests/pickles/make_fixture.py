@@ -45,6 +45,15 @@ fits = {
     "gamma": cp.conformal("y ~ x", data, family="gamma", weights="1 / x"),
     "survey": cp.conformal("y ~ x", data, sampling_weights="1 + big", subset="x > 14"),
     "clusters": cp.conformal("y ~ x", data.assign(nest=data.index // 9), cluster="nest"),
+    "chosen split": cp.conformal("boxcox(y) ~ te(x, big)", data, method="split", confidence=0.8),
+    "chosen clusters": cp.conformal(
+        "y ~ s(x) + (1 | nest)", data.assign(nest=data.index // 27), cluster="nest", spread="x"
+    ),
+    "negbin": cp.conformal("round(y / 20) ~ s(x) + (1 | island)", data, family="negbin"),
+    "pearson folds": cp.conformal(
+        "y ~ x", data, family="gamma", method=cp.CVPlus(4, score="pearson")
+    ),
+    "normalised folds": cp.conformal("y ~ x", data, method=cp.CVPlus(4, score="normalised")),
     "trimmed": cp.conformal("y ~ x + island", data).trimmed(),
 }
 new = data.dropna()[::20]

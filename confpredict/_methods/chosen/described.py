@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..._arrays import Floats
+from ..._families.names import estimates_dispersion
 from ..._scores.fitted import FittedMethod, SummaryTable, TermEffect
 from . import description
 from .effects import term_effects
@@ -27,6 +28,9 @@ class DescribedByMenu(FittedMethod):
     @cached_property
     def leverages(self) -> Floats:
         return self.choice.winner.rows.leverages
+
+    def fitted_family(self, family: Any) -> Any:
+        return self.choice.family if estimates_dispersion(family) else family
 
     def params(self) -> pd.Series:
         winner = self.choice.winner

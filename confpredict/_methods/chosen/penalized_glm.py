@@ -23,16 +23,18 @@ import numpy as np
 from ..._arrays import ROUNDING, Floats, Rows, Selector
 from ..._design.sample import Sample
 from ..._families.dispersion import least_scale, with_dispersion
-from ..._families.names import estimates_dispersion, link_name
+from ..._families.names import estimates_dispersion, family_name, link_name
+from ..._families.support import Support
 from ..._families.variance import trials_of
 from ..._models import glm
-from ..._models.interface import FittedModel, typical_size
+from ..._models.interface import FittedModel, not_fitted, typical_size
+from .menu import Menu
 from .model import Choice, choose, menu_of, of_new_clusters, part_of
 
 #: The rounds that choose.
 CHOOSING_ROUNDS = 5
 _MOST_ROUNDS = 50
-# The fit has settled when a round's weighted squared step is this share of the first residuals'.
+# The fit has settled when a round's weighted squared step is this share of Pearson's statistic.
 _SETTLED = 1e-12
 # A longer step under a link such as the log overshoots, and takes many rounds to come back.
 _LONGEST_STEP = 3.0
@@ -89,25 +91,24 @@ class _Iteration:
         self._trials = trials_of(family, part.rows)
         self._y = part.y / self._trials
         self._estimates = estimates_dispersion(family)
-        self._has_long_steps = link_name(family) == "identity" or glm.leaves_the_range(family)
-        # statsmodels starts halfway from each response to the mean, which all zeros would make 0.
-        start = family.starting_mu(self._y if self._y.any() else np.ones(len(part.y)) / 2)
+        self._limits_steps = link_name(family) != "identity" and not glm.leaves_the_range(family)
+        start = _starting_means(family, self._y, self._trials)
         self.family = with_dispersion(family, part.y, start) if self._estimates else family
-        self._working = self._at(family.link(start))
+        with np.errstate(all="ignore"):
+            self._working = self._at(family.link(start))
+        if not np.isfinite(self._working.z).all():
+            error = ValueError(f"the {link_name(family)} link has no value at some responses")
+            raise not_fitted(family_name(family), error, "Use another link")
         self.settled = False
         self.separated = False
 
     def run(self, key: str | None) -> Choice:
         """The last round's fit."""
-        first = self._working
-        tolerance = _SETTLED * first.weights @ (first.z - first.eta) ** 2
         share = 1.0  # of a step that is taken
         before = np.zeros(len(self._y))
         for number in range(_MOST_ROUNDS):
             working = self._working
-            menu = menu_of(
-                self._problem(), self.family, least_scale(self.family, self._y, working.means)
-            )
+            menu = self._menu()
             if number < CHOOSING_ROUNDS:
                 choice = choose(menu, key and f"winner of {key} in round {number}")
             else:
@@ -120,23 +121,26 @@ class _Iteration:
             if number > CHOOSING_ROUNDS:
                 share = _relaxed(share, before, left)
             before = left
-            self._move(share * step)
-            self.settled = bool(left @ left <= tolerance)
+            # The first step is from each row's own response, and may well be long.
+            longest = _LONGEST_STEP if number and self._limits_steps else np.inf
+            self._move(np.clip(share * step, -longest, longest))
+            pearson = working.weights @ (working.z - working.eta) ** 2
+            self.settled = bool(left @ left <= _SETTLED * pearson)
             self.separated = bool((at_edge & (np.abs(step) > glm.DIVERGING_STEP)).any())
             if self.settled:
                 break
         return choice
 
-    def _problem(self) -> Sample:
-        """The rows with this round's working response and weights."""
-        rows = replace(self._part.rows, weights=self._working.weights)
-        return replace(self._part, rows=rows, y=self._working.z)
+    def _menu(self) -> Menu:
+        """The menu of this round's working response and weights."""
+        working = self._working
+        rows = replace(self._part.rows, weights=working.weights)
+        problem = replace(self._part, rows=rows, y=working.z)
+        return menu_of(problem, self.family, least_scale(self.family, self._y, working.means))
 
     def _move(self, step: Floats) -> None:
         """Make the next round's problem, a step away from this one's."""
         old = self._working.eta
-        if not self._has_long_steps:
-            step = np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
         # A row stays where it was if its mean would be one that the family cannot have.
         weights = self._at(old + step).weights
         eta = np.where((weights > 0) & (weights < np.inf), old + step, old)
@@ -151,6 +155,22 @@ class _Iteration:
             slopes = family.link.deriv(means)
             weights = self._trials / (family.variance(means) * slopes**2)
             return _Working(eta, means, eta + (self._y - means) * slopes, weights)
+
+
+def _starting_means(family: Any, y: Floats, trials: Floats | float) -> Floats:
+    """Means next to the responses, as R starts from.
+
+    statsmodels starts halfway to their average. Under a log, a far smaller mean then takes a round
+    for each factor of e, and the choice would be over before it had arrived.
+    """
+    support = Support.of(family)
+    if support is None:
+        return family.starting_mu(y)
+    if support.bounded:
+        return (trials * y + 0.5) / (trials + 1)
+    if support.whole or not y.any():
+        return y + 0.1
+    return np.where(y > 0, y, y.mean() / 10)
 
 
 def _relaxed(share: float, before: Floats, now: Floats) -> float:
