@@ -85,7 +85,7 @@ def penalized_likelihood(family, x, kernel, y, trials, offset, bag):
     return design @ beta + offset
 
 
-def glm(family, model, y, bag, trials=None, offset=None):
+def glm(family, model, y, bag, trials=None, offset=None, anchors=None):
     """Five rounds of performance iteration choose, and that choice's likelihood is maximised."""
     trials = np.ones(len(y)) if trials is None else trials
     offset = np.zeros(len(y)) if offset is None else offset
@@ -98,12 +98,19 @@ def glm(family, model, y, bag, trials=None, offset=None):
         mu = family.link.inverse(eta)
         z = eta + (y - mu) * family.link.deriv(mu)
         weights = trials / (family.variance(mu) * family.link.deriv(mu) ** 2)
-        _, x, v, v0 = best_of([model], z, bag, {}, weights, None, least_variance)
+        _, x, v, v0 = best_of([model], z, bag, {}, weights, anchors, least_variance)
         kernel = v - np.diag(v0)
         # Without a row's own noise, its prediction is its fitted mean.
         eta = kriged(x, v, z - offset, bag, kernel)[0] + offset
     mu = family.link.inverse(penalized_likelihood(family, x, kernel, y, trials, offset, bag))
     return Fitted(trials * mu, np.sqrt(trials * family.variance(mu)))
+
+
+def spread_out(column, bag, count):
+    """The bag, with knots that step by the golden ratio through its rows in order of a column."""
+    ordered = bag[np.argsort(np.asarray(column)[bag])]
+    picked = np.argsort(np.arange(len(bag)) * (1 + 5**0.5) / 2 % 1)[:count]
+    return dense.Anchors(bag, True, ordered[picked])
 
 
 def kth(values, masses, alpha):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import EPS, Floats
+from .._arrays import Floats
 
 
 def transformed(z: Floats, power: float) -> Floats:
@@ -34,11 +34,6 @@ class Transform(NamedTuple):
         """The least response that can occur."""
         return 0.0 - self.shift if self.positive else -np.inf
 
-    @property
-    def rounding(self) -> float:
-        """The error of adding the shift to a response, and of taking it away again."""
-        return 4 * EPS * abs(self.shift)
-
     def of(self, y: Floats) -> Floats:
         """T(y + shift), where a response below the `least` counts as that."""
         z = y + self.shift if self.shift else y
@@ -53,13 +48,12 @@ class Transform(NamedTuple):
         return np.maximum(z - self.shift, self.least)
 
     def end(self, t: Floats, sign: int) -> Floats:
-        """`back` for an upper end (sign 1) or a lower one (-1), rounded outward.
+        """`back` for an upper end (sign 1) or a lower one (-1).
 
         An upper end below the range of T is -inf, so that its region is empty.
         """
         if not (self.positive or self.shift):
             return t
-        y = np.maximum(self.back(t) + sign * self.rounding, self.least)
         if sign > 0 and self.positive and self.power:
-            return np.where(t <= 0, -np.inf, y)
-        return y
+            return np.where(t <= 0, -np.inf, self.back(t))
+        return self.back(t)

@@ -2,13 +2,14 @@
 
 import pickle
 from fractions import Fraction
+from functools import partial
 
 import fold_referee as referee
 import numpy as np
 import pandas as pd
 import pytest
 from chosen_problems import dummies, one, problem, spread_columns
-from chosen_referee import BOX_COX, Anchors, Model, intercepts, slopes
+from chosen_referee import BOX_COX, Model, intercepts, slopes
 from problems import SHAPES, covers, prose
 from sklearn.linear_model import Ridge
 
@@ -23,8 +24,10 @@ from confpredict import (
     conformal,
     required_sample_size,
 )
+from confpredict._arrays import Rows
 from confpredict._methods.chosen import anchors, model, size
 from confpredict._methods.cv_plus import nested
+from confpredict._scores.fixed import Prediction
 
 ALPHA = Fraction(1, 4)
 
@@ -132,16 +135,62 @@ def test_a_projected_kernel_agrees_with_refitting_in_any_row_order(monkeypatch):
     monkeypatch.setattr(anchors, "MOST_ANCHORS", 12)
     training, new = subjects("normal", 48, 7)
     training = training.assign(y=np.exp(np.tanh(training.a * training.b)) * training.y**0.1)
-
-    def knots(bag):
-        ordered = bag[np.argsort(training.a.to_numpy()[bag])]
-        picked = np.argsort(np.arange(len(bag)) * (1 + 5**0.5) / 2 % 1)[:12]
-        return Anchors(bag, True, ordered[picked])
-
+    knots = partial(referee.spread_out, training.a, count=12)
     check_against_refits(CALLS["surface"], training, new, CVPlus(3), knots=knots)
     fits = [conformal("log(y) ~ te(a, b)", d, cluster="k") for d in (training, training[::-1])]
     assert fits[0].chosen["surface"]
     pd.testing.assert_frame_equal(fits[0].intervals(new), fits[1].intervals(new), rtol=1e-7)
+
+
+@pytest.mark.usefixtures("quiet")
+@pytest.mark.parametrize("method", ["split", CVPlus(6)])
+def test_offers_stop_where_the_response_does(method, monkeypatch):
+    """Far along a falling line, first the lower ends reach the least response, then the upper."""
+    monkeypatch.setattr(nested, "_CELLS", 1)
+    training, _ = problem("normal", 48, 0)
+    training = training.assign(y=(6 - training.a + training.b / 2) ** 2 - 1e4)
+    new = training.iloc[[0] * 60].assign(a=np.linspace(4, 14, 60)).set_axis(range(48, 108))
+    call = (["sqrt(y + 1e4) ~ a"], {}, lambda d: [Model([one(d), d.a], (), [0.5], 1e4)])
+    check_against_refits(call, training, new, method)
+    table = conformal(call[0], training, method=method).intervals(new)
+    assert (table.lower == -1e4).any() and table.upper.isna().any()
+
+
+def test_a_fold_without_a_prediction_rules_nothing_out():
+    """One fold offers 10 -+ 1 and 10 -+ 2. The other fails, and so offers the whole line twice."""
+
+    def predicting(centre):
+        return lambda rows: Prediction(*np.full((3, 1), centre), np.zeros(1), np.ones(1))
+
+    models = [predicting(10.0), predicting(np.nan)]
+    scores = nested.NestedScores(
+        None, models, np.r_[0, 0, 1, 1], np.r_[1.0, 2, 0, 0], None, "two-sided"
+    )
+    row = Rows(np.ones((1, 1)), True, np.zeros(1))
+    assert np.ravel(scores.ends(row, np.array([3.0]))).tolist() == [8, 12]
+    assert np.isinf(scores.ends(row, np.array([2.0]))).all()
+    assert scores.mass(row, np.array([11.5])) == 3
+
+
+def test_a_learned_scale_multiplies_the_models_own():
+    """spread= has caught all of the fan, so there is next to nothing left to learn."""
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.uniform(size=2000)})
+    data["y"] = np.exp(2 * data.x) * rng.normal(size=2000)
+    tables = [
+        conformal("y ~ x", data, spread="x", method=Split(score=score)).intervals({"x": [0.1, 0.9]})
+        for score in ("absolute", "normalised")
+    ]
+    np.testing.assert_allclose(tables[0].upper, tables[1].upper, rtol=0.15)
+
+
+@pytest.mark.parametrize("method", ["split", "cv+"])
+def test_a_perfect_fit_has_no_width_and_no_findings(method):
+    data = problem("normal", 200, 0)[0][["a"]].assign(y=lambda d: d.a / 3 + 1)
+    fit = conformal("y ~ s(a)", data, method=method)
+    table = fit.intervals()
+    assert covers(table, data.y).all() and (table.upper - table.lower).max() < 1e-9
+    assert fit.diagnostics().findings == []
 
 
 def test_pruned_limits_give_the_ends_of_all_limits(monkeypatch):

@@ -25,7 +25,7 @@ from confpredict import (
     conformal,
 )
 from confpredict._families.dispersion import least_scale
-from confpredict._methods.chosen import penalized_glm, variants
+from confpredict._methods.chosen import anchors, penalized_glm, variants
 
 FAMILIES = sm.families
 LOG = FAMILIES.links.Log()
@@ -124,6 +124,19 @@ def test_mostly_zeros_do_not_buy_a_rough_fit(family):
         fits = [conformal(f, d[:100], family=family, method=method) for f in ("y ~ te(.)", "y ~ .")]
         curved, straight = (fit.intervals(d[100:])["upper"].mean() for fit in fits)
         assert curved < 2 * straight
+
+
+def test_a_surface_on_many_rows_is_projected_on_its_knots(monkeypatch):
+    monkeypatch.setattr(anchors, "MOST_KNOTS_OF_GLM", 15)
+    d = rows(70)
+    d["count"] = np.random.default_rng(1).poisson(np.exp(2 + np.tanh(d.a * d.b)))
+    fit = conformal("count ~ te(a, b)", d, family="poisson", method=CVPlus(2))
+    bag = np.arange(70)
+    knots = referee.spread_out(d.a, bag, 15)
+    y = d["count"].to_numpy(float)
+    expected = referee.glm(FAMILIES.Poisson(), surface(d), y, bag, anchors=knots).centre
+    assert fit.chosen["surface"]
+    np.testing.assert_allclose(fit.fittedvalues, expected, rtol=1e-5)
 
 
 def test_rare_events_in_many_trials_get_their_curve():
@@ -321,6 +334,16 @@ def test_responses_that_are_all_zero(family):
     d = rows().assign(y=0)
     fit = only_warning("infinite coefficients", "y ~ s(a)", d, family=family, method=CVPlus(3))
     assert (fit.intervals()[["lower", "upper"]] == 0).all(axis=None)
+
+
+@pytest.mark.parametrize("seed", [5, 6, 7])
+def test_a_gamma_with_a_very_long_tail_settles(seed):
+    """Whole steps circle the solution here. At it, the residuals over the means add up to 0."""
+    rng = np.random.default_rng(seed)
+    d = pd.DataFrame({"a": rng.uniform(size=60), "b": rng.normal(size=60)})
+    d["y"] = rng.lognormal(np.sin(6 * d.a), 2.5)
+    fit = conformal("y ~ s(a) + b", d, family="gamma", method=CVPlus(3))
+    assert (fit.resid / fit.fittedvalues).mean() == pytest.approx(0, abs=1e-4)
 
 
 def test_an_iteration_that_does_not_settle(monkeypatch):

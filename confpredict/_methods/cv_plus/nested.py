@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Ints, Rows, Side, blocks, positions_by_code
+from ..._arrays import EPS, Floats, Ints, Rows, Side, blocks, positions_by_code
 from ..._numerics.masses import SortedScores, largest
 from ..._scores.fixed import EXTRA_ALLOWANCE, Prediction
 from ..._scores.scores import Scores, open_ends
@@ -132,7 +132,7 @@ def _limits(prediction: Prediction, scores: Floats, sign: int) -> Floats:
 def _least_score(prediction: Prediction, y: Floats, sign: int) -> Floats:
     """The score from which a limit reaches y, rounded down so that an end is always plausible."""
     transform = prediction.transform
-    t = transform.of(y - 2 * sign * transform.rounding)
+    t = transform.of(y - sign * EPS * abs(transform.shift))  # taking the shift off rounds an end
     distance = sign * (t - prediction.low)
     allowance = EXTRA_ALLOWANCE * prediction.allowance(np.where(np.isinf(t), 0.0, distance))
     scores = (distance - allowance) / prediction.scale
