@@ -114,8 +114,8 @@ class NestedScores(Scores):
         pooled = self._pooled.threshold(needed)
         limits = np.array([_limits(prediction, pooled, sign) for prediction in predictions])
         outer = sign * np.array([limits.min(axis=0), limits.max(axis=0)])
-        if not np.isfinite(outer).all() or outer.min() <= predictions[0].transform.least:
-            return np.array([-np.inf, np.inf])  # where limits are cut off, many scores share one
+        if not np.isfinite(outer).all():
+            return np.array([-np.inf, np.inf])
         scores = [_least_score(prediction, outer, sign) for prediction in predictions]
         low = min(np.min(scores), pooled.min())
         high = max(np.max(scores), pooled.max())
