@@ -109,7 +109,10 @@ def _about_clusters(check: Check, calls: list[str]) -> str:
         "so the guarantee may fail for a row of a new one."
     )
     if len(calls) == 2:
-        return f"{words} The first cure is for new ones, the second for more rows of these."
+        return (
+            f"{words} The first cure is for new ones, the second for more rows of these, though "
+            "not for a later visit."
+        )
     if calls and "cluster=" not in calls[0]:
         return f"{words} This fit cannot take cluster=, so the cure is for more rows of these."
     return words
