@@ -32,7 +32,8 @@ def boosted_cv_plus(data, new, folds=5):
     (x, y), x_new = arrays(data), arrays(new)[0]
 
     def work():
-        model = CrossConformalRegressor(GradientBoostingRegressor(), 0.9, method="plus", cv=folds)
+        boosting = GradientBoostingRegressor(random_state=0)
+        model = CrossConformalRegressor(boosting, 0.9, method="plus", cv=folds, random_state=0)
         return model.fit_conformalize(x, y).predict_interval(x_new)
 
     return work

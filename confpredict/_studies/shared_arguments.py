@@ -35,10 +35,12 @@ def study_methods(
     if methods is not None:
         return _by_label(methods, default)
 
-    if family is not None:
+    if default == "ls" and spec.choices:
+        usual = []
+    elif default == "cv+":
+        usual = ["cv+", "split"]  # the default comes first, and is what baselines use
+    elif family is not None or spec.choices:
         usual = ["split", "cv+"]
-    elif spec.choices:  # full conformal has no rival, unless it is ruled out
-        usual = [] if default == "ls" else ["split", "cv+"]
     needed = {role for role, _ in spec.roles.items()} - {"spread", "trials"}
     suitable: list[str | None] = [name for name in usual if needed <= BY_NAME[name]._allows]
     default_method = GLM(family) if default == _FULL_GLM else BY_NAME[default]

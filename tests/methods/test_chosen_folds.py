@@ -23,6 +23,7 @@ from confpredict import (
     compare,
     conformal,
     required_sample_size,
+    simulate,
 )
 from confpredict._arrays import Rows
 from confpredict._methods.chosen import anchors, model, size
@@ -359,6 +360,12 @@ def test_loading_makes_no_folds_choice_again(monkeypatch):
     new = {"day": [0, 2.5]}
     pd.testing.assert_frame_equal(pickle.loads(stored).intervals(new), fit.intervals(new), rtol=0)
     assert len(menus) == 1  # that of all rows
+
+
+def test_simulate_takes_a_choice_under_a_split():
+    options = {"methods": ["split"], "shapes": ["upper"], "runs": 150, "progress": False}
+    table = simulate("A", "y ~ s(x1) + x2", **options)
+    assert table["coverage"].item() == pytest.approx(0.9, abs=0.07)
 
 
 def test_compare_and_backtest_take_a_choice_under_folds():

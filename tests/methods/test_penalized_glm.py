@@ -391,8 +391,9 @@ def test_pickles_studies_and_updates_keep_the_family():
     fit = conformal("count ~ s(a)", d, family="negbin", method=CVPlus(3))
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(fit)).intervals(), fit.intervals())
     assert fit.update(". ~ a", family="poisson", method=None).chosen.empty
-    table = compare("count ~ a", d, family="negbin", folds=2)
-    assert table["method"].tolist() == ["split", "cv+"]
+    table = compare(["count ~ a", "count ~ 1"], d, family="negbin", folds=2)
+    assert table["method"].tolist() == ["cv+", "split", "count ~ a", "count ~ 1"]
+    assert table["guarantee"][2] == table["guarantee"][0]
     test = backtest("count ~ s(a)", d, start=77, family="negbin", method="split")
     assert (test.table[["lower", "upper"]] % 1 == 0).all(axis=None)
 

@@ -58,7 +58,8 @@ ALLOWED = {(method, option): cell == "yes" for method, option, cell in cells("me
 
 def fitted(method, options):
     options = {"formula": "y ~ x", "method": METHODS.get(method, method), **options}
-    return cp.conformal(data=DATA, alpha=0.2, **options)
+    refits_each_unit = method == "jackknife+" or (method == "the default" and "cluster" in options)
+    return cp.conformal(data=DATA[:24] if refits_each_unit else DATA, alpha=0.2, **options)
 
 
 def works(fit):
