@@ -6,6 +6,8 @@ import time
 import numpy as np
 import pandas as pd
 
+from confpredict import conformal
+
 
 def frame(rows, predictors, seed, heavy=False, factor=False):
     rng = np.random.default_rng(seed)
@@ -21,6 +23,10 @@ def frame(rows, predictors, seed, heavy=False, factor=False):
 
 def formula_for(data):
     return "y ~ " + " + ".join(data.columns.drop("y"))
+
+
+def ours(formula, data, new, **options):
+    return lambda: conformal(formula, data, **options).intervals(new)
 
 
 def seconds(work):
@@ -48,3 +54,9 @@ def row(*cells):
 def header(*names):
     row(*names)
     print("|" + "---|" * len(names))
+
+
+def report(work, peer, times, target=""):
+    """A row of our time, the peer's and their ratio. A formula's bar must not end its cell."""
+    work = work.replace("|", r"\|")
+    row(work, peer, *map(duration, times), f"{times[0] / times[1]:.2f}×", target)

@@ -3,10 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from confpredict import conformal
-
 from .chosen import PREDICTORS, boosted_cv_plus, curved
-from .common import duration, header, medians, row
+from .common import header, medians, ours, report
 
 
 def growth_curves(subjects, seed):
@@ -26,16 +24,8 @@ def counts(rows, seed):
     return pd.DataFrame(dict(zip(PREDICTORS, x, strict=True))).assign(y=rng.poisson(mean))
 
 
-def ours(formula, data, new, **options):
-    return lambda: conformal(formula, data, **options).intervals(new)
-
-
 def chosen_in_folds():
     header("work", "against", "ours", "theirs", "ratio", "target")
-
-    def report(work, peer, times, target=""):
-        work = work.replace("|", r"\|")
-        row(work, peer, *map(duration, times), f"{times[0] / times[1]:.2f}×", target)
 
     peer = "MAPIE CV+, boosting, 10 folds"
     data, k = growth_curves(50, 0)

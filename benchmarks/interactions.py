@@ -8,10 +8,8 @@ import statsmodels.formula.api as smf
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
-from confpredict import conformal
-
 from .chosen import PREDICTORS, boosted_cv_plus
-from .common import duration, header, medians, row, seconds
+from .common import header, medians, ours, report, seconds
 from .speed import arrays
 
 
@@ -32,10 +30,6 @@ def grouped(rows, groups, seed):
     return pd.DataFrame({"y": 20 + x + effects[g] + rng.normal(size=rows), "x": x, "g": g})
 
 
-def ours(formula, data, new):
-    return lambda: conformal(formula, data).intervals(new)
-
-
 def gaussian_process(kernel, data, new):
     (x, y), x_new = arrays(data), arrays(new)[0]
     model = GaussianProcessRegressor(kernel + WhiteKernel(), normalize_y=True)
@@ -44,9 +38,6 @@ def gaussian_process(kernel, data, new):
 
 def surfaces_and_groups():
     header("work", "against", "ours", "theirs", "ratio", "target")
-
-    def report(work, peer, times, target):
-        row(work, peer, *map(duration, times), f"{times[0] / times[1]:.2f}×", target)
 
     surface = "boxcox(y) ~ te(.)"
     small, middle, large, largest = (
@@ -71,7 +62,7 @@ def surfaces_and_groups():
     for rows, groups, target in [(4000, 65, "2×"), (30_000, 2500, "")]:
         data, new = grouped(rows, groups, 0), grouped(1000, groups, 1)
         jobs = [ours(mixed, data, new), lambda d=data: smf.mixedlm("y ~ x", d, groups="g").fit()]
-        work = f"`{mixed}`, {rows:,} rows in {groups:,} groups, 1,000 new".replace("|", r"\|")
+        work = f"`{mixed}`, {rows:,} rows in {groups:,} groups, 1,000 new"
         report(work, "statsmodels' `MixedLM` fit", medians(jobs, 5), target)
 
     tracemalloc.start()

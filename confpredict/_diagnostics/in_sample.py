@@ -51,7 +51,7 @@ class InSample:
         self._family = fit.fitted.fitted_family(fit.method._family)
         self._support = Support.of(self._family)
         #: Whether the response is modelled as 0 or 1.
-        self.binary = self._support is not None and bool(np.all(self._support.most(self.rows) == 1))
+        self.binary = self._support is not None and self._support.is_binary(self.rows)
 
     @cached_property
     def centres(self) -> Floats:

@@ -43,6 +43,10 @@ class Support:
         """The greatest response of each row."""
         return self.top(rows.trials)
 
+    def is_binary(self, rows: Rows) -> bool:
+        """Whether every row's response can only be 0 or 1."""
+        return bool(np.all(self.most(rows) == 1))
+
     def spans(self, y: Floats, trials: Floats | None) -> Mask:
         """Which responses lie between the two edges, whole or not."""
         high_enough = y >= 0 if self.has_zero else y > 0

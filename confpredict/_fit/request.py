@@ -8,14 +8,14 @@ from .._arrays import SHAPES, Shape
 from .._calibration.levels import Level
 from .._design.specification import Specification
 from .._errors import ConformalError, check_choice, listing
-from .._families.names import estimates_dispersion, family_named, is_binomial
+from .._families.names import family_named, is_binomial
 from .._families.support import Support
 from .._formula.scope import Scope
 from .._frames.table import Table
 from .._methods import CVPlus, LeastSquares, Split, check_allowed, name_of, resolve
 from .._methods.base import Method
 from .._methods.glm import GLM
-from .._methods.refitting import Refitting
+from .._methods.refitting import Refitting, uses_menu
 from .._models.any_model import model_name
 from .._scores.scored_model import check_score
 
@@ -144,7 +144,7 @@ class Request:
 
     def _has_menu_of_glms(self, spec: Specification) -> bool:
         family = self._any_family
-        return family is not None and (bool(spec.choices) or estimates_dispersion(family))
+        return family is not None and uses_menu(bool(spec.choices), family)
 
     def _default_method(self, spec: Specification) -> Method:
         if self.has_folds_by_default(spec):

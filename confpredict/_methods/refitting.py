@@ -14,6 +14,11 @@ from .chosen.model import Choice, chosen_model
 from .chosen.penalized_glm import penalized_glm
 
 
+def uses_menu(has_choice: bool, family: Any) -> bool:
+    """Whether the model is the winner of a menu, which may have only one candidate."""
+    return has_choice or estimates_dispersion(family)
+
+
 class Refitting(Method):
     """A method with the options `model`, `score` and `seed`."""
 
@@ -46,8 +51,7 @@ class Refitting(Method):
         return replace(self, score="pearson") if self.score == type(self).score else self
 
     def _uses_menu(self, sample: Sample) -> bool:
-        """Whether the model is the winner of a menu, which may have only one candidate."""
-        return sample.has_choice or estimates_dispersion(self._family)
+        return uses_menu(sample.has_choice, self._family)
 
     def _fitted(self, sample: Sample, which: Selector, key: str) -> FittedModel:
         """The model of some training rows. `key` names it among the stored fits."""

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from .._calibration.levels import percent
 from .._errors import ConformalError, counted, listing
 from .._families.support import Support
@@ -128,7 +126,7 @@ def _better_score(fit: Fit) -> Iterator[str]:
     """A note if a family's variance follows its mean, and the score takes no notice."""
     method = fit.method
     support = Support.of(method._family)
-    if support is None or method._score != "absolute" or np.all(support.most(fit.design.rows) == 1):
+    if support is None or method._score != "absolute" or support.is_binary(fit.design.rows):
         return
     yield (
         "The score is the absolute residual, so the intervals are about as wide at a small mean "

@@ -5,13 +5,14 @@ from typing import Any
 
 from .._design.specification import Specification
 from .._errors import ConformalError
-from .._families.names import estimates_dispersion, family_named, is_binomial, link_name
+from .._families.names import family_named, is_binomial, link_name
 from .._fit.request import Request
 from .._formula.scope import Scope
 from .._frames.table import Table
 from .._methods import BY_NAME, name_of, resolve
 from .._methods.base import Method
 from .._methods.glm import GLM
+from .._methods.refitting import uses_menu
 
 _FULL_GLM = "full conformal"
 
@@ -28,7 +29,7 @@ def study_methods(
         default = "jackknife+"
     elif family is None:
         default = "ls"
-    elif spec.choices or estimates_dispersion(family):
+    elif uses_menu(bool(spec.choices), family):
         default = "cv+"
     else:
         default = _FULL_GLM

@@ -65,7 +65,7 @@ class Contest:
         #: The candidates that can score a training row.
         self.candidates = np.flatnonzero(n - rank >= 2)
         #: n - p.
-        self.dof = np.maximum(n - rank, 2)
+        self.dof = fits.menu.dof(rank)
         self._criteria = fits.base + fits.roughness * n / self.dof + 2 * rank * n / (self.dof - 1)
         #: D on the training rows, which is -inf for a fit that is perfect but for rounding.
         self.criteria = np.where(fits.perfect, -np.inf, self._criteria)

@@ -52,9 +52,10 @@ class Fits:
         self.perfect = self._each(lambda path: path.fit.perfect) > 0
         self.roughness = self._each(lambda path: path.fit.roughness)
         chooses_power = self._each(lambda path: len(path.columns.variant.layout.powers) > 1)
+        root_q = self._each(lambda path: path.fit.root_q)
         #: The terms of the criterion that do not depend on the rank.
         self.base = (
-            2 * menu.n * np.log(self._each(lambda path: path.fit.root_q))
+            2 * menu.n * np.log(root_q)
             + self._each(lambda path: path.fit.sum_log_v)
             + 2 * (1 - self.power) * menu.sum_of_logs
             + _BOX_COX_CHARGE * chooses_power
@@ -63,8 +64,7 @@ class Fits:
         if menu.least_variance:
             # n log Q is the least of n (log s + Q / ((n - p) s)) over s = sigma**2, but for a
             # constant. This is what it gains when s cannot fall below `least_variance`.
-            q = self._each(lambda path: path.fit.root_q) ** 2
-            share = np.minimum(q / np.maximum(menu.n - self.rank, 2) / menu.least_variance, 1.0)
+            share = np.minimum(root_q**2 / menu.dof(self.rank) / menu.least_variance, 1.0)
             self.base += menu.n * (share - 1 - np.log(share))
 
     def _each(self, of_path: Callable[[RidgePath], Floats | float]) -> Floats:

@@ -79,6 +79,10 @@ class Menu:
         self._learn_positions(sample.rows.take(self.anchors if len(self.anchors) else ALL))
         self._check_slopes()
 
+    def dof(self, rank: Floats | int) -> Floats:
+        """n - p for fits of some rank, held at the 2 that a candidate needs to score a row."""
+        return np.maximum(self.n - rank, 2)
+
     def forget_rows(self) -> None:
         """Drop all that is as long as the rows. Its fits can then only predict other rows."""
         self.scored = np.arange(0)

@@ -39,7 +39,7 @@ class Winner:
         variance, power, _ = self._place
         #: Whether the candidates of other variances were fitted along with it.
         self.has_company = len(fit.variances) > 1
-        self._root_dof = np.sqrt(max(self.menu.n - fit.rank, 2))
+        self._root_dof = np.sqrt(self.menu.dof(fit.rank))
         self.columns = fit.columns
         self.variant = self.columns.variant
         self.layout = self.variant.layout
