@@ -1,6 +1,7 @@
 """The package's error and warning, and the wording helpers that their messages share."""
 
 import difflib
+import functools
 import math
 import os
 import sys
@@ -10,11 +11,13 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral, Real
 from types import FrameType
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 class ConformalError(ValueError):
@@ -62,6 +65,20 @@ def collected_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _COLLECTED.reset(token)
+
+
+def warns_once(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """The function, with each distinct ConformalWarning of a call given once, when it returns."""
+
+    @functools.wraps(function)
+    def wrapped(*arguments: _Arguments.args, **named: _Arguments.kwargs) -> _Result:
+        with collected_warnings() as messages:
+            result = function(*arguments, **named)
+        for message in dict.fromkeys(messages):
+            warn(message)
+        return result
+
+    return wrapped
 
 
 def warn(message: str) -> None:

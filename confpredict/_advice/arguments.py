@@ -48,6 +48,11 @@ _ADVICE = {
         "the guarantee. For a spline with fixed knots write ns(x, knots = c(1, 2))."
     ),
     ("correlation",): "Write (1 | g) in the formula for groups, or use backtest() for a series.",
+    ("h", "n_ahead", "steps", "fh", "lead", "periods"): (
+        "To forecast so many steps ahead, pass horizon= to backtest(). A fixed function h goes to "
+        "method=Transformation(h)."
+    ),
+    ("initial", "initial_window", "min_train_size"): "Pass start= to backtest().",
     ("strata",): "Pass by= to conformal() for a guarantee within each stratum.",
     ("cov_type", "cov_kwds", "vcov", "robust"): (
         "summary() gives robust standard errors already. For clustered rows use cluster=."
@@ -85,7 +90,7 @@ def unknown_argument(
     if advice:
         hint = f" {advice}"
     else:
-        hint = suggestion(argument, known) or f" Its arguments are {listing(known, 20)}."
+        hint = suggestion(argument, known) or f" Its arguments are {listing(known, 30)}."
     return UnknownArgumentError(
         f"{name}() got an unexpected keyword argument {argument!r}, with the value "
         f"{shown(value)}.{hint}"

@@ -54,7 +54,13 @@ _IN_WORDS = {
         ("diag", "us", "cs", "ar1", "toep", "re", "pdDiag", "pdSymm", "dummy"),
         ("For random effects write (1 + x | g), or (1 + x || g) without their correlation."),
     ),
-    "Surv": "confpredict does not model censored times.",
+    **dict.fromkeys(
+        ("Surv", "cens"),
+        "confpredict does not model censoring, but a right-censored time is never above the true "
+        "one. So put the observed time alone on the left, as in time ~ x, and pass shape='lower'. "
+        "That bounds survival from below, whatever causes the censoring.",
+    ),
+    "trials": "For successes in trials write cbind(y, n - y) on the left, with family='binomial'.",
     **dict.fromkeys(("rowSums", "rowMeans"), "Add the columns inside I()."),
 }
 #: {k} where the call gives none. For other functions it is 1.

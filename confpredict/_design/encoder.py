@@ -136,6 +136,9 @@ class Encoder:
         table = self.aligned(table, columns_of(wanted))
         values = self.variables.evaluate(wanted, table)
         gaps = list(self.variables.gaps(values, table).values())
+        weights = self.spec.roles.weights
+        if weights is not None:
+            gaps.append(values[weights].values == 0)  # with no precision there is no answer
         if trials is not None and trials_variable is not None:
             values[trials_variable] = trials
             gaps.append(trials.missing())
@@ -179,8 +182,8 @@ class Encoder:
             )
         return groups
 
-    def _optional_role(self, variable: Variable | None, table: Table) -> Column | None:
-        """The values of a role that new rows need not have, or None if they lack its columns."""
+    def value_if_present(self, variable: Variable | None, table: Table) -> Column | None:
+        """A variable's values in other rows, or None if they lack its columns."""
         if variable is None or not all(map(table.find, variable.node.columns())):
             return None
         aligned = self.aligned(table, variable.node.columns())
@@ -194,15 +197,21 @@ class Encoder:
         if variable is None:
             return None
         index = table.index[which]
-        column = self._optional_role(variable, table)
+        column = self.value_if_present(variable, table)
         weights = np.full(len(index), self.largest_weight)
         if column is None:
             known = np.zeros(len(index), bool)
         else:
             known = ~column.missing()[which]
             present = column.take(which).take(known)
+            # Surveys give 0 to rows that stand for nobody. Such a row adds no mass of its own.
             weights[known] = checked_weights(
-                "sampling_weights", variable.name, present, index[known], table.argument
+                "sampling_weights",
+                variable.name,
+                present,
+                index[known],
+                table.argument,
+                allow_zero=True,
             )
         if not known.all():
             where = "" if column is None else f" in {rows_named(index[~known])}"
@@ -213,20 +222,25 @@ class Encoder:
             )
         return weights
 
-    def known_cluster_warnings(self, table: Table) -> list[str]:
-        """One message if the table has rows of the training clusters, and otherwise none."""
+    def known_clusters(self, table: Table) -> list[Any]:
+        """The labels of the training clusters that the table has rows of."""
         variable = self.spec.roles.cluster
         try:
-            column = self._optional_role(variable, table)
+            column = self.value_if_present(variable, table)
         except ConformalError:  # labels of another kind, such as "new" among numbers, are new
             return []
         if variable is None or column is None:
             return []
         found = grouping([(variable.name, column)], "cluster")
         seen = found.codes_in(self.cluster_labels, -1) >= 0
-        if not seen.any():
+        return [found.levels[code] for code in np.unique(found.values[seen])]
+
+    def known_cluster_warnings(self, table: Table) -> list[str]:
+        """One message if the table has rows of the training clusters, and otherwise none."""
+        variable = self.spec.roles.cluster
+        labels = self.known_clusters(table)
+        if variable is None or not labels:
             return []
-        labels = [found.levels[code] for code in np.unique(found.values[seen])]
         return [
             f"{table.argument} has rows of the training {groups_named(labels, 'cluster')} of "
             f"{variable.name}. The guarantee is for a row of a new cluster. For more rows of known "

@@ -36,6 +36,23 @@ class LeftSide:
         """Whether the response is transformed before the method sees it, or by a fixed power."""
         return max(self.powers) < 1 or not _is_linear(self.response.node)
 
+    @property
+    def limit(self) -> str | None:
+        """What a response must be for the left side to have a value, if that may limit it."""
+        if min(self.powers) < 1:
+            return f"{_above(-self.shift)}, as {self.whole.name} needs"
+        if not self.transformed:
+            return None
+        inner, power, shift = _as_power(self.whole.node.bare())
+        found = _shifted_column(self.whole, inner)
+        if power == 0 and found is not None:
+            return f"{_above(-shift - found[1])}, as {self.whole.name} needs"
+        return f"one for which {self.whole.name} is defined"
+
+
+def _above(least: float) -> str:
+    return "positive" if least == 0 else f"above {least:g}"
+
 
 def read_left_side(
     source: Source, node: Node, binder: Binder, is_list: bool, binomial: bool

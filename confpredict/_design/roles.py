@@ -3,24 +3,18 @@
 A new role is a field of `Roles`. The design then evaluates it, and drops the rows that lack it.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._advice.conversions import numbers_advice
-from .._arrays import Floats, Mask
-from .._errors import ConformalError, counted, listing, rows_named, shown
-from .._formula.binding import Binder
-from .._formula.evaluate import Evaluator
+from .._arrays import Floats
+from .._errors import ConformalError, listing, rows_named, shown
 from .._formula.factors import combinations
-from .._formula.scope import Scope
-from .._formula.syntax import Node, parse_expression
-from .._formula.terms import Variable, variable_at
-from .._formula.tokens import Source
+from .._formula.terms import Variable
 from .._frames.columns import Column
-from .._frames.table import Table
 
 _WEIGHT_MEANINGS = {
     "weights": "A weight is a precision, 1 / variance",
@@ -56,87 +50,10 @@ class Roles:
         return [v for role, v in self.items() if role not in ("sampling_weights", "cluster")]
 
 
-def role_variable(
-    argument: str, text: Any, table: Table, scope: Scope, outcome: Sequence[str] = ()
-) -> Variable:
-    """The variable that an argument names: the column of that name, or else the expression.
-
-    `outcome` is the response's columns, which a message does not offer.
-    """
-    if not isinstance(text, str):
-        raise ConformalError(
-            f"{argument} must be the name of a column, not {shown(text)}. "
-            f"Add the values to {table.argument} as a column, and pass its name."
-        )
-    source = Source(text)
-    found = table.find(text)
-    if found is not None:
-        return Variable(found, Node("column", 0, len(text), found), source)
-    try:
-        node = parse_expression(source)
-        if node.kind != "name" or table.find(text.split(".")[0]):
-            return variable_at(source, node, Binder(source, table, scope, outcome))
-    except ConformalError as error:
-        if any(sign in text for sign in "()*/^<>=+"):  # so more like an expression than a name
-            raise ConformalError(f"{argument}={text!r}: {error}") from None
-    raise ConformalError(f"{argument}={text!r}: {table.no_column_message(text, outcome)}")
-
-
-def role_variables(
-    argument: str, texts: Any, table: Table, scope: Scope, outcome: Sequence[str] = ()
-) -> tuple[Variable, ...]:
-    """The distinct variables that an argument names, as None, one text or a list of them."""
-    if texts is None:
-        return ()
-    several = isinstance(texts, list | tuple) and all(isinstance(text, str) for text in texts)
-    if not several:
-        texts = [texts]
-    found = [role_variable(argument, text, table, scope, outcome) for text in texts]
-    return tuple({variable.name: variable for variable in found}.values())
-
-
-def subset_mask(subset: Any, table: Table, scope: Scope) -> tuple[Mask, list[str]]:
-    """The rows that subset= keeps, and the columns that it reads. As in R, missing is False."""
-    used: list[str] = []
-    if isinstance(subset, str):
-        variable = role_variable("subset", subset, table, scope)
-        column = Evaluator(variable)(table)
-        used = variable.node.columns()
-    else:
-        column = _mask_column(subset, table)
-    if column.kind != "logical" or column.values.ndim > 1:
-        raise ConformalError(
-            f"subset must be True or False for each row, and {shown(subset)} is not. Write a "
-            "comparison such as subset='age > 40'."
-        )
-    mask = column.values == 1
-    if not mask.any():
-        raise ConformalError(
-            f"There are no usable rows: subset={shown(subset)} keeps none of the {len(table):,}."
-        )
-    return mask, used
-
-
-def _mask_column(subset: Any, table: Table) -> Column:
-    """A subset that is given as values, as a column. A Series is matched by its index."""
-    if np.ndim(subset) != 1 or len(subset) != len(table):
-        raise ConformalError(
-            f"subset must be an expression such as 'age > 40', or True or False for each of the "
-            f"{counted(len(table), 'row')} of data, not {shown(subset)}."
-        )
-    labels = getattr(subset, "index", None)
-    if hasattr(labels, "equals") and not table.index.equals(labels):
-        if not (subset.index.is_unique and table.index.isin(labels).all()):
-            raise ConformalError(
-                "subset is a Series whose index is not that of data. To go by position, pass "
-                "subset.to_numpy()."
-            )
-        subset = subset.reindex(table.index)
-    return Table({"subset": subset}, "subset")["subset"]
-
-
-def checked_weights(role: str, name: str, column: Column, index: Any, argument: str) -> Floats:
-    """The column's values, (n_rows,), which must be positive and finite.
+def checked_weights(
+    role: str, name: str, column: Column, index: Any, argument: str, allow_zero: bool = False
+) -> Floats:
+    """The column's values, (n_rows,), which must be finite, and positive unless 0 is allowed.
 
     `index` has the rows' labels and `argument` names their table, for the message.
     """
@@ -145,14 +62,16 @@ def checked_weights(role: str, name: str, column: Column, index: Any, argument: 
         raise ConformalError(
             f"{role}={name!r} must be numeric, but holds {held}.{numbers_advice(column)}"
         )
-    bad = ~((column.values > 0) & np.isfinite(column.values))
+    large_enough = column.values >= 0 if allow_zero else column.values > 0
+    bad = ~(large_enough & np.isfinite(column.values))
     if bad.any():
         first = column.values[bad][0]
         described = "undefined" if np.isnan(first) else f"{first:g}"
+        leave_out = "leave them out with subset=" if argument == "data" else "remove them"
         raise ConformalError(
             f"{role}={name!r} is {described} in "
             f"{rows_named(index[bad])} of {argument}. {_WEIGHT_MEANINGS[role]}, so it must be "
-            "positive and finite. Correct such rows, or leave them out with subset=."
+            f"positive and finite. Correct such rows, or {leave_out}."
         )
     return column.values
 

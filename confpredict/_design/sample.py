@@ -1,10 +1,11 @@
 """What a method or a model is given to learn from."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from .._arrays import Floats, Ints, Mask, Rows, Shape
+from .encoder import Encoder
 from .layout import Layout
 
 T = TypeVar("T")
@@ -17,6 +18,8 @@ class Sample:
     rows: Rows
     y: Floats  # (n,)
     layouts: tuple[Layout, ...]  # one for each formula
+    encoder: Encoder  # to read other rows as these were read
+    data_columns: Sequence[str]  # the names of all the data's columns, used or not
     index: Any  # the rows' labels, for messages
     alpha: float
     shape: Shape

@@ -1,7 +1,7 @@
 """Everything that the user said about the data, parsed and bound to its columns."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,8 +14,9 @@ from .._formula.syntax import Node, parse_expression, parse_formula
 from .._formula.terms import Terms, Variable, identity, typed_text, variable_at
 from .._formula.tokens import Source
 from .._frames.table import Table
+from .arguments import group_variables, labelling_columns, listed, role_variable, without_tilde
 from .left_side import LeftSide, read_left_side
-from .roles import Roles, role_variable, role_variables
+from .roles import Roles
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,13 @@ class Specification:
             if value is not None
         }
         reserved = {v.node.value for v in played.values() if v.node.kind == "column"}
+        if "cluster" in played:
+            reserved |= labelling_columns(single_roles["cluster"], table, scope)
         formulas = [_expanded(half, table, reserved, surfaces) for half in halves]
 
         left = formulas[0].left
         roles = Roles(
-            by=role_variables("by", by, table, scope, outcome),
+            by=group_variables(by, table, scope, outcome),
             spread=_spread(spread, formulas, table, scope),
             trials=left.trials,
             user_term=_user_term(user_term, table, scope, left.response),
@@ -92,6 +95,13 @@ class Specification:
     @property
     def by(self) -> tuple[str, ...]:
         return tuple(variable.name for variable in self.roles.by)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What was read in one way, and may have been meant in another."""
+        of_terms = [message for formula in self.formulas for message in formula.terms.warnings]
+        of_roles = [variable.doubt for _, variable in self.roles.items() if variable.doubt]
+        return list(dict.fromkeys(of_terms + of_roles))
 
     @cached_property
     def variables(self) -> list[Variable]:
@@ -223,16 +233,18 @@ def _spread(
     if spread is None:
         return ()
     outcome = formulas[0].left.whole.node.columns()
-    several = isinstance(spread, list | tuple) and all(isinstance(text, str) for text in spread)
     found = []
-    for typed in spread if several else [spread]:
-        inner = _inside_smooth(typed, table, scope)
+    for typed in listed(spread):
+        inner = _inside_smooth(without_tilde(typed, table), table, scope)
         texts = [typed if inner is None else inner]
-        if isinstance(texts[0], str) and texts[0] == "." and table.find(".") is None:
+        is_dot = isinstance(texts[0], str) and without_tilde(texts[0], table) == "."
+        if is_dot and table.find(".") is None:
             texts = _numeric_predictors(formulas, table)
         for text in texts:
             variable = role_variable("spread", text, table, scope, outcome)
-            found.append(variable if inner is None else variable.smoothed())
+            if inner is not None:  # inside a call, + can only be arithmetic
+                variable = replace(variable.smoothed(), doubt="")
+            found.append(variable)
     return tuple({variable.name: variable for variable in found}.values())
 
 
@@ -248,7 +260,7 @@ def _inside_smooth(text: Any, table: Table, scope: Scope) -> str | None:
     binder = Binder(source, table, scope)
     if binder.asks_for(node, "s") and node.value == (None,):
         return typed_text(source, node.parts[1])
-    if binder.asks_for(node, "s"):
+    if any(binder.asks_for(part, "s") for part in node.walk()):
         raise ConformalError(
             f"spread={text!r}: the spread follows one column, and s() takes nothing else. Write "
             "spread='s(x)', or spread=['s(x)', 's(z)'] to choose between two."
@@ -274,6 +286,8 @@ def _user_term(user_term: Any, table: Table, scope: Scope, response: Variable) -
         return None
     if not isinstance(user_term, str):
         return frame_variable(user_term, table, response)
+    if without_tilde(user_term, table) != user_term:
+        return role_variable("h", user_term, table, scope, response.node.columns())
     source = Source(user_term)
     node = parse_expression(source)
     if node.kind == "constant" and not isinstance(node.value, str):

@@ -49,7 +49,7 @@ class Update:
                 spec = request.read(table, scope)
                 method = request.method_for(spec)
                 design = Design(
-                    spec, fit.design.table, "drop", method._fitting_rows, method._inputs
+                    spec, fit.design.table, "drop", method._fitting_rows, method._inputs(spec)
                 )
         except ConformalError:
             return False

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Floats, Ints, Selector
+from .._design.arguments import group_variables
 from .._design.design import Design
-from .._design.roles import grouping, role_variables
+from .._design.roles import grouping
+from .._errors import warn
 from .._fit.fit import Fit
 from .._formula.evaluate import Evaluator
 from .._formula.scope import Scope
@@ -66,7 +68,9 @@ def levels(columns: dict[str, Column]) -> Cells:
 
 def of_groups(fit: Fit, by: Any, table: Table, which: Selector) -> Cells | None:
     """The groups that `by` forms, or else the fit's own, or None if there are neither."""
-    asked = role_variables("by", by, table, Scope(frozen=fit.constants))
+    asked = group_variables(by, table, Scope(frozen=fit.constants))
+    for doubt in filter(None, (variable.doubt for variable in asked)):
+        warn(doubt)
     if asked:
         evaluators = [Evaluator(variable) for variable in asked]
     else:

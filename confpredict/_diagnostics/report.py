@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from .._calibration.levels import percent
-from .._errors import counted
+from .._errors import counted, warns_once
 from .._fit.fit import Fit
 from .._report.formatting import decimals_for, label, number
 from .._report.render import Section
@@ -23,6 +23,7 @@ _RATE = f"Clean data gets any finding at most {percent(FALSE_ALARM_RATE)} of the
 _MOST_PRINTED = 30  # rows of one table
 
 
+@warns_once
 def diagnose(fit: Fit, test: Any, by: Any, back_transform: bool = False) -> Diagnostics:
     if test is None:
         return _of_scores(fit, by, back_transform)

@@ -27,7 +27,8 @@ def extrapolation_warning(design: Design, new: NewRows) -> list[str]:
         known = design.column(name)
         # A sample's range lies within the whole range, so it clears most new rows at little cost.
         step = len(known) // _SAMPLE_SIZE + 1
-        if not _far(values, known.values[::step]).any():
+        sample = known.values[::step]
+        if _varies(sample) and not _far(values, sample).any():
             continue
         outside = _far(values, known.values)
         if outside.any() and not design.is_factor(name):
@@ -48,6 +49,10 @@ def extrapolation_warning(design: Design, new: NewRows) -> list[str]:
     ]
 
 
+def _varies(values: Floats) -> bool:
+    return bool(np.fmin.reduce(values) < np.fmax.reduce(values))
+
+
 def _far(new: Floats, known: Floats) -> Mask:
     """Mark the `new` values that lie beyond the range of the `known` by more than the margin."""
     known = known[np.isfinite(known)]
@@ -55,7 +60,11 @@ def _far(new: Floats, known: Floats) -> Mask:
         return np.ones(len(new), dtype=bool)
     least = known.min()
     most = known.max()
+    if least == most:  # no range to judge by, as for a rare 0/1 predictor that was never 1
+        return np.zeros(len(new), dtype=bool)
     margin = _MARGIN * (most - least)
+    if most - least == 1 and np.isin(known, (least, most)).all():
+        margin = 1.0  # the next count is never far
     return (new < least - margin) | (new > most + margin)
 
 

@@ -7,11 +7,12 @@ from .._design.layout import Layout
 
 # A word that starts with log or ln: log(t), log_y, y.log, lnwage or wageLog, but not backlog.
 _NAMES_A_LOG = re.compile(r"(?<![A-Za-z])(?i:log|ln)|(?<=[a-z])L(?:og|n)")
+_ORDINARY_WORD = re.compile(r"(?i:log_?(?:in|on|out|off|o|ger|book|ic|istic)s?)(?![a-z])")
 
 
 def names_a_logarithm(text: str) -> bool:
     """Whether an expression, or a column's name, says that it is a logarithm."""
-    return _NAMES_A_LOG.search(text) is not None
+    return _NAMES_A_LOG.search(_ORDINARY_WORD.sub("", text)) is not None
 
 
 def may_be_logged(layout: Layout, y: Floats) -> bool:

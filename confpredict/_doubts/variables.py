@@ -29,10 +29,10 @@ _READ_TEXT = (
 def doubts(design: Design) -> list[str]:
     """The distinct warnings about a design's formulas, variables and labels."""
     spec = design.spec
-    messages = [message for formula in spec.formulas for message in formula.terms.warnings]
+    messages = spec.warnings
     for variable in spec.every_variable:
         found = []
-        if variable.node.kind != "column":
+        if variable.node.kind != "column" and not variable.doubt:
             found = _expression_doubts(design, design.encoder.variables.evaluators[variable])
         if variable in spec.variables and variable.name in design.factors:
             found += _factor_doubts(design, variable, explained=bool(found))

@@ -21,6 +21,28 @@ _WRITE_INSTEAD = {
         ("nb1", "nbii", "nbinom1", "negbin1"),
         "family='poisson' for a variance in proportion to the mean, or family='negbin'",
     ),
+    **dict.fromkeys(
+        ("beta", "betar", "betareg", "betafamily", "be", "ordbeta", "logitnormal"),
+        "qlogis(y) on the left and leave family out; back_transform=True then gives proportions",
+    ),
+    **dict.fromkeys(
+        ("betabinomial", "bernoulli", "binary", "logit", "logistic"),
+        "family='binomial', with cbind(successes, failures) on the left for counts",
+    ),
+    **dict.fromkeys(
+        ("zip", "zinb", "zeroinfl", "hurdle", "zeroinflatedpoisson", "zeroinflatednegbinomial"),
+        "family='negbin', since excess zeros cost no coverage",
+    ),
+    **dict.fromkeys(("lognormal", "logno"), "log(y) on the left and leave family out"),
+    **dict.fromkeys(
+        ("normal", "student", "studentt", "scat"),
+        "family='gaussian', since the guarantee needs no distribution",
+    ),
+    **dict.fromkeys(
+        ("multinomial", "multinom", "categorical", "ordinal"),
+        "a comparison such as I(y == 'a') on the left, with family='binomial', since a response "
+        "can have only two levels",
+    ),
     "inversegaussian": (
         "family=sm.families.InverseGaussian(sm.families.links.Log()), method='split'"
     ),
@@ -70,9 +92,18 @@ def family_named(family: Any) -> Any:
             f"family must be one of {listing(_NAMES)}, or a statsmodels family such as "
             f"sm.families.Tweedie(var_power=1.5), not {shown(family)}.{hint}"
         )
-    found = family() if isinstance(family, type) else copy.deepcopy(family)
+    found = family() if isinstance(family, type) else copy.deepcopy(without_trials(family))
     plain = link_name(found) == "identity"
     return None if plain and _derives(found, "Gaussian") else found
+
+
+def without_trials(family: Any) -> Any:
+    """A family without the numbers of trials that a fit to other rows has left in it."""
+    if not is_binomial(family) or isinstance(family.n, int):
+        return family
+    plain = copy.copy(family)
+    plain.n = 1
+    return plain
 
 
 def family_name(family: Any) -> str:

@@ -72,12 +72,13 @@ class Support:
             return
         first = y[impossible][0]
         raise ConformalError(
-            f"Under the {self.family} family {name} must be {self._in_words(rows)}, but it is "
+            f"Under the {self.family} family {name} must be {self.in_words(rows)}, but it is "
             f"{first:g} in {rows_named(index[impossible])} of {argument}. "
             f"{self._cure(rows, first)}."
         )
 
-    def _in_words(self, rows: Rows) -> str:
+    def in_words(self, rows: Rows) -> str:
+        """What a response must be."""
         if self.bounded:
             return "0 or 1" if rows.trials is None else "a count of at most its trials"
         if self.whole:
@@ -86,7 +87,10 @@ class Support:
 
     def _cure(self, rows: Rows, value: float) -> str:
         if self.bounded and rows.trials is None:
-            return "For counts or proportions write cbind(successes, failures) on the left"
+            return (
+                "For counts or proportions write cbind(successes, failures) on the left. For a "
+                "proportion with no number of trials, write qlogis(y) there and leave family out"
+            )
         if self.bounded or value < 0:
             return "Correct such rows, or use least squares"
         if value == 0:

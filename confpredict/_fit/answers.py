@@ -3,6 +3,7 @@
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,11 @@ from pandas.api.types import is_list_like
 from .._arrays import Floats, Shape
 from .._calibration.levels import Level, percent, probability, tails_of
 from .._calibration.regions import Ends
+from .._design.arguments import without_tilde
 from .._design.design import Design
 from .._design.new_rows import NewRows
 from .._doubts.extrapolation import extrapolation_warning
-from .._errors import ConformalError, check_flag, counted, rows_named, shown, warn
+from .._errors import ConformalError, check_flag, counted, rows_named, shown, warn, warns_once
 from .._formula.inverse import Inverse, inverse_of
 from .._frames.columns import Column, normalise, numbers
 from .._frames.table import Table
@@ -24,6 +26,7 @@ from .cautions import too_few_message
 from .fit import Fit
 
 MIRROR: dict[Shape, Shape] = {"upper": "lower", "lower": "upper"}
+_HALF = Fraction(1, 2)
 
 
 # Reading what the user asks about.
@@ -77,7 +80,7 @@ def _trials(fit: Fit, table: Table, trials: Any) -> Column | None:
             f"trials= is for a response written cbind(successes, failures), and this one is "
             f"{fit.spec.response.name}. Leave it out."
         )
-    values = table[trials].to_series() if isinstance(trials, str) else trials
+    values = table[without_tilde(trials, table)].to_series() if isinstance(trials, str) else trials
     counts = _one_for_each_row("trials", values, table.index)
     if len(counts) != len(table):
         raise ConformalError(f"trials has {len(counts):,} values for one row. Give one number.")
@@ -117,6 +120,7 @@ def fitted_values(fit: Fit) -> pd.Series:
     return pd.Series(centres, design.index.copy())
 
 
+@warns_once
 def interval_table(
     fit: Fit, new: NewRows, shape: Shape, alpha: Any, level: Any, back_transform: Any
 ) -> pd.DataFrame:
@@ -129,7 +133,7 @@ def interval_table(
         table, more = intervals(fit, new, shape, each, inverse)
         tables.append(table)
         messages += more
-    _warn_once_each(messages)
+    _warn_of(messages)
     if not is_list_like(alpha if level is None else level):
         return tables[0]
     values = np.stack([table.to_numpy() for table in tables], axis=1)  # (rows, levels, 3)
@@ -210,10 +214,11 @@ def plausibility(fit: Fit, newdata: Any, y: Any, shape: Shape, trials: Any) -> p
         if len(new.index) == 1 and len(values) != 1:
             new = new.repeated(len(values))
     found = fit.regions.plausibility(new, shape, values[new.complete])
-    _warn_once_each(list(new.messages))
+    _warn_of(list(new.messages))
     return pd.Series(new.placed(found), new.index.copy(), name="plausibility")
 
 
+@warns_once
 def quantiles(fit: Fit, new: NewRows, probs: Any, back_transform: Any) -> pd.DataFrame:
     """A one-sided bound for each row and each probability."""
     inverse = inverse_for(fit.design, back_transform, new.complete_table)
@@ -224,22 +229,37 @@ def quantiles(fit: Fit, new: NewRows, probs: Any, back_transform: Any) -> pd.Dat
         )
     given = list(probs) if is_list_like(probs) else [probs]
     exact = [probability("probs", p, "For the median use 0.5.") for p in given]
-    columns = []
-    messages = []
-    for p in exact:
-        bound, more = _quantile(fit, new, p, inverse)
-        columns.append(new.placed(bound))
-        messages += more
-    _warn_once_each(messages)
+    bounds = {}
+    for p in sorted(set(exact)):
+        bounds[p], messages = _quantile(fit, new, p, inverse)
+        _warn_of(messages)
+    if min(exact, default=_HALF) < _HALF and _HALF not in bounds:
+        bounds[_HALF] = _quantile(fit, new, _HALF, inverse)[0]
+    _uncross(bounds)
+    columns = [new.placed(bounds[p]) for p in exact]
     values = np.reshape(columns, (len(exact), len(new.index))).T
     return pd.DataFrame(values, new.index.copy(), [float(p) for p in given])
+
+
+def _uncross(bounds: dict[Fraction, Floats]) -> None:
+    """Move bounds away from the median until none falls as p rises, which keeps each guarantee.
+
+    They can cross, as when a count's lower bound is rounded up and its median down. The median
+    never moves, so that a bound does not depend on which others were asked for.
+    """
+    downward = sorted((p for p in bounds if p <= _HALF), reverse=True)
+    for inner, outer in pairwise(downward):
+        bounds[outer] = np.where(bounds[outer] > bounds[inner], bounds[inner], bounds[outer])
+    upward = sorted(p for p in bounds if p >= _HALF)
+    for inner, outer in pairwise(upward):
+        bounds[outer] = np.where(bounds[outer] < bounds[inner], bounds[inner], bounds[outer])
 
 
 def _quantile(
     fit: Fit, new: NewRows, p: Fraction, inverse: Inverse | None
 ) -> tuple[Floats, list[str]]:
     """The bound that errs toward the tail which p is in, and what to warn of."""
-    upper_tail = p >= Fraction(1, 2)
+    upper_tail = p >= _HALF
     level = Level(1 - p if upper_tail else p, fit.level.confidence)
     mirrored = inverse is not None and inverse.decreasing
     side: Shape = "upper" if upper_tail != mirrored else "lower"
@@ -255,10 +275,11 @@ def _quantile(
     return (upper if upper_tail else lower), messages
 
 
+@warns_once
 def pieces(fit: Fit, new: NewRows, level: Level) -> pd.DataFrame:
     """A line for each interval of each region. An incomplete row or empty region has one of NaN."""
     ends = fit.ends(new, level=level, pieces=True)
-    _warn_once_each(explanations(fit, new, ends, fit.shape, level))
+    _warn_of(explanations(fit, new, ends, fit.shape, level))
     assert ends.pieces is not None
     every_row = np.arange(len(new.index))
     with_pieces = every_row[new.complete][ends.pieces.row]
@@ -295,6 +316,6 @@ def explanations(fit: Fit, new: NewRows, ends: Ends, shape: Shape, level: Level)
     return messages
 
 
-def _warn_once_each(messages: list[str]) -> None:
-    for message in dict.fromkeys(messages):
+def _warn_of(messages: list[str]) -> None:
+    for message in messages:
         warn(message)

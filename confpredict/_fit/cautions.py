@@ -5,7 +5,8 @@ import numpy as np
 from .._arrays import Ints, Shape
 from .._calibration.levels import Level
 from .._design.roles import groups_named
-from .._doubts.logarithms import may_be_logged
+from .._doubts.logarithms import may_be_logged, names_a_logarithm
+from .._doubts.row_order import sorted_rows_warning
 from .._doubts.variables import doubts
 from .._errors import counted, listing, warn
 from .._formula.scope import Scope
@@ -24,10 +25,13 @@ def fit_with_warnings(request: Request, table: Table, scope: Scope) -> Fit:
     return fit
 
 
-def cautions(fit: Fit) -> list[str]:
-    """Every warning about a fit."""
+def cautions(fit: Fit, is_series: bool = False) -> list[str]:
+    """Every warning about a fit. The rows of a series must stay in their order."""
+    order_matters = fit.fitted.draws_positions and not is_series
     return [
         *doubts(fit.design),
+        *(fit.subset.doubts if fit.subset else ()),
+        *(sorted_rows_warning(fit.design) if order_matters else ()),
         *_small_groups(fit),
         *fit.fitted.warnings,
         *_absent_levels(fit),
@@ -106,14 +110,15 @@ def _misplaced_offsets(fit: Fit) -> list[str]:
         f"a log link, as under family='poisson', or with log({layout.response}) on the left."
         for formula, layout in zip(fit.spec.formulas, fit.encoder.layouts, strict=True)
         for offset in formula.terms.offsets
-        if any(node.calls("log") for node in offset.node.walk())
-        and not may_be_logged(layout, fit.design.y)
+        if names_a_logarithm(offset.name) and not may_be_logged(layout, fit.design.y)
     ]
 
 
 def _cluster_as_number(fit: Fit) -> list[str]:
     cluster = fit.spec.roles.cluster
-    if cluster is None or cluster.name not in fit.spec.predictor_columns:
+    if cluster is None or not (cluster.node.kind == "column" or cluster.relabels):
+        return []
+    if not set(cluster.node.columns()) <= set(fit.spec.predictor_columns):
         return []
     return [
         f"The formula uses cluster={cluster.name!r} as a number, so a new cluster's label "

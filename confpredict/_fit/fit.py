@@ -4,8 +4,6 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from .._arrays import Ints, Mask, Shape
 from .._calibration.clustered import Clusters
 from .._calibration.levels import Level
@@ -15,9 +13,9 @@ from .._calibration.weighted import SamplingWeights
 from .._design.design import Design
 from .._design.layout import Inputs
 from .._design.new_rows import NewRows
-from .._design.roles import subset_mask
 from .._design.sample import Sample
 from .._design.specification import Specification
+from .._design.subset import Subset
 from .._design.symmetry import asymmetric_variables
 from .._formula.scope import Scope
 from .._formula.terms import Variable
@@ -51,8 +49,7 @@ class Fit:
         self.built_as = self.method._built_as(self.shape)
         #: Every row that was given, before subset=.
         self.data = design.table
-        #: The columns that subset= reads.
-        self.subset_columns: list[str] = []
+        self.subset: Subset | None = None
         #: What the call took from the caller's scope, by name.
         self.constants: dict[str, Any] = {}
         if self.support is not None:
@@ -69,13 +66,12 @@ class Fit:
         if request.subset is None:
             fit = cls.of_specification(request, spec, table, stored)
         else:
-            mask, subset_columns = subset_mask(request.subset, table, scope)
-            if not isinstance(request.subset, str):
-                request = replace(request, subset=mask)
-            table = _with_copies(table, [*spec.columns, *subset_columns])
-            fit = cls.of_specification(request, spec, table.take(np.flatnonzero(mask)), stored)
+            subset = Subset.of(request.subset, table, scope)
+            request = replace(request, subset=subset.like(request.subset, table))
+            table = _with_copies(table, [*spec.columns, *subset.columns])
+            fit = cls.of_specification(request, spec, subset.rows_of(table), stored)
             fit.data = table
-            fit.subset_columns = subset_columns
+            fit.subset = subset
         fit.constants = scope.frozen
         return fit
 
@@ -96,7 +92,7 @@ class Fit:
                 kept["fitting"] = method._fitting_rows(n_units, groups)
             return kept["fitting"]
 
-        inputs = Inputs(*kept.setdefault("inputs", tuple(method._inputs)))
+        inputs = Inputs(*kept.setdefault("inputs", tuple(method._inputs(spec))))
         design = Design(spec, table, request.missing, fitting_rows, inputs)
         return cls(request, design, kept)
 
@@ -106,6 +102,8 @@ class Fit:
             rows=design.rows,
             y=design.y,
             layouts=design.encoder.layouts,
+            encoder=design.encoder,
+            data_columns=design.table.names,
             index=design.index,
             alpha=float(self.level.alpha),
             shape=self.shape,
@@ -148,6 +146,11 @@ class Fit:
         }
         return min(map(self.guarantee_for, distinct.values()), key=lambda found: found.value)
 
+    @property
+    def has_slack(self) -> bool:
+        """Whether the proof gives less than the nominal level, as that of CV+ does."""
+        return self.guarantee.value < 1 - self.level.alpha
+
     @cached_property
     def asymmetric(self) -> list[Variable]:
         """The variables that treat a new row unlike the training rows, which weakens the proof."""
@@ -155,9 +158,21 @@ class Fit:
         return asymmetric_variables(self.design, method._invariance, method._response_invariance)
 
     @property
+    def approximations(self) -> tuple[str, ...]:
+        """Sentences on anything else that weakens the proof."""
+        found = self.fitted.approximations
+        if self.subset is not None and self.subset.learns:
+            found += (
+                f"subset={self.request.subset!r} learns from the training rows but not from the "
+                "new row. The effect is usually small. Write its threshold as a number that was "
+                "fixed in advance.",
+            )
+        return found
+
+    @property
     def exact(self) -> bool:
         """Whether the proof applies in full."""
-        return not (self.asymmetric or self.fitted.approximations)
+        return not (self.asymmetric or self.approximations)
 
 
 def _with_copies(table: Table, names: list[str]) -> Table:

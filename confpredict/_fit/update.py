@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._calibration.levels import Level
 from .._design.specification import ParsedFormula, Specification
 from .._errors import ConformalError, warn
@@ -33,6 +35,8 @@ def updated(fit: Fit, scope: Scope, formula: Any, changes: dict[str, Any]) -> tu
             scope.forget(re.findall(r"\w+", text))
 
     table = Table(changes.pop("data"), "data") if "data" in changes else fit.data
+    if "subset" not in changes:
+        _check_mask_still_fits(fit, table)
     level = _new_level(old.level, changes)
     shape: Any = changes.pop("shape", old.shape) or "two-sided"
     method = changes.pop("method", old.method)
@@ -61,6 +65,16 @@ def with_pearson_score(fit: Fit) -> tuple[str, Method]:
         if value != getattr(type(method), name)
     ]
     return f"{type(method).__name__}({', '.join(written)})", method
+
+
+def _check_mask_still_fits(fit: Fit, table: Table) -> None:
+    """Warn if a mask without labels is about to pick other rows than it did."""
+    by_position = isinstance(fit.request.subset, np.ndarray)
+    if by_position and len(table) == len(fit.data) and not table.index.equals(fit.data.index):
+        warn(
+            "The fit's subset is a mask without an index, so it picks rows by position, and the "
+            "new data has other rows there. Pass subset= again, or give it as an expression."
+        )
 
 
 def _new_level(old: Level, changes: dict[str, Any]) -> Level:

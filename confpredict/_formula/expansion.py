@@ -238,8 +238,11 @@ class _Expander:
         if node.kind == "chain" and "|" in node.value:
             raise self.error(
                 node,
-                "A random term stands in brackets of its own, as in y ~ x + (1 | g). For a "
-                "logical 'or' write I(a | b).",
+                "A bar outside brackets starts a second part of a formula, as for zero inflation "
+                "in pscl, and there is no such part here. Excess zeros cost no coverage, so drop "
+                "it and use the negative binomial, family='negbin'. Fixed effects are terms, as in "
+                "+ factor(g). A random term stands in brackets of its own, as in y ~ x + (1 | g). "
+                "For a logical 'or' write I(a | b).",
             )
         if node.kind == "unary" and node.value == "~":
             raise self.error(node, "A formula has one ~. For a logical 'not' write I(!x).")

@@ -98,9 +98,14 @@ def relevel(x: Any, ref: Any) -> Learned:
 
 def interaction(*columns: Any, sep: str = ".", drop: bool = True) -> Column:
     """R's interaction(). Only combinations that occur are levels, whatever `drop` says."""
-    joint = combinations([_as_factor(column) for column in columns])
+    joint = cells(*columns)
     names = [sep.join(map(str, level)) for level in joint.levels]
     return renamed(joint, names)
+
+
+def cells(*columns: Any) -> Column:
+    """R's a:b of factors. Its labels are tuples, so that no two combinations can share one."""
+    return combinations([_as_factor(column) for column in columns])
 
 
 def combinations(factors: list[Column]) -> Column:

@@ -22,6 +22,9 @@ _LRU_CACHE = type(functools.cache(print))
 _ABOUT_THE_MODULE = ("__builtins__", "__name__", "__package__")
 # Code that calls one of these can read any variable by name.
 _READ_BY_NAME = {"globals", "eval", "exec", "query"}
+# Classes of statsmodels, patsy and formulaic. A deep copy of one fails, or evaluates the formula
+# again without the caller's names.
+_HOLD_A_FORMULA = {"ModelData", "DesignInfo", "ModelSpec"}
 
 
 class Freezer:
@@ -32,6 +35,7 @@ class Freezer:
         self._copies: dict[int, Any] = {}  # deepcopy's memo
         self._seen: dict[int, Any] = {}  # holding the objects keeps their ids in use
         self._code_to_copy: list[Any] = []
+        self._copied_by_library: list[Any] = []
         self._namespaces: dict[int, dict[str, Any]] = {}  # by the id of the original globals
         self._module_copies: dict[int, Any] = {}  # by the id of the original module
 
@@ -48,12 +52,22 @@ class Freezer:
             return self._copies[id(value)]
         before = set(self._copies)
         try:
-            return copy.deepcopy(value, self._copies)
+            frozen = copy.deepcopy(value, self._copies)
         except Exception:  # such as an open file or a lock
             # Under the memo's own id, deepcopy keeps the originals alive.
             for half_made in set(self._copies) - before - {id(self._copies)}:
                 del self._copies[half_made]
             return self._share_uncopyable(value)
+        self._restore_numbers()
+        return frozen
+
+    def _restore_numbers(self) -> None:
+        """Undo what a model's own __deepcopy__ resets, as LightGBM's does its best_iteration."""
+        for model in self._copied_by_library:
+            twin = self._copies.get(id(model), model)
+            for name, value in getattr(model, "__dict__", {}).items():
+                if isinstance(value, int | float) and not name.startswith("_"):
+                    vars(twin)[name] = value
 
     def _share_uncopyable(self, value: Any) -> Any:
         """The value itself, or for a plain container a new one with each item frozen apart."""
@@ -76,8 +90,12 @@ class Freezer:
                 self._code_to_copy.append(item)
             elif isinstance(item, ModuleType) or type(item) is object:
                 self._copies[id(item)] = item  # a module or a sentinel must stay itself
+            elif any(kind.__name__ in _HOLD_A_FORMULA for kind in type(item).__mro__):
+                self._copies[id(item)] = _shallow_copy(item)
             elif not hasattr(type(item), "__next__"):  # a generator would lead to whole frames
                 waiting += gc.get_referents(item)
+                if hasattr(type(item), "__deepcopy__") and hasattr(type(item), "predict"):
+                    self._copied_by_library.append(item)
                 if isinstance(item, np.vectorize):
                     self._code_to_copy.append(item)
 
@@ -208,6 +226,13 @@ class Freezer:
             elif isinstance(value, FunctionType) or is_data(value):
                 setattr(frozen, name, self.freeze(value))
         return frozen
+
+
+def _shallow_copy(item: Any) -> Any:
+    """A new object with the same attributes, made without asking its class."""
+    twin = object.__new__(type(item))
+    vars(twin).update(vars(item))
+    return twin
 
 
 class _UnpickledCache(dict[Any, Any]):

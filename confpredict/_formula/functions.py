@@ -222,6 +222,7 @@ BUILTINS: dict[str, Callable[..., Any]] = {
     "C": factors.contrasted,
     "relevel": factors.relevel,
     "interaction": factors.interaction,
+    ":": factors.cells,  # as in cluster="a:b". No formula can call it by this name
     "cut": factors.cut,
     "center": bases.center,
     "scale": bases.scale,

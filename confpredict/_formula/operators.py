@@ -85,7 +85,10 @@ def _logical(symbol: str, left: Any, right: Any) -> Floats:
 def sequence(start: Any, stop: Any, step: Any = None) -> list[Any]:
     """R's start:stop, both ends included."""
     if isinstance(start, Column) or isinstance(stop, Column):
-        raise ValueError("Inside a function, a:b is a range of numbers. To multiply write a * b.")
+        raise ValueError(
+            "Inside a function, a:b is a range of numbers. To cross groups write "
+            "interaction(a, b), and to multiply a * b."
+        )
     first = float(numeric(start))
     last = float(numeric(stop))
     if step is None:

@@ -8,7 +8,7 @@ from .binding import Binder
 from .syntax import Node
 from .tokens import Source
 
-_RELABELLERS = ("C", "factor", "as.factor", "ordered", "as.ordered", "relevel", "interaction")
+_RELABELLERS = ("C", "factor", "as.factor", "ordered", "as.ordered", "relevel", "interaction", ":")
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +20,7 @@ class Variable:
     source: Source
     smooth: bool = False  # whether this is s(node)
     groups: bool = False  # whether this stands after the bar of a random term
+    doubt: str = ""  # a warning, if an argument was read in one of two ways
 
     @property
     def relabels(self) -> bool:

@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 from .._arrays import SHAPES, Ints, Mask, Shape
 from .._design.layout import Inputs
 from .._design.sample import Sample
+from .._design.specification import Specification
 from .._design.symmetry import Invariance
 from .._errors import ConformalError, listing
 from .._models.any_model import family_of, inputs_of
@@ -74,8 +75,7 @@ class Method(ABC):
         """An expression of the predictors that the method needs as `Rows.user_term`."""
         return None
 
-    @property
-    def _inputs(self) -> Inputs:
+    def _inputs(self, spec: Specification) -> Inputs:
         """What its model needs beyond the design matrix. A result of format 1 supplies none."""
         return inputs_of(self._model)
 
@@ -98,11 +98,6 @@ class Method(ABC):
     def _can_choose(self) -> bool:
         """Whether it keeps a choice among fits inside the guarantee."""
         return False
-
-    @property
-    def _assumption(self) -> str | None:
-        """A sentence on what the guarantee needs of this method, beyond exchangeability."""
-        return None
 
     def _fitting_rows(self, n: int, groups: Ints | None) -> Mask | None:
         """Which of n rows, or clusters, to set aside for fitting. They are then not scored."""

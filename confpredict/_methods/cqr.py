@@ -11,10 +11,11 @@ from .._design.sample import Sample
 from .._errors import ConformalError
 from .._models import any_model
 from .._models import estimator_traits as traits
-from .._models.estimators import at_quantile
+from .._models.copies import at_quantile
 from .._models.interface import FittedModel
 from .._models.linear_models import Whitened
 from .._models.quantile_regression import fit_quantile
+from .._models.wrappers import layers
 from .._scores.fitted import FittedMethod
 from .._scores.fixed import Prediction
 from .._scores.fixed_model import FittedWithFixedModel
@@ -98,7 +99,7 @@ def _check_quantile_estimator(model: Any) -> None:
             f"model needs an instance: write {model.__name__}() and not the class."
         )
     if traits.quantile_setting(model) is None:
-        name = type(traits.unwrapped(model).estimator).__name__
+        name = type(layers(model, fitted=False)[-1].estimator).__name__
         cure = "For any other regressor use Split(model)"
         if "GradientBoosting" in name:
             cure = "Give it loss='quantile'"

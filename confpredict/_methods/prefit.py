@@ -1,6 +1,7 @@
 """Calibrate a model that was fitted elsewhere: split conformal prediction with the split made."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,21 +10,23 @@ import pandas as pd
 
 from .._arrays import Floats, Rows
 from .._design.layout import Inputs
+from .._design.roles import groups_named
 from .._design.sample import Sample
+from .._design.specification import Specification
 from .._errors import ConformalError, counted, shown
 from .._families.names import is_family
 from .._models import estimator_traits as traits
 from .._models import features
 from .._models.any_model import is_unfitted, prefit_model
 from .._models.glm import check_response
-from .._models.interface import PrefitModel, typical_size
-from .._models.prefit_statsmodels import is_statsmodels
+from .._models.interface import SEEN_KEY, PrefitModel, typical_size
 from .._scores.fitted import FittedMethod, SummaryTable
 from .._scores.fixed import Prediction
 from .._scores.fixed_model import FittedWithFixedModel
 from .base import Method
 
 _TRIAL_ROWS = 20  # how many rows a model may refuse before its input is taken to be at fault
+_ROUNDING = 1e-3  # the share of a prediction that single or half precision can change
 
 
 @dataclass(frozen=True)
@@ -34,14 +37,16 @@ class Prefit(Method):
     that the model uses, with any ``offset()``. Two-sided intervals use absolute residuals,
     and the other shapes signed ones.
 
-    The guarantee needs rows that the model has not seen, in fitting or in tuning. Where it
-    is plain that it has seen them, there is a warning and ``exact`` is False.
+    The guarantee needs rows that the model has not seen, in fitting or in tuning, and with
+    ``cluster=`` whole clusters. Where it is plain that it has seen them, there is a warning and
+    ``exact`` is False.
 
     Parameters
     ----------
-    model : statsmodels result or fitted estimator
-        It has ``predict(X)``, and is never refitted. A model that knows the names of its
-        columns gets them by name. Any other gets the design columns in the formula's order.
+    model : statsmodels result, fitted estimator or function
+        It is copied, and never refitted. A model that knows the names of its columns gets them
+        by name. Any other gets the design columns in the formula's order. A function gets a
+        DataFrame of the columns on the formula's right side, and returns a number for each row.
 
     References
     ----------
@@ -65,16 +70,15 @@ class Prefit(Method):
     _name = "prefit"
     _prefitted = True
     _allows = frozenset({"by", "confidence", "sampling_weights", "cluster"})
+    _copied = ("model",)
 
     def __post_init__(self) -> None:
-        if (
-            isinstance(self.model, type)
-            or is_family(self.model)
-            or not hasattr(self.model, "predict")
-        ):
+        predicts = hasattr(self.model, "predict") or callable(self.model)
+        if isinstance(self.model, type) or is_family(self.model) or not predicts:
             raise ConformalError(
-                "Prefit needs a fitted statsmodels result, or a fitted estimator with predict, "
-                f"not {shown(self.model)}. To have a model fitted for you, use Split(model)."
+                "Prefit needs a fitted statsmodels result, a fitted estimator with predict, or a "
+                f"function of a DataFrame, not {shown(self.model)}. To have a model fitted for "
+                "you, use Split(model)."
             )
         if type(self.model).__module__.startswith("statsmodels.tsa"):
             raise ConformalError(
@@ -92,11 +96,6 @@ class Prefit(Method):
         return prefit_model(self.model)
 
     @property
-    def _copied(self) -> tuple[str, ...]:  # type: ignore[override]
-        # A result is never refitted in place, and a copy would evaluate its formula anew.
-        return () if is_statsmodels(self.model) else ("model",)
-
-    @property
     def _title(self) -> str:
         return f"split conformal, prefitted {self._adapter.name}"
 
@@ -104,25 +103,13 @@ class Prefit(Method):
     def _model(self) -> Any:
         return self.model
 
-    @property
-    def _inputs(self) -> Inputs:
-        names = self._adapter.column_names
-        # A design column, such as g[T.b], would read a new level as the reference level.
-        reads_levels = names is not None and not any("[" in name for name in names)
-        return Inputs(
-            frame=True, missing=traits.accepts_missing(self.model), any_level=reads_levels
-        )
+    def _inputs(self, spec: Specification) -> Inputs:
+        any_level = self._adapter.reads_levels(spec.predictor_columns)
+        return Inputs(frame=True, missing=traits.accepts_missing(self.model), any_level=any_level)
 
     @property
     def _family(self) -> Any:
         return self._adapter.family
-
-    @property
-    def _assumption(self) -> str:
-        return (
-            "The guarantee assumes that the model has not seen these rows: none was used to fit, "
-            "tune or choose it."
-        )
 
     @property
     def _options(self) -> dict[str, Any]:
@@ -141,17 +128,43 @@ class _FittedPrefit(FittedWithFixedModel):
             check_response(model.family, sample)
         self._model = model
         self._predictor = _predictor(model, sample)
-        self.warnings = tuple(model.warnings(sample))
+        self.warnings = tuple(model.warnings(sample, self._means))
         # The allowance for rounding is made of the model's own numbers, not of the scored y.
         fit = self._means(sample.rows)
         self._size = typical_size(np.nan_to_num(fit))
-        n_seen = sample.remembered("seen", lambda: model.seen_rows(sample, fit))
+        for reason, warning in self._breaches(fit):
+            self.approximations += (reason,)
+            self.warnings += (warning,)
+
+    def _breaches(self, fit: Floats) -> Iterator[tuple[str, str]]:
+        """Each way in which the model voids the proof: a reason for the summary, and a warning."""
+        sample = self.sample
+        model = self._model
+        n_seen = sample.remembered(SEEN_KEY, lambda: model.seen_rows(sample, fit))
+        clusters = [] if n_seen else model.seen_clusters(sample)
         if n_seen:
-            self.approximations = ("the model has seen rows that calibrate it.",)
-            self.warnings += (
+            yield (
+                "the model has seen rows that calibrate it.",
                 f"The model {model.name} seems to have been fitted to {n_seen:,} of the "
-                f"{counted(len(fit), 'row')} of data. Their residuals are too small, so there is "
-                "no guarantee. Calibrate on other rows, or let method='split' divide them.",
+                f"{counted(len(fit), 'row')} of data{', or more' if n_seen < len(fit) else ''}. "
+                "Their residuals are too small, so there is no guarantee. Calibrate on other rows, "
+                "or let method='split' divide them.",
+            )
+        if clusters:
+            yield (
+                "the model has seen clusters that calibrate it.",
+                f"The model {model.name} has seen {groups_named(clusters, 'cluster')} of data. It "
+                "suits those better than a new cluster, so there is no guarantee. Calibrate on "
+                "other clusters, or let method='split' divide them. If they are other clusters "
+                "with the same labels, relabel them.",
+            )
+        alone = self._means(sample.rows.take(slice(2)))
+        if not np.allclose(alone, fit[:2], 0, _ROUNDING * self._size, equal_nan=True):
+            yield (
+                "the model's prediction for a row depends on more than that row.",
+                f"The model {model.name} predicts other values for two rows alone than among all "
+                "the rows, as it would with a term such as I(x - x.mean()). A new row is then "
+                "treated unlike these, so there is no guarantee. Have it use fixed numbers.",
             )
 
     def _means(self, rows: Rows) -> Floats:
@@ -184,4 +197,4 @@ def _predictor(model: PrefitModel, sample: Sample) -> features.Predictor:
                 errors.append(error)
             else:
                 return features.Predictor(model.name, inputs, model.predict, example)
-    raise features.not_predicted(model.name, errors[0]) from errors[0]
+    raise features.not_predicted(model.name, errors[0], features.use_a_function()) from errors[0]

@@ -1,35 +1,36 @@
 """Whichever model the user gave: None for least squares, a family, an estimator or a fitted one."""
 
+import inspect
 from typing import Any
 
 from .._arrays import Selector
 from .._design.layout import Inputs
 from .._design.sample import Sample
 from .._errors import ConformalError, shown
-from .._families.names import family_name, is_family
+from .._families.names import family_name, is_family, without_trials
 from .._numerics.linear import LinearFit
 from . import estimator_traits as traits
+from .column_names import works_by_name
 from .estimators import fit_estimator
 from .glm import check_response, fit_glm
 from .interface import FittedModel, PrefitModel
 from .prefit_estimator import PrefitEstimator
 from .prefit_statsmodels import PrefitStatsmodels, is_statsmodels
+from .wrappers import is_frozen, parts
 
 
 def family_of(model: Any) -> Any:
     """The statsmodels family that a model is; None if it is something else."""
     if not is_family(model):
         return None
-    return model() if isinstance(model, type) else model
+    return model() if isinstance(model, type) else without_trials(model)
 
 
 def inputs_of(model: Any) -> Inputs:
     """What a model needs beyond the design matrix."""
     if model is None or is_family(model):
         return Inputs()
-    return Inputs(
-        frame=True, missing=traits.accepts_missing(model), any_level=traits.works_by_name(model)
-    )
+    return Inputs(frame=True, missing=traits.accepts_missing(model), any_level=works_by_name(model))
 
 
 def model_name(model: Any) -> str:
@@ -82,6 +83,8 @@ def fit_model(model: Any, sample: Sample, which: Selector, key: str, seed: int) 
 
 def prefit_model(model: Any) -> PrefitModel:
     """A model that was fitted elsewhere, behind the interface that `Prefit` uses."""
+    if inspect.ismethod(model) and model.__name__ == "predict":
+        model = model.__self__  # which may know the names of its columns
     return PrefitStatsmodels(model) if is_statsmodels(model) else PrefitEstimator(model)
 
 
@@ -89,7 +92,6 @@ def is_unfitted(model: Any) -> bool:
     """Whether a model is plainly not fitted. One of an unknown library fails when it predicts."""
     if is_statsmodels(model):
         return hasattr(model, "fit") and not hasattr(model, "params")
-    if not type(model).__module__.startswith("sklearn."):
+    if not all(type(part).__module__.startswith("sklearn.") for part in (model, *parts(model))):
         return False
-    parts = traits.parts(model)
-    return not any(traits.has_learned(part) or traits.is_frozen(part) for part in parts)
+    return not any(traits.has_learned(part) or is_frozen(part) for part in parts(model))

@@ -1,8 +1,10 @@
 """An estimator with fit and predict, copied and fitted to some of the training rows."""
 
-import copy
 import inspect
+import re
+import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,9 +16,15 @@ from .._design.sample import Sample
 from .._errors import ConformalError, listing
 from . import estimator_traits as traits
 from . import features
+from .column_names import in_our_spelling, picked_names, works_by_name
+from .copies import unfitted_copy
 from .features import features_of
 from .interface import FittedModel, described, not_converged, not_fitted, typical_size
-from .offsets import added_log_offsets, with_offset
+from .offsets import added_log_offsets, variance_power, with_offset
+from .wrappers import is_a, is_frozen, layers
+
+# The words of an error that asks for more than rows and responses, with what it asks for.
+_FURTHER_INPUTS = {r"'groups'": "each row's group", r"eval[ _]|validation data": "a validation set"}
 
 
 class _Trained(NamedTuple):
@@ -49,7 +57,7 @@ def fit_estimator(
     if not trained.converged:
         messages.append(not_converged(name))
     approximations: tuple[str, ...] = ()
-    if traits.keeps_earlier_fit(_fresh(model, seed)):
+    if traits.keeps_earlier_fit(unfitted_copy(model, seed)):
         approximations = (f"the model {name} was fitted before, perhaps to these very rows.",)
         messages.append(
             f"The model {name} keeps what it learned in an earlier fit. If that saw these rows, "
@@ -81,13 +89,14 @@ def _lost_interactions(name: str, layout: Layout) -> list[str]:
 
 def _columns_to_try(model: Any, rows: Rows, layout: Layout) -> Iterator[features.Names]:
     """The inputs to try, in turn. Only a trial shows whether a user's own code reads names."""
-    by_name = rows.frame is not None and traits.works_by_name(model)
+    by_name = rows.frame is not None and works_by_name(model)
     if not by_name:
         yield None
     if rows.frame is None:
         return
-    picked = traits.picked_names(model)
-    if by_name and traits.is_frozen(model):
+    picked = picked_names(model)
+    if by_name and is_frozen(model):
+        picked = in_our_spelling(picked, features.available(layout))
         features.check_available(type(model).__name__, picked, layout)
         yield tuple(picked)
         return
@@ -101,17 +110,17 @@ def _columns_to_try(model: Any, rows: Rows, layout: Layout) -> Iterator[features
 
 def _train(model: Any, rows: Rows, y: Floats, layout: Layout, seed: int) -> _Trained:
     """A copy fitted to the first input with which it can both fit and predict."""
-    power = traits.variance_power(model) if rows.offset.any() else None
+    power = _power_for_offset(model, rows, y, layout, seed)
     target = y - rows.offset
-    options: dict[str, Floats] = {}
+    weights = None
     if power is not None:
-        target, options = _rates(model, rows, y, power)
+        target, weights = _rates(model, rows, y, power)
     failures = []
     for columns in _columns_to_try(model, rows, layout):
-        fresh = _fresh(model, seed)
+        fresh = unfitted_copy(model, seed)
         fitted = False
         try:
-            fresh.fit(features_of(rows, layout, columns), target.copy(), **options)
+            _fit(fresh, features_of(rows, layout, columns), target.copy(), weights)
             fitted = True
             trained = _Trained(fresh, traits.converged(fresh), columns, power is not None)
             trained.predict(features_of(rows.take(slice(1)), layout, columns), rows.offset[:1])
@@ -126,24 +135,71 @@ def _train(model: Any, rows: Rows, y: Floats, layout: Layout, seed: int) -> _Tra
     raise _not_trained(model, rows, layout, first, failures[-1][0]) from first
 
 
+def _power_for_offset(model: Any, rows: Rows, y: Floats, layout: Layout, seed: int) -> float | None:
+    """The `variance_power` of a model that has an offset to apply; otherwise None."""
+    if not rows.offset.any():
+        return None
+    template = unfitted_copy(model, seed)
+    power = variance_power(template)
+    if power is None and any(is_a(layer.estimator, "BaseSearchCV") for layer in layers(template)):
+        # Its grid may set the link, so only a fit can tell.
+        without = replace(rows, offset=np.zeros(len(y)))
+        return variance_power(_train(model, without, y, layout, seed).estimator)
+    return power
+
+
+def _fit(model: Any, x: Any, y: Floats, weights: Floats | None) -> None:
+    """Fit a model, with the weights if it takes any."""
+    argument = None if weights is None else _weights_argument(model)
+    if argument is None:
+        model.fit(x, y)
+        return
+    sklearn = sys.modules.get("sklearn")
+    try:
+        model.fit(x, y, **{argument: weights})
+    except (TypeError, ValueError):
+        if sklearn is None or not sklearn.get_config().get("enable_metadata_routing"):
+            raise
+        # Routing wants each step to have asked for weights that the user knows nothing of.
+        with sklearn.config_context(enable_metadata_routing=False):
+            model.fit(x, y, **{argument: weights})
+
+
+def _weights_argument(model: Any) -> str | None:
+    """The argument of `fit` that reaches the outermost estimator which takes weights."""
+    for layer in layers(model, fitted=False):
+        parameters = inspect.signature(layer.estimator.fit).parameters
+        for name in ("sample_weight", "weights"):
+            if name in parameters:
+                return layer.argument_prefix + name
+    return None
+
+
 def _not_trained(
     model: Any, rows: Rows, layout: Layout, first: Exception, last: Exception
 ) -> ConformalError:
     """The error for an estimator that no input suits, from its first and its last failure."""
     name = type(model).__name__
     available = features.available(layout)
-    asked = traits.picked_names(model)
+    asked = picked_names(model)
     if isinstance(last, KeyError):
         asked += last.args[:1]
     absent = [column for column in asked if isinstance(column, str) and column not in available]
     if absent:
         cure = f"If {listing(absent)} is in the data, add it to the right side of the formula"
         return not_fitted(name, last, cure)
+    for words, wanted in _FURTHER_INPUTS.items():
+        if re.search(words, described(first)):
+            cure = (
+                f"It asks for {wanted}, and is given only predictors and responses. Turn off the "
+                "setting that needs that, or fit it to other rows yourself and use Prefit(model)"
+            )
+            return not_fitted(name, first, cure)
     if np.isnan(rows.x).any():
         gaps = [column for column in layout.variables if rows.frame[column].hasnans]
         cure = f"It is given the missing values of {listing(gaps)}: impute them, or drop those rows"
         return not_fitted(name, first, cure)
-    cure = "Check that the response is in its range, or use more rows or fewer terms"
+    cure = "Check its settings, and that the response is in its range, or use more rows"
     if "convert string" in str(first):
         cure = "It works by column names, so it gets labels as they are: have it encode them"
     elif type(last) is not type(first):
@@ -151,8 +207,8 @@ def _not_trained(
     return not_fitted(name, first, cure)
 
 
-def _rates(model: Any, rows: Rows, y: Floats, power: float) -> tuple[Floats, dict[str, Floats]]:
-    """The target, and the arguments of `fit`, that stand in for an offset log(t).
+def _rates(model: Any, rows: Rows, y: Floats, power: float) -> tuple[Floats, Floats]:
+    """The target and the weights that stand in for an offset log(t).
 
     A Tweedie deviance obeys d(y, t mu) = t^(2 - power) d(y / t, mu). So the target is y / t, with
     the weights t^(2 - power).
@@ -165,33 +221,4 @@ def _rates(model: Any, rows: Rows, y: Floats, power: float) -> tuple[Floats, dic
             f"The model {type(model).__name__} has a log link, and the offset reaches "
             f"{np.abs(rows.offset).max():g}. Write an exposure t as offset(log(t))."
         )
-    final = traits.unwrapped(model)
-    if "sample_weight" not in inspect.signature(final.estimator.fit).parameters:
-        return rates, {}
-    return rates, {final.argument_prefix + "sample_weight": weights}
-
-
-def _fresh(model: Any, seed: int) -> Any:
-    """An unfitted copy, seeded wherever the user left that open."""
-    try:
-        from sklearn.base import clone
-
-        fresh = clone(model)
-    except (ImportError, TypeError, RuntimeError):  # no scikit-learn, or not one of its estimators
-        fresh = copy.deepcopy(model)
-    seed %= 2**32
-    for part in traits.parts(fresh):
-        if hasattr(part, "set_params"):
-            for setting, value in part.get_params(deep=False).items():
-                if setting.endswith("random_state") and value is None:
-                    part.set_params(**{setting: seed})
-        elif getattr(part, "random_state", 0) is None:
-            part.random_state = seed
-    return fresh
-
-
-def at_quantile(model: Any, level: float, seed: int) -> Any:
-    """An unfitted copy of a quantile estimator, set to one level."""
-    fresh = _fresh(model, seed)
-    fresh.set_params(**{str(traits.quantile_setting(model)): level})
-    return fresh
+    return rates, weights

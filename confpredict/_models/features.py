@@ -24,6 +24,14 @@ Names = tuple[str, ...] | None
 Predict = Callable[[Any, Floats], Floats]
 
 
+def use_a_function(arguments: str = "rows[['x', 'z']]") -> str:
+    """The way out for a fitted model that cannot be given its input as it wants it."""
+    return (
+        " To call it in your own way, pass a function of the formula's columns, as in "
+        f"Prefit(lambda rows: model.predict({arguments}))."
+    )
+
+
 def available(layout: Layout) -> list[str]:
     """The names that can be served: variables, the data's columns, and design columns."""
     return list(dict.fromkeys([*layout.variables, *layout.columns, *layout.names]))
@@ -56,7 +64,7 @@ def check_available(model_name: str, wanted: Sequence[str], layout: Layout) -> N
         raise ConformalError(
             f"The model {model_name} needs {listing(absent, 10)}, which the right side of "
             f"{layout.formula!r} lacks.{suggestion(absent[0], served)} Name there every "
-            "column that the model uses."
+            f"column that the model uses.{use_a_function()}"
         )
 
 
@@ -79,10 +87,10 @@ def one_for_each_row(predicted: Any, count: int) -> Floats:
     return values.reshape(count)
 
 
-def not_predicted(name: str, error: Exception) -> ConformalError:
+def not_predicted(name: str, error: Exception, advice: str = "") -> ConformalError:
     return ConformalError(
         f"The model {name} must predict one number for each row, but failed with "
-        f"{described(error)}."
+        f"{described(error)}.{advice}"
     )
 
 

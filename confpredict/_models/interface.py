@@ -1,7 +1,7 @@
 """A regression model as the methods see it, whichever library it comes from."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,10 @@ from .._design.sample import Sample
 from .._errors import ConformalError
 from .._numerics.linear import LinearFit
 from .._numerics.powers import Transform
+
+#: Under this key `Prefit` stores how many rows its model has seen. A fit that has it is being
+#: loaded, and must open, whatever was allowed at the time.
+SEEN_KEY = "seen"
 
 
 @dataclass(frozen=True)
@@ -50,6 +54,18 @@ class PrefitModel(ABC):
     def params(self) -> pd.Series:
         return pd.Series(np.empty(0))
 
+    def reads_levels(self, columns: Collection[str]) -> bool:
+        """Whether it gets factors as they are, from a formula with these columns.
+
+        A design column, such as g[T.b], would show it a new level as the reference level.
+        """
+        names = self.column_names
+        return names is not None and not any("[" in name for name in names)
+
+    def seen_clusters(self, sample: Sample) -> list[Any]:
+        """The labels of the sample's clusters that it was plainly fitted to."""
+        return []
+
     @abstractmethod
     def inputs_to_try(self, sample: Sample) -> list[Callable[[Rows], Any]]:
         """Functions from rows to the model's input, the likeliest first."""
@@ -63,8 +79,8 @@ class PrefitModel(ABC):
         return predicted
 
     @abstractmethod
-    def warnings(self, sample: Sample) -> list[str]:
-        """What seems amiss between the model and the formula."""
+    def warnings(self, sample: Sample, predict: Callable[[Rows], Floats]) -> list[str]:
+        """What seems amiss between the model and the formula. `predict` applies it to rows."""
 
     @abstractmethod
     def seen_rows(self, sample: Sample, fit: Floats) -> int:

@@ -3,7 +3,10 @@
 import inspect
 import pickle
 import re
-from collections.abc import Callable
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -17,9 +20,11 @@ from .._families.names import family_name, is_family
 from .._families.support import possible_means
 from .._families.variance import trials_of
 from . import features
-from .interface import PrefitModel
+from .interface import SEEN_KEY, PrefitModel
+from .misreadings import order_warnings
 from .offsets import added_log_offsets
 from .seen_rows import shared_rows
+from .statsmodels_record import TrainingRecord
 
 # A quoted column as in Q("a b"), or a name that is no attribute, function or keyword argument.
 _NAME = re.compile(r"""Q\(["'](.+?)["']\)|["'].*?["']|(?<![\w.])(\w+)\b(?!\s*(?:\(|=[^=]))""")
@@ -40,6 +45,7 @@ class PrefitStatsmodels(PrefitModel):
         left, _, self._right_side = str(self._formula).partition("~")
         self._left_side = left.strip()
         self._has_link = "offset" in inspect.signature(self._model.predict).parameters
+        self._record = TrainingRecord(result.model)
         self.family = _family_of(self._model)
         kind = type(self._model).__name__
         self.name = family_name(self.family) if kind == "GLM" else kind
@@ -68,6 +74,8 @@ class PrefitStatsmodels(PrefitModel):
         layout = sample.layout
         constant = self._constant
         self._check_offset(sample)
+        if SEEN_KEY not in sample.stored:
+            self._check_needs_no_more()
         if self.column_names is None:
             if self._model.exog is not None:  # remove_data() takes it away
                 width = self._model.exog.shape[1] - (0 if constant is None else 1)
@@ -109,12 +117,51 @@ class PrefitStatsmodels(PrefitModel):
                     f"{sample.layout.formula!r} has none. For the {kind} t add + {term}."
                 )
 
+    def _check_needs_no_more(self) -> None:
+        """Refuse a model whose predictions need a second matrix, such as exog_infl."""
+        for function in (self._result.predict, self._model.predict):
+            for name in inspect.signature(function).parameters:
+                if name.startswith("exog_") and not self._predicts_without(name):
+                    raise ConformalError(
+                        f"The model {self.name} needs {name} beside its other columns, and a "
+                        "formula cannot supply that."
+                        + features.use_a_function(f"rows[['x']], {name}=rows[['z']]")
+                    )
+
+    def _predicts_without(self, name: str) -> bool:
+        """Whether it gives its own rows their fitted values when that matrix is left out."""
+        if not hasattr(self._model, name):
+            return False
+        if self._model.exog is None:  # after remove_data(), nothing can tell
+            return True
+        options = {"offset": self._record.offset[:-1]} if self._has_link else {}
+        try:
+            # With all of its rows, it could fall back on the matrix that it holds.
+            again = self._result.predict(self._model.exog[:-1], transform=False, **options)
+            return np.allclose(again, self._result.predict()[:-1])
+        except Exception:
+            return False
+
     def predict(self, x: Any, offset: Floats) -> Floats:
         linked = self._has_link and offset.any()
         options = {"offset": offset} if linked else {}
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), self._new_levels_refused():
             predicted = self._result.predict(x, **options)
         return features.one_for_each_row(predicted, len(offset)) + (0 if linked else offset)
+
+    @contextmanager
+    def _new_levels_refused(self) -> Iterator[None]:
+        """Have formulaic refuse a new level, as patsy does, and not take the reference level."""
+        if not type(getattr(self._data, "model_spec", None)).__module__.startswith("formulaic"):
+            yield
+            return
+        mismatch = sys.modules["formulaic.errors"].DataMismatchWarning
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", mismatch)
+            try:
+                yield
+            except mismatch as warning:
+                raise ValueError(str(warning)) from None
 
     def means(self, predicted: Floats, rows: Rows) -> Floats:
         if self.family is None:
@@ -122,24 +169,19 @@ class PrefitStatsmodels(PrefitModel):
         # A binomial model predicts a probability, and the answer counts successes.
         return possible_means(self.family, predicted) * trials_of(self.family, rows)
 
-    def warnings(self, sample: Sample) -> list[str]:
+    def warnings(self, sample: Sample, predict: Callable[[Rows], Floats]) -> list[str]:
         messages = [] if self._has_link else added_log_offsets(self.name, sample)
         if self._model.exog_names is None and isinstance(self._result.params, pd.Series):
             messages.append(
                 f"remove_data() took the names of the columns from the model {self.name}, so it "
                 "gets them in the formula's order. Check that order, or keep the model's data."
             )
-        theirs = self._left_side
-        ours = sample.layout.response
-        # Two transforms can be one in other words. Only a transform beside none is a mismatch.
-        bare, other = sorted((theirs, ours), key=len)
-        transform_of_bare = rf"(?!I\(\w+\)|Q\(|C\(|cbind\()[\w.]+\(.*\b{re.escape(bare)}\b.*\)"
-        if self._formula is not None and re.fullmatch(transform_of_bare, other):
-            messages.append(
-                f"The model {self.name} predicts {theirs}, but the formula's left side is {ours}. "
-                "The guarantee holds, but the intervals are far too wide. Make the two the same."
-            )
-        return messages
+        if self.column_names is None:
+            messages += order_warnings(self.name, sample, predict)
+        return messages + self._record.mismatches(self.name, sample, self._has_link)
+
+    def seen_clusters(self, sample: Sample) -> list[Any]:
+        return self._record.clusters_among(sample)
 
     def seen_rows(self, sample: Sample, fit: Floats) -> int:
         y = self._model.endog

@@ -3,10 +3,13 @@
 Counts and factors give equal rows by chance, so a match is evidence only where chance is unlikely.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from .._arrays import Floats
+from .wrappers import is_a, layers
 
 _CHANCE = 1e-4  # matches that fresh rows give less often than this are reported
 _LEAST_DISTINCT = 10  # a model can be exactly right about a few values without having seen them
@@ -43,6 +46,37 @@ def shared_rows(fitted_to: pd.DataFrame, rows: pd.DataFrame) -> int:
     equal = old[places[places >= 0]] == new[places >= 0]
     collision = (float(counts @ (counts - 1)) + 1) / n**2
     return len(equal) if equal.all() and collision ** len(equal) < _CHANCE else 0
+
+
+def kept_responses(model: Any) -> Floats:
+    """Responses that a fitted estimator was given and still holds, on their own scale; or none.
+
+    An ensemble is judged by its first member that holds any.
+    """
+    path = [layer.estimator for layer in layers(model)]
+    kept = np.empty(0)
+    for estimator in reversed(path):
+        members = getattr(estimator, "estimators_", None)
+        if not len(kept):
+            kept = _own_responses(estimator)
+        if not len(kept) and isinstance(members, list):
+            kept = next(filter(len, map(kept_responses, members)), kept)
+        if len(kept) and is_a(estimator, "TransformedTargetRegressor"):
+            kept = np.ravel(estimator.transformer_.inverse_transform(kept[:, None]))
+    return kept
+
+
+def _own_responses(estimator: Any) -> Floats:
+    """Those of a Gaussian process or of nearest neighbours, or the values at a tree's leaves."""
+    own = getattr(estimator, "__dict__", {})
+    if hasattr(own.get("tree_"), "n_node_samples"):
+        tree = own["tree_"]
+        leaves = tree.children_left < 0
+        return np.repeat(tree.value[leaves, 0, 0], tree.n_node_samples[leaves])
+    kept = np.ravel(own.get("y_train_", own.get("_y", ())))
+    if kept.dtype.kind not in "if":
+        return np.empty(0)
+    return kept * np.ravel(own.get("_y_train_std", 1))[0] + np.ravel(own.get("_y_train_mean", 0))[0]
 
 
 def reproduced_rows(y: Floats, fit: Floats) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._errors import ConformalError, check_choice, shown
+from .._errors import ConformalError, check_choice, shown, warns_once
 from .._fit.fit import Fit
 from .band import draw_band
 from .coverage import draw_calibration, draw_coverage
@@ -28,6 +28,7 @@ _KINDS: dict[str, tuple[Any, tuple[str, ...]]] = {
 }
 
 
+@warns_once
 def draw(fit: Fit, kind: str, ax: Any, **options: Any) -> Figure:
     """One kind of figure, on the user's axes or on new ones. An option that is None is unset."""
     check_choice("kind", kind, list(_KINDS))

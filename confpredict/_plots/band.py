@@ -41,7 +41,7 @@ def draw_band(
     back_transform = back_transform or False
     levels = sorted(levels or [fit.level], key=lambda level: level.alpha)
     held_out = None if test is None else HeldOut(fit, test, back_transform, levels[0])
-    layout = BandLayout(fit, x, by, newdata, held_out)
+    layout = BandLayout(fit, x, by, newdata, held_out, back_transform)
     curves = []
     messages = []
     for band in layout.bands:
@@ -50,7 +50,7 @@ def draw_band(
         messages += band_messages
     if held_out is not None:
         messages += held_out.messages
-    for message in dict.fromkeys(messages):
+    for message in messages:
         warn(message)
 
     if layout.band_per_group:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Floats, Ints, Mask
+from .._design.arguments import group_variables, without_tilde
 from .._design.design import Design
 from .._design.new_rows import NewRows
-from .._design.roles import role_variables
 from .._design.specification import columns_of
 from .._diagnostics import cells
 from .._diagnostics.cells import Cells
@@ -72,6 +72,7 @@ class Band(NamedTuple):
 def predictor_named(design: Design, x: Any) -> str:
     """The argument x, which is refused unless it names a column that the fit reads."""
     known = design.spec.input_columns
+    x = without_tilde(x, design.table)
     if not (isinstance(x, str) and x in known):
         raise ConformalError(
             f"x must be a predictor's column, one of {listing(known, 10)}, not {shown(x)}."
@@ -86,12 +87,21 @@ class BandLayout:
     one band, and the groups only colour the points.
     """
 
-    def __init__(self, fit: Fit, x: Any, by: Any, newdata: Any, held_out: HeldOut | None) -> None:
+    def __init__(
+        self,
+        fit: Fit,
+        x: Any,
+        by: Any,
+        newdata: Any,
+        held_out: HeldOut | None,
+        back_transform: bool,
+    ) -> None:
         design = fit.design
         self._fit = fit
         self._held_out = held_out
+        self._back_transform = back_transform
         table = design.table.take(design.kept)
-        by_variables = role_variables("by", by, table, Scope(frozen=fit.constants))
+        by_variables = group_variables(by, table, Scope(frozen=fit.constants))
         self._by_inputs = [
             name for name in columns_of(by_variables) if name in design.spec.input_columns
         ]
@@ -118,7 +128,7 @@ class BandLayout:
 
     def _groups(self, by: Any, table: Table) -> Cells:
         """The training rows cut by `by`: into its levels, or into bins of a number."""
-        name = table.find(by) if isinstance(by, str) else None
+        name = table.find(without_tilde(by, table)) if isinstance(by, str) else None
         if name is not None and not self._fit.design.is_factor(name):
             column = table[name]
             if len(np.unique(column.values)) > len(style.PALETTE):
@@ -138,10 +148,10 @@ class BandLayout:
         axis = self.axis
         values, stand_ins = self._values_along_axis(np.flatnonzero(members))
         if axis.name is None:
-            held = typical.typical_row(design)
+            held = typical.typical_row(design, back_transform=self._back_transform)
             table = typical.one_row(held).take(np.zeros(len(values), dtype=int))
         else:
-            table, held = typical.rows_along(design, axis.name, values)
+            table, held = typical.rows_along(design, axis.name, values, self._back_transform)
 
         overrides = dict(self._held_by_user)
         if group is not None:

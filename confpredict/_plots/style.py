@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
-from .._arrays import Ints
+from .._arrays import Ints, Shape
 from .._calibration.levels import Level, percent
 from .._fit.fit import Fit
 from .._frames.columns import Column
@@ -27,11 +27,12 @@ def text(words: Any, width: int = 70) -> str:
     return "\n".join(lines).replace("$", r"\$")
 
 
-def region_name(fit: Fit, level: Level | None = None) -> str:
+def region_name(fit: Fit, level: Level | None = None, shape: Shape | None = None) -> str:
     """A legend entry such as '90% prediction interval' or '95% upper tolerance bound'."""
     kind = "prediction" if fit.level.confidence is None else "tolerance"
-    one_sided = fit.shape in ("upper", "lower")
-    noun = f"{fit.shape} {kind} bound" if one_sided else f"{kind} interval"
+    shape = shape or fit.shape
+    one_sided = shape in ("upper", "lower")
+    noun = f"{shape} {kind} bound" if one_sided else f"{kind} interval"
     return f"{percent(1 - (level or fit.level).alpha)} {noun}"
 
 

@@ -25,9 +25,8 @@ def notes(fit: Fit) -> list[str]:
         *fit.fitted.notes(),
         *_wasted_width(fit),
         *fixed_measure_notes(fit),
+        *_assumptions(fit),
     ]
-    if fit.method._assumption:
-        found.append(fit.method._assumption)
     averaged_over = "new rows" if fit.level.confidence else "training sets and new rows"
     if fit.spec.by:
         averaged_over += " of a group"
@@ -65,13 +64,44 @@ def _weaker_guarantee(fit: Fit) -> Iterator[str]:
             f"Not exact: {variable.name} learns from the training rows but not from the new row, "
             f"so the proof does not quite apply. The effect is usually small. {cure}."
         )
-    for reason in fit.fitted.approximations:
+    for reason in fit.approximations:
         yield f"Not exact: {reason}"
-    if fit.fitted.folds is not None:
-        method = "ls" if _can_take(fit, "ls") else "split"
+    if fit.has_slack:
+        yield _about_slack(fit)
+
+
+def _about_slack(fit: Fit) -> str:
+    """The note on why folds prove less than they usually cover, and what proves more."""
+    alpha = fit.level.alpha
+    method = "ls" if _can_take(fit, "ls") else "split"
+    cure = f"method={method!r} proves {percent(1 - alpha)}"
+    if fit.guarantee.value < 1 - 2 * alpha:
+        cure += f", and method='jackknife+' {percent(1 - 2 * alpha)}"
+    return (
+        f"Coverage is usually near {percent(1 - alpha)}. This method's proof gives less, as it "
+        f"allows for the worst case, in which the fits without each fold disagree. {cure}."
+    )
+
+
+def _assumptions(fit: Fit) -> Iterator[str]:
+    """Notes on what the guarantee needs of a new row and of the model, beyond exchangeability."""
+    limits = [formula.left.limit for formula in fit.spec.formulas]
+    if fit.support is not None:
+        limits = [f"{fit.support.in_words(fit.design.rows)}, as its family needs"]
+    limit = next(filter(None, limits), None)
+    if limit is not None:
         yield (
-            f"Coverage is usually near {percent(1 - fit.level.alpha)}, but this method's proof "
-            f"allows for about twice the miss rate. Halve alpha, or use method={method!r}."
+            f"The guarantee assumes that every new response is {limit}. Any other is always "
+            "missed, or has no answer."
+        )
+    if fit.subset is not None:
+        yield "The guarantee is for a new row that subset= would keep too."
+    if fit.method._prefitted:
+        unseen = "these rows: none was used"
+        if fit.spec.roles.cluster is not None:
+            unseen = "these clusters: no row of any of them was used"
+        yield (
+            f"The guarantee assumes that the model has not seen {unseen} to fit, tune or choose it."
         )
 
 

@@ -65,11 +65,17 @@ def _facts(fit: Fit) -> dict[str, str]:
     }
     if level.confidence is not None:
         attained = min(_attained_confidence(fit, n) for n in set(fit.regions.sizes))
+        reached = f"{_percent_down(attained)} attained" if fit.exact else "but not proven"
         found["Confidence"] = (
-            f"{percent(level.confidence)} asked for, {_percent_down(attained)} attained, that "
-            f"coverage is at least {percent(1 - level.alpha)}"
+            f"{percent(level.confidence)} asked for, {reached}, that coverage is at least "
+            f"{percent(1 - level.alpha)}"
         )
-    found["Exact"] = "yes" if fit.exact else "no; see the notes"
+    if fit.has_slack:
+        found["Usual coverage"] = f"near {percent(1 - level.alpha)}, which is not proven"
+    if not fit.exact:
+        found["Exact"] = "no; see the notes"
+    elif not fit.has_slack:
+        found["Exact"] = "yes"
     return found | fit.fitted.facts()
 
 
@@ -101,11 +107,15 @@ def _attained_confidence(fit: Fit, n_scores: int) -> float:
 def _proven_coverage(fit: Fit) -> str:
     guarantee = fit.guarantee
     proven = _percent_down(float(guarantee.value))
+    if guarantee.value == 1 and not fit.spec.by:
+        return "100%, but only because the region is the whole line"
+    if not fit.exact:
+        return "none, since the proof does not apply in full"
     if fit.spec.by:
         groups = counted(len(fit.regions.sizes), "group")
         return f"at least {proven} in each of {groups} of {', '.join(fit.spec.by)}"
-    if guarantee.value == 1:
-        return "100%, but only because the region is the whole line"
+    if fit.has_slack:
+        proven += " at worst"
     return f"{proven} {guarantee.basis}"
 
 
@@ -118,6 +128,7 @@ def _group_section(fit: Fit) -> Section:
     n_rows = np.bincount(design.groups)
     ranked = all(map(rule.ranked, regions.calibration_sets))
     smallest = np.sort(np.argsort(regions.sizes, kind="stable")[:_MOST_GROUPS])
+    coverage = "proven coverage" if fit.exact else "coverage if exact"
 
     def record(group: int) -> dict[str, Any]:
         n_scores = regions.sizes[group]
@@ -131,10 +142,10 @@ def _group_section(fit: Fit) -> Section:
             found["rank"] = n_scores + 1 - r if r else "whole line"
         proven = fit.guarantee_for(regions.calibration_sets[group]).value
         if ranked or proven < 1:
-            found["proven coverage"] = _percent_down(float(proven))
+            found[coverage] = _percent_down(float(proven))
         else:
-            found["proven coverage"] = "whole line"
-        if fit.level.confidence is not None:
+            found[coverage] = "whole line"
+        if fit.level.confidence is not None and fit.exact:
             found["confidence"] = _percent_down(_attained_confidence(fit, n_scores))
         return found
 

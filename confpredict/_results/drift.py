@@ -23,10 +23,11 @@ def record(fit: Fit) -> dict[str, Any]:
     return {"answers": _answers(fit).tolist(), "versions": _versions()}
 
 
-def compare(stored: dict[str, Any], fit: Fit, held: list[Mapping[str, Any]]) -> None:
+def compare(stored: dict[str, Any], fit: Fit, held: list[Mapping[str, Any]], is_older: bool) -> None:
     """Warn, with the likely cause, if the fit's answers are not those of a stored `record`.
 
-    `held` are the method's options and the caller's constants, by name.
+    `held` are the method's options and the caller's constants, by name. `is_older` says that an
+    earlier release stored it.
     """
     before = np.array(stored["answers"])
     now = _answers(fit)
@@ -43,6 +44,8 @@ def compare(stored: dict[str, Any], fit: Fit, held: list[Mapping[str, Any]]) -> 
     code = [name for names in held for name, value in names.items() if _is_code(value)]
     if code:
         causes.insert(0, f"the code of {listing(code)}, or of what that uses, has changed")
+    if is_older and fit.method._prefitted:
+        causes.insert(0, "this release has corrected how the model's columns or offset are read")
     cause = ", or ".join(causes) or "this machine computes a nearly singular fit differently"
     warn(
         f"This stored result, {fit.spec.text!r}, no longer gives the answers that it gave "

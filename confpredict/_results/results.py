@@ -230,7 +230,8 @@ class ConformalResults:
         """The conformal predictive distribution.
 
         From a half up, the quantile at p is the upper bound with ``alpha = 1 - p``. Below a
-        half it is the lower bound with ``alpha = p``. So each errs toward its own tail.
+        half it is the lower bound with ``alpha = p``. So each errs toward its own tail. A lower
+        bound that would lie above the median is moved down to it, so quantiles never fall.
 
         Parameters
         ----------

@@ -10,8 +10,10 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._calibration.levels import Level
+from .._design.arguments import is_plain_arithmetic
 from .._errors import ConformalError, collected_warnings, shown, warn
 from .._families.names import family_named
 from .._fit.fit import Fit
@@ -21,10 +23,10 @@ from .._formula.scope import Scope
 from .._frames.columns import numbers
 from .._frames.stored import restore_table, store_table
 from .._frames.table import Table
-from .._methods import CLASSES, LeastSquares
+from .._methods import CLASSES, LeastSquares, Transformation
 from . import drift
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 
 def store(fit: Fit) -> dict[str, Any]:
@@ -32,9 +34,13 @@ def store(fit: Fit) -> dict[str, Any]:
     request = fit.request
     confidence = request.level.confidence
     method = request.method
+    arguments = {name: value for name, value in request.options.items() if value is not None}
+    has_labels = isinstance(request.subset, pd.Series)
+    if has_labels:  # they are those of the table
+        arguments["subset"] = request.subset.to_numpy()
     objects = {
         "options": None if method is None else method._options,
-        "arguments": {name: value for name, value in request.options.items() if value is not None},
+        "arguments": arguments,
         "constants": fit.constants,
         "memory": fit.stored,
     }
@@ -48,6 +54,7 @@ def store(fit: Fit) -> dict[str, Any]:
         "method": None if method is None else method._name,
         "definition": fit.method._definition,
         "surfaces": request.surfaces,
+        "subset_has_labels": has_labels,
         **store_table(fit.data),
         "objects": _dumped(objects),
         "record": record,
@@ -69,7 +76,7 @@ def _dumped(objects: dict[str, Any]) -> bytes:
 
 def restore(state: dict[str, Any]) -> Fit:
     """The fit, rebuilt from the state of any format."""
-    version = state.get("format_version")
+    version: Any = state.get("format_version")
     if version not in range(1, FORMAT_VERSION + 1):
         raise ConformalError(
             f"This result is stored in format {shown(version)}, and this release of confpredict "
@@ -93,7 +100,12 @@ def restore(state: dict[str, Any]) -> Fit:
         request = replace(request, method=None)  # it was the default, which update() may change
     if version == 4 and not _is_plain_least_squares(request):
         request = replace(request, surfaces=False)  # no other method had them
-    fit = _rebuilt(request, restore_table(state), objects["constants"], objects["memory"])
+    table = restore_table(state)
+    if version < 6:
+        request = _with_arithmetic_kept(request, table, Scope(frozen=objects["constants"]))
+    elif state["subset_has_labels"]:
+        request = replace(request, subset=pd.Series(request.subset, table.index))
+    fit = _rebuilt(request, table, objects["constants"], objects["memory"])
     if state.get("definition", 1) != fit.method._definition:
         warn(
             f"This stored result, {fit.spec.text!r}, was made under another definition of its "
@@ -102,8 +114,34 @@ def restore(state: dict[str, Any]) -> Fit:
             "Store it again to keep these answers without this warning."
         )
     elif "record" in state:
-        drift.compare(state["record"], fit, [objects["options"] or {}, objects["constants"]])
+        held = [objects["options"] or {}, objects["constants"]]
+        drift.compare(state["record"], fit, held, is_older=version < FORMAT_VERSION)
     return fit
+
+
+def _with_arithmetic_kept(request: Request, table: Table, scope: Scope) -> Request:
+    """The request with I() around any of R's notation, which formats 1 to 5 read as arithmetic.
+
+    Their stored splits and folds are of the groups that the arithmetic formed.
+    """
+
+    def kept(argument: str, text: Any) -> Any:
+        if isinstance(text, list | tuple):
+            return [kept(argument, each) for each in text]
+        if not isinstance(text, str) or is_plain_arithmetic(argument, text, table, scope):
+            return text
+        warn(
+            f"This stored result read {argument}={text!r} as arithmetic, and keeps its answers, "
+            f"as 'I({text})'. If R's notation was meant, those answers lack their guarantee: fit "
+            "it again."
+        )
+        return f"I({text})"
+
+    names = ("by", "cluster", "weights", "sampling_weights", "spread", "subset")
+    request = replace(request, **{name: kept(name, getattr(request, name)) for name in names})
+    if isinstance(request.method, Transformation):
+        request = replace(request, method=Transformation(kept("h", request.method.h)))
+    return request
 
 
 def _is_plain_least_squares(request: Request) -> bool:
@@ -114,17 +152,18 @@ def _is_plain_least_squares(request: Request) -> bool:
 def trimmed(fit: Fit) -> Fit:
     """The same fit on a table without the columns that it does not use."""
     data = fit.data
-    used = {*fit.spec.columns, *fit.subset_columns}
+    used = {*fit.spec.columns, *(fit.subset.columns if fit.subset else ())}
     user_term = fit.method._user_term
     if callable(user_term):  # it may read a column on new rows alone
         used |= words_in(user_term)
-    text = unicodedata.normalize("NFKC", fit.spec.text)
+    # `. - id` and cluster="school/room" need the name of a column, though not its values.
+    text = (fit.spec.text if "-" in fit.spec.text else "") + " " + (fit.request.cluster or "")
+    text = unicodedata.normalize("NFKC", text)
     columns = {}
     for name in data.names:
         if name in used:
             columns[name] = data[name]
-        elif "-" in text and unicodedata.normalize("NFKC", name) in text:
-            # A formula that removes a column, as `. - id` does, still needs its name.
+        elif unicodedata.normalize("NFKC", name) in text:
             columns[name] = numbers(np.full(len(data), np.nan))
     return _rebuilt(fit.request, Table.of(columns, data.index), fit.constants, dict(fit.stored))
 

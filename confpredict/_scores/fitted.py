@@ -89,6 +89,11 @@ class FittedMethod(ABC):
         """`scored`, as a selector that makes no copy when every row has a score."""
         return ALL if len(self.scored) == len(self.sample.y) else self.scored
 
+    @property
+    def draws_positions(self) -> bool:
+        """Whether a row's position decides its part, as in a seeded split or seeded folds."""
+        return len(self.scored) < len(self.sample.y)
+
     @abstractmethod
     def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
         """The scores of the `members` among the scored rows, for one side of a region.

@@ -12,6 +12,13 @@ import numpy as np
 
 from .._arrays import Floats, Ints, Rows, Side
 
+#: The warning of a method that searches for its regions, when it has had to stop.
+GAVE_UP = (
+    "The search for some regions gave up on a stretch of responses, and kept it, as when scores "
+    "tie over a whole range or a fit does not converge. The guarantee holds, but those regions may "
+    "be wider than the exact ones. Use fewer terms, or method='split'."
+)
+
 
 class Pieces(NamedTuple):
     """Closed intervals, ordered by row and then by position. An empty region has none."""

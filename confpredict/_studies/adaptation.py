@@ -19,6 +19,7 @@ of the earlier outcomes from their plain ends. Equal tails have a c each, which 
 Each group of by= has its own.
 """
 
+import math
 from bisect import insort
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -33,6 +34,15 @@ from .._families.support import Support
 _OUTWARD = np.array([-1.0, 1.0])
 # Beyond this, exp(c) times a distance could overflow.
 _LARGEST_C = 300.0
+
+
+def step_size(adapt: float, horizon: int) -> float:
+    """gamma = adapt / sqrt(horizon).
+
+    A change in c is felt only `horizon` steps later, and with the full step c overshoots and
+    oscillates.
+    """
+    return adapt / math.sqrt(horizon)
 
 
 class Forecast(NamedTuple):

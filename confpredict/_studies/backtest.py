@@ -4,19 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from .._advice.arguments import unknown_argument
 from .._calibration.levels import Level
 from .._design.design import Design
-from .._design.roles import role_variable, subset_mask
-from .._errors import ConformalError, check_number, counted, suggestion, warn
+from .._design.subset import Subset
+from .._errors import ConformalError, check_number, counted, warn
 from .._fit.request import ARGUMENTS, Request
-from .._formula.evaluate import Evaluator
 from .._formula.scope import Scope
 from .._frames.table import Table
 from .._results.results import ConformalResults
-from .adaptation import Adaptation
+from .adaptation import Adaptation, step_size
+from .backtest_order import order_warnings, step_counter
 from .backtest_record import BacktestRecord
 from .backtest_refits import refit_along
 from .backtest_results import Backtest
@@ -56,8 +54,8 @@ def backtest(
     horizon : int, default 1
         How many steps ahead to forecast. An outcome is used only that many steps later.
     adapt : float, default 0.25
-        After each step, ``adapt * (miss - alpha)`` is added to the logarithm of the width.
-        0 turns that off.
+        After each step, ``adapt * (miss - alpha) / sqrt(horizon)`` is added to the logarithm of
+        the width. 0 turns that off.
     **options
         The other arguments of `conformal`, such as ``alpha``, ``shape``, ``method`` and
         ``family``. ``subset`` picks the rows of the series. With ``by``, each group adapts alone.
@@ -98,18 +96,21 @@ def backtest(
     request = replace(request, subset=None)
     if request.missing == "raise":
         # Built only to refuse missing values, which every window could pass over.
-        Design(spec, table, "raise", inputs=request.method_for(spec)._inputs)
+        Design(spec, table, "raise", inputs=request.method_for(spec)._inputs(spec))
     origin = RollingOrigin.checked(Timeline.of(table, time, scope), start, window, horizon)
+    doubts = order_warnings(table, spec) if time is None else []
 
     history, latest, messages = refit_along(request, spec, origin)
     scope.release()
+    messages = doubts + messages
     latest.constants = scope.frozen
     if not history.scored.any():
         raise ConformalError(
             f"None of the {counted(len(history.y), 'row')} that were forecast has both the "
             "response and the predictors. Fill them in, or lower start."
         )
-    adaptation = Adaptation(float(adapt), float(level.alpha), latest.shape, latest.support)
+    gamma = step_size(float(adapt), origin.horizon)
+    adaptation = Adaptation(gamma, float(level.alpha), latest.shape, latest.support)
     ends, state = adaptation.run(
         history.plain, history.y, history.steps, history.groups, history.masses, origin.horizon
     )
@@ -124,7 +125,9 @@ def backtest(
         start=first_rows.stop - first_rows.start,
         window=origin.window,
         horizon=origin.horizon,
-        adapt=adaptation.gamma,
+        adapt=float(adapt),
+        gamma=gamma,
+        counter=step_counter(origin.timeline, spec),
         warnings=messages,
     )
     return Backtest(record, ConformalResults(latest))
@@ -133,11 +136,8 @@ def backtest(
 def _check_names(options: dict[str, Any]) -> None:
     """Refuse an option that `conformal` lacks. It may be a misspelling of one of our own."""
     for name, value in options.items():
-        if name in ARGUMENTS:
-            continue
-        if suggestion(name, _OWN_ARGUMENTS):
-            raise unknown_argument("backtest", name, value, ("formula", "data", *_OWN_ARGUMENTS))
-        raise unknown_argument("backtest", name, value, ARGUMENTS)
+        if name not in ARGUMENTS:
+            raise unknown_argument("backtest", name, value, (*_OWN_ARGUMENTS, *ARGUMENTS))
 
 
 def _check_adapt(adapt: Any, level: Level) -> None:
@@ -154,13 +154,12 @@ def _subset(table: Table, subset: Any, scope: Scope) -> Table:
     """The rows that subset= picks, each of which it must judge without the others."""
     if subset is None:
         return table
-    mask = subset_mask(subset, table, scope)[0]
-    if isinstance(subset, str):
-        evaluator = Evaluator(role_variable("subset", subset, table, scope))
-        evaluator(table)
-        if evaluator.learning:
-            raise ConformalError(
-                f"subset={subset!r} learns from all the rows, so later ones would decide what an "
-                "earlier fit sees. Write its threshold as a number."
-            )
-    return table.take(np.flatnonzero(mask))
+    found = Subset.of(subset, table, scope)
+    if found.learns:
+        raise ConformalError(
+            f"subset={subset!r} learns from all the rows, so later ones would decide what an "
+            "earlier fit sees. Write its threshold as a number."
+        )
+    for doubt in found.doubts:
+        warn(doubt)
+    return found.rows_of(table)

@@ -15,14 +15,14 @@ from .._fit.fit import Fit
 from .._plots import style
 from .backtest_record import BacktestRecord
 from .backtest_refits import ForecastHistory
-from .backtest_summary import outcomes_of
+from .backtest_scale import OnScale
 from .backtest_timeline import time_label
 
 _MOST_TICKS = 8
 _PALE_BLUE = "#B3D5E8"  # opaque, as the bars of one step overlap
 
 
-def draw_backtest(record: BacktestRecord, fit: Fit, ax: Any) -> Figure:
+def draw_backtest(record: BacktestRecord, fit: Fit, scale: OnScale, ax: Any) -> Figure:
     """A figure of the band with its misses, above the running coverage."""
     if ax is None:
         layout: dict[str, Any] = {"figsize": (7.2, 5.4), "gridspec_kw": {"height_ratios": [2, 1]}}
@@ -33,8 +33,8 @@ def draw_backtest(record: BacktestRecord, fit: Fit, ax: Any) -> Figure:
     top, bottom = axes
     history = record.history
     x = history.steps if history.times.coded else style.axis_values(history.times)
-    _draw_band(top, x, record, fit)
-    _draw_running_coverage(bottom, x[history.scored], record, fit)
+    _draw_band(top, x, record, fit, scale)
+    _draw_running_coverage(bottom, x[history.scored], record, fit, scale)
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
         each.legend(
@@ -57,14 +57,15 @@ def _label_times(ax: Any, x: Any, history: ForecastHistory) -> None:
         ax.xaxis.set_major_formatter(dates)
 
 
-def _draw_band(ax: Any, x: Any, record: BacktestRecord, fit: Fit) -> None:
+def _draw_band(ax: Any, x: Any, record: BacktestRecord, fit: Fit, scale: OnScale) -> None:
     """Draw the adapted regions, and over them the outcomes as covered or missed."""
     history = record.history
-    name = style.region_name(fit)
-    y = history.y
-    centre = history.plain.fit
-    limits = _y_limits(y, centre, record.ends)
-    lower, upper = np.clip(record.ends, *limits).T
+    name = style.region_name(fit, shape=scale.final.shape)
+    y = scale.final.y
+    centre = scale.centres
+    ends = np.array([scale.final.lower, scale.final.upper])
+    limits = _y_limits(y, centre, ends)
+    lower, upper = np.clip(ends, *limits)
     drawn = style.thinned(len(y))
     if history.has_tied_times:  # such rows have no one band
         ax.vlines(x[drawn], lower[drawn], upper[drawn], _PALE_BLUE, lw=2, label=name, zorder=0)
@@ -79,7 +80,7 @@ def _draw_band(ax: Any, x: Any, record: BacktestRecord, fit: Fit) -> None:
         x[missed], y[missed], s=22, color=style.VERMILION, marker="x", lw=1.2, label="missed"
     )
     ax.set_ylim(limits)
-    ax.set_ylabel(style.text(fit.spec.response.name, 40))
+    ax.set_ylabel(style.text(scale.name, 40))
 
 
 def _y_limits(y: Floats, centre: Floats, ends: Floats) -> tuple[float, float]:
@@ -97,13 +98,15 @@ def _y_limits(y: Floats, centre: Floats, ends: Floats) -> tuple[float, float]:
     return values.min() - margin, values.max() + margin
 
 
-def _draw_running_coverage(ax: Any, x: Any, record: BacktestRecord, fit: Fit) -> None:
+def _draw_running_coverage(
+    ax: Any, x: Any, record: BacktestRecord, fit: Fit, scale: OnScale
+) -> None:
     """Draw the coverage up to each step. `x` has the scored rows only."""
     history = record.history
     masses = history.masses[history.scored]
     last_of_step = np.flatnonzero(np.diff(history.steps[history.scored], append=-1))
-    for name, outcomes in outcomes_of(record, fit).items():
-        running = np.cumsum(masses * outcomes.covered) / np.cumsum(masses)
+    for name, outcomes in scale.regions.items():
+        running = np.cumsum(masses * outcomes.covered[history.scored]) / np.cumsum(masses)
         if name == "plain" and record.adapt:
             line = {"color": style.VERMILION, "ls": "--"}
         else:

@@ -14,8 +14,8 @@ from .._frames.table import Table
 from .adaptation import AdaptationState, Forecast
 from .backtest_refits import ForecastHistory
 
-FORMAT_VERSION = 1
-_SETTINGS = ("time", "start", "window", "horizon", "adapt", "warnings")
+FORMAT_VERSION = 2
+_SETTINGS = ("time", "start", "window", "horizon", "adapt", "gamma", "counter", "warnings")
 _ARRAYS = ("steps", "y", "complete", "masses")
 
 
@@ -31,6 +31,8 @@ class BacktestRecord:
     window: int | None
     horizon: int
     adapt: float
+    gamma: float  # the step size that `adapt` came to
+    counter: tuple[str, float] | None  # a predictor that counts the steps, and its last value
     warnings: list[str]
 
     @property
@@ -45,6 +47,7 @@ class BacktestRecord:
             **{name: getattr(self, name) for name in _SETTINGS},
             **{name: getattr(history, name) for name in _ARRAYS},
             "rows": store_table(Table.of({"time": history.times, "group": groups}, history.index)),
+            "left_columns": store_table(history.left_columns),
             "plain": history.plain._asdict(),
             "ends": self.ends,
             "adaptation": asdict(self.state),
@@ -60,11 +63,17 @@ class BacktestRecord:
                 f"confpredict reads formats up to {FORMAT_VERSION}. Upgrade confpredict."
             )
         rows = restore_table(stored["rows"])
+        if version == 1:  # it took the full step at any horizon
+            stored = stored | {"gamma": stored["adapt"], "counter": None}
+            left_columns = Table.of({}, rows.index)
+        else:
+            left_columns = restore_table(stored["left_columns"])
         history = ForecastHistory(
             rows.index,
             rows["time"],
             plain=Forecast(**stored["plain"]),
             groups=rows["group"].values,
+            left_columns=left_columns,
             group_labels=list(rows["group"].levels),
             **{name: stored[name] for name in _ARRAYS},
         )

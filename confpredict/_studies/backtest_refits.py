@@ -36,6 +36,7 @@ class ForecastHistory:
     masses: Floats  # sampling weights, or ones; 0 for an incomplete row
     groups: Ints  # positions in `group_labels`; -1 when the fit knew nothing of the group
     group_labels: list[GroupLabel]
+    left_columns: Table  # those beside the response on the formula's left, as t in log(y / t)
 
     @property
     def scored(self) -> Mask:
@@ -69,7 +70,7 @@ def refit_along(
                 new = fit.encoder.encode(table)
                 plain, explanations = forecast(fit, new)
                 y = answers.observed(fit, table, new)
-                repeated.add([*cautions(fit), *messages, *explanations], step)
+                repeated.add([*cautions(fit, is_series=True), *messages, *explanations], step)
             groups = _coded(group_labels(fit, new), group_codes)
             weights = new.sampling_weights
             masses = new.placed(np.ones(len(new.rows)) if weights is None else weights)
@@ -77,8 +78,8 @@ def refit_along(
             bar.advance()
     with collected_warnings() as messages:
         latest = _fit_for(steps.stop + origin.horizon - 1, request, spec, origin, text_columns)
-        repeated.add([*cautions(latest), *messages], steps.stop)
-    history = _history(parts, list(group_codes), origin)
+        repeated.add([*cautions(latest, is_series=True), *messages], steps.stop)
+    history = _history(parts, list(group_codes), origin, spec)
     return history, latest, _located(repeated, origin)
 
 
@@ -142,15 +143,22 @@ def _coded(labels: list[GroupLabel | None], codes: dict[GroupLabel, int]) -> lis
 
 
 def _history(
-    parts: list[tuple[Any, ...]], labels: list[GroupLabel], origin: RollingOrigin
+    parts: list[tuple[Any, ...]],
+    labels: list[GroupLabel],
+    origin: RollingOrigin,
+    spec: Specification,
 ) -> ForecastHistory:
     """The arrays of all steps, end to end."""
     centres, ends, most, y, masses, groups = map(np.concatenate, zip(*parts, strict=True))
     timeline = origin.timeline
     edges = timeline.edges[origin.first_step :]
+    rows = np.arange(edges[0], edges[-1])
+    index = timeline.table.index[int(edges[0]) :].copy()
+    others = spec.response.node.columns()[1:]
+    left_columns = {name: timeline.table[name].take(rows) for name in others}
     return ForecastHistory(
-        index=timeline.table.index[int(edges[0]) :].copy(),
-        times=timeline.times.take(np.arange(edges[0], edges[-1])),
+        index=index,
+        times=timeline.times.take(rows),
         steps=np.repeat(np.arange(len(parts)), np.diff(edges)),
         plain=Forecast(centres, ends, most),
         y=y,
@@ -158,6 +166,7 @@ def _history(
         masses=np.nan_to_num(masses),
         groups=groups,
         group_labels=labels,
+        left_columns=Table.of(left_columns, index),
     )
 
 

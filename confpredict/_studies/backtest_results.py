@@ -8,13 +8,16 @@ import pandas as pd
 from .._advice.arguments import refuse_arguments
 from .._arrays import Floats
 from .._design.new_rows import NewRows
-from .._errors import ConformalError, rows_named, warn
+from .._errors import ConformalError, rows_named, warn, warns_once
 from .._fit import answers
+from .._formula.scope import Scope
 from .._report.render import Summary
 from .._results.results import ConformalResults
 from .adaptation import Adaptation, Forecast
+from .backtest_order import horizon_warnings
 from .backtest_record import BacktestRecord
 from .backtest_refits import forecast, group_labels
+from .backtest_scale import OnScale
 from .backtest_summary import summarise
 
 if TYPE_CHECKING:
@@ -64,6 +67,7 @@ class Backtest:
         history = self._record.history
         return float(np.average(self._record.covered, weights=history.masses * history.scored))
 
+    @warns_once
     def intervals(
         self,
         newdata: Any = None,
@@ -74,7 +78,8 @@ class Backtest:
     ) -> pd.DataFrame:
         """Intervals for what comes next, from a fit to the latest rows and the adaptation so far.
 
-        The adaptation was learned for forecasts ``horizon`` steps ahead.
+        The adaptation was learned for forecasts ``horizon`` steps ahead. Rows whose times show
+        that they lie further ahead get a warning.
 
         Parameters
         ----------
@@ -112,6 +117,7 @@ class Backtest:
         new = answers.read_rows(fit, newdata, trials)
         inverse = answers.inverse_for(fit.design, back_transform, new.complete_table)
         plain, messages = forecast(fit, new)
+        messages += horizon_warnings(self._record, new.table, Scope(frozen=fit.constants))
         centre = plain.fit[new.complete]
         lower, upper = self._adapted_ends(plain, new)[new.complete].T
         if inverse is not None:
@@ -140,11 +146,16 @@ class Backtest:
         fit = self._latest._fit
         codes: dict[Any, int] = {key: code for code, key in enumerate(record.history.group_labels)}
         groups = np.array([codes.get(key, -1) for key in group_labels(fit, new)], dtype=int)
-        adaptation = Adaptation(record.adapt, self._latest.alpha, fit.shape, fit.support)
+        adaptation = Adaptation(record.gamma, self._latest.alpha, fit.shape, fit.support)
         return adaptation.ends(plain, record.state, groups)
 
-    def summary(self) -> Summary:
+    def summary(self, *, back_transform: bool = False, **unknown: NoReturn) -> Summary:
         """Coverage overall and by period, with and without the adaptation.
+
+        Parameters
+        ----------
+        back_transform : bool, default False
+            Give the widths and the scores on the response's original scale.
 
         Returns
         -------
@@ -157,15 +168,21 @@ class Backtest:
         >>> "long-run rate" in backtest("y ~ t", series).summary().as_text()
         True
         """
-        return summarise(self._record, self._latest._fit)
+        refuse_arguments("summary", unknown, self.summary)
+        fit = self._latest._fit
+        return summarise(self._record, fit, OnScale.of(self._record, fit, back_transform))
 
-    def plot(self, ax: Any = None) -> "Figure":
+    def plot(
+        self, ax: Any = None, *, back_transform: bool = False, **unknown: NoReturn
+    ) -> "Figure":
         """Draw the band with its misses, and below it the coverage so far.
 
         Parameters
         ----------
         ax : two matplotlib Axes, optional
             Where to draw.
+        back_transform : bool, default False
+            Draw the band on the response's original scale.
 
         Returns
         -------
@@ -180,7 +197,9 @@ class Backtest:
         """
         from .backtest_plot import draw_backtest
 
-        return draw_backtest(self._record, self._latest._fit, ax)
+        refuse_arguments("plot", unknown, self.plot)
+        fit = self._latest._fit
+        return draw_backtest(self._record, fit, OnScale.of(self._record, fit, back_transform), ax)
 
     def __repr__(self) -> str:
         return (

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats, Ints, positions_by_code
+from .._arrays import Ints, positions_by_code
 from .._calibration.levels import percent, tails_of
 from .._diagnostics.outcomes import Outcomes
 from .._diagnostics.report import efficiency_name
@@ -15,6 +15,7 @@ from .._report.formatting import label
 from .._report.render import Section, Summary
 from .._report.summary import heading
 from .backtest_record import BacktestRecord
+from .backtest_scale import OnScale
 from .backtest_timeline import time_label
 
 _MOST_PERIODS = 5
@@ -25,29 +26,17 @@ _LAGGING = 1.5
 _DECIMALS = dict.fromkeys(("coverage", "adapted", "plain", "miss rate", "c"), 3)
 
 
-def outcomes_of(record: BacktestRecord, fit: Fit) -> dict[str, Outcomes]:
-    """How the scored rows fared: "adapted", if there was an adaptation, and "plain"."""
-    history = record.history
-    alpha = float(fit.level.alpha)
-    masses = None if fit.spec.roles.sampling_weights is None else history.masses
-
-    def scored(ends: Floats) -> Outcomes:
-        lower, upper = ends.T
-        return Outcomes(history.y, lower, upper, fit.built_as, alpha, masses).take(history.scored)
-
-    if record.adapt:
-        return {"adapted": scored(record.ends), "plain": scored(history.plain.ends)}
-    return {"plain": scored(history.plain.ends)}
-
-
-def summarise(record: BacktestRecord, fit: Fit) -> Summary:
-    outcomes = outcomes_of(record, fit)
-    sections = [_overall(outcomes, fit), _by_period(record, outcomes, fit)]
+def summarise(record: BacktestRecord, fit: Fit, scale: OnScale) -> Summary:
+    outcomes = {name: each.take(record.history.scored) for name, each in scale.regions.items()}
+    facts = _facts(record, fit)
+    if scale.name != fit.spec.response.name:
+        facts["Scale"] = f"that of {scale.name}, back-transformed"
+    sections = [_overall(outcomes), _by_period(record, outcomes)]
     if fit.spec.by and record.history.group_labels:
         sections.append(_by_group(record, outcomes, fit))
     if record.adapt and record.state.steps.any():
         sections.append(_adaptation(record, fit))
-    return Summary("Backtest", _facts(record, fit), sections, _notes(record, fit, outcomes))
+    return Summary("Backtest", facts, sections, _notes(record, fit, outcomes))
 
 
 def _facts(record: BacktestRecord, fit: Fit) -> dict[str, str]:
@@ -66,6 +55,8 @@ def _facts(record: BacktestRecord, fit: Fit) -> dict[str, str]:
         "Nominal coverage": f"{percent(1 - alpha)} (alpha = {float(alpha):g})",
         "Adaptation": f"adapt = {record.adapt:g}" if record.adapt else "none",
     }
+    if record.gamma != record.adapt:
+        facts["Adaptation"] += f", which at this horizon is a step of {record.gamma:.3g}"
     skipped = {"the response": history.complete & ~history.scored, "a predictor": ~history.complete}
     for what, lacking in skipped.items():
         if lacking.any():
@@ -78,8 +69,8 @@ def _facts(record: BacktestRecord, fit: Fit) -> dict[str, str]:
     return facts
 
 
-def _overall(outcomes: dict[str, Outcomes], fit: Fit) -> Section:
-    names = {"efficiency": efficiency_name(fit.built_as), "interval_score": "score"}
+def _overall(outcomes: dict[str, Outcomes]) -> Section:
+    names = {"efficiency": efficiency_name(outcomes["plain"].shape), "interval_score": "score"}
     frame = pd.DataFrame([{"regions": name, **each.record()} for name, each in outcomes.items()])
     left_out = [kind for kind in ("infinite", "empty") if frame[kind].any()]
     columns = ["regions", "coverage", "below", "above", *names, *left_out]
@@ -91,10 +82,10 @@ def _overall(outcomes: dict[str, Outcomes], fit: Fit) -> Section:
     return Section("Overall", frame[columns].rename(columns=names), _DECIMALS, caption)
 
 
-def _coverage_and_size(outcomes: dict[str, Outcomes], rows: Ints, fit: Fit) -> dict[str, Any]:
+def _coverage_and_size(outcomes: dict[str, Outcomes], rows: Ints) -> dict[str, Any]:
     """One line of a table, for some of the scored rows."""
     parts = {name: each.take(rows) for name, each in outcomes.items()}
-    size = efficiency_name(fit.built_as).split()[-1]
+    size = efficiency_name(outcomes["plain"].shape).split()[-1]
     return {
         "rows": len(rows),
         **{name: part.coverage for name, part in parts.items()},
@@ -102,7 +93,7 @@ def _coverage_and_size(outcomes: dict[str, Outcomes], rows: Ints, fit: Fit) -> d
     }
 
 
-def _by_period(record: BacktestRecord, outcomes: dict[str, Outcomes], fit: Fit) -> Section:
+def _by_period(record: BacktestRecord, outcomes: dict[str, Outcomes]) -> Section:
     """Coverage in a few periods, each with about as many scored steps."""
     history = record.history
     times = history.times.take(history.scored)
@@ -110,7 +101,7 @@ def _by_period(record: BacktestRecord, outcomes: dict[str, Outcomes], fit: Fit) 
     n_periods = min(_MOST_PERIODS, max(1, len(distinct) // _LEAST_STEPS_A_PERIOD))
     periods = steps * n_periods // len(distinct)
     lines = [
-        {"from": time_label(times, rows[0]), **_coverage_and_size(outcomes, rows, fit)}
+        {"from": time_label(times, rows[0]), **_coverage_and_size(outcomes, rows)}
         for rows in positions_by_code(periods).values()
     ]
     return Section(f"Coverage by period of {record.time}", pd.DataFrame(lines), _DECIMALS)
@@ -122,7 +113,7 @@ def _by_group(record: BacktestRecord, outcomes: dict[str, Outcomes], fit: Fit) -
     lines = []
     for code in list(members)[:_MOST_GROUPS]:
         group = label(history.group_labels[code]) if code >= 0 else "new to the fit"
-        lines.append({"group": group, **_coverage_and_size(outcomes, members[code], fit)})
+        lines.append({"group": group, **_coverage_and_size(outcomes, members[code])})
     n_hidden = len(members) - len(lines)
     caption = f"{counted(n_hidden, 'more group')} not shown." if n_hidden else ""
     title = f"Coverage by {', '.join(fit.spec.by)}"
@@ -147,7 +138,7 @@ def _adaptation(record: BacktestRecord, fit: Fit) -> Section:
             line["c"] = state.c[code, end]
             lines.append(line)
     caption = (
-        f"The miss rate is exactly {float(fit.level.alpha / n_tails):g} + c / ({record.adapt:g} * "
+        f"The miss rate is exactly {float(fit.level.alpha / n_tails):g} + c / ({record.gamma:g} * "
         "steps), and c above 0 widens the next region."
     )
     if record.history.has_tied_times:
@@ -180,10 +171,13 @@ def _adaptation_notes(record: BacktestRecord, fit: Fit, outcomes: dict[str, Outc
     notes = []
     if 1 - adapted.coverage > _LAGGING * float(fit.level.alpha):
         n_steps = int(record.state.steps.max())
-        notes.append(
-            f"The adaptation has not caught up in {counted(n_steps, 'step')}. "
-            "Try a larger adapt, a window, or a model that follows the series more closely."
-        )
+        cure = "Try a larger adapt, a window, or a model that follows the series more closely."
+        if record.horizon > 1:
+            cure = (
+                "Try a window, or a model that follows the series more closely. Outcomes are known "
+                f"{record.horizon} steps late, so adapting faster would make the width swing."
+            )
+        notes.append(f"The adaptation has not caught up in {counted(n_steps, 'step')}. {cure}")
     if np.isinf(plain.sizes).any():
         notes.append("A region with no finite end covers whatever c is, so it does not move c.")
     n_emptied = int((np.isnan(adapted.lower) & ~np.isnan(plain.lower)).sum())

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Ints
-from .._design.roles import role_variable
+from .._design.arguments import role_variable, without_tilde
 from .._errors import ConformalError, check_whole, counted, rows_named, shown, warn
 from .._formula.evaluate import Evaluator
 from .._formula.scope import Scope
@@ -96,13 +96,15 @@ def time_label(times: Column, row: int) -> str:
 
 def _times_from_argument(time: Any, table: Table, scope: Scope) -> tuple[str, Column]:
     """The name and the values of time=, which may be a level of the index."""
-    if isinstance(time, str) and table.find(time) is None and time in table.index.names:
-        name = time
-        times = normalise(pd.Series(table.index.get_level_values(time)))
+    name = without_tilde(time, table)
+    if isinstance(name, str) and table.find(name) is None and name in table.index.names:
+        times = normalise(pd.Series(table.index.get_level_values(name)))
     else:
         variable = role_variable("time", time, table, scope)
         name = variable.name
         times = Evaluator(variable)(table)
+        if variable.doubt:
+            warn(variable.doubt)
     if times.values.ndim > 1 or (times.coded and not times.ordered):
         held = f"labels such as {shown(times.levels[0])}" if times.levels else "no single time"
         raise ConformalError(
@@ -125,13 +127,4 @@ def _times_from_index(index: Any) -> tuple[str, Column]:
     if rising and (dated or index.dtype.kind in "iuf"):
         default_name = "time" if dated else "row"
         return str(index.name or default_name), normalise(pd.Series(index))
-    if dated:
-        if isinstance(index.name, str):
-            cure = f"time={index.name!r}"
-        else:
-            cure = "time='date', after .rename_axis('date')"
-        warn(
-            "The dates in the index of data do not rise from row to row, but without time= each "
-            f"row is a step, in the order given. To go by the dates, pass {cure}."
-        )
     return "position", numbers(np.arange(len(index), dtype=float))

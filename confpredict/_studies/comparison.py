@@ -11,10 +11,10 @@ from .._advice.arguments import refuse_arguments
 from .._arrays import Shape
 from .._calibration.levels import Level, percent
 from .._design.design import Design
-from .._design.roles import subset_mask
 from .._design.specification import Specification
+from .._design.subset import Subset
 from .._diagnostics.report import efficiency_name
-from .._errors import ConformalError, check_flag, check_whole, counted, warn
+from .._errors import ConformalError, check_flag, check_whole, counted, warn, warns_once
 from .._families.names import family_named
 from .._fit.cautions import cautions
 from .._fit.fit import Fit
@@ -125,7 +125,10 @@ def compare(
     if methods is None:
         requests |= _baselines(first_name, first_request, shared)
     specs = {name: request.read(table, scope) for name, request in requests.items()}
-    in_subset = table if subset is None else table.take(subset_mask(subset, table, scope)[0])
+    kept = None if subset is None else Subset.of(subset, table, scope)
+    in_subset = table if kept is None else kept.rows_of(table)
+    for doubt in kept.doubts if kept else ():
+        warn(doubt)
     design = Design(shared, in_subset)
     linear = family_named(family) is None and shared.roles.trials is None
     with_normal = linear and set(shared.choices) <= {"spread="}
@@ -152,12 +155,15 @@ def compare(
         facts["Held out"] = f"{folds} folds in turn, seed {seed}"
     else:
         facts["Held out"] = counted(n_held_out, "complete test row")
+    if kept is not None and kept.learns:
+        result._inexact = list(requests)
     result._efficiency = efficiency_name(shape)
     result._facts = facts
     result._remarks = _remarks(shared, requests, with_normal, cross_validated=test is None)
     return result
 
 
+@warns_once
 def _comparison_table(
     requests: dict[str, Request],
     specs: dict[str, Specification],
@@ -169,6 +175,7 @@ def _comparison_table(
     any_request = next(iter(requests.values()))  # all have one shape and level
     regions: dict[str, list[HeldOutRegions]] = defaultdict(list)
     guarantees = dict.fromkeys(requests, 1.0)
+    inexact = set()
     masses = []
     clusters = []
     warned: dict[str, list[str]] = defaultdict(list)  # the methods that gave each message
@@ -178,6 +185,8 @@ def _comparison_table(
                 fit = Fit.of_specification(request, specs[name], fold.training)
                 regions[name].append(fold.method_regions(fit))
                 guarantees[name] = min(guarantees[name], float(fit.guarantee.value))
+                if not fit.exact:
+                    inexact.add(name)
                 # Warnings about the data would recur in every fold, with other numbers.
                 if number == 0 or fit.fitted.warnings:
                     for message in cautions(fit):
@@ -197,7 +206,9 @@ def _comparison_table(
     for name, of_folds in regions.items():
         record = pooled(of_folds, masses, clusters, any_request).record()
         records.append({"method": name, "guarantee": guarantees.get(name, np.nan), **record})
-    return Comparison(records), len(fold.rows)
+    table = Comparison(records)
+    table._inexact = sorted(inexact)
+    return table, len(fold.rows)
 
 
 def _baselines(name: str, request: Request, spec: Specification) -> dict[str, Request]:

@@ -8,9 +8,16 @@ import numpy as np
 from .._advice.arguments import refuse_arguments
 from .._arrays import SHAPES, Shape
 from .._calibration.levels import Level, percent
-from .._design.specification import Specification
 from .._diagnostics.outcomes import Outcomes
-from .._errors import ConformalError, check_choice, check_whole, counted, shown, warn
+from .._errors import (
+    ConformalError,
+    check_choice,
+    check_whole,
+    collected_warnings,
+    counted,
+    shown,
+    warn,
+)
 from .._fit.fit import Fit
 from .._fit.request import Request
 from .._formula.scope import Scope
@@ -107,7 +114,10 @@ def simulate(
     encoders = {name: RunEncoder(requests[name][0], table, scope, n) for name in requests}
 
     regions: dict[str, list[Any]] = {name: [] for name in requests}
-    with tqdm(total=runs * len(requests), desc=source, unit="fit", disable=not progress) as bar:
+    with (
+        collected_warnings() as messages,
+        tqdm(total=runs * len(requests), desc=source, unit="fit", disable=not progress) as bar,
+    ):
         for n_done in range(0, runs, runs_at_once):
             if n_done > 0:
                 table = draw_runs(generator, n, rng, min(runs_at_once, runs - n_done))
@@ -131,7 +141,8 @@ def simulate(
         "Nominal coverage": percent(1 - nominal.alpha),
         "Runs": f"{runs:,}, seed {seed}",
     }
-    _warn_of_formulas(spec)
+    for message in dict.fromkeys([*spec.warnings, *messages]):
+        warn(message)
     unbounded = result["method"][result["infinite"] == runs].unique().tolist()
     if unbounded:
         warn(
@@ -158,12 +169,6 @@ def _distinct_shapes(shapes: Any) -> list[Shape]:
     for shape in wanted:
         check_choice("shapes", shape, SHAPES)
     return list(dict.fromkeys(wanted))
-
-
-def _warn_of_formulas(spec: Specification) -> None:
-    messages = [message for formula in spec.formulas for message in formula.terms.warnings]
-    for message in dict.fromkeys(messages):
-        warn(message)
 
 
 def _regions(run: SimulationRun, requests: list[Request]) -> list[tuple[float, float, float]]:

@@ -62,7 +62,7 @@ class RunEncoder:
         self._spec = request.read(table, scope)
         method = request.method_for(self._spec)
         self._fitting = method._fitting_rows(n, None)
-        self._inputs = method._inputs
+        self._inputs = method._inputs(self._spec)
 
     def runs(self, table: Table) -> Iterator[SimulationRun]:
         for name in self._spec.columns:

@@ -2,13 +2,14 @@
 
 import html
 import textwrap
-from collections.abc import Sequence
-from typing import ClassVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from .._diagnostics.report import coverage_limits
+from .._errors import ConformalError, listing
 from .._report.formatting import decimals_for, number
 from .._report.render import WIDTH, Section, Summary
 
@@ -19,7 +20,35 @@ _CAVEAT = (
 )
 
 
-class Simulation(pd.DataFrame):
+class _StudyTable(pd.DataFrame):
+    """A DataFrame that keeps its class, and so its `summary`, when it is sorted or filtered."""
+
+    #: The columns that `summary` reads. A table that loses one becomes a plain DataFrame.
+    _needed: ClassVar[frozenset[str]]
+    # pandas does not carry `_metadata` through every step, and an older pickle may lack some.
+    _facts: Mapping[str, str] = {}
+
+    @property
+    def _constructor(self) -> Callable[..., pd.DataFrame]:
+        def construct(*arguments: Any, **named: Any) -> pd.DataFrame:
+            frame = pd.DataFrame(*arguments, **named)
+            is_whole = self._needed <= {*frame.columns, *frame.index.names}
+            return type(self)(frame) if is_whole else frame
+
+        return construct
+
+    def _lines(self) -> pd.DataFrame:
+        """The table as a plain DataFrame, with whatever was made its index as columns again."""
+        frame = pd.DataFrame(self)
+        moved = [name for name in frame.index.names if name in self._needed - set(frame.columns)]
+        frame = frame.reset_index(moved) if moved else frame
+        absent = sorted(self._needed - set(frame.columns))
+        if absent:
+            raise ConformalError(f"summary() needs {listing(absent)}, which the table has lost.")
+        return frame.reset_index(drop=True)
+
+
+class Simulation(_StudyTable):
     """The tidy table that `simulate` returns: a DataFrame, with `summary` for the paper's layout.
 
     Examples
@@ -31,29 +60,33 @@ class Simulation(pd.DataFrame):
     """
 
     _metadata: ClassVar[list[str]] = ["_facts"]
+    _needed = frozenset(
+        ["method", "shape", "coverage", "coverage_se", "efficiency", "infinite", "empty"]
+    )
 
     def summary(self) -> Summary:
         """Coverage (efficiency), with a row for each shape and a column for each method."""
-        sizes = np.abs(self["efficiency"][np.isfinite(self["efficiency"])])
+        table = self._lines()
+        sizes = np.abs(table["efficiency"][np.isfinite(table["efficiency"])])
         decimals = max(2, decimals_for(sizes.max() if len(sizes) else 1.0, 3))
         cells: dict[str, dict[str, str]] = {}
-        for row in self.itertuples():
+        for row in table.itertuples():
             cell = f"{row.coverage:.2f} ({number(row.efficiency, decimals)})"
             cells.setdefault(row.method, {})[_BRACKETS.get(row.shape, row.shape)] = cell
         frame = pd.DataFrame(cells).reset_index(names="shape", allow_duplicates=True)
         caption = (
             "Efficiency is the mean bound, or the mean width of [a, b]. The Monte Carlo standard "
-            f"error of a coverage is at most {self['coverage_se'].max():.3f}."
+            f"error of a coverage is at most {table['coverage_se'].max():.3f}."
         )
-        notes = _left_out_notes(self, self["method"] + ", " + self["shape"])
+        notes = _left_out_notes(table, table["method"] + ", " + table["shape"])
         section = Section("Coverage (efficiency)", frame, caption=caption)
-        return Summary("Simulation", self._facts, [section], notes)
+        return Summary("Simulation", dict(self._facts), [section], notes)
 
     def __repr__(self) -> str:
         return _in_full(self)
 
 
-class Comparison(pd.DataFrame):
+class Comparison(_StudyTable):
     """The table that `compare` returns: a DataFrame that prints with its caveat.
 
     Examples
@@ -64,31 +97,45 @@ class Comparison(pd.DataFrame):
     True
     """
 
-    _metadata: ClassVar[list[str]] = ["_facts", "_efficiency", "_remarks"]
-    _remarks: Sequence[str] = ()  # an older pickle has none
+    _metadata: ClassVar[list[str]] = ["_facts", "_efficiency", "_remarks", "_inexact"]
+    _needed = frozenset(
+        ["method", "guarantee", "rows", "coverage", "coverage_low", "coverage_high"]
+    ) | {"efficiency", "interval_score", "infinite", "empty"}
+    _efficiency = "efficiency"
+    _remarks: Sequence[str] = ()
+    _inexact: Sequence[str] = ()  # the methods to which the proof does not apply in full
 
     def summary(self) -> Summary:
         """The main columns as a report, with text, HTML, LaTeX and CSV forms."""
+        table = self._lines()
+        inexact = table["method"].isin(self._inexact)
+        proven = table["guarantee"].mask(inexact)
         columns = {
-            "method": self["method"],
-            "proven": ["none" if pd.isna(share) else f"{share:.3f}" for share in self["guarantee"]],
-            "coverage": self["coverage"],
-            "95% interval": coverage_limits(self),
-            self._efficiency: self["efficiency"],
-            "score": self["interval_score"],
+            "method": table["method"],
+            "proven": ["none" if pd.isna(share) else f"{share:.3f}" for share in proven],
+            "coverage": table["coverage"],
+            "95% interval": coverage_limits(table),
+            self._efficiency: table["efficiency"],
+            "score": table["interval_score"],
         }
-        notes = [*_left_out_notes(self, self["method"]), *self._remarks]
+        notes = [*_left_out_notes(table, table["method"]), *self._remarks]
+        if inexact.any():
+            names = ", ".join(table["method"][inexact])
+            notes.append(
+                f"Not exact: the proof does not apply in full to {names}. The summary of such a "
+                "fit says why."
+            )
         caption = "The score is the interval score: lower is better."
-        left_out = [kind for kind in ("infinite", "empty") if self[kind].any()]
+        left_out = [kind for kind in ("infinite", "empty") if table[kind].any()]
         for kind in left_out:
-            columns[kind] = [_whole_percent(share) for share in self[kind] / self["rows"]]
+            columns[kind] = [_whole_percent(share) for share in table[kind] / table["rows"]]
         if left_out:
             caption += (
                 f" Beside it is the share of regions that are {' or '.join(left_out)}. The score "
                 "leaves them out, so it flatters a method that has many."
             )
         section = Section("Held-out rows", pd.DataFrame(columns), {"coverage": 3}, caption)
-        return Summary("Comparison of methods", self._facts, [section], [*notes, _CAVEAT])
+        return Summary("Comparison of methods", dict(self._facts), [section], [*notes, _CAVEAT])
 
     def __repr__(self) -> str:
         return f"{_in_full(self)}\n\n{textwrap.fill(_CAVEAT, WIDTH)}"

@@ -12,6 +12,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..._arrays import EPS, ArrayTable, Floats, Ints, Mask, Side
+from ..._errors import warn
+from ..._scores.scores import GAVE_UP
 from .contest import along, log_of_q
 from .scales import Scales, Transforms
 from .windows import Pairs, Windows
@@ -98,6 +100,7 @@ class Search:
                 waiting += [_part(windows, links, half) for half in (first, ~first)]
                 continue
             if len(links) > _MOST_LINKS and len(windows) > _MOST_WINDOWS:
+                warn(GAVE_UP)
                 found.append(windows)
                 continue
             rows, contends, low, high = self._round(windows, links, 0.0)

@@ -59,6 +59,10 @@ class FittedFolds(FittedMethod):
         folds = np.arange(n_units) if folds_asked is None else sample.remembered("folds", drawn)
         self.folds = folds if clusters is None else folds[clusters]
 
+    @property
+    def draws_positions(self) -> bool:
+        return self._n_folds < self._n_units
+
     @abstractmethod
     def shifts(self, rows: Rows, fit: Floats) -> Shifts:
         """How each fold's predictions at new rows differ from `fit`, the full model's."""

@@ -12,8 +12,9 @@ from functools import partial
 import numpy as np
 
 from ..._arrays import EPS, Floats, Ints, Mask, Side
+from ..._errors import warn
 from ..._families.losses import Loss
-from ..._scores.scores import open_ends
+from ..._scores.scores import GAVE_UP, open_ends
 from .bounds import EtaBounds, Expansions
 from .cases import Cases
 from .path import NewCases
@@ -160,6 +161,8 @@ class RegionSearch:
         cutoffs, inside, failed = self._ranking.refitted(
             new, y, stretches.low, stretches.high, self._needed[stretches.row]
         )
+        if failed.any():
+            warn(GAVE_UP)
         self._regions.keep(stretches.take(failed))
         self._regions.keep(replace(stretches, low=y, high=y).take(inside))
         fitted = ~failed

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._arrays import ArrayTable, Floats, Ints, Mask
-from ..._scores.scores import Pieces
+from ..._errors import warn
+from ..._scores.scores import GAVE_UP, Pieces
 
 # A continuous end is rounded outward by at most this share of the region's width, or this share of
 # itself if that is more, as it is in a perfect fit.
@@ -59,13 +60,17 @@ class RegionBuilder:
         tolerance = self._tolerance(stretches)
         width = stretches.high - stretches.low
         settled = (stretches.low >= lower - tolerance) & (stretches.high <= upper + tolerance)
-        outer = ~settled
+        crowded = _crowded(stretches, ~settled)
         if self._gaps:
             between = (stretches.low >= lower) & (stretches.high <= upper)
-            settled &= ~between | (width < tolerance / 4) | _crowded(stretches, between)
+            settled &= ~between | (width < tolerance / 4)
+            crowded |= _crowded(stretches, between)
         narrow = width <= _NARROWEST * np.maximum(stretches.high, least_size)
         narrow &= width >= self._spacing  # a single count can still be decided
-        settled |= _crowded(stretches, outer) | narrow
+        settled |= narrow
+        if (crowded & ~settled).any():
+            warn(GAVE_UP)
+        settled |= crowded
         self._kept.append(stretches.take(settled))
         return stretches.take(~settled)
 
