@@ -23,7 +23,9 @@ def record(fit: Fit) -> dict[str, Any]:
     return {"answers": _answers(fit).tolist(), "versions": _versions()}
 
 
-def compare(stored: dict[str, Any], fit: Fit, held: list[Mapping[str, Any]], is_older: bool) -> None:
+def compare(
+    stored: dict[str, Any], fit: Fit, held: list[Mapping[str, Any]], is_older: bool
+) -> None:
     """Warn, with the likely cause, if the fit's answers are not those of a stored `record`.
 
     `held` are the method's options and the caller's constants, by name. `is_older` says that an
