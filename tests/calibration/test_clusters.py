@@ -175,7 +175,7 @@ def test_the_summary_says_whom_the_guarantee_is_for():
     fit = conformal("y ~ .", clustered(23, 0), cluster="k")
     text = prose(fit.summary())
     assert "k" not in fit.params and "Clusters: 23 of k, with 1 to 6 rows each" in text
-    assert "80.00% for a row of a new cluster" in text and "method='ls'" not in text
+    assert "80.00% at worst for a row of a new cluster" in text and "method='ls'" not in text
 
 
 @pytest.mark.parametrize("method", [None, "cv+"])

@@ -51,7 +51,7 @@ def test_too_few_rows_give_the_whole_line_and_the_n_needed(method, shape):
 
 
 def test_the_guarantee_is_the_rank_over_n_plus_one():
-    data = {"y": np.arange(100)}
+    data = {"y": np.random.default_rng(0).permutation(100)}
     assert conformal("y ~ 1", data).guarantee == 91 / 101
     assert conformal("y ~ 1", data, "equal-tailed", alpha=0.05).guarantee == 97 / 101
     assert conformal("y ~ 1", data, method="split").guarantee == 46 / 51

@@ -139,6 +139,7 @@ def test_bad_weights_are_refused(weight):
         good.assign(s=good["s"].mask(good.index == 4, weight)),
         conformal("y ~ a", good, sampling_weights="s"),
     )
-    for call in (lambda: fit.update(data=bad), lambda: fit.intervals(bad)):
+    calls = [lambda: fit.update(data=bad), lambda: fit.intervals(bad)]
+    for call in calls[:1] if weight == 0 else calls:  # a new row may weigh nothing
         with pytest.raises(ConformalError, match=f"sampling_weights='s' is {weight} in row 4"):
             call()
