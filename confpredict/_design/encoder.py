@@ -101,12 +101,17 @@ class Encoder:
             # A label such as "new" among numbered groups is a new group.
             return read_like(table, name, self._group_templates[name])
 
-    def encode(self, table: Table, trials: Column | None = None) -> NewRows:
+    def encode(
+        self, table: Table, trials: Column | None = None, skip_weightless: bool = False
+    ) -> NewRows:
         """A table's rows as arrays, with the warnings that they call for.
 
-        `trials` stands in for a binomial's two counts.
+        `trials` stands in for a binomial's two counts. With `skip_weightless`, a row whose
+        precision weight is 0 counts as incomplete, and is not refused.
         """
         table, values, gaps = self._evaluate_inputs(table, trials)
+        if skip_weightless and self.spec.roles.weights is not None:
+            gaps.append(values[self.spec.roles.weights].values == 0)
         complete = selector(~any_of(gaps, len(table)))
         values = self.variables.finite(values, table, complete)
         frame = self.frame(values, table, complete)  # before recoding, which loses new labels
@@ -136,9 +141,6 @@ class Encoder:
         table = self.aligned(table, columns_of(wanted))
         values = self.variables.evaluate(wanted, table)
         gaps = list(self.variables.gaps(values, table).values())
-        weights = self.spec.roles.weights
-        if weights is not None:
-            gaps.append(values[weights].values == 0)  # with no precision there is no answer
         if trials is not None and trials_variable is not None:
             values[trials_variable] = trials
             gaps.append(trials.missing())

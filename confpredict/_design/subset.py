@@ -70,9 +70,10 @@ def _kept(column: Column, subset: Any) -> Mask:
 def _mask_column(subset: Any, table: Table) -> Column:
     """A subset that is given as values, as a column. A Series is matched by its index."""
     if np.ndim(subset) != 1 or len(subset) != len(table):
+        given = counted(len(subset), "value") if np.ndim(subset) == 1 else shown(subset)
         raise ConformalError(
             f"subset must be an expression such as 'age > 40', or True or False for each of the "
-            f"{counted(len(table), 'row')} of data, not {shown(subset)}."
+            f"{counted(len(table), 'row')} of data, not {given}."
         )
     labels = getattr(subset, "index", None)
     if hasattr(labels, "equals") and not table.index.equals(labels):

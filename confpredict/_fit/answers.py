@@ -32,7 +32,7 @@ _HALF = Fraction(1, 2)
 # Reading what the user asks about.
 
 
-def read_rows(fit: Fit, newdata: Any, trials: Any = None) -> NewRows:
+def read_rows(fit: Fit, newdata: Any, trials: Any = None, skip_weightless: bool = False) -> NewRows:
     """`newdata` as arrays. None is the training rows, or one row if they are all alike."""
     if newdata is None and trials is None and fit.spec.input_columns:
         return fit.design.as_new_rows()
@@ -42,12 +42,12 @@ def read_rows(fit: Fit, newdata: Any, trials: Any = None) -> NewRows:
         table = fit.design.table.take(fit.design.kept)
     else:
         table = Table({} if newdata is None else newdata, "newdata")
-    return fit.encoder.encode(table, _trials(fit, table, trials))
+    return fit.encoder.encode(table, _trials(fit, table, trials), skip_weightless)
 
 
-def asked_rows(fit: Fit, newdata: Any, trials: Any) -> NewRows:
+def asked_rows(fit: Fit, newdata: Any, trials: Any, skip_weightless: bool = False) -> NewRows:
     """The same, with a warning if some rows lie far outside the training rows."""
-    new = read_rows(fit, newdata, trials)
+    new = read_rows(fit, newdata, trials, skip_weightless)
     far = [] if newdata is None else extrapolation_warning(fit.design, new)
     return replace(new, messages=(*new.messages, *far))
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._calibration.levels import Level
 from .._design.specification import ParsedFormula, Specification
@@ -68,13 +69,33 @@ def with_pearson_score(fit: Fit) -> tuple[str, Method]:
 
 
 def _check_mask_still_fits(fit: Fit, table: Table) -> None:
-    """Warn if a mask without labels is about to pick other rows than it did."""
-    by_position = isinstance(fit.request.subset, np.ndarray)
-    if by_position and len(table) == len(fit.data) and not table.index.equals(fit.data.index):
+    """Warn if a subset that was given as values is about to pick other rows than it did."""
+    subset = fit.request.subset
+    old = fit.data
+    if subset is None or isinstance(subset, str) or table is old or len(table) != len(old):
+        return
+    by_label = isinstance(subset, pd.Series)
+    if by_label and not table.index.equals(old.index):
+        if not (old.index.is_unique and table.index.isin(old.index).all()):
+            return  # it is refused when it is read
+        old = old.take(old.index.get_indexer(table.index))
+    if not _has_same_rows(old, table):
         warn(
-            "The fit's subset is a mask without an index, so it picks rows by position, and the "
-            "new data has other rows there. Pass subset= again, or give it as an expression."
+            f"The fit's subset is a mask, which picks rows by {'index' if by_label else 'position'}"
+            ", and the new data has other rows there. Pass subset= again, or give it as an "
+            "expression."
         )
+
+
+def _has_same_rows(old: Table, new: Table) -> bool:
+    """Whether two tables seem to hold the same rows in order: a varying column is unchanged."""
+    new_columns = new.readable()
+    return any(
+        len(np.unique(column.values)) > 1
+        and np.array_equal(column.values, new_columns[name].values, equal_nan=True)
+        for name, column in old.readable().items()
+        if name in new_columns
+    )
 
 
 def _new_level(old: Level, changes: dict[str, Any]) -> Level:

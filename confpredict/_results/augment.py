@@ -16,7 +16,8 @@ def augmented(
     fit: Fit, newdata: Any, shape: Shape, alpha: Any, level: Any, back_transform: bool, trials: Any
 ) -> pd.DataFrame:
     """The table of `ConformalResults.augment`: a line for each row and each level."""
-    new = answers.asked_rows(fit, newdata, trials)
+    # The frame is often the training one, with the rows that were left out for weighing nothing.
+    new = answers.asked_rows(fit, newdata, trials, skip_weightless=True)
     if newdata is None and not fit.spec.input_columns:  # every training row, and not just one
         new = fit.design.as_new_rows()
     table = new.table

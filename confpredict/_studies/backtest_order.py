@@ -16,7 +16,7 @@ from .._frames.columns import Column, normalise
 from .._frames.decoding import decoded
 from .._frames.table import Table
 from .backtest_record import BacktestRecord
-from .backtest_timeline import Timeline
+from .backtest_timeline import UNNAMED_STEPS, Timeline
 
 _NAMES_A_TIME = re.compile("t|time|year|quarter|month|week|day|date|period", re.IGNORECASE)
 _EVEN = 1.2  # the longest step over the shortest; that of months is 31 / 28
@@ -103,13 +103,25 @@ def horizon_warnings(record: BacktestRecord, table: Table, scope: Scope) -> list
         name, last = record.counter
         n_steps = _n_later(table[name].values, last)
     else:
-        return []
+        return _untimed_warnings(record, table)
     if n_steps <= record.horizon:
         return []
     return [
         f"{table.argument} goes {counted(n_steps, 'step')} or more past the last {name} of the "
         f"series, but the intervals were adapted to horizon={record.horizon}, so the later ones "
         f"are likely too narrow. Run backtest() with horizon={n_steps}."
+    ]
+
+
+def _untimed_warnings(record: BacktestRecord, table: Table) -> list[str]:
+    """A message if new rows lack the series' time, and are more than its horizon would hold."""
+    most_rows_a_step = np.bincount(record.history.steps).max()
+    if record.time in UNNAMED_STEPS or len(table) <= record.horizon * most_rows_a_step:
+        return []
+    return [
+        f"{table.argument} has {counted(len(table), 'row')} and no {record.time}, so each is taken "
+        f"to lie within horizon={record.horizon} of the series. If they go further, run backtest() "
+        f"with a larger horizon. If not, give their {record.time}."
     ]
 
 

@@ -15,6 +15,9 @@ from .._frames.columns import Column, normalise, numbers
 from .._frames.table import Table
 from .._report.formatting import label
 
+#: What the time is called where the rows' order alone gives it.
+UNNAMED_STEPS = ("row", "position")
+
 
 @dataclass(frozen=True)
 class Timeline:

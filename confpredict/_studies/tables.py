@@ -39,6 +39,11 @@ class _StudyTable(pd.DataFrame):
 
     def _lines(self) -> pd.DataFrame:
         """The table as a plain DataFrame, with whatever was made its index as columns again."""
+        if not self._facts:
+            raise ConformalError(
+                "summary() describes one study, and this table no longer says which, as after "
+                "pd.concat. Call summary() on each part."
+            )
         frame = pd.DataFrame(self)
         moved = [name for name in frame.index.names if name in self._needed - set(frame.columns)]
         frame = frame.reset_index(moved) if moved else frame

@@ -58,8 +58,7 @@ def test_bad_weights_are_refused(weight, shown):
     data = line().assign(w=1.0)
     fit = conformal("y ~ x", data, weights="w")
     data.loc[4, "w"] = weight
-    calls = [lambda: conformal("y ~ x", data, weights="w"), lambda: fit.intervals(data)]
-    for call in calls[:1] if weight == 0 else calls:  # a new row may weigh nothing
+    for call in (lambda: conformal("y ~ x", data, weights="w"), lambda: fit.intervals(data)):
         with pytest.raises(ConformalError, match=f"weights='w' is {shown} in row 4.*positive"):
             call()
 

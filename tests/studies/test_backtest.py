@@ -78,9 +78,9 @@ def test_without_adaptation_each_step_is_a_call_of_conformal(formula, options, q
 
 @pytest.mark.parametrize("horizon", [1, 3])
 def test_the_adaptation_run_literally_and_its_identity(horizon):
-    data, adapt = drifting(130), 0.3
+    data, gamma = drifting(130), 0.3
+    adapt = gamma * np.sqrt(horizon)
     run, plain = (backtest("y ~ t", data, start=30, horizon=horizon, adapt=a) for a in (adapt, 0))
-    gamma = adapt / np.sqrt(horizon)
     misses, expected = [], []
     for fit, lower, upper, y, _ in plain.table.to_numpy():
         known = misses[: max(0, len(misses) - horizon + 1)]
