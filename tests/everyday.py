@@ -54,3 +54,22 @@ def _code(text):
         except SyntaxError:
             continue
     raise AssertionError(f"no code in {text!r}")
+
+
+def coded(n=400, seed=0):
+    """Rows with groups whose labels are numbers, which arithmetic would accept."""
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame(
+        {
+            "x": rng.uniform(0, 10, n),
+            "z": rng.normal(size=n),
+            "t": rng.uniform(0.5, 3, n),
+            "g": rng.choice(["a", "b", "c"], n),
+            "school": rng.integers(1, 41, n),
+            "room": rng.integers(1, 4, n),
+            "sex": rng.integers(1, 3, n),
+            "region": rng.integers(1, 4, n),
+        }
+    )
+    y = 20 + 2 * data["x"] - 3 * data["z"] + rng.normal(size=n)
+    return data.assign(y=y, c=rng.poisson(5 * data["t"] * np.exp(data["x"] / 5)))
