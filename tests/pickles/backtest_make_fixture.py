@@ -28,11 +28,12 @@ def main():
     )
     runs = {
         "plain": backtest("log(y) ~ t", data, horizon=2, window=25),
+        "rates": backtest("log(y / w) ~ t", data, horizon=3),
         "groups": backtest("y ~ t", data, time="day", by="g", shape="equal-tailed", alpha=0.3),
         "counts": backtest("count ~ t", data, family="poisson", method="split", shape="upper"),
         "weights": backtest("y ~ t + g", data, time="day", sampling_weights="w", adapt=0),
     }
-    new = {"t": [60, 61], "g": ["b", "a"], "w": [1.0, 1.5]}
+    new = {"t": [60, 60], "g": ["b", "a"], "w": [1.0, 1.5]}
     stored = {
         name: {
             "backtest": pickle.dumps(run, protocol=4),

@@ -54,6 +54,9 @@ fits = {
         "y ~ x", data, family="gamma", method=cp.CVPlus(4, score="pearson")
     ),
     "normalised folds": cp.conformal("y ~ x", data, method=cp.CVPlus(4, score="normalised")),
+    "notation": cp.conformal("y ~ x", data, by="~ sex + big", alpha=0.3),
+    "nested": cp.conformal("y ~ x", data.assign(nest=data.index // 9), cluster="nest/sex"),
+    "mask": cp.conformal("y ~ x", data, subset=data["x"] > 14),
     "trimmed": cp.conformal("y ~ x + island", data).trimmed(),
 }
 new = data.dropna()[::20]

@@ -72,6 +72,16 @@ def test_a_stored_product_does_not_become_a_surface(name):
         assert "surface" in result.update("y ~ te(x1, x2)").chosen
 
 
+@pytest.mark.parametrize("name", ["cluster", "by", "backtest"])
+def test_stored_arithmetic_does_not_become_notation(name):
+    fixture = pickle.loads((FOLDER / "arithmetic_f87bb3c.pickle").read_bytes())
+    stored, intervals = fixture["results"][name]
+    with pytest.warns(cp.ConformalWarning, match="as arithmetic, and keeps its answers"):
+        result = pickle.loads(stored)
+    for each in (result, pickle.loads(pickle.dumps(result))):
+        np.testing.assert_allclose(each.intervals(fixture["new"]), intervals, rtol=1e-9)
+
+
 def for_this_python(stem):
     path = FOLDER / "{}_python{}.{}.pickle".format(stem, *sys.version_info)
     if not path.exists():
