@@ -71,19 +71,22 @@ def conformal(
         A column or expression of precision weights, as in R's ``lm`` and ``glm``. New rows need
         it too. Survey weights belong in ``sampling_weights``.
     by : str or list of str, optional
-        Columns or expressions that form groups. The guarantee then holds within each group.
+        Columns or expressions whose combinations form groups, as ``["sex", "region"]`` or
+        ``"sex + region"``. The guarantee then holds within each group.
     sampling_weights : str, optional
         A column or expression of known survey weights. The guarantee is then for the weighted
         population. New rows need it too.
     cluster : str, optional
         A column or expression that names each row's cluster, such as its subject. The guarantee
         is then for a row of a new cluster. By default one cluster is left out at a time. It may
-        be the group of a random term, as in ``(1 + day | id)``.
+        be the group of a random term, as in ``(1 + day | id)``. Of nested groups, such as
+        ``"school/room"``, the outermost are the clusters.
     confidence : float, optional
         Makes a tolerance interval: with this probability over training sets, its coverage is
         at least ``1 - alpha``. It needs a split or a fixed score.
     subset : str or array_like of bool, optional
-        The rows to use, as an expression such as ``"age > 40"`` or a mask.
+        The rows to use, as an expression such as ``"age > 40"`` or a mask. A Series is matched by
+        its index.
     missing : {"drop", "raise"}, default "drop"
         What to do with a training row that lacks a value which the call needs. The summary
         counts dropped rows.

@@ -1,6 +1,7 @@
 """How an offset enters the predictions of a model that knows nothing of offsets."""
 
 import re
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,14 @@ _USUAL_TWEEDIE_POWER = 1.5
 def variance_power(model: Any) -> float | None:
     """The Tweedie power of a model with a log link, or None if it has another.
 
-    The outermost of its `layers` that names such a distribution or link decides.
+    The outermost of its `layers` that names such a distribution or link decides, or else the
+    first member of a vote or a stack that does.
     """
     if any(is_a(part, "TransformedTargetRegressor") for part in parts(model)):
         return None
-    powers = (_own_power(layer.estimator) for layer in layers(model))
+    path = [layer.estimator for layer in layers(model)]
+    members = parts(settings(path[-1]).get("estimators"))
+    powers = chain(map(_own_power, path), map(variance_power, members))
     return next((power for power in powers if power is not None), None)
 
 

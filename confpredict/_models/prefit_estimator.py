@@ -9,12 +9,13 @@ import pandas as pd
 from .._arrays import Floats, Rows
 from .._design.sample import Sample
 from .._errors import listing
+from .._frames.table import Table
 from . import column_names, features
 from .estimator_traits import regressor_warnings
 from .interface import SEEN_KEY, PrefitModel
 from .misreadings import offset_warnings, order_warnings
 from .offsets import added_log_offsets, variance_power, with_offset
-from .seen_rows import kept_responses, reproduced_rows, shared_rows
+from .seen_rows import kept_labels, kept_responses, reproduced_rows, shared_rows
 
 
 class PrefitEstimator(PrefitModel):
@@ -123,6 +124,13 @@ class PrefitEstimator(PrefitModel):
             return n_reproduced
         ours = pd.DataFrame(sample.y, sample.index)
         return max(n_reproduced, shared_rows(pd.DataFrame(kept), ours))
+
+    def seen_clusters(self, sample: Sample) -> list[Any]:
+        cluster = sample.encoder.spec.roles.cluster
+        labels = [] if cluster is None else kept_labels(self._estimator, cluster.name)
+        if cluster is None or not labels:
+            return []
+        return sample.encoder.known_clusters(Table({cluster.name: labels}, "the model's labels"))
 
     def for_pickling(self) -> Any:
         return self._estimator

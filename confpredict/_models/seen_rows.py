@@ -79,6 +79,15 @@ def _own_responses(estimator: Any) -> Floats:
     return kept * np.ravel(own.get("_y_train_std", 1))[0] + np.ravel(own.get("_y_train_mean", 0))[0]
 
 
+def kept_labels(model: Any, column: str) -> list[Any]:
+    """The labels that a fitted estimator's encoders learned for a column; or none."""
+    first = layers(model, step=0)[-1].estimator
+    if is_a(first, "ColumnTransformer"):
+        return [label for _, step, _ in first.transformers_ for label in kept_labels(step, column)]
+    names = getattr(first, "feature_names_in_", ())
+    return list(dict(zip(names, getattr(first, "categories_", ()), strict=False)).get(column, ()))
+
+
 def reproduced_rows(y: Floats, fit: Floats) -> int:
     """How many responses a model repeats exactly, as a full-grown tree does those that it saw."""
     _, codes, counts = np.unique(y, return_inverse=True, return_counts=True)

@@ -1,6 +1,6 @@
 """What a backtest found, and the same as plain data for a pickle.
 
-No private class appears in the pickled state, so modules can move. docs/series.md lists its fields.
+No private class appears in it, so modules can move. docs/contributing.md lists the fields.
 """
 
 from dataclasses import asdict, dataclass

@@ -108,7 +108,7 @@ def test_every_function_reads_the_notation():
     calls = [
         lambda by, _: fit.update(by=by).intervals(NEW).to_csv(),
         lambda by, _: str(fit.diagnostics(by=by)),
-        lambda by, _: compare("y ~ x", DATA, ["ls"], by=by).to_csv(),
+        lambda by, _: compare("y ~ x", DATA, ["ls"], by=by).to_json(),
         lambda by, t: backtest("y ~ x", series, time=t, start=66, by=by, alpha=0.3).table.to_csv(),
         lambda by, _: [text.get_text() for text in fit.update(by=by).plot().findobj(Text)],
     ]

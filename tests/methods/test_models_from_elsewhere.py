@@ -13,16 +13,16 @@ import statsmodels.formula.api as smf
 from catboost import CatBoostRegressor
 from everyday import coded, said
 from problems import prose
-from sklearn.compose import TransformedTargetRegressor
+from sklearn.compose import TransformedTargetRegressor, make_column_transformer
 from sklearn.ensemble import RandomForestRegressor, VotingRegressor
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.linear_model import PoissonRegressor, Ridge, TweedieRegressor
 from sklearn.model_selection import GridSearchCV, GroupKFold
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import OneHotEncoder, StandardScaler
 from statsmodels.gam.api import BSplines, GLMGam
 
-from confpredict import ConformalError, ConformalWarning, Prefit, Split, conformal
+from confpredict import CQR, ConformalError, ConformalWarning, Prefit, Split, conformal
 
 DATA = coded().assign(**{"floor area": lambda d: d["x"]})
 A, B, NEW = DATA[:200], DATA[200:390], DATA[390:]
@@ -97,6 +97,14 @@ def test_a_function_gets_the_columns_of_the_formula():
     np.testing.assert_allclose(found, 2 * NEW["x"] - 3 * NEW["z"])
 
 
+def test_lightgbm_gives_the_quantiles_of_cqr():
+    fit = conformal("y ~ x + z", DATA, method=CQR(model=lgbm(objective="quantile")))
+    rows = DATA.drop(fit.calibration_index)
+    median = lgbm(objective="quantile", alpha=0.5).fit(rows[["x", "z"]], rows["y"])
+    found = fit.intervals(NEW)["fit"]
+    assert np.median(np.abs(found - median.predict(NEW[["x", "z"]]))) < 1e-9
+
+
 # Offsets.
 
 LOG_LINKS = {
@@ -105,6 +113,7 @@ LOG_LINKS = {
     "CatBoost": lambda: catboost(loss_function="Poisson"),
     "CatBoost's Tweedie": lambda: catboost(loss_function="Tweedie:variance_power=1.3"),
     "search": lambda: GridSearchCV(TweedieRegressor(), {"power": [1, 1.5]}, cv=2),
+    "vote": lambda: VotingRegressor([("a", lgbm(objective="poisson")), ("b", PoissonRegressor())]),
     "pipeline": lambda: make_pipeline(StandardScaler(), PoissonRegressor()),
 }
 
@@ -214,6 +223,15 @@ def test_a_family_forgets_the_trials_of_an_earlier_fit():
 
 
 # What the model has seen.
+
+
+def test_an_encoder_that_has_learned_the_clusters_is_not_exact():
+    encoder = OneHotEncoder(handle_unknown="ignore")
+    model = make_pipeline(make_column_transformer((encoder, ["school"])), Ridge())
+    method = Prefit(model.fit(A[A["school"] <= 15][["school"]], A[A["school"] <= 15]["y"]))
+    for data, exact in ((B, False), (B[B["school"] > 15], True)):
+        with pytest.warns(ConformalWarning):
+            assert conformal("y ~ school", data, method=method, cluster="school").exact is exact
 
 
 def test_a_model_that_has_seen_the_clusters_is_not_exact():
