@@ -34,6 +34,11 @@ class Sample:
     def layout(self) -> Layout:
         return self.layouts[0]
 
+    @property
+    def predictor_names(self) -> Sequence[str]:
+        """The names of the design columns but the intercept, which are `rows.predictors`."""
+        return self.layout.names[int(self.rows.intercept) :]
+
     def remembered(self, key: str, compute: Callable[[], T]) -> T:
         """The result of `compute`, which is random or costly, and so is run once and then stored.
 

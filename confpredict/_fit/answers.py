@@ -185,6 +185,13 @@ def _interval_columns() -> pd.Index:
     return pd.Index(["fit", "lower", "upper"])
 
 
+def on_other_scale(shape: Shape, inverse: Inverse | None) -> Shape:
+    """A shape on the other side of `inverse`: an upper bound of y is a lower one of 1 / y."""
+    if inverse is not None and inverse.decreasing:
+        return MIRROR.get(shape, shape)
+    return shape
+
+
 def can_mirror(fit: Fit, shape: Shape) -> bool:
     """Whether the method has the opposite bound. A shape that it lacks itself is refused."""
     fit.method._built_as(shape)

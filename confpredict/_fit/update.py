@@ -91,8 +91,8 @@ def _has_same_rows(old: Table, new: Table) -> bool:
     """Whether two tables seem to hold the same rows in order: a varying column is unchanged."""
     new_columns = new.readable()
     return any(
-        len(np.unique(column.values)) > 1
-        and np.array_equal(column.values, new_columns[name].values, equal_nan=True)
+        np.array_equal(column.values, new_columns[name].values, equal_nan=True)
+        and len(np.unique(column.values)) > 1
         for name, column in old.readable().items()
         if name in new_columns
     )

@@ -57,7 +57,8 @@ def _check_smooths(terms: list[tuple[Variable, ...]]) -> None:
             )
 
 
-def _is_term_operation(node: Node) -> bool:
+def is_term_operation(node: Node) -> bool:
+    """Whether a node is a chain of the operators of model terms alone."""
     return node.kind == "chain" and _TERM_OPERATORS.issuperset(node.value)
 
 
@@ -130,7 +131,7 @@ class _Expander:
             return self.distinct(node, map(self.main_effect, variables))
         if node.kind == "unary" and node.value in ("+", "-"):
             return self.combine(node, [], node.value, node.parts[0], adding)
-        if _is_term_operation(node):
+        if is_term_operation(node):
             terms = self.expand(node.parts[0], adding)
             if not {"+", "-"}.issuperset(node.value):
                 random_terms.refuse_crossed(self.source, node.parts)
@@ -248,7 +249,7 @@ class _Expander:
             raise self.error(node, "A formula has one ~. For a logical 'not' write I(!x).")
         is_operation = node.kind in ("chain", "unary")
         has_term_operator = node.kind == "chain" and not _TERM_OPERATORS.isdisjoint(node.value)
-        if has_term_operator or (is_operation and any(map(_is_term_operation, node.parts))):
+        if has_term_operator or (is_operation and any(map(is_term_operation, node.parts))):
             raise self.error(
                 node,
                 "This mixes model terms with arithmetic or logic, which R and patsy read "

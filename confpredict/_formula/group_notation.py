@@ -6,13 +6,12 @@ among the operands, as in 100 * school + room, makes the whole of it arithmetic.
 
 from typing import TypeAlias
 
+from .expansion import is_term_operation
 from .syntax import Node
 from .terms import Variable, identity, typed_text
 
 #: The variables whose combinations form one set of groups, as a and b do in a:b.
 Grouping: TypeAlias = tuple[Variable, ...]
-
-_OPERATORS = {"+", "-", "*", "/", ":", "^", "%in%"}
 
 
 class _ArithmeticError(Exception):
@@ -85,7 +84,7 @@ def _expanded(whole: Variable, node: Node) -> list[Grouping]:
 
 
 def _joins_terms(node: Node) -> bool:
-    if node.kind != "chain" or not _OPERATORS.issuperset(node.value):
+    if not is_term_operation(node):
         return False
     is_test = node.value == ("%in%",) and not node.parts[1].columns()  # g %in% c('a', 'b')
     return not is_test

@@ -70,7 +70,7 @@ def check_available(model_name: str, wanted: Sequence[str], layout: Layout) -> N
 
 def check_width(name: str, width: int, sample: Sample) -> None:
     """Refuse a formula with too few or too many columns, for a model that takes them in order."""
-    names = sample.layout.names[int(sample.rows.intercept) :]
+    names = sample.predictor_names
     if len(names) != width:
         raise ConformalError(
             f"The model {name} was fitted to {counted(width, 'unnamed column')}, and "

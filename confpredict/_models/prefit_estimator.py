@@ -55,7 +55,8 @@ class PrefitEstimator(PrefitModel):
             # A ColumnTransformer lists the columns that it drops too, and does not need them.
             unused = column_names.dropped_names(self._estimator)
             features.check_available(self.name, [n for n in names if n not in unused], layout)
-            served = tuple(name for name in names if name in features.available(layout))
+            available = features.available(layout)
+            served = tuple(name for name in names if name in available)
             # A wrapper of the user's may read more columns than the model inside it.
             return [served, tuple(dict.fromkeys([*served, *layout.columns]))]
         width = getattr(self._estimator, "n_features_in_", None)
@@ -78,9 +79,8 @@ class PrefitEstimator(PrefitModel):
         names = column_names.in_our_spelling(self.column_names, [*available, *sample.data_columns])
         if column_names.declares_names(self._estimator) or set(names) <= set(available):
             return names
-        design = sample.layout.names[int(sample.rows.intercept) :]
         known = {*available, *sample.data_columns}
-        in_place = dict(zip(names, design, strict=False))
+        in_place = dict(zip(names, sample.predictor_names, strict=False))
         misplaced = any(name in known and in_place.get(name) != name for name in names)
         return names if misplaced and SEEN_KEY not in sample.stored else None
 
@@ -110,7 +110,7 @@ class PrefitEstimator(PrefitModel):
             ]
         if self.column_names is None or column_names.are_placeholders(self.column_names):
             return order_warnings(self.name, sample, predict)
-        design = sample.layout.names[int(sample.rows.intercept) :]
+        design = sample.predictor_names
         return [
             f"The model {self.name} was fitted to {listing(self.column_names, 10)}, and gets "
             f"{listing(design, 10)} in their place. Check that they are the same, in this order."
@@ -127,8 +127,10 @@ class PrefitEstimator(PrefitModel):
 
     def seen_clusters(self, sample: Sample) -> list[Any]:
         cluster = sample.encoder.spec.roles.cluster
-        labels = [] if cluster is None else kept_labels(self._estimator, cluster.name)
-        if cluster is None or not labels:
+        if cluster is None:
+            return []
+        labels = kept_labels(self._estimator, cluster.name)
+        if not labels:
             return []
         return sample.encoder.known_clusters(Table({cluster.name: labels}, "the model's labels"))
 

@@ -132,14 +132,12 @@ class TrainingRecord:
         held = self.offset
         if not held.any():
             are_counts = has_link and not (self._model.endog % 1).any()
-            return True, not (
-                sample.rows.offset.any() and (are_counts or (has_name and theirs == ours))
-            )
+            is_no_rate = are_counts or (has_name and theirs == ours)
+            return True, not (sample.rows.offset.any() and is_no_rate)
         offset = sample.rows.offset
         margin = 1e-6 * (1 + np.abs(held).max())
-        return True, np.mean(
-            (offset >= held.min() - margin) & (offset <= held.max() + margin)
-        ) > 0.5
+        in_range = (offset >= held.min() - margin) & (offset <= held.max() + margin)
+        return True, in_range.mean() > 0.5
 
     @property
     def _is_named(self) -> bool:

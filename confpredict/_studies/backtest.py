@@ -14,7 +14,7 @@ from .._formula.scope import Scope
 from .._frames.table import Table
 from .._results.results import ConformalResults
 from .adaptation import Adaptation, step_size
-from .backtest_order import order_warnings, step_counter
+from .backtest_order import step_counter, time_order_warnings
 from .backtest_record import BacktestRecord
 from .backtest_refits import refit_along
 from .backtest_results import Backtest
@@ -98,7 +98,7 @@ def backtest(
         # Built only to refuse missing values, which every window could pass over.
         Design(spec, table, "raise", inputs=request.method_for(spec)._inputs(spec))
     origin = RollingOrigin.checked(Timeline.of(table, time, scope), start, window, horizon)
-    doubts = order_warnings(table, spec) if time is None else []
+    doubts = time_order_warnings(table, spec) if time is None else []
 
     history, latest, messages = refit_along(request, spec, origin)
     scope.release()

@@ -23,7 +23,7 @@ _EVEN = 1.2  # the longest step over the shortest; that of months is 31 / 28
 _YEAR_FIRST = re.compile(r"[0-9]{4}[-/][0-9][0-9]([-/ T].*)?")  # such text sorts as its dates do
 
 
-def order_warnings(table: Table, spec: Specification) -> list[str]:
+def time_order_warnings(table: Table, spec: Specification) -> list[str]:
     """A message if the rows, which are to be taken as they stand, have times that do not rise."""
     in_index = _index_levels(table)
     dated_index = isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex)

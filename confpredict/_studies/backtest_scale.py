@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Floats, Shape
+from .._arrays import Floats
 from .._diagnostics.outcomes import Outcomes
 from .._errors import ConformalError, check_flag, listing
 from .._fit import answers
@@ -29,7 +29,7 @@ class OnScale:
         name = fit.spec.response.name
         centres = history.plain.fit
         y = history.y
-        shape: Shape = fit.built_as
+        shape = answers.on_other_scale(fit.built_as, inverse)
         ends = {"adapted": record.ends.T} if record.adapt else {}
         ends["plain"] = history.plain.ends.T
         if inverse is not None:
@@ -37,8 +37,6 @@ class OnScale:
             centres = inverse.point(centres)
             y = inverse.point(y)
             ends = {kind: np.array(inverse.ends(*each)) for kind, each in ends.items()}
-            if inverse.decreasing:
-                shape = answers.MIRROR.get(shape, shape)
         alpha = float(fit.level.alpha)
         masses = None if fit.spec.roles.sampling_weights is None else history.masses
         regions = {

@@ -70,7 +70,7 @@ class ComparisonFold:
     def method_regions(self, fit: Fit) -> HeldOutRegions:
         new = fit.encoder.encode(self.rows)
         inverse = answers.inverse_for(fit.design, self._back_transform, new.complete_table)
-        shape = _shape_before(inverse, fit.shape)
+        shape = answers.on_other_scale(fit.shape, inverse)
         if shape != fit.shape and not fit.method._signed:
             raise ConformalError(
                 f"back_transform=True needs the {shape} bound of {fit.spec.response.name}, "
@@ -82,7 +82,8 @@ class ComparisonFold:
 
     def normal_theory_regions(self, shape: Shape, alpha: float) -> HeldOutRegions:
         inverse = answers.inverse_for(self._design, self._back_transform, self._new.complete_table)
-        lower, upper = normal_theory(self._design, self._new, _shape_before(inverse, shape), alpha)
+        shape_before = answers.on_other_scale(shape, inverse)
+        lower, upper = normal_theory(self._design, self._new, shape_before, alpha)
         y = self._design.encoder.response(self.rows)
         return self._regions(self._new, inverse, y, lower, upper)
 
@@ -154,10 +155,3 @@ def pooled(
             n_earlier += codes.max() + 1
         outcomes = replace(outcomes, clusters=np.concatenate(shifted))
     return outcomes.take(~np.isnan(y))
-
-
-def _shape_before(inverse: Inverse | None, shape: Shape) -> Shape:
-    """The shape that `inverse` turns into `shape`: an upper bound of y is a lower one of 1 / y."""
-    if inverse is not None and inverse.decreasing:
-        return answers.MIRROR.get(shape, shape)
-    return shape
