@@ -33,7 +33,7 @@ html_math_renderer = "mathml"
 
 # A page that is not listed here fails the build.
 CONTENTS = {
-    "Vignettes": ["vignettes/?-*", "vignettes/??-*"],
+    "Vignettes": ["vignettes/*"],
     "Manual": [
         f"docs/{page}"
         for page in (

@@ -1,4 +1,4 @@
-"""The numbers that vignettes/2-by-hand.md works on paper."""
+"""The numbers that vignettes/09-by-hand.md works on paper."""
 
 import numpy as np
 import pytest
