@@ -4,13 +4,13 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from .._arrays import Floats, Shape
+from .._arrays import Floats, Mask, Shape
 from .._calibration.levels import Level, percent, probability, tails_of
 from .._calibration.regions import Ends
 from .._design.arguments import without_tilde
@@ -225,27 +225,58 @@ def plausibility(fit: Fit, newdata: Any, y: Any, shape: Shape, trials: Any) -> p
     return pd.Series(new.placed(found), new.index.copy(), name="plausibility")
 
 
+class Quantile(NamedTuple):
+    """A one-sided bound for each complete row, and what to warn of."""
+
+    bound: Floats
+    says_nothing: Mask  # the region is the whole line, or all of the support
+    messages: list[str]
+
+
 @warns_once
 def quantiles(fit: Fit, new: NewRows, probs: Any, back_transform: Any) -> pd.DataFrame:
     """A one-sided bound for each row and each probability."""
     inverse = inverse_for(fit.design, back_transform, new.complete_table)
-    if not fit.method._signed:
-        raise ConformalError(
-            f"quantiles() is not available with method={name_of(fit.method)!r}, which has one "
-            "score and not a lower and an upper one. Use plausibility()."
-        )
+    check_has_quantiles(fit, "quantiles()")
     given = list(probs) if is_list_like(probs) else [probs]
-    exact = [probability("probs", p, "For the median use 0.5.") for p in given]
-    bounds = {}
-    for p in sorted(set(exact)):
-        bounds[p], messages = _quantile(fit, new, p, inverse)
-        _warn_of(messages)
-    if min(exact, default=_HALF) < _HALF and _HALF not in bounds:
-        bounds[_HALF] = _quantile(fit, new, _HALF, inverse)[0]
-    _uncross(bounds)
-    columns = [new.placed(bounds[p]) for p in exact]
+    exact = probabilities(given)
+    found = uncrossed_quantiles(fit, new, exact, inverse)
+    for quantile in found.values():
+        _warn_of(quantile.messages)
+    columns = [new.placed(found[p].bound) for p in exact]
     values = np.reshape(columns, (len(exact), len(new.index))).T
     return pd.DataFrame(values, new.index.copy(), [float(p) for p in given])
+
+
+def check_has_quantiles(fit: Fit, asked: str) -> None:
+    if not fit.method._signed:
+        raise ConformalError(
+            f"{asked} is not available with method={name_of(fit.method)!r}, which has one "
+            "score and not a lower and an upper one. Use plausibility()."
+        )
+
+
+def probabilities(probs: Any) -> list[Fraction]:
+    """The argument `probs`, as exact fractions."""
+    given = probs if is_list_like(probs) else [probs]
+    return [probability("probs", p, "For the median use 0.5.") for p in given]
+
+
+def tail_level(fit: Fit, p: Fraction) -> Level:
+    """The level of the one-sided bound that is the quantile at p."""
+    return Level(min(p, 1 - p), fit.level.confidence)
+
+
+def uncrossed_quantiles(
+    fit: Fit, new: NewRows, probs: list[Fraction], inverse: Inverse | None
+) -> dict[Fraction, Quantile]:
+    """The quantile at each probability, in rising order."""
+    found = {p: _quantile(fit, new, p, inverse) for p in sorted(set(probs))}
+    bounds = {p: quantile.bound for p, quantile in found.items()}
+    if min(probs, default=_HALF) < _HALF and _HALF not in bounds:
+        bounds[_HALF] = _quantile(fit, new, _HALF, inverse).bound
+    _uncross(bounds)
+    return {p: quantile._replace(bound=bounds[p]) for p, quantile in found.items()}
 
 
 def _uncross(bounds: dict[Fraction, Floats]) -> None:
@@ -262,12 +293,10 @@ def _uncross(bounds: dict[Fraction, Floats]) -> None:
         bounds[outer] = np.where(bounds[outer] < bounds[inner], bounds[inner], bounds[outer])
 
 
-def _quantile(
-    fit: Fit, new: NewRows, p: Fraction, inverse: Inverse | None
-) -> tuple[Floats, list[str]]:
-    """The bound that errs toward the tail which p is in, and what to warn of."""
+def _quantile(fit: Fit, new: NewRows, p: Fraction, inverse: Inverse | None) -> Quantile:
+    """The bound that errs toward the tail which p is in."""
     upper_tail = p >= _HALF
-    level = Level(1 - p if upper_tail else p, fit.level.confidence)
+    level = tail_level(fit, p)
     mirrored = inverse is not None and inverse.decreasing
     side: Shape = "upper" if upper_tail != mirrored else "lower"
     ends = fit.ends(new, side, level, paired=True)
@@ -277,9 +306,9 @@ def _quantile(
         ends.lower[empty] = ends.upper[empty] = np.broadcast_to(edge, len(empty))[empty]
     messages = explanations(fit, new, ends, side, level)
     if inverse is None:
-        return (ends.upper if upper_tail else ends.lower), messages
+        return Quantile(ends.upper if upper_tail else ends.lower, ends.whole, messages)
     lower, upper = inverse.ends(ends.lower, ends.upper, keep_empty=True)
-    return (upper if upper_tail else lower), messages
+    return Quantile(upper if upper_tail else lower, ends.whole, messages)
 
 
 @warns_once

@@ -4,270 +4,225 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from .._arrays import Floats, Mask
 from .._calibration.levels import Level
-from .._design.new_rows import NewRows
 from .._diagnostics.held_out import HeldOut
-from .._errors import warn
-from .._fit import answers
+from .._errors import ConformalError, warn
 from .._fit.fit import Fit
-from .._formula.inverse import Inverse
 from . import style
-from .band_layout import Axis, Band, BandLayout
+from .band_layout import Band, BandLayout
+from .canvas import Canvas
+from .points import Heights, Points, drawn_intervals, response_name
 
-_MARGIN = 0.06  # above and below, as a share of what is drawn
+_MOST_OVERLAID = 2  # groups; more get a panel each
 _BAR_ROOM = 0.7  # for the bars at a factor's level, as a share of the distance between levels
 _SHADE = 0.15
 
 
-class _Curves(NamedTuple):
-    """The heights of one band, each (n_points,)."""
+class _Group(NamedTuple):
+    """All that is drawn of one group."""
 
-    centres: Floats
-    ends: list[tuple[Floats, Floats]]  # lower and upper at each coverage level, the widest first
+    band: Band
+    training: Points
+    test: Points | None
+    #: At each level, the widest first: along the band, or else at each training and test row.
+    intervals: list[Heights]
+
+
+class _Slot(NamedTuple):
+    """A group's colour in its panel and, over a factor, the place of its bars within a level."""
+
+    colour: str
+    shift: float
+    width: float
 
 
 def draw_band(
     fit: Fit,
-    ax: Any,
+    canvas: Canvas,
     x: Any,
     by: Any,
     newdata: Any,
     test: Any,
     levels: list[Level] | None,
-    back_transform: Any,
+    back_transform: bool | None,
 ) -> None:
     """Draw the intervals over one predictor, with the training rows and any test rows."""
     back_transform = back_transform or False
     levels = sorted(levels or [fit.level], key=lambda level: level.alpha)
     held_out = None if test is None else HeldOut(fit, test, back_transform, levels[0])
     layout = BandLayout(fit, x, by, newdata, held_out, back_transform)
-    curves = []
-    messages = []
-    for band in layout.bands:
-        band_curves, band_messages = _curves(fit, band.new, levels, back_transform)
-        curves.append(band_curves)
-        messages += band_messages
-    if held_out is not None:
-        messages += held_out.messages
-    for message in messages:
-        warn(message)
-
-    if layout.band_per_group:
-        _add_group_keys(ax, layout)
-    inverse = answers.inverse_for(fit.design, back_transform, layout.bands[0].new.complete_table)
-    heights = _draw_data(ax, fit, layout, inverse, held_out)
-    for band_curves in curves:
-        heights += [band_curves.centres, *band_curves.ends[0]]
-    limits = _limits(np.concatenate(heights))
-    _draw_bands(ax, layout, curves, limits)
-    _add_level_keys(ax, fit, levels, style.BLUE if layout.groups is None else style.GREY)
-
-    if layout.axis.is_factor:
-        style.tick_labels(ax, layout.axis.labels)
-    ax.set(ylim=limits, xlabel=style.text(layout.axis.name or "row"))
-    ax.set_ylabel(style.text(_response_name(fit, inverse), 50))
-    ax.set_title(style.text(layout.title(), 90), fontsize="small", loc="left")
-
-
-def _curves(
-    fit: Fit, new: NewRows, levels: list[Level], back_transform: bool
-) -> tuple[_Curves, list[str]]:
-    """The intervals at one band's rows, with an open side infinite, and their warnings."""
-    inverse = answers.inverse_for(fit.design, back_transform, new.complete_table)
-    trials = None if new.rows.trials is None else new.placed(new.rows.trials)
-    ends = []
-    messages = []
-    for level in levels:
-        table, level_messages = answers.intervals(fit, new, fit.shape, level, inverse)
-        messages += level_messages
-        centres, lower, upper = _per_trial(table.to_numpy().T, trials)
-        if inverse is not None and fit.shape in ("upper", "lower"):
-            # After a back-transform an open side ends at the edge of the range; draw it open still.
-            at_least = inverse.point(np.full(len(new.rows), inverse.least))
-            at_most = inverse.point(np.full(len(new.rows), inverse.most))
-            edge = new.placed(np.minimum(at_least, at_most))
-            lower = np.where(lower == edge, -np.inf, lower)
-        elif fit.shape == "upper" and fit.support is None:  # as it does under boxcox()
-            lower = np.where(np.isnan(lower), np.nan, -np.inf)
-        ends.append((lower, upper))
-    return _Curves(centres, ends), messages
-
-
-def _per_trial(y: Floats, trials: Floats | None) -> Floats:
-    """Binomial counts as proportions, which can be compared; any other response as it is."""
-    return y if trials is None else y / trials
-
-
-def _response_name(fit: Fit, inverse: Inverse | None) -> str:
-    name = fit.spec.response.name
-    trials = fit.spec.roles.trials
-    if trials is not None:
-        divisor = trials.name if trials.node.kind == "column" else f"({trials.name})"
-        return f"{name} / {divisor}"
-    return name if inverse is None else inverse.column
-
-
-def _limits(heights: Floats) -> tuple[float, float]:
-    """The range of the vertical axis: that of the finite heights, with a margin."""
-    finite = heights[np.isfinite(heights)]
-    margin = _MARGIN * (np.ptp(finite) or abs(finite[0]) or 1.0)
-    return finite.min() - margin, finite.max() + margin
-
-
-# Over a factor, a band is a bar at each of the factor's levels.
-
-
-def _bar_positions(bands: list[Band]) -> tuple[Floats, float]:
-    """How far each band's bars stand from the middle of their level, (n_bands,), and their width.
-
-    The bars stand side by side if any level has more than one.
-    """
-    n_bands = len(bands)
-    places = np.concatenate([band.places for band in bands])
-    if len(np.unique(places)) == len(places):
-        return np.zeros(n_bands), _BAR_ROOM
-    shifts = _BAR_ROOM * ((np.arange(n_bands) + 0.5) / n_bands - 0.5)
-    return shifts, _BAR_ROOM / n_bands
-
-
-def _as_bars(places: Floats, curves: _Curves, width: float) -> tuple[Floats, _Curves]:
-    """Places and curves with three points for each: a bar's two sides, and a NaN for a gap."""
-
-    def tripled(values: Floats) -> Floats:
-        return (values[:, None] * np.array([1.0, 1.0, np.nan])).ravel()
-
-    places = (places[:, None] + width * np.array([-0.46, 0.46, 0.5])).ravel()
-    ends = [(tripled(lower), tripled(upper)) for lower, upper in curves.ends]
-    return places, _Curves(tripled(curves.centres), ends)
-
-
-def _jittered(places: Floats, width: float) -> Floats:
-    return places + np.random.default_rng(0).uniform(-0.3, 0.3, len(places)) * width
-
-
-# The data.
-
-
-def _draw_data(
-    ax: Any, fit: Fit, layout: BandLayout, inverse: Inverse | None, held_out: HeldOut | None
-) -> list[Floats]:
-    """Draw the training rows and any test rows, and return the heights of each set."""
-    design = fit.design
-    y = design.y if inverse is None else design.column(inverse.column).values
-    drawn = style.thinned(len(y))
-    y = _per_trial(y, design.rows.trials)[drawn]
-    _draw_training_rows(ax, layout, drawn, y, faint=held_out is not None)
-    if held_out is None:
-        return [y]
-    return [y, _draw_test_rows(ax, layout, held_out)]
-
-
-def _draw_training_rows(ax: Any, layout: BandLayout, drawn: Ints, y: Floats, faint: bool) -> None:
-    """Draw the rows at the positions `drawn`, whose heights are `y`, in their groups' colours."""
-    axis = layout.axis
-    places = axis.places(axis.column.take(drawn))
-    if axis.is_factor:
-        shifts, width = _bar_positions(layout.bands)
-        for band, shift in zip(layout.bands, shifts, strict=True):
-            places = np.where(band.members[drawn], places + shift, places)
-        places = _jittered(places, width)
-    at_other_levels = layout.at_other_levels(drawn)
-
-    groups = layout.groups
-    if groups is None:
-        name = "training rows"
-        if len(y) < len(axis.column):
-            name = f"{len(y):,} of the {len(axis.column):,} training rows"
-        style.scatter(ax, places, y, name, False if faint else at_other_levels, faint=faint)
-        return
-    codes = groups.codes[drawn]
-    for colour, code in zip(style.PALETTE, groups.present, strict=False):
-        key = None
-        if not layout.band_per_group:
-            key = style.text(f"{groups.name}: {groups.labels[code]}", 30)
-        own = codes == code
-        style.scatter(ax, places[own], y[own], key, at_other_levels[own], colour, faint)
-    missing = codes < 0
-    if missing.any():
-        style.scatter(ax, places[missing], y[missing], f"{style.text(groups.name)} missing")
-
-
-def _draw_test_rows(ax: Any, layout: BandLayout, held_out: HeldOut) -> Floats:
-    """Draw covered rows as rings and missed ones as crosses, and return their heights.
-
-    A miss is judged by the row's own interval, which the band may not show.
-    """
-    axis = layout.axis
-    trials = held_out.new.rows.trials
-    y = _per_trial(held_out.outcomes.y, None if trials is None else trials[held_out.has_response])
-    if axis.name is None:  # they follow the training rows
-        places = len(axis.column) + np.arange(len(y))
+    figure = _BandFigure(fit, layout, held_out, levels, back_transform)
+    groups = figure.groups
+    if len(groups) > _MOST_OVERLAID and canvas.n_given != 1:
+        panels = [[group] for group in groups]
+    elif len(groups) <= len(style.PALETTE):
+        panels = [groups] if canvas.n_given <= 1 else [[group] for group in groups]
     else:
-        places = axis.places(held_out.column(axis.name))
-    if axis.is_factor:
-        places = _jittered(places, _BAR_ROOM)
-
-    drawn = style.thinned(len(y))
-    covered = held_out.outcomes.covered
-    inside = drawn[covered[drawn]]
-    rings = {"s": 14, "facecolors": "none", "edgecolors": style.GREY, "lw": 0.6}
-    ax.scatter(places[inside], y[inside], label=f"test: {covered.sum():,} covered", **rings)
-    outside = drawn[~covered[drawn]]
-    colour = style.VERMILION if layout.groups is None else "black"
-    crosses = {"s": 24, "c": colour, "marker": "x", "lw": 1.2, "zorder": 3}
-    ax.scatter(places[outside], y[outside], label=f"test: {(~covered).sum():,} missed", **crosses)
-    return y[drawn]
+        raise ConformalError(
+            f"by= has {len(groups):,} groups, and one Axes holds {len(style.PALETTE)} bands. Give "
+            "ax one for each group, or leave it out."
+        )
+    for ax, panel in zip(canvas.panels(len(panels)), panels, strict=True):
+        figure.draw(ax, panel)
+    canvas.caption += layout.caption([points for group in groups for points in _all_points(group)])
 
 
-# The bands, and their keys in the legend.
+class _BandFigure:
+    """The points and intervals of each group, and how to draw some groups on one panel."""
+
+    def __init__(
+        self,
+        fit: Fit,
+        layout: BandLayout,
+        held_out: HeldOut | None,
+        levels: list[Level],
+        back_transform: bool,
+    ) -> None:
+        self._fit = fit
+        self._layout = layout
+        self._held_out = held_out
+        self._levels = levels
+        self._back_transform = back_transform
+        training = layout.members(None)
+        tested = [None] * len(training) if held_out is None else layout.members(held_out)
+        self.groups = list(map(self._group, layout.bands, training, tested))
+        for message in [] if held_out is None else held_out.messages:
+            warn(message)
+
+        heights = []
+        for group in self.groups:
+            heights += group.intervals[0]
+            heights += [points.heights(back_transform) for points in _all_points(group)]
+        self._limits = style.limits(np.concatenate(heights))
+
+    def _group(self, band: Band, training_rows: Mask, test_rows: Mask | None) -> _Group:
+        layout = self._layout
+        widest = self._levels[0]
+        training = layout.points(band, training_rows, None, widest)
+        test = None
+        if test_rows is not None:
+            test = layout.points(band, test_rows, self._held_out, widest)
+        group = _Group(band, training, test, [])
+        at = [band.new] if layout.holds_values else [points.new for points in _all_points(group)]
+        for level in self._levels:
+            parts = []
+            for new in at:
+                heights, messages = drawn_intervals(self._fit, new, level, self._back_transform)
+                parts.append(heights)
+                for message in messages:
+                    warn(message)
+            group.intervals.append(Heights(*np.hstack(parts)))
+        return group
+
+    def draw(self, ax: Any, groups: list[_Group]) -> None:
+        """Draw one panel. Several groups are laid over each other, each in its own colour."""
+        layout = self._layout
+        overlaid = len(groups) > 1
+        for i, (group, slot) in enumerate(zip(groups, self._slots(groups), strict=True)):
+            places = [self._places(points, slot, group) for points in _all_points(group)]
+            self._draw_training_rows(ax, group, places[0], slot.colour if overlaid else None)
+            if group.test is not None:
+                self._draw_test_rows(ax, group.test, places[1], overlaid)
+            if not layout.holds_values:
+                self._draw_own_intervals(ax, group, np.concatenate(places))
+            elif layout.band_per_group or not overlaid:
+                self._draw_band(ax, group, slot)
+            elif i == 0:  # the groups share it
+                self._draw_band(ax, group, slot._replace(colour=style.GREY))
+        if layout.holds_values:
+            self._add_level_keys(ax, style.GREY if overlaid else style.BLUE)
+        name = response_name(self._fit, groups[0].band.new, self._back_transform)
+        layout.decorate(ax, [group.band for group in groups], name, self._limits)
+
+    def _slots(self, groups: list[_Group]) -> list[_Slot]:
+        """Over a factor, the groups' bars stand side by side if any level has more than one."""
+        places = np.concatenate([group.band.places for group in groups])
+        colours = style.PALETTE[: len(groups)]
+        if len(np.unique(places)) == len(places) or not self._layout.band_per_group:
+            return [_Slot(colour, 0.0, _BAR_ROOM) for colour in colours]
+        width = _BAR_ROOM / len(groups)
+        first = (width - _BAR_ROOM) / 2
+        return [_Slot(colour, first + i * width, width) for i, colour in enumerate(colours)]
+
+    def _places(self, points: Points, slot: _Slot, group: _Group) -> Any:
+        """Where points lie along the axis. Over a factor they are jittered within their bar."""
+        first_position = len(self._fit.design.y) if points is group.test else 0
+        places = self._layout.places(points, first_position)
+        if not self._layout.axis.is_factor:
+            return places
+        jitter = np.random.default_rng(0).uniform(-0.3, 0.3, len(places))
+        return places + slot.shift + slot.width * jitter
+
+    def _draw_training_rows(self, ax: Any, group: _Group, places: Any, colour: str | None) -> None:
+        """Draw a group's rows: in a colour under its own name, or else in grey."""
+        n_rows = len(self._fit.design.y)
+        n_drawn = len(style.thinned(n_rows))
+        name = "training rows"
+        if colour is not None:
+            name = style.text(self._layout.name_of(group.band), 30)
+        elif n_drawn < n_rows:
+            name = style.some_of(n_drawn, n_rows, name)
+        y = group.training.heights(self._back_transform)
+        style.scatter(ax, places, y, name, colour or style.GREY, faint=group.test is not None)
+
+    def _draw_test_rows(self, ax: Any, points: Points, places: Any, overlaid: bool) -> None:
+        """Draw covered rows as rings and missed ones as crosses. The keys count all test rows."""
+        assert self._held_out is not None
+        everyone = self._held_out.outcomes.covered
+        covered = everyone[points.positions]
+        y = points.heights(self._back_transform)
+        rings = {"s": 14, "facecolors": "none", "edgecolors": style.GREY, "lw": 0.6}
+        ax.scatter(places[covered], y[covered], label=f"test: {everyone.sum():,} covered", **rings)
+        name = f"test: {(~everyone).sum():,} missed"
+        colour = "black" if overlaid else style.VERMILION
+        style.crosses(ax, places[~covered], y[~covered], name, colour)
+
+    def _draw_own_intervals(self, ax: Any, group: _Group, places: Any) -> None:
+        for depth, (level, own) in enumerate(zip(self._levels, group.intervals, strict=True)):
+            name = style.region_name(self._fit, level)
+            style.interval_bars(ax, places, own.lower, own.upper, self._limits, name, depth)
+
+    def _draw_band(self, ax: Any, group: _Group, slot: _Slot) -> None:
+        """Draw a shade for each level, the centre, and the ends of the widest level."""
+        places = group.band.places
+        outside = group.band.outside
+        intervals = group.intervals
+        is_factor = self._layout.axis.is_factor
+        if is_factor:  # a bar at each level: its two sides, and a NaN for the gap after it
+            sides = slot.shift + slot.width * np.array([-0.46, 0.46, 0.5])
+            places = np.add.outer(places, sides).ravel()
+            outside = np.repeat(outside, 3)
+            intervals = [Heights(*np.kron(each, [1.0, 1.0, np.nan])) for each in intervals]
+        colour = slot.colour
+        for each in intervals:
+            lower, upper = np.clip([each.lower, each.upper], *self._limits)
+            ax.fill_between(places, lower, upper, color=colour, alpha=_SHADE, lw=0, zorder=0)
+        widest = intervals[0]
+        ax.plot(places, widest.centres, color=colour, ls="--", lw=1.1, label="fit")
+
+        # An infinite end is a row of arrowheads just inside the edge of the axes.
+        bottom, top = self._limits
+        inset = 0.015 * (top - bottom)
+        stride = 1 if is_factor else max(1, len(places) // 10)
+        width = 1.5 if len(intervals) == 1 else 0.6
+        for end, height, marker in [
+            (widest.lower, bottom + inset, "v"),
+            (widest.upper, top - inset, "^"),
+        ]:
+            finite: Floats = np.where(np.isfinite(end), end, np.nan)
+            style.curve(ax, places, finite, outside, color=colour, lw=width)
+            marks = places[np.isinf(end)][::stride]
+            if len(marks):
+                heights = np.full(len(marks), height)
+                ax.plot(marks, heights, marker, color=colour, ms=4, label="open side")
+
+    def _add_level_keys(self, ax: Any, colour: str) -> None:
+        """Add a key for each level, as dark as its shade looks over the wider ones."""
+        for depth, level in enumerate(self._levels, start=1):
+            name = style.region_name(self._fit, level)
+            ax.fill_between([], [], color=colour, alpha=1 - (1 - _SHADE) ** depth, lw=0, label=name)
 
 
-def _draw_bands(
-    ax: Any, layout: BandLayout, curves: list[_Curves], limits: tuple[float, float]
-) -> None:
-    for i, (band, band_curves) in enumerate(zip(layout.bands, curves, strict=True)):
-        places = band.places
-        if layout.axis.is_factor:
-            shifts, width = _bar_positions(layout.bands)
-            places, band_curves = _as_bars(places + shifts[i], band_curves, width)
-        colour = style.PALETTE[i] if layout.band_per_group or layout.groups is None else style.GREY
-        _draw_curves(ax, layout.axis, places, band_curves, limits, colour)
-
-
-def _draw_curves(
-    ax: Any, axis: Axis, places: Any, curves: _Curves, limits: tuple[float, float], colour: str
-) -> None:
-    """Draw one band: a shade for each level, the centre, and the ends of the widest level."""
-    for lower, upper in curves.ends:
-        lower = np.clip(lower, *limits)
-        upper = np.clip(upper, *limits)
-        ax.fill_between(places, lower, upper, color=colour, alpha=_SHADE, lw=0, zorder=0)
-    ax.plot(places, curves.centres, color=colour, ls="--", lw=1.1, label="fit")
-
-    # An infinite end is a row of arrowheads just inside the edge of the axes.
-    bottom, top = limits
-    inset = 0.015 * (top - bottom)
-    stride = 1 if axis.is_factor else max(1, len(places) // 10)
-    line_width = 1.5 if len(curves.ends) == 1 else 0.6
-    lower, upper = curves.ends[0]
-    for end, height, marker in [(lower, bottom + inset, "v"), (upper, top - inset, "^")]:
-        ax.plot(places, np.where(np.isfinite(end), end, np.nan), color=colour, lw=line_width)
-        marks = places[np.isinf(end)][::stride]
-        if len(marks):
-            heights = np.full(len(marks), height)
-            ax.plot(marks, heights, marker, color=colour, ms=4, label="open side")
-
-
-def _add_group_keys(ax: Any, layout: BandLayout) -> None:
-    for band, colour in zip(layout.bands, style.PALETTE, strict=False):
-        name = style.text(layout.legend_name(band), 30)
-        ax.fill_between([], [], color=colour, alpha=0.6, label=name)
-    ax.plot([], [], color=style.GREY, ls="--", lw=1.1, label="fit")  # first, so it is the one shown
-
-
-def _add_level_keys(ax: Any, fit: Fit, levels: list[Level], colour: str) -> None:
-    """Add a key for each level, as dark as its shade looks over the wider ones."""
-    for depth, level in enumerate(levels, start=1):
-        name = style.region_name(fit, level)
-        ax.fill_between([], [], color=colour, alpha=1 - (1 - _SHADE) ** depth, lw=0, label=name)
+def _all_points(group: _Group) -> list[Points]:
+    return [group.training] if group.test is None else [group.training, group.test]

@@ -1,4 +1,4 @@
-"""What the band plot shows: its axis, its groups, and the made-up rows under each band."""
+"""What a band or a centile chart shows: its axis, its groups, its made-up rows and its points."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arrays import Floats, Ints, Mask
+from .._calibration.levels import Level
 from .._design.arguments import group_variables, without_tilde
 from .._design.design import Design
 from .._design.new_rows import NewRows
@@ -21,14 +22,19 @@ from .._frames.columns import Column, numbers
 from .._frames.table import Table
 from .._report import typical
 from .._report.formatting import label
+from .._report.outside import outside_data
 from .._terms.positions import PositionFinder
 from . import style
+from .canvas import MOST_PANELS
+from .points import Points
 
 _POINTS = 200  # along a band
 _SEARCHED_POINTS = 12  # for a method that searches a grid of responses at each
 _TAIL_POINTS = 4  # under a choice, each point between two extreme values costs a whole fit
 _MOST_LEVELS = 40
-_BINS_OF_A_NUMBER = 3  # when by= names a number with many values
+_FEW_VALUES = 7  # a number with more, when by= names it, is cut into bins
+_BINS_OF_A_NUMBER = 3
+_MOST_OUTSIDE = 0.5  # the share of the rows at which a band may lie outside the data
 
 
 class Axis:
@@ -60,13 +66,13 @@ class Axis:
 
 
 class Band(NamedTuple):
-    """The rows that one band is drawn through."""
+    """The made-up rows that one group's curves are drawn through."""
 
-    group: str | None  # its label; None when one band serves all rows
+    code: int | None  # of its group; None without by=
     places: Any  # (n_points,): along the axis
     new: NewRows  # a row for each place
-    held: dict[str, Column] | None  # the values held fixed; None when training rows stand in
-    members: Mask  # (n_rows,): the training rows of its group
+    held: dict[str, Column]  # the values that they all share
+    outside: Mask  # (n_points,): the row lies outside the data
 
 
 def predictor_named(design: Design, x: Any) -> str:
@@ -81,10 +87,10 @@ def predictor_named(design: Design, x: Any) -> str:
 
 
 class BandLayout:
-    """The axis, the groups of `by` (or None), and the bands of one figure.
+    """The axis, the groups of `by` (or None), and a band for each group.
 
-    There is a band for each group if the intervals depend on a column in `by`. If not, there is
-    one band, and the groups only colour the points.
+    If the intervals depend on no column in `by`, every group has the same band. With
+    `finds_groups`, the default of `by` is the fit's one factor, if it has just one.
     """
 
     def __init__(
@@ -95,27 +101,41 @@ class BandLayout:
         newdata: Any,
         held_out: HeldOut | None,
         back_transform: bool,
+        finds_groups: bool = False,
     ) -> None:
         design = fit.design
         self._fit = fit
         self._held_out = held_out
         self._back_transform = back_transform
-        table = design.table.take(design.kept)
-        by_variables = group_variables(by, table, Scope(frozen=fit.constants))
-        self._by_inputs = [
-            name for name in columns_of(by_variables) if name in design.spec.input_columns
-        ]
-        self.axis = Axis(design, self._default_x() if x is None else predictor_named(design, x))
-        self.groups = self._groups(by, table) if by_variables else None
         self._held_by_user = _held_by_user(fit, newdata)
-        if self.groups is None or not self._by_inputs:
-            self.bands = [self._band(None, np.ones(len(design.y), dtype=bool))]
+        self._by = self._only_factor(x) if by is None and finds_groups else by
+        table = design.table.take(design.kept)
+        by_variables = group_variables(self._by, table, Scope(frozen=fit.constants))
+        self._by_columns = columns_of(by_variables)
+        self._by_inputs = [name for name in self._by_columns if name in design.spec.input_columns]
+        self.axis = Axis(design, self._default_x() if x is None else predictor_named(design, x))
+        self.groups = self._groups(table) if by_variables else None
+        self.band_per_group = bool(self._by_inputs)
+
+        if self.groups is None:
+            self.bands = [self._band(None)]
+        elif self.band_per_group:
+            self.bands = [self._band(code) for code in self.groups.present]
         else:
-            self.bands = [
-                self._band(self.groups.labels[code], self.groups.codes == code)
-                for code in self.groups.present
-            ]
-        self.band_per_group = self.bands[0].group is not None
+            shared = self._band(None)
+            self.bands = [shared._replace(code=code) for code in self.groups.present]
+        #: False when typical values make no sense, and each row is to have its own interval.
+        self.holds_values = bool(self._held_by_user) or not self._mostly_outside()
+
+    def _only_factor(self, x: Any) -> str | None:
+        """The one factor that is neither on the axis nor held by the user, if it has few levels."""
+        design = self._fit.design
+        taken = {*self._held_by_user, None if x is None else predictor_named(design, x)}
+        factors = [name for name in design.spec.input_columns if design.is_factor(name)]
+        free = [name for name in factors if name not in taken]
+        if len(free) == 1 and len(np.unique(design.column(free[0]).values)) <= _FEW_VALUES:
+            return free[0]
+        return None
 
     def _default_x(self) -> str | None:
         """The main predictor, or the next best if `by` has taken that."""
@@ -126,27 +146,31 @@ class BandLayout:
             return min(others, key=design.is_factor)  # the first number, or else the first factor
         return main
 
-    def _groups(self, by: Any, table: Table) -> Cells:
+    def _groups(self, table: Table) -> Cells:
         """The training rows cut by `by`: into its levels, or into bins of a number."""
+        by = self._by
         name = table.find(without_tilde(by, table)) if isinstance(by, str) else None
         if name is not None and not self._fit.design.is_factor(name):
             column = table[name]
-            if len(np.unique(column.values)) > len(style.PALETTE):
+            if len(np.unique(column.values)) > _FEW_VALUES:
                 return cells.bins(name, column, _BINS_OF_A_NUMBER)
         groups = cells.of_groups(self._fit, by, table, slice(None))
         assert groups is not None
-        if len(groups.present) > len(style.PALETTE):
+        if len(groups.present) > MOST_PANELS:
             raise ConformalError(
                 f"by={shown(by)} has {len(groups.present):,} groups, and a figure holds "
-                f"{len(style.PALETTE)} bands. Merge some, or draw one at a time with newdata=."
+                f"{MOST_PANELS} panels. Merge some, or draw one at a time with newdata=."
             )
         return groups
 
-    def _band(self, group: str | None, members: Mask) -> Band:
-        """Typical rows along the axis, or training rows if the fit cannot answer those."""
+    def _band(self, code: int | None) -> Band:
+        """Typical rows along the axis: of one group, or of all the training rows."""
         design = self._fit.design
         axis = self.axis
-        values, stand_ins = self._values_along_axis(np.flatnonzero(members))
+        members = np.arange(len(design.y))
+        if self.groups is not None and code is not None:
+            members = members[self.groups.codes == code]
+        values = self._values_along_axis(members)
         if axis.name is None:
             held = typical.typical_row(design, back_transform=self._back_transform)
             table = typical.one_row(held).take(np.zeros(len(values), dtype=int))
@@ -154,76 +178,145 @@ class BandLayout:
             table, held = typical.rows_along(design, axis.name, values, self._back_transform)
 
         overrides = dict(self._held_by_user)
-        if group is not None:
+        if code is not None:
             typical_of_group = typical.typical_row(design, members)
             overrides |= {name: typical_of_group[name] for name in self._by_inputs}
         if axis.name is not None:
             overrides.pop(axis.name, None)
         table = table.replaced(typical.repeated(overrides, len(values)))
-
-        new = typical.answerable(self._fit, table)
-        if new is None and not self._held_by_user:
-            new = design.encoder.encode(typical.training_rows(design, stand_ins))
-            return Band(group, axis.places(axis.column.take(stand_ins)), new, None, members)
-        if new is None:  # the user chose these values, and should hear what is wrong with them
-            new = design.encoder.encode(table)
         places = axis.places(replace(axis.column, values=values))
-        return Band(group, places, new, held | overrides, members)
 
-    def _values_along_axis(self, members: Ints) -> tuple[Floats, Ints]:
-        """Values over a group's own range, and the positions of as many training rows across it."""
+        if self._held_by_user:  # who chose these values, and should hear what is wrong with them
+            new = design.encoder.encode(table)
+            return Band(code, places, new, held | overrides, np.zeros(len(values), dtype=bool))
+        answerable = typical.answerable(self._fit, table)
+        if answerable is None:
+            new = design.as_new_rows().take(members[:1])
+            return Band(code, places, new, {}, np.ones(len(values), dtype=bool))
+        outside = outside_data(design, table, axis.name)
+        return Band(code, places, answerable, held | overrides, outside)
+
+    def _values_along_axis(self, members: Ints) -> Floats:
+        """Values over the range of some training rows, or the levels that they have."""
         x = self.axis.column.values
         if self.axis.is_factor:
-            _, first_of_level = np.unique(x[members], return_index=True)
-            stand_ins = members[first_of_level]
-            return x[stand_ins], stand_ins
-
-        known = members[np.isfinite(x[members])]
-        if not len(known) or np.ptp(x[known]) == 0:  # the group has no range of its own
-            known = np.flatnonzero(np.isfinite(x))
-        ordered = known[np.argsort(x[known])]
-        n_points = _POINTS if self._fit.fitted.grid is None else _SEARCHED_POINTS
-        stand_ins = ordered[np.linspace(0, len(ordered) - 1, n_points).astype(int)]
-
-        reached = x[ordered[[0, -1]]]
+            return np.unique(x[members])
+        reached = x[members][np.isfinite(x[members])]
+        if not len(reached) or np.ptp(reached) == 0:  # the group has no range of its own
+            reached = x[np.isfinite(x)]
         if self._held_out is not None and self.axis.name is not None and len(members) == len(x):
             reached = np.append(reached, self._held_out.column(self.axis.name).values)
+        n_points = _POINTS if self._fit.fitted.grid is None else _SEARCHED_POINTS
         values = np.linspace(np.nanmin(reached), np.nanmax(reached), n_points)
-        if self._fit.spec.choices:
-            values = _sparse_in_tails(values, x)
-        return values, stand_ins
+        return _sparse_in_tails(values, x) if self._fit.spec.choices else values
 
-    def title(self) -> str:
-        if any(band.held is None for band in self.bands):
-            return "Other predictors as in the training rows"
-        return typical.held_at(self._held_by_all())
+    def _mostly_outside(self) -> bool:
+        """Whether some band is outside the data throughout, or the bands are at most rows."""
+        x = self.axis.column.values
+        outside = np.zeros(len(x), dtype=bool)
+        for band, members in zip(self.bands, self.members(None), strict=True):
+            if band.outside.all():
+                return True
+            if self.axis.name is not None and band.outside.any():
+                grid = band.new.table[self.axis.name].values
+                outside[members] = np.interp(x[members], grid, band.outside) > 0.5
+        return bool(outside.mean() > _MOST_OUTSIDE)
 
-    def _held_by_all(self) -> dict[str, Column]:
-        """The fixed values that all bands share."""
+    # The points.
+
+    def members(self, held_out: HeldOut | None) -> list[Mask]:
+        """For each band, its test rows or else its training rows. A row of no group is in all."""
+        n_rows = len(self.axis.column if held_out is None else held_out.y)
+        if self.groups is None:
+            return [np.ones(n_rows, dtype=bool)]
+        codes = self.groups.codes if held_out is None else self._test_codes(held_out)
+        in_none = ~np.isin(codes, self.groups.present)
+        return [(codes == band.code) | in_none for band in self.bands]
+
+    def _test_codes(self, held_out: HeldOut) -> Ints:
+        """Each test row's group, or -1 where it has none that the training rows have."""
+        groups = self.groups
+        assert groups is not None
+        if not all(map(held_out.table.find, self._by_columns)):
+            return np.full(len(held_out.y), -1)
+        if groups.parts:
+            own = held_out.groups(self._by)
+            assert own is not None
+            code_of = {label: code for code, label in enumerate(groups.labels)}
+            return np.array([*(code_of.get(label, -1) for label in own.labels), -1])[own.codes]
+        known = self._fit.design.column(groups.name).values
+        tops = [known[groups.codes == code].max() for code in groups.present[:-1]]
+        values = held_out.column(groups.name).values
+        return np.where(np.isnan(values), -1, np.searchsorted(tops, values))
+
+    def points(
+        self, band: Band, members: Mask, held_out: HeldOut | None, level: Level | None = None
+    ) -> Points:
+        """As many of some test rows, or else training rows, as a figure shows, moved to a band."""
+        fit = self._fit
+        drawn = style.thinned(len(members))
+        drawn = drawn[members[drawn]]
+        if held_out is None:
+            points = Points.of_training_rows(fit, drawn)
+        else:
+            points = Points.of_test_rows(held_out, drawn)
+        # A response of 0 or 1 has no place in its interval but an end.
+        is_binary = fit.support is not None and fit.support.is_binary(fit.design.rows)
+        if is_binary or not self.holds_values:
+            return points
+        return points.moved_to(self._that_matter(band.held), level or fit.level)
+
+    def places(self, points: Points, first_position: int = 0) -> Any:
+        """Where points lie along the axis. Without a predictor, rows count from a position."""
+        if self.axis.name is None:
+            return first_position + points.positions
+        return self.axis.places(points.column(self.axis.name))
+
+    def _that_matter(self, held: dict[str, Column]) -> dict[str, Column]:
+        """The held values but for a sampling weight, which hardly moves an interval."""
+        spec = self._fit.spec
+        names = {*spec.input_columns, *spec.response.node.columns()}
+        return {name: column for name, column in held.items() if name in names}
+
+    # The words.
+
+    def caption(self, drawn: list[Points]) -> list[str]:
+        """What is held fixed, and what was done to the points."""
+        if not self.holds_values:
+            return [
+                "Each row has its own interval, as typical values of the other predictors would "
+                "lie outside the data."
+            ]
         first = self.bands[0]
-        held = first.held or {}
-        if self.band_per_group:
-            held = {name: column for name, column in held.items() if name not in self._by_inputs}
-        return typical.with_trials(self._fit, held, first.new)
+        held = self._that_matter(first.held)
+        shared = {name: column for name, column in held.items() if name not in self._by_inputs}
+        lines = [typical.held_at(typical.with_trials(self._fit, shared, first.new))]
+        if any(points.moved for points in drawn):
+            values = "these values" if lines[0] else "the values of its band"
+            lines.append(f"Each point is moved to {values}, keeping its score.")
+        return lines
 
-    def legend_name(self, band: Band) -> str:
+    def name_of(self, band: Band) -> str:
         """A band's group, or the one value at which the band for a bin of a number is drawn."""
-        assert self.groups is not None
+        assert self.groups is not None and band.code is not None
         name = self.groups.name
+        group = self.groups.labels[band.code]
         if self.groups.parts:  # levels, not bins
-            return f"{name} = {band.group}"
-        if band.held is None or name not in band.held:
-            return f"{name} in {band.group}"
+            return f"{name} = {group}"
+        if name not in band.held or not self.holds_values:
+            return f"{name} in {group}"
         return f"{name} = {label(typical.shown_values(band.held[name])[0])}"
 
-    def at_other_levels(self, positions: Ints) -> Mask:
-        """Which of some training rows differ from the bands in a factor that they hold fixed."""
-        design = self._fit.design
-        differs = np.zeros(len(positions), dtype=bool)
-        for name, held in self._held_by_all().items():
-            if name in design.spec.input_columns and design.is_factor(name):
-                differs |= design.column(name).values[positions] != held.values
-        return differs
+    def decorate(
+        self, ax: Any, bands: list[Band], response: str, limits: tuple[float, float]
+    ) -> None:
+        """Name the axes and the group of one panel."""
+        if self.axis.is_factor:
+            style.tick_labels(ax, self.axis.labels)
+        ax.set(ylim=limits, xlabel=style.text(self.axis.name or "row"), ylabel=response)
+        [band, *others] = bands
+        if self.groups is not None and not others:
+            ax.set_title(style.text(self.name_of(band), 36), fontsize="medium", loc="left")
 
 
 def _sparse_in_tails(values: Floats, x: Floats) -> Floats:
@@ -247,7 +340,7 @@ def _held_by_user(fit: Fit, newdata: Any) -> dict[str, Column]:
     table = Table(newdata, "newdata")
     if len(table) != 1:
         raise ConformalError(
-            f"For kind='band', newdata is one row of values to hold fixed, and it has "
+            f"For this figure, newdata is one row of values to hold fixed, and it has "
             f"{counted(len(table), 'row')}. For several bands use by=, and for test rows test=."
         )
     inputs = typical.needed_columns(design)

@@ -16,11 +16,12 @@ from .._errors import ConformalError, warn
 from .._fit.fit import Fit
 from . import style
 from .band_layout import predictor_named
+from .canvas import Canvas
 
 _MOST_CELLS = 40
 
 
-def draw_calibration(fit: Fit, ax: Any, test: Any) -> None:
+def draw_calibration(fit: Fit, canvas: Canvas, test: Any) -> None:
     """Draw coverage on test rows against the nominal level, from 1% to 99%."""
     if test is None:
         raise ConformalError(
@@ -40,6 +41,7 @@ def draw_calibration(fit: Fit, ax: Any, test: Any) -> None:
         estimates.append(estimate(covered, masses, clusters))
     shares, low, high = np.transpose(estimates)
 
+    [ax] = canvas.axes(1)
     nominal = 1 - np.array(alphas, dtype=float)
     ax.plot([0, 1], [0, 1], color=style.GREY, ls="--", lw=1, label="nominal")
     ax.fill_between(nominal, low, high, color=style.BLUE, alpha=0.15, lw=0, label="95% interval")
@@ -68,11 +70,12 @@ def _averaging(masses: Floats | None, clusters: Ints | None) -> str:
     return "weighted " if clusters is None else "cluster-averaged "
 
 
-def draw_coverage(fit: Fit, ax: Any, x: Any, test: Any, by: Any) -> None:
+def draw_coverage(fit: Fit, canvas: Canvas, x: Any, test: Any, by: Any) -> None:
     """Draw coverage in the cells of x, or else of the groups, or else of the fitted value."""
     if x is not None and by is not None:
         raise ConformalError("kind='coverage' takes x or by, not both.")
     name = None if x is None else predictor_named(fit.design, x)
+    [ax] = canvas.axes(1)
     if test is None:
         _draw_left_out(ax, fit, name, by)
     else:

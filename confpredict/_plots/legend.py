@@ -7,6 +7,7 @@ from typing import Any
 
 _MOST_ROOM = 0.5  # of the axes' height
 _CLEARANCE = 1.15  # the strip over the legend's height, as a later layout may shrink the axes
+_ENTRY_INCHES = 1.9
 _LOOK = {
     "loc": "upper left",
     "fontsize": "small",
@@ -24,10 +25,7 @@ def add_legend(ax: Any) -> None:
 
     Call it last, once the limits and the labels are set.
     """
-    handles, labels = ax.get_legend_handles_labels()
-    entries: dict[str, Any] = {}
-    for label, handle in zip(labels, handles, strict=True):
-        entries.setdefault(label, handle)
+    entries = _entries([ax])
     if not entries:
         return
     figure = ax.figure.figure
@@ -43,3 +41,21 @@ def add_legend(ax: Any) -> None:
     share = min(_MOST_ROOM, _CLEARANCE * (room.y1 - box.y0) / room.height)
     bottom, top = ax.get_ylim()
     ax.set_ylim(bottom, bottom + (top - bottom) / (1 - share))
+
+
+def add_legend_below(figure: Any) -> None:
+    """Add one legend for all the panels of a figure of our own, under them."""
+    entries = _entries(figure.axes)
+    if entries:
+        n_columns = int(figure.get_figwidth() / _ENTRY_INCHES)
+        look = _LOOK | {"loc": "outside lower center", "borderaxespad": 0.6}
+        figure.legend(entries.values(), entries, ncols=n_columns, **look)
+
+
+def _entries(axes: list[Any]) -> dict[str, Any]:
+    """The first handle of each label."""
+    entries: dict[str, Any] = {}
+    for ax in axes:
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    return entries

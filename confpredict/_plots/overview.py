@@ -9,6 +9,7 @@ from .._diagnostics.in_sample import InSample
 from .._fit.fit import Fit
 from .._report.formatting import label
 from . import style
+from .canvas import Canvas
 
 # One for each row that is named. They differ, so that labels of near points do not collide.
 _LABEL_SHIFTS = ((3, 3), (-6, 5), (3, -8))
@@ -26,8 +27,9 @@ class _Panel(NamedTuple):
     trend: bool = True
 
 
-def draw_overview(fit: Fit, *axes: Any) -> None:
+def draw_overview(fit: Fit, canvas: Canvas) -> None:
     """Draw the four panels, and name the least plausible rows in each."""
+    axes = canvas.axes(4)
     sample = InSample(fit)
     usable = np.flatnonzero(np.isfinite(sample.scores) & np.isfinite(sample.centres))
     order = np.argsort(sample.plausibility[usable], kind="stable")

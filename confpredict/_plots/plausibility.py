@@ -12,20 +12,23 @@ from .._fit import answers
 from .._fit.fit import Fit
 from .._frames.table import Table
 from .._report import typical
+from .._report.outside import outside_data
 from . import style
+from .canvas import Canvas
 
 _POINTS = 600
 _MOST_BARS = 80  # counts that can be told apart
 _REACH = 2.2  # how far the curve runs from the centre, over how far the region does
 
 
-def draw_plausibility(fit: Fit, ax: Any, newdata: Any) -> None:
+def draw_plausibility(fit: Fit, canvas: Canvas, newdata: Any) -> None:
     """Draw plausibility against the response, and shade the region: where it tops the threshold."""
     table, new = _one_row(fit, newdata)
     y = _responses(fit, new)
     curve = fit.regions.plausibility(new.repeated(len(y)), fit.shape, y)
     threshold, threshold_name = _threshold(fit, new)
     inside = curve > threshold
+    [ax] = canvas.axes(1)
     name = f"{percent(1 - fit.level.alpha)} region"
     if fit.support is not None and fit.support.whole and len(y) <= _MOST_BARS:
         ax.bar(y[inside], curve[inside], 1, color=style.BLUE, alpha=0.15, label=name)
@@ -41,7 +44,7 @@ def draw_plausibility(fit: Fit, ax: Any, newdata: Any) -> None:
     ax.set(ylim=(0, 1.02), yticks=np.linspace(0, 1, 6))
     inputs = {name: table[name] for name in fit.spec.input_columns}
     held = typical.with_trials(fit, inputs, new)
-    ax.set_title(style.text(typical.held_at(held), 90), fontsize="small", loc="left")
+    canvas.caption.append(typical.held_at(held))
 
 
 def _one_row(fit: Fit, newdata: Any) -> tuple[Table, NewRows]:
@@ -50,7 +53,7 @@ def _one_row(fit: Fit, newdata: Any) -> tuple[Table, NewRows]:
     if newdata is None:
         table = typical.one_row(typical.typical_row(design))
         new = typical.answerable(fit, table)
-        if new is None:
+        if new is None or outside_data(design, table, None).any():
             table = typical.training_rows(design, np.array([0]))
             new = design.encoder.encode(table)
     else:

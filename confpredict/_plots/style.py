@@ -4,9 +4,10 @@ import textwrap
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import to_rgb
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
-from .._arrays import Ints, Shape
+from .._arrays import Floats, Ints, Mask, Shape
 from .._calibration.levels import Level, percent
 from .._fit.fit import Fit
 from .._frames.columns import Column
@@ -17,6 +18,8 @@ BLUE = "#0072B2"
 VERMILION = "#D55E00"
 PALETTE = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#555555"
+_BAR_PALENESS = 0.72  # the share of white
+_MARGIN = 0.06  # above and below, as a share of what is drawn
 _CROWDED = 1_000  # more points than this are drawn smaller and lighter
 _MOST_POINTS = 5_000
 
@@ -50,26 +53,62 @@ def thinned(n_points: int) -> Ints:
     return np.sort(np.random.default_rng(0).choice(n_points, _MOST_POINTS, replace=False))
 
 
-def scatter(
-    ax: Any,
-    x: Any,
-    y: Any,
-    name: str | None = None,
-    at_other_levels: Any = False,
-    colour: str = GREY,
-    faint: bool = False,
-) -> None:
-    """Draw points. Those that the mask `at_other_levels` marks are pale, with their own key.
+def some_of(n_drawn: int, n_rows: int, rows: str) -> str:
+    """'235 training rows', or '5,000 of the 20,190 training rows' if they were thinned."""
+    if n_drawn == n_rows:
+        return f"{n_rows:,} {rows}"
+    return f"{n_drawn:,} of the {n_rows:,} {rows}"
 
-    `faint` puts the rest in the background too.
-    """
+
+def limits(heights: Floats) -> tuple[float, float]:
+    """The range of an axis: that of the finite heights, with a margin."""
+    finite = heights[np.isfinite(heights)]
+    margin = _MARGIN * (np.ptp(finite) or abs(finite[0]) or 1.0)
+    return finite.min() - margin, finite.max() + margin
+
+
+def scatter(
+    ax: Any, x: Any, y: Any, name: str | None = None, colour: str = GREY, faint: bool = False
+) -> None:
+    """Draw points. `faint` puts them in the background."""
     crowded = len(x) > _CROWDED
     alpha = 0.5 if crowded else 0.65
-    look = {"s": 6 if crowded else 12, "color": colour, "lw": 0}
-    pale = np.broadcast_to(at_other_levels, len(x))
-    ax.scatter(x[~pale], y[~pale], alpha=0.25 if faint else alpha, label=name, **look)
-    if pale.any():
-        ax.scatter(x[pale], y[pale], alpha=0.16, label="at other levels", **look)
+    size = 6 if crowded else 12
+    ax.scatter(x, y, size, color=colour, alpha=0.25 if faint else alpha, lw=0, label=name)
+
+
+def curve(ax: Any, x: Any, y: Floats, outside: Mask, **look: Any) -> None:
+    """Draw a line through made-up rows, dotted where they lie outside the data."""
+    ax.plot(x, np.where(outside, np.nan, y), **look)
+    if outside.any():
+        joined = np.convolve(outside, np.ones(3))[1:-1] > 0  # so that the two parts meet
+        dotted = look | {"ls": ":", "label": "outside the data at these values"}
+        ax.plot(x, np.where(joined, y, np.nan), **dotted)
+
+
+def crosses(ax: Any, x: Any, y: Any, name: str, colour: str = VERMILION) -> None:
+    """Draw the rows that their intervals missed."""
+    ax.scatter(x, y, 22, color=colour, marker="x", lw=1.2, zorder=3, label=name)
+
+
+def interval_bars(
+    ax: Any,
+    x: Any,
+    lower: Floats,
+    upper: Floats,
+    within: tuple[float, float],
+    name: str,
+    depth: int = 0,
+) -> None:
+    """Draw each row's own interval as a bar. An open side runs to the edge of the axes.
+
+    The bars are darker for each of the `depth` wider ones under them. They are opaque, since
+    they overlap.
+    """
+    colour = 1 - (1 - np.array(to_rgb(BLUE))) * (1 - _BAR_PALENESS ** (depth + 1))
+    width = 0.8 if len(x) > _CROWDED else 1.6
+    lower, upper = np.clip([lower, upper], *within)
+    ax.vlines(x, lower, upper, [colour], lw=width, label=name, zorder=0)
 
 
 def share_ticks(ax: Any) -> None:

@@ -14,6 +14,7 @@ from .._report.formatting import label
 from .._scores.fitted import EffectAxis, TermEffect
 from .._terms.positions import PositionFinder
 from . import style
+from .canvas import Canvas
 
 _CURVE_POINTS = 200
 _CONTOUR_POINTS = 30
@@ -22,11 +23,11 @@ _TOO_FAR = 0.1
 _MANY_VALUES = 12
 
 
-def count_panels(fit: Fit) -> int:
-    """The number of effects to draw. A fit without any is refused."""
-    n_effects = len(fit.fitted.term_effects())
-    if n_effects:
-        return n_effects
+def _effects(fit: Fit) -> list[TermEffect]:
+    """The effects to draw. A fit without any is refused."""
+    effects = fit.fitted.term_effects()
+    if effects:
+        return effects
     which = fit.spec.text
     if len(fit.spec.formulas) > 1:
         which = f"the best formula, {fit.fitted.chosen()['formula']},"
@@ -36,9 +37,10 @@ def count_panels(fit: Fit) -> int:
     )
 
 
-def draw_terms(fit: Fit, *axes: Any) -> None:
-    """Draw an effect on each of the axes."""
-    terms = fit.fitted.term_effects()
+def draw_terms(fit: Fit, canvas: Canvas) -> None:
+    """Draw each effect in a panel of its own."""
+    terms = _effects(fit)
+    axes = canvas.axes(len(terms))
     drawn = style.thinned(len(fit.design.y))
     residuals = terms[0].residuals(drawn)  # the terms share them
     for ax, term in zip(axes, terms, strict=True):

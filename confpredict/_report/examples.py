@@ -10,13 +10,14 @@ from .._arrays import Floats, Ints, positions_by_code
 from .._design.design import Design
 from .._design.new_rows import NewRows
 from .._design.specification import columns_of
-from .._errors import listing
+from .._errors import ConformalError, rows_named
 from .._fit import answers
 from .._fit.fit import Fit
 from .._frames.columns import Column
 from .._frames.table import Table
 from . import typical
 from .formatting import decimals_for
+from .outside import outside_data
 from .render import Section
 
 _MOST_ROWS = 6
@@ -29,7 +30,7 @@ class _Examples(NamedTuple):
     table: Table
     shown: list[str]  # the columns that vary, and so are printed
     held: dict[str, Column] | None  # what all rows share; None when each is typical of a group
-    stand_ins: Ints  # the training rows to use if the fit cannot answer the made-up ones
+    stand_ins: Ints  # the training rows to use if the made-up ones will not do
 
 
 def example_intervals(fit: Fit, back_transform: bool) -> Section:
@@ -38,11 +39,16 @@ def example_intervals(fit: Fit, back_transform: bool) -> Section:
     examples = _examples(design, back_transform)
     table = examples.table
     new = typical.answerable(fit, table)
-    if new is None:
+    if new is None or outside_data(design, table, typical.main_predictor(design)).any():
         table = typical.training_rows(design, examples.stand_ins)
         new = design.encoder.encode(table)
-        caption = f"The other predictors are those of training rows {listing(table.index, 6)}."
+        where = "at some training rows"
+        caption = (
+            f"These are {rows_named(table.index)}, since typical values of the other predictors "
+            "would lie outside the data."
+        )
     else:
+        where = "at typical values"
         caption = _caption(fit, examples, new)
 
     inverse = answers.inverse_for(fit.design, back_transform, new.complete_table)
@@ -60,17 +66,31 @@ def example_intervals(fit: Fit, back_transform: bool) -> Section:
     response = fit.spec.response.name if inverse is None else inverse.column
     title = f"Intervals for {response}"
     if shown:
-        title += " at typical values"
+        title += f" {where}"
+    if not back_transform:
+        caption = " ".join(filter(None, [caption, _about_scale(design)]))
     return Section(title, frame, decimals, caption, labels=sum(map(design.is_factor, shown)))
 
 
 def _caption(fit: Fit, examples: _Examples, new: NewRows) -> str:
     """The values of the predictors that the table does not show."""
     if examples.held is not None:
-        return typical.held_at(typical.with_trials(fit, examples.held, new))
+        held = typical.held_at(typical.with_trials(fit, examples.held, new))
+        return held and f"{held}."
     if len(examples.table.names) > len(examples.shown):
         return "Other predictors are typical of each group."
     return ""
+
+
+def _about_scale(design: Design) -> str:
+    """How to have intervals for the response's column, if the left side can be undone."""
+    try:
+        inverse = answers.inverse_for(design, True, typical.training_rows(design, np.array([0])))
+    except ConformalError:
+        return ""
+    if inverse is None or not inverse.steps:
+        return ""
+    return f"For {inverse.column} itself, pass back_transform=True to summary, intervals or plot."
 
 
 def _decimals(intervals: Floats) -> int:
@@ -95,6 +115,7 @@ def _examples(design: Design, back_transform: bool) -> _Examples:
         row = typical.typical_row(design, back_transform=back_transform)
         return _Examples(typical.one_row(row), [], row, np.array([0]))
 
+    column = design.column(main)
     if design.groups is not None:
         groups = list(positions_by_code(design.groups).values())[:_MOST_ROWS]
         rows = [typical.typical_row(design, members, back_transform) for members in groups]
@@ -102,9 +123,11 @@ def _examples(design: Design, back_transform: bool) -> _Examples:
         table = Table.of(columns, pd.RangeIndex(len(rows)))
         by = columns_of(design.spec.roles.by)
         shown = list(dict.fromkeys([*by[:3], main]))
-        return _Examples(table, shown, None, np.array([members[0] for members in groups]))
+        middles = [
+            members[typical.quantile_position(column.take(members), 0.5)] for members in groups
+        ]
+        return _Examples(table, shown, None, np.array(middles))
 
-    column = design.column(main)
     if design.is_factor(main):
         _, first_of_level = np.unique(column.as_factor().values, return_index=True)
         positions = first_of_level[:_MOST_ROWS]

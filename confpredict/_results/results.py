@@ -396,7 +396,14 @@ class ConformalResults:
     def plot(
         self,
         kind: Literal[
-            "band", "plausibility", "calibration", "coverage", "overview", "terms"
+            "band",
+            "centiles",
+            "predicted",
+            "plausibility",
+            "calibration",
+            "coverage",
+            "overview",
+            "terms",
         ] = "band",
         ax: Any = None,
         *,
@@ -406,6 +413,7 @@ class ConformalResults:
         by: Any = None,
         alpha: Any = None,
         level: Any = None,
+        probs: Any = None,
         back_transform: bool = False,
         **unknown: NoReturn,
     ) -> "Figure":
@@ -414,26 +422,34 @@ class ConformalResults:
         Parameters
         ----------
         kind : str, default "band"
-            ``"band"``: intervals over ``x`` with the data, other predictors at typical values.
+            ``"band"``: intervals over ``x``. Other predictors are held at typical values, and
+            each point is moved to those values, keeping its score.
+            ``"centiles"``: labelled centile curves over ``x``, in the same way.
+            ``"predicted"``: observed against predicted, each row with its own interval.
             ``"plausibility"``: the curve of the one row in ``newdata``, with its threshold.
             ``"calibration"``: coverage on ``test`` against the nominal level.
             ``"coverage"``: coverage by ``by``, or by bins of ``x`` or the fitted value.
             ``"overview"``: four panels on the training scores.
             ``"terms"``: each smooth and surface, with its partial residuals.
         ax : matplotlib Axes, optional
-            Where to draw: one for each panel.
+            Where to draw: one for each panel. Given one, the band lays its groups over each other.
         x : str, optional
-            A predictor's column. The band's default is the first numeric one.
+            A predictor's column. The default of the band and the centiles is the first numeric one.
         newdata : optional
-            One row; for the band, the values to hold fixed. The default is a typical row.
+            One row; for the band and the centiles, the values to hold fixed. The default is a
+            typical row.
         test : optional
-            Rows with their responses, which the fit has not seen. The band marks their misses.
+            Rows with their responses, which the fit has not seen. Their misses are marked.
         by : str or list of str, optional
-            Columns that form groups. The band is drawn for each.
+            Columns that form groups. The band lays two over each other, and gives more a panel
+            each. Centiles always get panels, by default for the fit's one factor if it has one.
         alpha, level : float or list of float, optional
-            Another level for the band. A list draws a fan.
+            Another level than the fit's. For the band, a list draws a fan.
+        probs : float or sequence of float, optional
+            The centiles, as for `quantiles`. The default is 0.03, 0.1, 0.25, 0.5, 0.75, 0.9 and
+            0.97. Those that the rows cannot support are left out, and named on the figure.
         back_transform : bool, default False
-            Draw the band on the response's original scale.
+            Draw on the response's original scale.
 
         Returns
         -------
@@ -462,6 +478,7 @@ class ConformalResults:
             test=test,
             by=by,
             levels=levels,
+            probs=probs,
         )
 
     # Other fits, and pickles.

@@ -9,76 +9,127 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._arrays import Floats
+from .._arrays import Floats, Ints, positions_by_code
 from .._errors import ConformalError, shown
 from .._fit.fit import Fit
 from .._plots import style
+from .._plots.canvas import MOST_PANELS, grid_shape
+from .._plots.legend import add_legend
+from .._report.formatting import label
 from .backtest_record import BacktestRecord
 from .backtest_refits import ForecastHistory
 from .backtest_scale import OnScale
 from .backtest_timeline import time_label
 
 _MOST_TICKS = 8
-_PALE_BLUE = "#B3D5E8"  # opaque, as the bars of one step overlap
+_ONE_SERIES = (7.2, 5.4)  # inches
+_SERIES_PANEL = (3.4, 2.2)
+_COVERAGE_HEIGHT = 2.0
 
 
 def draw_backtest(record: BacktestRecord, fit: Fit, scale: OnScale, ax: Any) -> Figure:
-    """A figure of the band with its misses, above the running coverage."""
-    if ax is None:
-        layout: dict[str, Any] = {"figsize": (7.2, 5.4), "gridspec_kw": {"height_ratios": [2, 1]}}
-        _, ax = plt.subplots(2, sharex=True, layout="constrained", **layout)
-    axes = list(np.ravel(ax))
-    if len(axes) != 2 or not all(isinstance(each, Axes) for each in axes):
-        raise ConformalError(f"A backtest needs 2 matplotlib Axes as ax, not {shown(ax)}.")
-    top, bottom = axes
+    """A figure of each series' band with its misses, above the running coverage."""
     history = record.history
+    panels = _panels(history)
+    if ax is not None and np.size(ax) == 2:
+        panels = {"": np.arange(len(history.y))}
+    axes = _new_axes(len(panels)) if ax is None else list(np.ravel(ax))
+    if len(axes) != len(panels) + 1 or not all(isinstance(each, Axes) for each in axes):
+        counts = "2" if len(panels) == 1 else f"2 or {len(panels) + 1}"
+        raise ConformalError(f"A backtest needs {counts} matplotlib Axes as ax, not {shown(ax)}.")
+    *tops, bottom = axes
     x = history.steps if history.times.coded else style.axis_values(history.times)
-    _draw_band(top, x, record, fit, scale)
+    for top, (title, rows) in zip(tops, panels.items(), strict=True):
+        _draw_band(top, x, rows, record, fit, scale)
+        if title:
+            top.set_title(style.text(title, 34), fontsize="medium", loc="left")
     _draw_running_coverage(bottom, x[history.scored], record, fit, scale)
+    bottom.set_xlabel(style.text(record.time))
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
-        each.legend(
-            fontsize="small", frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncol=4
-        )
-        _label_times(each, x, history)
-    bottom.set_xlabel(style.text(record.time))
-    return top.figure.figure
+        _label_times(each, x, history, _MOST_TICKS if each is bottom or len(tops) == 1 else 3)
+
+    figure = bottom.figure.figure
+    look = {"fontsize": "small", "frameon": False, "ncols": 4}
+    bottom.legend(loc="lower left", bbox_to_anchor=(0, 1), **look)
+    if len(tops) == 1:
+        tops[0].legend(loc="lower left", bbox_to_anchor=(0, 1), **look)
+    elif ax is None:
+        figure.legend(*tops[0].get_legend_handles_labels(), loc="outside upper left", **look)
+    else:
+        add_legend(tops[0])
+    return figure
 
 
-def _label_times(ax: Any, x: Any, history: ForecastHistory) -> None:
+def _panels(history: ForecastHistory) -> dict[str, Ints]:
+    """The rows of each series under its title, or all rows if there is one or are too many."""
+    names, labels = history.series
+    members = positions_by_code(labels.values)
+    if not 1 < len(members.keys() - {-1}) <= MOST_PANELS:
+        return {"": np.arange(len(history.y))}
+    name = ", ".join(names)
+    panels = {}
+    for code, rows in members.items():
+        if code >= 0:
+            panels[f"{name} = {label(labels.levels[code])}"] = rows
+        elif history.scored[rows].any():
+            panels[f"{name} new to the fit"] = rows
+    return panels
+
+
+def _new_axes(n_series: int) -> list[Axes]:
+    """A grid with a panel for each series, and under it one panel as wide as the figure."""
+    if n_series == 1:
+        options: dict[str, Any] = {"figsize": _ONE_SERIES, "height_ratios": [2, 1]}
+        return list(plt.subplots(2, sharex=True, layout="constrained", **options)[1])
+    n_rows, n_columns = grid_shape(n_series)
+    width, height = _SERIES_PANEL
+    heights = [*[height] * n_rows, _COVERAGE_HEIGHT]
+    figure = plt.figure(figsize=(width * n_columns, sum(heights) + 0.5), layout="constrained")
+    grid = figure.add_gridspec(n_rows + 1, n_columns, height_ratios=heights)
+    first = figure.add_subplot(grid[0])
+    others = [figure.add_subplot(grid[place], sharex=first) for place in range(1, n_series)]
+    return [first, *others, figure.add_subplot(grid[-1, :])]
+
+
+def _label_times(ax: Any, x: Any, history: ForecastHistory, most_ticks: int) -> None:
     if history.times.coded:
         first_of_step = np.flatnonzero(np.diff(history.steps, prepend=-1))
-        stride = math.ceil(len(first_of_step) / _MOST_TICKS)
+        stride = math.ceil(len(first_of_step) / most_ticks)
         rows = first_of_step[::stride]
         labels = [style.text(time_label(history.times, int(row)), 12) for row in rows]
         ax.set_xticks(x[rows], labels)
     elif history.times.kind == "date":
-        dates = matplotlib.dates.ConciseDateFormatter(ax.xaxis.get_major_locator())
-        ax.xaxis.set_major_formatter(dates)
+        locator = matplotlib.dates.AutoDateLocator(minticks=2, maxticks=most_ticks + 2)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
+    elif (x == np.round(x)).all():  # years, say
+        ax.xaxis.get_major_locator().set_params(integer=True)
 
 
-def _draw_band(ax: Any, x: Any, record: BacktestRecord, fit: Fit, scale: OnScale) -> None:
-    """Draw the adapted regions, and over them the outcomes as covered or missed."""
+def _draw_band(
+    ax: Any, times: Any, rows: Ints, record: BacktestRecord, fit: Fit, scale: OnScale
+) -> None:
+    """Draw some rows' adapted regions, and over them their outcomes as covered or missed."""
     history = record.history
     name = style.region_name(fit, shape=scale.final.shape)
-    y = scale.final.y
-    centre = scale.centres
-    ends = np.array([scale.final.lower, scale.final.upper])
-    limits = _y_limits(y, centre, ends)
+    outcomes = scale.final.take(rows)
+    x = times[rows]
+    y = outcomes.y
+    centre = scale.centres[rows]
+    ends = np.array([outcomes.lower, outcomes.upper])
+    limits = _y_limits(y if np.isfinite(y).any() else scale.final.y, centre, ends)
     lower, upper = np.clip(ends, *limits)
     drawn = style.thinned(len(y))
-    if history.has_tied_times:  # such rows have no one band
-        ax.vlines(x[drawn], lower[drawn], upper[drawn], _PALE_BLUE, lw=2, label=name, zorder=0)
+    if (np.diff(history.steps[rows]) == 0).any():  # rows of one time have no one band
+        style.interval_bars(ax, x[drawn], lower[drawn], upper[drawn], limits, name)
     else:
         ax.fill_between(x, lower, upper, color=style.BLUE, alpha=0.2, lw=0, label=name, step="mid")
         ax.plot(x, centre, color=style.BLUE, lw=0.8, label="fit")
-    drawn = drawn[history.scored[drawn]]
-    hit = drawn[record.covered[drawn]]
-    missed = drawn[~record.covered[drawn]]
-    style.scatter(ax, x[hit], y[hit], "covered")
-    ax.scatter(
-        x[missed], y[missed], s=22, color=style.VERMILION, marker="x", lw=1.2, label="missed"
-    )
+    drawn = drawn[history.scored[rows][drawn]]
+    covered = record.covered[rows][drawn]
+    style.scatter(ax, x[drawn[covered]], y[drawn[covered]], "covered")
+    style.crosses(ax, x[drawn[~covered]], y[drawn[~covered]], "missed")
     ax.set_ylim(limits)
     ax.set_ylabel(style.text(scale.name, 40))
 

@@ -12,9 +12,9 @@ from .._frames.columns import Column
 from .._frames.stored import restore_table, store_table
 from .._frames.table import Table
 from .adaptation import AdaptationState, Forecast
-from .backtest_refits import ForecastHistory
+from .backtest_refits import ForecastHistory, Series
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SETTINGS = ("time", "start", "window", "horizon", "adapt", "gamma", "counter", "warnings")
 _ARRAYS = ("steps", "y", "complete", "masses")
 
@@ -42,11 +42,13 @@ class BacktestRecord:
     def stored(self) -> dict[str, Any]:
         history = self.history
         groups = Column("factor", history.groups, tuple(history.group_labels))
+        rows = {"time": history.times, "group": groups, "series": history.series.labels}
         return {
             "format_version": FORMAT_VERSION,
             **{name: getattr(self, name) for name in _SETTINGS},
             **{name: getattr(history, name) for name in _ARRAYS},
-            "rows": store_table(Table.of({"time": history.times, "group": groups}, history.index)),
+            "rows": store_table(Table.of(rows, history.index)),
+            "series_names": history.series.names,
             "left_columns": store_table(history.left_columns),
             "plain": history.plain._asdict(),
             "ends": self.ends,
@@ -54,8 +56,8 @@ class BacktestRecord:
         }
 
     @classmethod
-    def restored(cls, stored: dict[str, Any]) -> "BacktestRecord":
-        """The record in a pickled state."""
+    def restored(cls, stored: dict[str, Any], by: tuple[str, ...]) -> "BacktestRecord":
+        """The record in a pickled state, whose fits have the groups `by`."""
         version = stored.get("format_version")
         if version not in range(1, FORMAT_VERSION + 1):
             raise ConformalError(
@@ -68,12 +70,17 @@ class BacktestRecord:
             left_columns = Table.of({}, rows.index)
         else:
             left_columns = restore_table(stored["left_columns"])
+        if version < 3:  # it told series apart only by by=
+            series = Series(by, rows["group"])
+        else:
+            series = Series(stored["series_names"], rows["series"])
         history = ForecastHistory(
             rows.index,
             rows["time"],
             plain=Forecast(**stored["plain"]),
             groups=rows["group"].values,
             left_columns=left_columns,
+            series=series,
             group_labels=list(rows["group"].levels),
             **{name: stored[name] for name in _ARRAYS},
         )

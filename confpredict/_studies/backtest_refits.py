@@ -1,13 +1,14 @@
 """Refit along a series, and keep each step's regions beside its outcomes."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._arrays import Floats, Ints, Mask
 from .._design.new_rows import NewRows
-from .._design.specification import Specification
+from .._design.roles import grouping
+from .._design.specification import Specification, columns_of
 from .._errors import ConformalError, collected_warnings, counted
 from .._fit import answers
 from .._fit.cautions import cautions
@@ -21,6 +22,13 @@ from .backtest_timeline import RollingOrigin, time_label
 from .repeated_warnings import RepeatedWarnings
 
 GroupLabel = tuple[Any, ...]  # a value for each column of by=
+
+
+class Series(NamedTuple):
+    """Which of several stacked series each row belongs to."""
+
+    names: tuple[str, ...]  # of the columns that tell them apart; none for a single series
+    labels: Column  # a factor, whose levels have a value for each name
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,7 @@ class ForecastHistory:
     groups: Ints  # positions in `group_labels`; -1 when the fit knew nothing of the group
     group_labels: list[GroupLabel]
     left_columns: Table  # those beside the response on the formula's left, as t in log(y / t)
+    series: Series
 
     @property
     def scored(self) -> Mask:
@@ -156,10 +165,14 @@ def _history(
     index = timeline.table.index[int(edges[0]) :].copy()
     others = spec.response.node.columns()[1:]
     left_columns = {name: timeline.table[name].take(rows) for name in others}
+    steps = np.repeat(np.arange(len(parts)), np.diff(edges))
+    series = Series(tuple(spec.by), Column("factor", groups, tuple(labels)))
+    if not spec.by:
+        series = _stacked_series(timeline.table.take(rows), spec, steps) or series
     return ForecastHistory(
         index=index,
         times=timeline.times.take(rows),
-        steps=np.repeat(np.arange(len(parts)), np.diff(edges)),
+        steps=steps,
         plain=Forecast(centres, ends, most),
         y=y,
         complete=~np.isnan(masses),
@@ -167,7 +180,26 @@ def _history(
         groups=groups,
         group_labels=labels,
         left_columns=Table.of(left_columns, index),
+        series=series,
     )
+
+
+def _stacked_series(table: Table, spec: Specification, steps: Ints) -> Series | None:
+    """The series that one of the fit's factors tells apart, or else all of them together.
+
+    A series has at most one row a step, and goes on for several steps.
+    """
+    n_steps = steps[-1] + 1
+    if len(steps) == n_steps:
+        return None
+    labelling = columns_of(each for each in spec.every_variable if each.relabels or each.groups)
+    factors = [name for name in spec.columns if table[name].coded or name in labelling]
+    for names in [*([name] for name in factors), factors] if factors else []:
+        labels = grouping((name, table[name]) for name in names)
+        is_once_a_step = len(np.unique(labels.values * n_steps + steps)) == len(steps)
+        if is_once_a_step and 2 * len(np.unique(labels.values)) <= len(steps):
+            return Series(tuple(names), labels)
+    return None
 
 
 def _located(repeated: RepeatedWarnings, origin: RollingOrigin) -> list[str]:

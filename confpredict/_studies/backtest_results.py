@@ -177,10 +177,13 @@ class Backtest:
     ) -> "Figure":
         """Draw the band with its misses, and below it the coverage so far.
 
+        Stacked series get a panel each, if ``by`` or the fit's factors tell them apart.
+
         Parameters
         ----------
-        ax : two matplotlib Axes, optional
-            Where to draw.
+        ax : matplotlib Axes, optional
+            Where to draw: one for each series, and then one for the coverage. Given two, all
+            series share the first.
         back_transform : bool, default False
             Draw the band on the response's original scale.
 
@@ -211,8 +214,8 @@ class Backtest:
         return {**self._record.stored(), "latest": self._latest}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._record = BacktestRecord.restored(state)
         self._latest = state["latest"]
+        self._record = BacktestRecord.restored(state, tuple(self._latest._fit.spec.by))
 
 
 # Pickles name the public path, so that this module can move.

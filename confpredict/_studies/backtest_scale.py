@@ -51,6 +51,15 @@ class OnScale:
         return next(iter(self.regions.values()))
 
 
+def can_undo(record: BacktestRecord, fit: Fit) -> bool:
+    """Whether back_transform=True would work, and change the scale."""
+    try:
+        inverse = _inverse(record, fit, True)
+    except ConformalError:
+        return False
+    return inverse is not None and bool(inverse.steps)
+
+
 def _inverse(record: BacktestRecord, fit: Fit, back_transform: bool) -> Inverse | None:
     """What undoes the left side at the rows that were forecast, if that is asked for."""
     check_flag("back_transform", back_transform)

@@ -15,7 +15,7 @@ from .._report.formatting import label
 from .._report.render import Section, Summary
 from .._report.summary import heading
 from .backtest_record import BacktestRecord
-from .backtest_scale import OnScale
+from .backtest_scale import OnScale, can_undo
 from .backtest_timeline import time_label
 
 _MOST_PERIODS = 5
@@ -23,7 +23,7 @@ _LEAST_STEPS_A_PERIOD = 10
 _MOST_GROUPS = 50
 # The adaptation has not caught up while it misses this many times the nominal rate.
 _LAGGING = 1.5
-_DECIMALS = dict.fromkeys(("coverage", "adapted", "plain", "miss rate", "c"), 3)
+_DECIMALS = dict.fromkeys(("coverage", "adapted", "plain", "miss rate", "shift"), 3)
 
 
 def summarise(record: BacktestRecord, fit: Fit, scale: OnScale) -> Summary:
@@ -31,6 +31,9 @@ def summarise(record: BacktestRecord, fit: Fit, scale: OnScale) -> Summary:
     facts = _facts(record, fit)
     if scale.name != fit.spec.response.name:
         facts["Scale"] = f"that of {scale.name}, back-transformed"
+    elif can_undo(record, fit):
+        column = fit.spec.response.node.columns()[0]
+        facts["Scale"] = f"{scale.name}; for {column} itself, pass back_transform=True"
     sections = [_overall(outcomes), _by_period(record, outcomes)]
     if fit.spec.by and record.history.group_labels:
         sections.append(_by_group(record, outcomes, fit))
@@ -121,7 +124,7 @@ def _by_group(record: BacktestRecord, outcomes: dict[str, Outcomes], fit: Fit) -
 
 
 def _adaptation(record: BacktestRecord, fit: Fit) -> Section:
-    """The final c and the miss rate of each group and tail that a step has moved."""
+    """The final shift and the miss rate of each group and tail that a step has moved."""
     state = record.state
     n_tails = tails_of(fit.built_as)
     end_names = ["lower", "upper"] if n_tails == 2 else ["all"]
@@ -135,11 +138,11 @@ def _adaptation(record: BacktestRecord, fit: Fit) -> Section:
             line["ends"] = end_name
             line["steps"] = n_steps
             line["miss rate"] = state.missed[code, end] / n_steps
-            line["c"] = state.c[code, end]
+            line["shift"] = state.c[code, end]
             lines.append(line)
     caption = (
-        f"The miss rate is exactly {float(fit.level.alpha / n_tails):g} + c / ({record.gamma:g} * "
-        "steps), and c above 0 widens the next region."
+        f"The adaptation steers each miss rate toward {float(fit.level.alpha / n_tails):g}. A "
+        "shift above 0 widens the next region, and one below 0 narrows it."
     )
     if record.history.has_tied_times:
         caption += " Each step counts alike here, whatever its number of rows."
@@ -179,7 +182,7 @@ def _adaptation_notes(record: BacktestRecord, fit: Fit, outcomes: dict[str, Outc
             )
         notes.append(f"The adaptation has not caught up in {counted(n_steps, 'step')}. {cure}")
     if np.isinf(plain.sizes).any():
-        notes.append("A region with no finite end covers whatever c is, so it does not move c.")
+        notes.append("A region with no finite end cannot miss, so the adaptation skips it.")
     n_emptied = int((np.isnan(adapted.lower) & ~np.isnan(plain.lower)).sum())
     if n_emptied:
         notes.append(

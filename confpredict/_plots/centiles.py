@@ -1,0 +1,191 @@
+"""Centile curves over one predictor, labelled at the margin, in the manner of gamlss's chart."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+from .._diagnostics.held_out import HeldOut
+from .._diagnostics.proportions import cluster_masses, weighted_mean
+from .._errors import ConformalError, counted, warn
+from .._fit import answers
+from .._fit.fit import Fit
+from . import style
+from .band_layout import Band, BandLayout
+from .canvas import Canvas
+from .points import Points, per_trial, response_name
+
+_USUAL_PROBS = (0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97)
+_LABEL_GAP = 0.055  # the least distance between two labels, as a share of the axis
+
+#: A curve's heights, by its probability.
+Curves = dict[Fraction, Floats]
+
+
+def draw_centiles(
+    fit: Fit,
+    canvas: Canvas,
+    x: Any,
+    by: Any,
+    newdata: Any,
+    test: Any,
+    probs: Any,
+    back_transform: bool | None,
+) -> None:
+    """Draw a chart for each group, with the test rows or else the training rows."""
+    back_transform = back_transform or False
+    answers.check_has_quantiles(fit, "kind='centiles'")
+    wanted = sorted(set(answers.probabilities(_USUAL_PROBS if probs is None else probs)))
+    if not wanted:
+        raise ConformalError("probs is empty. Give probabilities such as [0.05, 0.5, 0.95].")
+    held_out = None if test is None else HeldOut(fit, test, back_transform)
+    layout = BandLayout(fit, x, by, newdata, held_out, back_transform, finds_groups=True)
+    _refuse_without_curves(layout)
+    charts = [_curves(fit, band, wanted, back_transform) for band in layout.bands]
+    if not any(charts):
+        raise ConformalError(
+            f"No centile can be drawn: probs asks for {_without_bounds(fit, wanted)}. Use more "
+            "rows, or probs nearer to 0.5."
+        )
+
+    members = layout.members(held_out)
+    points = [
+        layout.points(band, own, held_out) for band, own in zip(layout.bands, members, strict=True)
+    ]
+    heights = [each.heights(back_transform) for each in points]
+    curves = [curve for chart in charts for curve in chart.values()]
+    limits = style.limits(np.concatenate(heights + curves))
+    masses = _masses(fit, held_out)
+    name = response_name(fit, layout.bands[0].new, back_transform)
+    for i, ax in enumerate(canvas.panels(len(layout.bands))):
+        band = layout.bands[i]
+        places = layout.places(points[i])
+        style.scatter(ax, places, heights[i], faint=True)
+        shares = _shares_below(layout, band, charts[i], points[i], heights[i], masses)
+        _draw_curves(ax, band, charts[i])
+        _label_curves(ax, band, charts[i], shares, limits)
+        layout.decorate(ax, [band], name, limits)
+
+    rows = "training rows" if held_out is None else "test rows"
+    weighting = "" if masses is None else "weighted "
+    canvas.caption += layout.caption(points)
+    canvas.caption.append(f"In brackets: the {weighting}share of these {rows} below each centile.")
+    canvas.caption += _about_absent(fit, layout, charts, wanted)
+
+
+def _refuse_without_curves(layout: BandLayout) -> None:
+    axis = layout.axis
+    if axis.name is None or axis.is_factor:
+        found = "this fit has no predictor" if axis.name is None else f"{axis.name} is a factor"
+        raise ConformalError(
+            f"kind='centiles' draws curves over a numeric predictor, and {found}. Name one as x=, "
+            "or use quantiles() for a table."
+        )
+    if not layout.holds_values:
+        raise ConformalError(
+            f"kind='centiles' holds the other predictors fixed, and their typical values lie "
+            f"outside the data for most values of {axis.name}. Give values as newdata=, or use "
+            "kind='predicted'."
+        )
+
+
+def _curves(fit: Fit, band: Band, wanted: list[Fraction], back_transform: bool) -> Curves:
+    """The centiles that the rows can support, with NaN wherever one has no bound."""
+    inverse = answers.inverse_for(fit.design, back_transform, band.new.complete_table)
+    curves = {}
+    for p, quantile in answers.uncrossed_quantiles(fit, band.new, wanted, inverse).items():
+        is_bound = ~quantile.says_nothing & np.isfinite(quantile.bound)
+        if is_bound.any():
+            curves[p] = per_trial(np.where(is_bound, quantile.bound, np.nan), band.new)
+            for message in quantile.messages:
+                warn(message)
+    return curves
+
+
+def _about_absent(
+    fit: Fit, layout: BandLayout, charts: list[Curves], wanted: list[Fraction]
+) -> list[str]:
+    """A sentence for each set of centiles that some charts lack."""
+    lacking: dict[tuple[Fraction, ...], list[Band]] = {}
+    for band, chart in zip(layout.bands, charts, strict=True):
+        absent = tuple(p for p in wanted if p not in chart)
+        if absent:
+            lacking.setdefault(absent, []).append(band)
+    sentences = []
+    for absent, bands in lacking.items():
+        where = ""
+        if len(bands) < len(charts):
+            where = f" for {'; '.join(map(layout.name_of, bands))}"
+        sentences.append(f"Left out{where}: {_without_bounds(fit, absent)}.")
+    return sentences
+
+
+def _without_bounds(fit: Fit, absent: Sequence[Fraction]) -> str:
+    """Words that name some centiles, and the rows that they would need."""
+    *others, last = map(_ordinal, absent)
+    names = f"{', '.join(others)} and {last}" if others else last
+    enough = max(answers.tail_level(fit, p).smallest_n("upper") for p in absent)
+    if enough <= min(fit.regions.sizes):
+        return f"the {names}, for which these rows give no bound"
+    unit = fit.regions.rule.unit
+    noun = unit if fit.design.fitting is None else f"calibration {unit}"
+    in_each = " in the group" if fit.spec.by else ""
+    return f"the {names}, which would take {counted(enough, noun)}{in_each}"
+
+
+def _ordinal(p: Fraction) -> str:
+    """A probability as a centile: '3rd', '50th', '97.5th'."""
+    text = f"{float(100 * p):.10g}"
+    if "." in text or text[-2:-1] == "1":
+        return f"{text}th"
+    return text + {"1": "st", "2": "nd", "3": "rd"}.get(text[-1], "th")
+
+
+def _masses(fit: Fit, held_out: HeldOut | None) -> Floats | None:
+    """How much each row counts in a share, under sampling weights or clusters."""
+    if held_out is not None:
+        return held_out.outcomes.masses
+    sampling = fit.design.sampling
+    return sampling.weights if sampling.clusters is None else cluster_masses(sampling.clusters)
+
+
+def _shares_below(
+    layout: BandLayout, band: Band, curves: Curves, points: Points, y: Floats, masses: Floats | None
+) -> dict[Fraction, float]:
+    """The share of the points, whose heights are `y`, that lie below each curve."""
+    assert layout.axis.name is not None
+    x = points.column(layout.axis.name).values
+    grid = band.new.table[layout.axis.name].values
+    own_masses = None if masses is None else masses[points.positions]
+    return {p: weighted_mean(y < np.interp(x, grid, curves[p]), own_masses) for p in curves}
+
+
+def _draw_curves(ax: Any, band: Band, curves: Curves) -> None:
+    for p, curve in curves.items():
+        width = 2.0 if p == Fraction(1, 2) else 1.0
+        style.curve(ax, band.places, curve, band.outside, color=style.BLUE, lw=width)
+
+
+def _label_curves(
+    ax: Any, band: Band, curves: Curves, shares: dict[Fraction, float], limits: tuple[float, float]
+) -> None:
+    """Name each curve at its right end, as near to its last height as the others allow."""
+    if not curves:
+        return
+    ends = np.array([curve[np.isfinite(curve)][-1] for curve in curves.values()])
+    heights = _spread_apart(ends, _LABEL_GAP * (limits[1] - limits[0]))
+    heights += max(0.0, limits[0] - heights[0]) - max(0.0, heights[-1] - limits[1])
+    look = {"va": "center", "fontsize": "small", "color": style.BLUE, "annotation_clip": False}
+    for p, height in zip(curves, heights, strict=True):
+        name = _ordinal(p) if np.isnan(shares[p]) else f"{_ordinal(p)} ({shares[p]:.1%})"
+        ax.annotate(name, (band.places[-1], height), (5, 0), textcoords="offset points", **look)
+
+
+def _spread_apart(heights: Floats, gap: float) -> Floats:
+    """Rising heights, moved so that neighbours are at least `gap` apart."""
+    steps = gap * np.arange(len(heights))
+    pushed_up = np.maximum.accumulate(heights - steps)
+    pushed_down = np.minimum.accumulate((heights - steps)[::-1])[::-1]
+    return (pushed_up + pushed_down) / 2 + steps

@@ -1,0 +1,55 @@
+"""Observed against predicted, each row with its own interval."""
+
+import numpy as np
+
+from .._calibration.levels import Level
+from .._diagnostics.held_out import HeldOut
+from .._errors import ConformalError, warn
+from .._fit.fit import Fit
+from . import style
+from .canvas import Canvas
+from .points import Points, drawn_intervals, response_name
+
+
+def draw_predicted(
+    fit: Fit, canvas: Canvas, test: object, levels: list[Level] | None, back_transform: bool | None
+) -> None:
+    """Draw the test rows, or else the training rows that have scores, and mark the misses."""
+    back_transform = back_transform or False
+    level, *others = levels or [fit.level]
+    if others:
+        raise ConformalError(
+            f"kind='predicted' draws one level, and was given {len(others) + 1}. Give one number, "
+            "or use kind='band' for a fan."
+        )
+    if test is None:
+        n_rows = len(fit.fitted.scored)
+        points = Points.of_training_rows(fit, fit.fitted.scored[style.thinned(n_rows)])
+        rows = "training rows" if fit.design.fitting is None else "calibration rows"
+        caution = "The fit has seen them, so pass test= to measure coverage."
+    else:
+        held_out = HeldOut(fit, test, back_transform, level)
+        n_rows = len(held_out.y)
+        points = Points.of_test_rows(held_out, style.thinned(n_rows))
+        rows = "test rows"
+        caution = "The fit has seen them." if held_out.repeats_training() else ""
+    own, messages = drawn_intervals(fit, points.new, level, back_transform)
+    for message in messages if test is None else held_out.messages:
+        warn(message)
+    y = points.heights(back_transform)
+    covered = (own.lower <= y) & (y <= own.upper)
+    n_unplaced = int((~np.isfinite(own.centres)).sum())
+
+    [ax] = canvas.axes(1)
+    limits = style.limits(np.concatenate([y, *own]))
+    name = style.region_name(fit, level)
+    style.interval_bars(ax, own.centres, own.lower, own.upper, limits, name)
+    span = style.limits(np.append(own.centres, [] if n_unplaced < len(y) else y))
+    ax.plot(span, span, color=style.BLUE, ls="--", lw=1.1, label="fit")
+    style.scatter(ax, own.centres[covered], y[covered], f"{covered.sum():,} covered")
+    style.crosses(ax, own.centres[~covered], y[~covered], f"{(~covered).sum():,} missed")
+    response = response_name(fit, points.new, back_transform)
+    ax.set(xlim=span, ylim=limits, xlabel=f"predicted {response}", ylabel=f"observed {response}")
+    canvas.caption.append(f"{style.some_of(len(y), n_rows, rows)}. {caution}")
+    if n_unplaced:
+        canvas.caption.append(f"Without a prediction, and so not drawn: {n_unplaced:,}.")
