@@ -47,20 +47,20 @@ def spline_ols(data, new):
 
 
 def choosing():
-    header("`boxcox(y) ~ s(.)`", "against", "ours", "theirs", "ratio", "target")
+    header("`boxcox(y) ~ s(.)`", "against", "ours", "theirs", "ratio")
 
-    def report(work, peer, jobs, repeats, target):
+    def report(work, peer, jobs, repeats):
         times = medians(jobs, repeats)
-        row(work, peer, *map(duration, times), f"{times[0] / times[1]:.2f}×", target)
+        row(work, peer, *map(duration, times), f"{times[0] / times[1]:.2f}×")
 
     small, middle, large = (
         (curved(rows, 0), curved(new, 1))
         for rows, new in [(200, 100), (10**5, 10**4), (10**6, 10**5)]
     )
     jobs = [ours(*small), boosted_cv_plus(*small)]
-    report("200 rows, 100 new", "MAPIE CV+, boosting, 5 folds", jobs, 9, "0.5×")
+    report("200 rows, 100 new", "MAPIE CV+, boosting, 5 folds", jobs, 9)
     jobs = [ours(*middle), spline_ols(*middle)]
-    report("10⁵ rows, 10⁴ new", "statsmodels OLS with `bs(x, df=14)`", jobs, 3, "1×")
+    report("10⁵ rows, 10⁴ new", "statsmodels OLS with `bs(x, df=14)`", jobs, 3)
 
     # A new row at a column's extremes costs a fit of its own, so the draw matters. The smaller
     # job runs before and after the larger, so that a noisy machine slows them alike.
@@ -71,11 +71,9 @@ def choosing():
 
     times = np.mean([both_sizes(seed) for seed in range(1, 6)], axis=0)
     ratio = f"{times[0] / times[1]:.2f}×"
-    row(
-        "10⁶ rows, 10⁵ new, over five draws", "the same at 10⁵", *map(duration, times), ratio, "12×"
-    )
+    row("10⁶ rows, 10⁵ new, over five draws", "the same at 10⁵", *map(duration, times), ratio)
     jobs = [ours(*small, spread="."), ours(*small)]
-    report('200 rows, 100 new, `spread="."`', "without `spread`", jobs, 5, "15×")
+    report('200 rows, 100 new, `spread="."`', "without `spread`", jobs, 5)
 
     tracemalloc.start()
     ours(*large)()
@@ -84,5 +82,5 @@ def choosing():
     design = len(large[0]) * (len(PREDICTORS) + 1) * 8
     print(
         f"\nPeak memory at 10⁶ rows: {peak / 1e6:.0f} MB, {peak / design:.1f}× the design before "
-        "any spline is expanded (target 4×)."
+        "any spline is expanded."
     )

@@ -56,7 +56,7 @@ def header(*names):
     print("|" + "---|" * len(names))
 
 
-def report(work, peer, times, target=""):
+def report(work, peer, times):
     """A row of our time, the peer's and their ratio. A formula's bar must not end its cell."""
     work = work.replace("|", r"\|")
-    row(work, peer, *map(duration, times), f"{times[0] / times[1]:.2f}×", target)
+    row(work, peer, *map(duration, times), f"{times[0] / times[1]:.2f}×")

@@ -25,28 +25,23 @@ def counts(rows, seed):
 
 
 def chosen_in_folds():
-    header("work", "against", "ours", "theirs", "ratio", "target")
+    header("work", "against", "ours", "theirs", "ratio")
 
     peer = "MAPIE CV+, boosting, 10 folds"
     data, k = growth_curves(50, 0)
     new = growth_curves(10, 1)[0]
-    formulas = {"boxcox(y) ~ s(t)": "1×", "boxcox(y) ~ s(t) + (1 + t | k)": ""}
-    for formula, target in formulas.items():
+    for formula, repeats in [("boxcox(y) ~ s(t)", 9), ("boxcox(y) ~ s(t) + (1 + t | k)", 3)]:
         jobs = [ours(formula, data.assign(k=k), new, cluster="k"), boosted_cv_plus(data, new, 10)]
         work = f"`{formula}`, 50 clusters of 12, 120 new"
-        report(work, peer, medians(jobs, 9 if target else 3), target)
+        report(work, peer, medians(jobs, repeats))
 
     data, new = counts(2000, 0), counts(1000, 1)
-    calls = [
-        ("y ~ s(.)", "poisson", "2×"),
-        ("y ~ s(.)", "negbin", ""),
-        ("y ~ te(.)", "poisson", ""),
-    ]
-    jobs = [ours(formula, data, new, family=family) for formula, family, _ in calls]
+    calls = [("y ~ s(.)", "poisson"), ("y ~ s(.)", "negbin"), ("y ~ te(.)", "poisson")]
+    jobs = [ours(formula, data, new, family=family) for formula, family in calls]
     *times, theirs = medians([*jobs, boosted_cv_plus(data, new, 10)], 5)
-    for (formula, family, target), time in zip(calls, times, strict=True):
+    for (formula, family), time in zip(calls, times, strict=True):
         work = f'`{formula}`, `family="{family}"`, 2,000 rows, 1,000 new'
-        report(work, peer, (time, theirs), target)
+        report(work, peer, (time, theirs))
 
     large = curved(10**5, 0), curved(10**4, 1)
     jobs = [ours("boxcox(y) ~ s(.)", *large, method=method) for method in ("cv+", "ls")]

@@ -37,7 +37,7 @@ def gaussian_process(kernel, data, new):
 
 
 def surfaces_and_groups():
-    header("work", "against", "ours", "theirs", "ratio", "target")
+    header("work", "against", "ours", "theirs", "ratio")
 
     surface = "boxcox(y) ~ te(.)"
     small, middle, large, largest = (
@@ -45,28 +45,28 @@ def surfaces_and_groups():
         for rows, new in [(200, 100), (1000, 1000), (10**4, 10**3), (10**5, 10**4)]
     )
     times = medians([ours(surface, *small), boosted_cv_plus(*small)], 9)
-    report(f"`{surface}`, 200 rows, 100 new", "MAPIE CV+, boosting, 5 folds", times, "2×")
+    report(f"`{surface}`, 200 rows, 100 new", "MAPIE CV+, boosting, 5 folds", times)
     kernels = {"": ConstantKernel() * Matern(), ", amplitude fixed": Matern()}
     peers = [gaussian_process(kernel, *middle) for kernel in kernels.values()]
     own, *times = medians([ours(surface, *middle), *peers], 5)
     for words, time in zip(kernels, times, strict=True):
         peer = f"scikit-learn's Gaussian process{words}"
-        report("the same, 1,000 rows, 1,000 new", peer, (own, time), "1×")
+        report("the same, 1,000 rows, 1,000 new", peer, (own, time))
 
     # The smaller job runs before and after the larger, so that a noisy machine slows them alike.
     before = seconds(ours(surface, *large))
     times = seconds(ours(surface, *largest)), (before + seconds(ours(surface, *large))) / 2
-    report("the same, 10⁵ rows, 10⁴ new", "the same at 10⁴", times, "12×")
+    report("the same, 10⁵ rows, 10⁴ new", "the same at 10⁴", times)
 
     mixed = "y ~ x + (1 | g)"
-    for rows, groups, target in [(4000, 65, "2×"), (30_000, 2500, "")]:
+    for rows, groups in [(4000, 65), (30_000, 2500)]:
         data, new = grouped(rows, groups, 0), grouped(1000, groups, 1)
         jobs = [ours(mixed, data, new), lambda d=data: smf.mixedlm("y ~ x", d, groups="g").fit()]
         work = f"`{mixed}`, {rows:,} rows in {groups:,} groups, 1,000 new"
-        report(work, "statsmodels' `MixedLM` fit", medians(jobs, 5), target)
+        report(work, "statsmodels' `MixedLM` fit", medians(jobs, 5))
 
     tracemalloc.start()
     ours(surface, *largest)()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    print(f"\nPeak memory of the surface at 10⁵ rows: {peak / 1e6:.0f} MB (target 2,000 MB).")
+    print(f"\nPeak memory of the surface at 10⁵ rows: {peak / 1e6:.0f} MB.")

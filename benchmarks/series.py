@@ -34,7 +34,7 @@ def refits(formula, data):
 
 def backtests():
     data = monthly(START + STEPS)
-    header(f"{STEPS:,} steps", "`backtest`", "statsmodels' refits", "ratio", "target")
+    header(f"{STEPS:,} steps", "`backtest`", "statsmodels' refits", "ratio")
     for formula in ("y ~ t", "y ~ t + C(month)"):
         times = medians([partial(work, formula, data) for work in (ours, refits)], 3)
-        row(f"`{formula}`", *map(duration, times), f"{times[0] / times[1]:.2f}", "at most 2")
+        row(f"`{formula}`", *map(duration, times), f"{times[0] / times[1]:.2f}")
