@@ -41,7 +41,7 @@ CONTENTS = {
             *("sampling", "series", "diagnostics", "performance"),
         )
     ],
-    "Look-up": ["docs/reference", "docs/api", "docs/contributing"],
+    "Look-up": ["docs/reference", "docs/api", "docs/internals", "docs/contributing"],
 }
 
 
