@@ -8,9 +8,12 @@ import numpy as np
 from .._design.design import Design
 from .._design.specification import Specification
 from .._errors import ConformalError, collected_warnings
-from .._fit.fit import Fit
+from .._fit.fit import Fit, sample_of
+from .._fit.request import Request
 from .._fit.update import updated
 from .._formula.scope import Scope
+from .._methods import CVPlus
+from .._methods.chosen.menu import Menu
 from .proportions import cluster_masses
 
 
@@ -41,16 +44,15 @@ class Update:
 
     def runs_on(self, fit: Fit) -> bool:
         """Whether its arguments agree, and leave each group enough rows. It fits nothing."""
-        values = {k: v.value if isinstance(v, Code) else v for k, v in self.changes.items()}
-        scope = Scope(frozen=fit.constants)
         try:
             with collected_warnings():
-                request, table = updated(fit, scope, self.formula, values)
-                spec = request.read(table, scope)
+                request, spec = self._read(fit)
                 method = request.method_for(spec)
                 design = Design(
                     spec, fit.design.table, "drop", method._fitting_rows, method._inputs(spec)
                 )
+                if spec.choices:
+                    Menu(sample_of(request, design, {}))  # for its refusal, if it is too large
         except ConformalError:
             return False
         if _warnings_of(spec) - _warnings_of(fit.spec):  # as when te() would be a product
@@ -58,7 +60,21 @@ class Update:
         if not self.changes.keys() & {"by", "cluster", "method"}:
             return True
         enough = request.level.smallest_n(method._built_as(request.shape))
+        if "by" in self.changes:  # or a group's single largest score would set its width
+            enough = 2 * enough + 1
         return _smallest_group(design) >= enough
+
+    def brings_folds(self, fit: Fit) -> bool:
+        """Whether a call that runs turns the fit into one by folds, whose proof is weaker."""
+        with collected_warnings():
+            request, spec = self._read(fit)
+        return isinstance(request.method_for(spec), CVPlus) and not isinstance(fit.method, CVPlus)
+
+    def _read(self, fit: Fit) -> tuple[Request, Specification]:
+        values = {k: v.value if isinstance(v, Code) else v for k, v in self.changes.items()}
+        scope = Scope(frozen=fit.constants)
+        request, table = updated(fit, scope, self.formula, values)
+        return request, request.read(table, scope)
 
 
 def _warnings_of(spec: Specification) -> set[str]:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._arrays import Floats, Ints
 from . import cells
-from .checks import FITTED, MOST_CELLS, ORDER, Check, Checks
+from .checks import FITTED, MOST_CELLS, ORDER, POISSON, Check, Checks
 from .structure import Structure
 
 #: More findings than this are not read. The table of checks has the rest.
@@ -48,15 +48,19 @@ class Cause:
         """How many failed checks it accounts for, its own included."""
         return len(self.checks) + self.n_symptoms
 
-    @property
-    def harm(self) -> tuple[bool, float]:
-        """A sort key: whether it lowers coverage itself, and then its strength.
+    def harm(self, is_series: bool) -> tuple[int, float]:
+        """A sort key: its rank, and then its strength.
 
-        Clusters and drift lower coverage. The other causes only make it uneven.
+        Clusters and a series' drift lower coverage itself. Overdispersion is behind any fault in
+        the spread of counts. The order of rows that are no series may well do no harm.
         """
         first = self.checks[0]
-        drifts = self.against == ORDER and first.kind != "serial"
-        return "cluster" in self.kinds or drifts, abs(first.evidence.effect)
+        rank = {"cluster": 2, "dispersion": 1}.get(first.kind, 0)
+        if first.against == ORDER and not is_series:
+            rank = -1
+        elif first.against == ORDER and first.kind != "serial":
+            rank = 2
+        return rank, abs(first.evidence.effect)
 
 
 def causes(checks: Checks) -> list[Cause]:
@@ -67,7 +71,8 @@ def causes(checks: Checks) -> list[Cause]:
         return []
     of_clusters = [check for check in failed if check.kind == "cluster"]
     of_order = [check for check in failed if check.against == ORDER]
-    dependent = {ORDER, *(check.against for check in of_clusters)}
+    of_dispersion = [check for check in failed if check.against == POISSON]
+    dependent = {ORDER, POISSON, *(check.against for check in of_clusters)}
     of_model = [check for check in failed if check.against not in dependent]
 
     # A wrong model makes neighbours and a cluster's rows alike, so it is mended first.
@@ -84,12 +89,13 @@ def causes(checks: Checks) -> list[Cause]:
         found.insert(0, Cause([strongest]))
     if found:
         of_order = _still_failing(checks, mended, of_order)
-    if of_order:
-        found.append(Cause(of_order))
+        of_dispersion = _still_failing(checks, mended, of_dispersion)
+    found += [Cause(each) for each in (of_dispersion, of_order) if each]
 
     # The checks that are not yet accounted for count as symptoms of the first cause.
     found[0].n_symptoms += len(failed) - sum(cause.n_failed for cause in found)
-    return sorted(found, key=lambda cause: cause.harm, reverse=True)[:MOST_FINDINGS]
+    found.sort(key=lambda cause: cause.harm(checks.is_series), reverse=True)
+    return found[:MOST_FINDINGS]
 
 
 def _model_causes(
@@ -151,7 +157,7 @@ def _mended(check: Check, structure: Structure) -> tuple[Check, Structure]:
     centred = structure.with_columns(_centre_columns(check))
     if check.kind == "curve" and check.against == FITTED:
         return check, centred.with_columns(_products(structure.columns))
-    if check.kind in ("level", "curve"):
+    if check.kind in ("level", "curve", "interaction", "omitted"):
         return check, centred
     # A wave in the centre is no parabola, so it can fail a check of the spread instead.
     left = check.test(centred)
@@ -162,21 +168,26 @@ def _mended(check: Check, structure: Structure) -> tuple[Check, Structure]:
 
 def _pieces(check: Check) -> Ints:
     """Each row's group or bin, `(n,)`. Codes start at 1, and 0 is for missing values."""
-    if check.groups is not None:
+    if check.column is None:
+        assert check.groups is not None
         return check.groups.codes + 1
-    assert check.column is not None
     n_bins = int(np.clip(len(check.column) // _ROWS_PER_PIECE, 2, _MOST_PIECES))
     return cells.bins("", check.column, n_bins).codes + 1
 
 
 def _centre_columns(check: Check) -> Floats:
-    """Columns for a level in each group, or for a broken line: `(n, n_pieces)`."""
-    if check.groups is not None:
+    """Columns for a level in each group, a broken line, or one in each group: `(n, n_columns)`."""
+    if check.column is None:
+        assert check.groups is not None
         return check.groups.codes[:, None] == np.array(check.groups.largest(MOST_CELLS))
-    assert check.column is not None
     x = np.nan_to_num(check.column.values, nan=np.nanmedian(check.column.values))
     knots = pd.Series(x).groupby(_pieces(check)).min().to_numpy()
-    return np.maximum(0.0, x[:, None] - knots)
+    line = np.maximum(0.0, x[:, None] - knots)
+    if check.groups is None:
+        return line
+    with_level = np.column_stack([np.ones(len(x)), line])
+    members = [check.groups.codes == code for code in check.groups.largest(_MOST_CROSSED)]
+    return np.column_stack([line, *(with_level * each[:, None] for each in members)])
 
 
 def _products(columns: Floats) -> Floats:

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats, Selector, selector
+from .._arrays import Floats, Mask, Selector, selector
+from .._doubts.row_order import how_sorted
 from .._frames.columns import Column, numbers
 from . import cells, identifiers
 from .cells import Cells
@@ -17,6 +19,7 @@ from .structure import Structure
 # What a check can be against, besides a predictor or groups.
 FITTED = "the fitted value"
 ORDER = "row order"
+POISSON = "a Poisson's variance"
 #: The chance that clean data gets any finding at all.
 FALSE_ALARM_RATE = 0.05
 #: The p-values are approximate, so checks are flagged at half that rate.
@@ -29,6 +32,9 @@ _FEWEST_DEGREES = 10
 _SMALLEST_CELL = 3
 #: Each cell that is tried costs a pass over the rows.
 MOST_CELLS = 50
+# Curves are compared for the first so many numbers and factors, in so many of the largest groups.
+_MOST_COMPARED = 4
+_SMALLEST_CURVE = 10  # rows
 _RANK_BINS = 32  # coarser than ranks, to save a sort, and nearly as powerful
 # The fit is clearly more than noise when its sum of squares, in residual variances, passes this
 # plus so much for each column: far in the tail of a chi-square.
@@ -42,13 +48,16 @@ Test = Callable[[Structure], Evidence | None]
 class Check:
     """One test of the scores against one thing, with its result. The kinds of test look for:
 
-    level    scores that rise along a number, or are higher in a group
-    curve    scores that bend along a number
-    spread   a spread that grows along a number or the row order, or is larger in a group
-    bulge    a spread that is largest in the middle of a number
-    cluster  rows of one group that are alike
-    trend    scores that rise in row order
-    serial   neighbouring rows that are alike
+    level        scores that rise along a number, or are higher in a group
+    curve        scores that bend along a number
+    interaction  scores that rise or bend along a number in one group, and not in the rest
+    spread       a spread that grows along a number or the row order, or is larger in a group
+    bulge        a spread that is largest in the middle of a number
+    dispersion   counts that vary more than a Poisson's
+    cluster      rows of one subject or site that are alike
+    omitted      the same, for groups that look like the levels of a predictor
+    trend        scores that rise in row order
+    serial       neighbouring rows that are alike
 
     A negative correlation is the opposite pattern.
     """
@@ -57,10 +66,11 @@ class Check:
     against: str
     evidence: Evidence
     test: Test  # to ask the same of other scores
-    column: Column | None = None  # what it is against, if that is a number
-    groups: Cells | None = None  # or else, if it is groups
+    column: Column | None = None  # the number that it is against, if any
+    groups: Cells | None = None  # the groups that it is against, if any
+    along: str | None = None  # the number's name
     cell: str | None = None  # the one that stood out
-    n_cells: int = 1  # how many cells that was the worst of
+    n_cells: int = 1  # how many tests that was the strongest of
 
     @property
     def rising(self) -> bool:
@@ -76,13 +86,18 @@ class Checks:
     def __init__(self, sample: InSample, groups: Cells | None) -> None:
         self.sample = sample
         self.run: list[Check] = []
+        self.is_series = identifiers.is_in_time_order(sample.design)
+        #: How the rows are sorted, if that is by the response and they are no series.
+        self.sorted = None if self.is_series else how_sorted(sample.design)
         self._usable: Selector = selector(np.isfinite(sample.scores) & np.isfinite(sample.centres))
         scores = sample.scores[self._usable]
         if len(scores) < _FEWEST_ROWS or np.ptp(scores) <= sample.fit.fitted.rounding:
             return
         self.structure = sample.structure(self._usable, MOST_CELLS)
         if self.structure.residual_df >= _FEWEST_DEGREES:
-            self.run = [*self._of_predictors(groups), *self._of_dependence(groups)]
+            self.run += self._of_predictors(groups)
+            self.run += self._of_dispersion()
+            self.run += self._of_dependence(groups)
 
     def fails(self, evidence: Evidence, n_cells: int) -> bool:
         """Whether an effect is large enough to matter, and significant.
@@ -120,10 +135,12 @@ class Checks:
         if len(names) > 1 and self._fit_has_signal():
             yield from self._of_number(FITTED, numbers(sample.centres))
         factors = {}
+        measured = []
         for name in names:
             if sample.design.is_factor(name):
                 factors[name] = cells.levels({name: sample.column(name)})
             else:
+                measured.append(name)
                 yield from self._of_number(name, sample.column(name))
         if groups is not None:
             factors[groups.name] = groups
@@ -133,6 +150,38 @@ class Checks:
             level_test = Structure.raw_location_test if never_fitted else Structure.location_test
             yield from self._worst_cell("level", cut.take(self._usable), level_test)
             yield from self._worst_cell("spread", cut.take(self._usable), Structure.spread_test)
+        if sample.fit.fitted.estimated:
+            yield from self._of_curves_by_group(measured, list(factors.values()))
+
+    def _of_curves_by_group(self, measured: list[str], factors: list[Cells]) -> Iterator[Check]:
+        """The checks that a number's effect is the same in each group. Two values form groups."""
+        columns = {name: self.sample.column(name) for name in measured}
+        two_valued = [name for name in measured if _has_two_values(columns[name].values)]
+        factors = factors + [cells.levels({name: columns[name]}) for name in two_valued]
+        continuous = [name for name in measured if name not in two_valued]
+        for name in continuous[:_MOST_COMPARED]:
+            column = columns[name].take(self._usable)
+            ranks = _ranks(column)
+            for cut in factors[:_MOST_COMPARED]:
+                if name not in cut.parts:
+                    yield from self._of_one_curve(name, column, ranks, cut.take(self._usable))
+
+    def _of_one_curve(
+        self, name: str, column: Column, ranks: Floats, cut: Cells
+    ) -> Iterator[Check]:
+        """The strongest sign that a large group has a slope or a bend of its own."""
+        found = []
+        for code in _cells_to_try(cut, _MOST_COMPARED, _SMALLEST_CURVE):
+            for power in (1, 2):
+                test = _own_curve_test(ranks, cut.codes == code, power)
+                details = {"column": column, "groups": cut, "along": name, "cell": cut.labels[code]}
+                found += self._tested("interaction", f"{name} by {cut.name}", test, **details)
+        yield from _strongest(found)
+
+    def _of_dispersion(self) -> Iterator[Check]:
+        moments = self.sample.poisson_residuals(self._usable)
+        if moments is not None:
+            yield from self._tested("dispersion", POISSON, lambda s: s.dispersion_test(*moments))
 
     def _fit_has_signal(self) -> bool:
         """Whether the fitted values are more than noise.
@@ -158,12 +207,18 @@ class Checks:
         if self.sample.fit.fitted.estimated:  # then the fit has left no slope
             del tests["level"]
         for kind, test in tests.items():
-            yield from self._tested(kind, name, test, column=column)
+            found = list(self._tested(kind, name, test, column=column, along=name))
+            if kind == "spread" and self.sample.clusters is not None:
+                found += self._tested(kind, name, _fan_test(ranks), column=column, along=name)
+            yield from _strongest(found)
 
     def _of_dependence(self, groups: Cells | None) -> Iterator[Check]:
         """The checks that the rows are exchangeable: against clusters and row order."""
         for cut in self._possible_clusters(groups):
-            yield from self._tested("cluster", cut.name, _cluster_test(cut), groups=cut)
+            kind = "cluster" if identifiers.are_units(cut) else "omitted"
+            yield from self._tested(kind, cut.name, _cluster_test(cut), groups=cut)
+        if self.sorted:  # then the scores must follow the order, and it shows nothing
+            return
         tests: dict[str, Test] = {
             "trend": lambda structure: structure.location_test(structure.order),
             "spread": lambda structure: structure.spread_test(structure.order),
@@ -185,20 +240,13 @@ class Checks:
                 found[groups.name] = groups
         return [cut.take(self._usable) for cut in found.values()]
 
-    def _tested(
-        self,
-        kind: str,
-        against: str,
-        test: Test,
-        column: Column | None = None,
-        groups: Cells | None = None,
-    ) -> Iterator[Check]:
+    def _tested(self, kind: str, against: str, test: Test, **details: Any) -> Iterator[Check]:
         """One check, or none if there is nothing to test."""
         if kind in ("spread", "bulge") and self.sample.binary:
             return  # the spread of a 0/1 response is set by its mean
         evidence = test(self.structure)
         if evidence is not None:
-            yield Check(kind, against, evidence, test, column, groups)
+            yield Check(kind, against, evidence, test, **details)
 
     def _worst_cell(
         self, kind: str, cut: Cells, test: Callable[[Structure, Floats], Evidence | None]
@@ -208,20 +256,49 @@ class Checks:
         def of_cell(code: int) -> Test:
             return lambda structure: test(structure, (cut.codes == code).astype(float))
 
-        largest = cut.largest(MOST_CELLS, _SMALLEST_CELL)
-        if len(cut.labels) == 2:
-            largest = largest[1:]  # the second cell's test is the first's
         found = []
-        for code in largest:
-            for check in self._tested(kind, cut.name, of_cell(code), groups=cut):
-                found.append(replace(check, cell=cut.labels[code]))
-        if found:
-            worst = min(found, key=lambda c: (c.evidence.p_value, -abs(c.evidence.effect)))
-            yield replace(worst, n_cells=len(found))
+        for code in _cells_to_try(cut, MOST_CELLS, _SMALLEST_CELL):
+            found += self._tested(kind, cut.name, of_cell(code), groups=cut, cell=cut.labels[code])
+        yield from _strongest(found)
+
+
+def _cells_to_try(cut: Cells, most: int, fewest_rows: int) -> list[int]:
+    """The codes of the largest cells. Of two, one is enough, as its test is the other's too."""
+    largest = cut.largest(most, fewest_rows)
+    return largest[1:] if len(cut.labels) == 2 else largest
+
+
+def _strongest(found: list[Check]) -> Iterator[Check]:
+    """The most significant of some tests of one thing, if there are any, with their number."""
+    if found:
+        best = min(found, key=lambda check: (check.evidence.p_value, -abs(check.evidence.effect)))
+        yield replace(best, n_cells=len(found))
 
 
 def _cluster_test(cut: Cells) -> Test:
     return lambda structure: structure.cluster_test(cut.codes)
+
+
+def _fan_test(ranks: Floats) -> Test:
+    return lambda structure: structure.fan_test(ranks, FLAGGED)
+
+
+def _own_curve_test(ranks: Floats, in_group: Mask, power: int) -> Test:
+    """The test of a power of the ranks in one group, beyond a shift and a curve that all share."""
+
+    def test(structure: Structure) -> Evidence | None:
+        shared = np.column_stack([np.ones(len(ranks)), in_group, ranks, ranks * ranks])
+        contrast = in_group * ranks**power
+        slopes = np.linalg.lstsq(shared.T @ shared, contrast @ shared, rcond=None)[0]
+        own = contrast - shared @ slopes
+        return structure.location_test(own) if own @ own > 1e-6 * (contrast @ contrast) else None
+
+    return test
+
+
+def _has_two_values(values: Floats) -> bool:
+    known = values[~np.isnan(values)]
+    return bool(len(known) and ((known == known.min()) | (known == known.max())).all())
 
 
 def _ranks(column: Column) -> Floats:

@@ -1,7 +1,7 @@
-"""What a test finds, and the two tests of dependence between rows.
+"""What a test finds, and the tests of dependence between rows.
 
-Both take values u = (I - H) b, `(n,)`, and orthonormal columns Q, `(n, rank)`, where H = Q Q' and
-f = n - rank. Values with a variance below `least_variance` count as ties.
+The first two take values u = (I - H) b, `(n,)`, and orthonormal columns Q, `(n, rank)`, where
+H = Q Q' and f = n - rank. Values with a variance below `least_variance` count as ties.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from .._arrays import Floats, Ints
 
 # The columns leave too little of the groups' means to test, below this many dimensions.
 _FEWEST_DIMENSIONS = 2
+_FEWEST_LINES = 8
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,43 @@ def intraclass_correlation(
         p_value = betainc(precision * (1 - mean), precision * mean, 1 - ratio)
     correlation = min(1.0, (ratio * f - t1) / np.sum(sizes - 1))
     return Evidence(float(correlation), float(p_value))
+
+
+def fanning(scores: Floats, x: Floats, clusters: Ints, gate: float) -> Evidence | None:
+    """Whether the clusters' own lines in x fan out, or close in, as x rises.
+
+    With a cluster's mean m and slope b, the variance at x grows as 2 cov(m, b) (x - mean x). So
+    the effect is Spearman's correlation of m and b, as in Pitman's test of paired variances. A few
+    clusters give that test little power, while the F test that their slopes differ has much. The F
+    test alone would also take serial correlation for a fan, so its p-value counts only once that
+    of the correlation is below `gate`.
+    """
+    from scipy.special import fdtrc
+    from scipy.stats import rankdata
+
+    sizes = np.bincount(clusters)
+    means = np.bincount(clusters, scores) / sizes
+    within = scores - means[clusters]
+    x = x - (np.bincount(clusters, x) / sizes)[clusters]
+    squares = np.bincount(clusters, x * x)
+    has_slope = squares > 1e-9 * squares.max()
+    n_lines = int(has_slope.sum())
+    degrees = len(scores) - len(sizes) - n_lines
+    if min(n_lines, degrees) < _FEWEST_LINES:
+        return None
+    squares = squares[has_slope]
+    slopes = np.bincount(clusters, x * within)[has_slope] / squares
+    between = squares @ (slopes - np.average(slopes, weights=squares)) ** 2
+    left = within @ within - squares @ slopes**2
+    if left <= 0 or not (np.ptp(slopes) and np.ptp(means[has_slope])):
+        return None
+    p_of_slopes = float(fdtrc(n_lines - 1, degrees, between / (n_lines - 1) / (left / degrees)))
+    correlation = float(np.corrcoef(rankdata(means[has_slope]), rankdata(slopes))[0, 1])
+    t = correlation * np.sqrt((n_lines - 2) / max(1 - correlation**2, 1e-12))
+    p_of_correlation = two_sided_p(t, n_lines - 2)
+    if p_of_correlation > gate:
+        return Evidence(correlation, max(p_of_slopes, p_of_correlation))
+    return Evidence(correlation, p_of_slopes)
 
 
 def two_sided_p(z: float, degrees: float = np.inf) -> float:

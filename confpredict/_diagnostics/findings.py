@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 from .._errors import counted
+from .._fit.fit import Fit
+from .calls import Update, backtest_call
 from .causes import Cause, causes
 from .checks import FITTED, ORDER, Check, Checks
-from .cures import Cures, Fault
+from .cures import Fault, cure_for
 
 # What each kind of check found, for a negative and then for a positive correlation. Along a
 # number, each comes with its harm.
@@ -35,6 +37,10 @@ _IN_ORDER = {
 }
 
 
+_NO_CURE = "No cure suits this fit's options."
+_FOLDS = "The cure uses folds, whose proof is weaker, as its summary will say."
+
+
 @dataclass(frozen=True)
 class Finding:
     """What is wrong, in sentences, and the text of the calls that would cure it."""
@@ -42,24 +48,33 @@ class Finding:
     words: str
     calls: list[str]
 
+    @classmethod
+    def with_cures(cls, words: str, fit: Fit, cures: list[Update | None]) -> "Finding":
+        """The finding with those of the cures that exist, and a caution if one proves less."""
+        calls = [call for call in cures if call is not None]
+        if not calls:
+            words += f" {_NO_CURE}"
+        elif calls[0].brings_folds(fit):
+            words += f" {_FOLDS}"
+        return cls(words, list(map(str, calls)))
+
     def __str__(self) -> str:
-        if not self.calls:
-            return f"{self.words} No change that this fit's options allow would mend it."
-        return f"{self.words} Cure: {' or '.join(self.calls)}"
+        return f"{self.words} Cure: {' or '.join(self.calls)}" if self.calls else self.words
 
 
-def findings(checks: Checks, cures: Cures) -> list[Finding]:
+def findings(checks: Checks) -> list[Finding]:
     """A finding for each cause. Causes with the same cure are merged into the most harmful."""
-    merged: dict[object, tuple[Cause, list[str]]] = {}
+    fit = checks.sample.fit
+    merged: dict[str, tuple[Cause, Update | None]] = {}
     for cause in causes(checks):
-        calls = cures(_fault(cause, checks))
-        key = tuple(calls) or cause.against
+        cure = None if cause.against == ORDER else cure_for(fit, _fault(cause, checks))
+        key = cause.against if cure is None else str(cure)
         if key in merged:
             earlier, _ = merged[key]
             earlier.n_symptoms += cause.n_failed
         else:
-            merged[key] = (cause, calls)
-    return [_finding(cause, calls) for cause, calls in merged.values()]
+            merged[key] = (cause, cure)
+    return [_finding(cause, cure, checks) for cause, cure in merged.values()]
 
 
 def _fault(cause: Cause, checks: Checks) -> Fault:
@@ -68,23 +83,53 @@ def _fault(cause: Cause, checks: Checks) -> Fault:
     # Once rows are weighted by their spread, a slight curve can upset the whole fit.
     if "spread" in kinds and cause.against != FITTED and checks.hints_at_curve(cause.against):
         kinds = {"curve": True} | kinds
-    groups = cause.checks[0].groups
-    return Fault(cause.against, kinds, () if groups is None else groups.parts)
-
-
-def _finding(cause: Cause, calls: list[str]) -> Finding:
+    # A spread that grows with the fit may be counted under a predictor, and still picks the cure.
+    if cause.against == FITTED:
+        widening = (c for c in checks.failed if c.kind == "spread" and c.against == FITTED)
+        kinds = {"spread": check.rising for check in widening} | kinds
     first = cause.checks[0]
-    if first.kind == "cluster":
-        words = _about_clusters(first, calls)
-    elif first.against == ORDER:
-        words = _about_order(cause)
-    elif first.groups is not None:
-        words = _about_groups(cause)
-    else:
-        words = _about_number(cause)
+    return Fault(kinds, first.along, () if first.groups is None else first.groups.parts)
+
+
+def _finding(cause: Cause, cure: Update | None, checks: Checks) -> Finding:
+    fit = checks.sample.fit
+    first = cause.checks[0]
+    symptoms = ""
     if cause.n_symptoms:
-        words += f" The same cause flags {counted(cause.n_symptoms, 'more check')}."
-    return Finding(words[0].upper() + words[1:], calls)
+        symptoms = f" The same cause flags {counted(cause.n_symptoms, 'more check')}."
+    if first.against == ORDER:
+        return _about_order(cause, checks, symptoms)
+    cures = [cure]
+    if first.kind == "cluster":
+        assert first.groups is not None
+        cures.append(cure_for(fit, Fault({"omitted": True}, groups=first.groups.parts)))
+        words = _about_clusters(first, *cures)
+    else:
+        words = _about_model(cause)
+    return Finding.with_cures(words[0].upper() + words[1:] + symptoms, fit, cures)
+
+
+def _about_model(cause: Cause) -> str:
+    first = cause.checks[0]
+    effect = first.evidence.effect
+    if first.kind == "dispersion":
+        return (
+            f"the counts are overdispersed: they vary {1 / (1 - effect):.1f} times as much as a "
+            "Poisson's, so intervals cover too little where the mean is high."
+        )
+    if first.kind == "omitted":
+        return (
+            f"the scores differ by {first.against} (correlation {effect:.2f} within a level), "
+            "which the formula lacks, so intervals are off centre for some levels."
+        )
+    if first.groups is None:
+        return _about_number(cause)
+    if first.kind == "interaction":
+        return (
+            f"the effect of {first.along} differs by {first.groups.name}, most clearly where that "
+            f"is {first.cell}, so intervals are off centre for some rows of each group."
+        )
+    return _about_groups(cause)
 
 
 def _about_groups(cause: Cause) -> str:
@@ -103,24 +148,33 @@ def _about_number(cause: Cause) -> str:
     return f"{' and '.join(found)}, so {harm}."
 
 
-def _about_clusters(check: Check, calls: list[str]) -> str:
+def _about_clusters(check: Check, for_new: Update | None, for_these: Update | None) -> str:
     words = (
         f"rows with the same {check.against} are alike (correlation {check.evidence.effect:.2f}), "
         "so the guarantee may fail for a row of a new one."
     )
-    if len(calls) == 2:
-        return (
-            f"{words} The first cure is for new ones, the second for more rows of these, though "
-            "not for a later visit."
-        )
-    if calls and "cluster=" not in calls[0]:
+    if for_these is None:
+        return words
+    if for_new is None:
         return f"{words} This fit cannot take cluster=, so the cure is for more rows of these."
-    return words
-
-
-def _about_order(cause: Cause) -> str:
-    found = " and ".join(_IN_ORDER[check.kind][check.rising] for check in cause.checks)
     return (
-        f"the scores {found} in row order. If the rows were merely sorted, the guarantee holds. If "
-        "they are in time order, the next one is not exchangeable with them, and it may fail."
+        f"{words} The first cure is for new ones, the second for more rows of these, though not "
+        "for a later visit."
+    )
+
+
+def _about_order(cause: Cause, checks: Checks, symptoms: str) -> Finding:
+    """A finding that has a cure only if the rows are seen to be a series."""
+    found = " and ".join(_IN_ORDER[check.kind][check.rising] for check in cause.checks)
+    call = backtest_call(checks.sample.fit)
+    if checks.is_series:
+        return Finding(
+            f"The scores {found} in row order, which is the order of time. The next row is then "
+            f"not exchangeable with these, and the guarantee may fail for it.{symptoms}",
+            [call],
+        )
+    return Finding(
+        f"The scores {found} in row order.{symptoms} If the rows were merely sorted, the guarantee "
+        f"holds and there is nothing to cure. Only if they are in time order, use {call}.",
+        [],
     )

@@ -1,8 +1,9 @@
-"""Columns that the fit does not use, and that look as if they named subjects, sites or schools."""
+"""Columns that look as if they named subjects, sites or schools, or the times of a series."""
 
 import re
 
 import numpy as np
+import pandas as pd
 
 from .._arrays import Floats
 from .._design.design import Design
@@ -15,6 +16,10 @@ from .cells import Cells
 # With fewer groups a column is more likely a factor, unless its name says otherwise.
 FEWEST_GROUPS = 8
 _FEWEST_NAMED_GROUPS = 4
+# Groups are taken for a sample of units if they are worth so many of equal size, or this share of
+# their own number. The levels of a predictor, such as a type of house, are few and uneven.
+_MANY_GROUPS = 20
+_EVEN_SHARE = 0.8
 # Each column that is tested costs time, and power for the other checks.
 _MOST_TESTED = 5
 _MOST_READ = 200
@@ -26,7 +31,7 @@ _UNIT = re.compile(
     "id|subj|subject|patient|participant|person|individual|respondent|cluster|group|site|centre"
     "|center|clinic|hospital|school|household|family|firm|plot|block|batch|animal|litter|psu"
 )
-_TIME = re.compile("year|yr|quarter|month|week|day|date|hour|time|period|wave|visit")
+_TIME = re.compile("year|yr|quarter|month|week|day|date|hour|time|period|wave|visit|t")
 
 
 def identifiers(fit: Fit) -> list[Cells]:
@@ -66,6 +71,29 @@ def _as_identifier(design: Design, name: str) -> Cells | None:
     in_runs = np.count_nonzero(np.diff(cut.codes[cut.codes >= 0])) < len(sizes)
     balanced = sizes.min() == sizes.max()
     return cut if column.coded or names_a_unit or in_runs or balanced else None
+
+
+def are_units(cut: Cells) -> bool:
+    """Whether some groups look like a sample of subjects or sites, and not like a predictor."""
+    sizes = cut.sizes[cut.sizes > 0].astype(float)
+    effective = sizes.sum() ** 2 / (sizes @ sizes)  # Kish's count
+    return _speaks_of(_UNIT, cut.name) or effective >= min(_MANY_GROUPS, _EVEN_SHARE * len(sizes))
+
+
+def is_in_time_order(design: Design) -> bool:
+    """Whether the rows are labelled by dates, or sorted by a column of dates or of times."""
+    if isinstance(design.index, pd.DatetimeIndex | pd.PeriodIndex):
+        return True
+    for name in design.table.names[:_MOST_READ]:
+        try:
+            column = design.column(name)
+        except ConformalError:
+            continue
+        if column.kind == "date" or (column.kind == "number" and _speaks_of(_TIME, name)):
+            steps = np.diff(column.values[~column.missing()])
+            if steps.any() and ((steps >= 0).all() or (steps <= 0).all()):
+                return True
+    return False
 
 
 def repeats(cut: Cells, fewest: int) -> bool:

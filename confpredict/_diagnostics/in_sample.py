@@ -113,6 +113,14 @@ class InSample:
         root_weights = np.sqrt(w / v) / np.abs(family.link.deriv(mu))
         return root_weights, family.variance.deriv(mu) * np.sqrt(phi / (w * v))
 
+    def poisson_residuals(self, usable: Selector) -> tuple[Floats, Floats] | None:
+        """The Pearson residuals and their skewness, if the family is Poisson."""
+        if self._support is None or self._support.family != "Poisson":
+            return None
+        weights = 1.0 if self.rows.weights is None else self.rows.weights[usable]
+        mu = np.maximum(self.centres[usable], _LEAST_VARIANCE)
+        return (self.y[usable] - mu) * np.sqrt(weights / mu), 1 / np.sqrt(weights * mu)
+
     def least_plausible(self, back_transform: bool) -> pd.DataFrame:
         """`Diagnostics.least_plausible`: the rows with the smallest conformal p-values."""
         worst = _smallest(self.plausibility)

@@ -12,7 +12,6 @@ from .._report.render import Section
 from .._report.summary import heading
 from . import cells
 from .checks import FALSE_ALARM_RATE, Checks
-from .cures import Cures
 from .findings import Finding, findings
 from .held_out import HeldOut
 from .in_sample import InSample
@@ -21,6 +20,18 @@ from .shortfalls import shortfalls
 
 _RATE = f"Clean data gets any finding at most {percent(FALSE_ALARM_RATE)} of the time."
 _MOST_PRINTED = 30  # rows of one table
+_MOST_CHECKS = 12
+# How a kind of check is printed, where its name in `Diagnostics.checks` does not say enough.
+_LOOKS_FOR = {
+    "level": "shift",
+    "interaction": "curves that differ",
+    "bulge": "spread in the middle",
+    "dispersion": "overdispersion",
+    "cluster": "rows that are alike",
+    "omitted": "omitted predictor",
+    "trend": "drift",
+    "serial": "similar neighbours",
+}
 
 
 @warns_once
@@ -37,7 +48,7 @@ def _of_scores(fit: Fit, by: Any, back_transform: bool) -> Diagnostics:
     high_leverage = sample.high_leverage()
     checks = Checks(sample, sample.groups(by))
     table = checks.table()
-    found = findings(checks, Cures(fit))
+    found = findings(checks)
 
     sections = [_checks_section(table)] if checks.run else []
     decimals = {"plausibility": decimals_for(1 / len(sample.y), 2)}
@@ -51,6 +62,8 @@ def _of_scores(fit: Fit, by: Any, back_transform: bool) -> Diagnostics:
         lines = ["No check failed."]
     else:
         lines = ["There are too few distinct scores to check."]
+    if checks.run and checks.sorted:
+        lines.append(f"Row order is not checked, as the rows are sorted {checks.sorted}.")
     facts = {**heading(fit), "Scores": f"{len(sample.y):,}; pass test rows to measure coverage"}
 
     report = _report("Conformal diagnostics", facts, sections, lines, found)
@@ -67,18 +80,18 @@ def _report(
     lines: list[str],
     found: list[Finding],
 ) -> Diagnostics:
-    report = Diagnostics(title, facts, sections, lines, "Findings")
+    report = Diagnostics(title, facts, sections, lines, "Findings", notes_first=True)
     report.findings = [str(each) for each in found]
     report._calls = tuple(call for each in found for call in each.calls)
     return report
 
 
 def _checks_section(table: pd.DataFrame) -> Section:
-    shown = table.nsmallest(_MOST_PRINTED, "p_value").sort_index()
-    frame = shown[["check", "against", "correlation"]].copy()
+    shown = table.nsmallest(_MOST_CHECKS, "p_value").sort_index()
+    frame = shown[["check", "against", "correlation"]].replace({"check": _LOOKS_FOR})
     frame["adjusted p"] = [f"{p:.3f}" if p >= 0.001 else "<0.001" for p in shown["p_adjusted"]]
     frame[""] = ["flagged" if flagged else "" for flagged in shown["flagged"]]
-    caption = _RATE
+    caption = f"A score is a row's signed error, as the method scales it. {_RATE}"
     if len(table) > len(shown):
         caption += f" {len(table) - len(shown):,} weaker checks are in .checks."
     return Section("Do the scores have structure?", frame, {"correlation": 2}, caption, labels=2)
@@ -127,7 +140,7 @@ def _of_test_rows(fit: Fit, test: Any, by: Any, back_transform: bool) -> Diagnos
 
 
 def _test_lines(held_out: HeldOut, found: list[Finding]) -> list[str]:
-    """What is printed under the tables: cautions about the test rows, then the findings."""
+    """What is printed above the tables: cautions about the test rows, then the findings."""
     lines = []
     if held_out.repeats_training():
         lines.append("These test rows are the training rows, so their coverage is no evidence.")

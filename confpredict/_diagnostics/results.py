@@ -16,8 +16,8 @@ class Diagnostics(Summary):
     Attributes
     ----------
     findings : list of str
-        A line for each cause of failed checks, with a call that cures it: at most four, the most
-        harmful first. Empty when no check failed.
+        A line for each cause of failed checks, with a call that cures it if there is one: at most
+        four, the most harmful first. Empty when no check failed.
     coverage, efficiency, interval_score : float or None
         On the test rows; None without them. Efficiency is the mean width, or the mean bound of
         a one-sided shape. It and the interval score are means over the finite regions.

@@ -17,7 +17,7 @@ from .calls import backtest_call
 from .causes import MOST_FINDINGS
 from .cells import Cells
 from .checks import FITTED, FLAGGED
-from .cures import Cures, Fault
+from .cures import Fault, cure_for
 from .findings import Finding
 from .held_out import HeldOut
 from .identifiers import identifiers
@@ -41,8 +41,7 @@ class _Shortfall(NamedTuple):
 def shortfalls(held_out: HeldOut, cuts: list[Cells]) -> list[Finding]:
     """The finding on all rows, if any, and then at most one for each of `cuts`, the worst first."""
     outcomes = held_out.outcomes
-    cures = Cures(held_out.fit)
-    overall = _about_all_rows(held_out, cures)
+    overall = _about_all_rows(held_out)
     found = [] if overall is None else [overall]
     n_cells = sum(len(cut.present) for cut in cuts)
     threshold = FLAGGED / max(1, n_cells)
@@ -54,7 +53,7 @@ def shortfalls(held_out: HeldOut, cuts: list[Cells]) -> list[Finding]:
         worst = min(short, key=lambda each: each.p_value, default=None)
         if worst is None or worst.p_value > threshold:
             break
-        found.append(_about_cell(outcomes, worst.cut, worst.code, cures))
+        found.append(_about_cell(held_out.fit, outcomes, worst.cut, worst.code))
         reported = [s.code for s in short if s.cut is worst.cut and s.p_value <= threshold]
         rest &= ~np.isin(worst.cut.codes, reported)
         cuts = [cut for cut in cuts if cut is not worst.cut]
@@ -66,7 +65,7 @@ def _floor(outcomes: Outcomes) -> float:
     return 1 - outcomes.alpha * (1 + _SLIGHTEST_SHORTFALL)
 
 
-def _about_all_rows(held_out: HeldOut, cures: Cures) -> Finding | None:
+def _about_all_rows(held_out: HeldOut) -> Finding | None:
     """The finding that overall coverage is too low, blamed on new clusters or on a shift."""
     fit = held_out.fit
     outcomes = held_out.outcomes
@@ -79,13 +78,15 @@ def _about_all_rows(held_out: HeldOut, cures: Cures) -> Finding | None:
     words = f"Coverage is {outcomes.coverage:.1%}, too far below {nominal} for chance:"
     if fit.spec.roles.cluster is None:
         for cut in identifiers(fit):
-            calls = cures(Fault(cut.name, {"cluster": True}, cut.parts))[:1]
-            if calls and "cluster=" in calls[0] and _has_only_new_labels(held_out, cut):
-                return Finding(f"{words} the test rows have new values of {cut.name}.", calls)
+            if _has_only_new_labels(held_out, cut):
+                cure = cure_for(fit, Fault({"cluster": True}, groups=cut.parts))
+                if cure is not None:
+                    words += f" the test rows have new values of {cut.name}."
+                    return Finding.with_cures(words, fit, [cure])
     return Finding(
         f"{words} the test rows are probably unlike the training rows. Train on rows drawn as "
-        "these were, unless they are later rows of a series.",
-        [backtest_call(fit)],
+        f"these were. Only if they are later rows of a series, use {backtest_call(fit)}.",
+        [],
     )
 
 
@@ -116,21 +117,21 @@ def _short_cells(
                 yield _Shortfall(_p_value(cell, remaining.coverage, n_cell_scores), cut, code)
 
 
-def _about_cell(outcomes: Outcomes, cut: Cells, code: int, cures: Cures) -> Finding:
+def _about_cell(fit: Fit, outcomes: Outcomes, cut: Cells, code: int) -> Finding:
     cell = outcomes.take(cut.codes == code)
-    against = cut.name if cut.parts or cut.name in cures.spec.predictor_columns else FITTED
+    against = cut.name if cut.parts or cut.name in fit.spec.predictor_columns else FITTED
     if code < 0:
         where = "missing"
-        calls = []
+        cure = None
     else:
         where = cut.labels[code] if cut.parts else f"in {cut.labels[code]}"
-        kinds = _kinds_of_fault(cures.fit, outcomes, cut, code)
-        calls = cures(Fault(against, kinds, cut.parts))
-    return Finding(
+        kinds = _kinds_of_fault(fit, outcomes, cut, code)
+        cure = cure_for(fit, Fault(kinds, None if cut.parts else against, cut.parts))
+    words = (
         f"Coverage is {cell.coverage:.1%} where {against} is {where} ({len(cell.y):,} rows), too "
-        "far below the rest for chance.",
-        calls,
+        "far below the rest for chance."
     )
+    return Finding.with_cures(words, fit, [cure])
 
 
 def _kinds_of_fault(fit: Fit, outcomes: Outcomes, cut: Cells, code: int) -> dict[str, bool]:

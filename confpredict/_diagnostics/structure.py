@@ -25,7 +25,7 @@ import numpy as np
 
 from .._arrays import Floats, Ints, Rows
 from .._numerics.linear import LinearFit
-from .evidence import Evidence, intraclass_correlation, serial_correlation, two_sided_p
+from .evidence import Evidence, fanning, intraclass_correlation, serial_correlation, two_sided_p
 
 # The refit need only remove the gross part of least squares' error; H removes the rest.
 _MOST_REFITS = 12
@@ -135,6 +135,24 @@ class Structure:
     def spread_test(self, contrast: Floats) -> Evidence | None:
         """Whether the spread follows a contrast."""
         return self._test(self._spread, self._centred(contrast), contrast, 1 + self.scale_error)
+
+    def fan_test(self, x: Floats, gate: float) -> Evidence | None:
+        """Whether the spread follows x because the clusters' own lines in it fan out."""
+        assert self.clusters is not None
+        return fanning(self._refitted, x, self.clusters, gate)
+
+    def dispersion_test(self, pearson: Floats, skewness: Floats) -> Evidence | None:
+        """Whether counts vary more than a Poisson's, by Dean and Lawless's test.
+
+        With Pearson residuals r, less what the columns explain, r^2 - skewness r has mean 1 and
+        variance 2. The effect is the share of the variance that is beyond the Poisson's.
+        """
+        n = len(pearson)
+        r = (pearson - self._explained(pearson)) * np.sqrt(n / self.residual_df)
+        excess = r * r - skewness * r - 1
+        z = excess.mean() / np.sqrt(max(2.0, excess.var()) / n)
+        share = max(0.0, excess.mean()) / (1 + max(0.0, excess.mean()))
+        return Evidence(float(share), two_sided_p(max(0.0, z)))
 
     def serial_test(self) -> Evidence | None:
         """Whether neighbours are alike: rows, or else whole clusters."""

@@ -18,16 +18,24 @@ _GLANCE = 1_000  # rows that are enough to see that most data is not sorted
 
 def sorted_rows_warning(design: Design) -> list[str]:
     """One message if the response is in order, overall or within groups; otherwise none."""
+    how = how_sorted(design)
+    if how is None:
+        return []
+    return [
+        f"The rows are sorted {how}. This method sets rows aside at positions that its seed fixes, "
+        "so on sorted rows it can cover less than it claims. Shuffle them first, with "
+        "data.sample(frac=1)."
+    ]
+
+
+def how_sorted(design: Design) -> str | None:
+    """Words such as 'by the response within g', or None if the response is in no order."""
     name = design.spec.response.node.columns()[0]
     column = design.column(name).values  # which may be sorted where y / t is not
     for within, cells in _cells_to_try(design):
         if _is_sorted(design.y, cells) or _is_sorted(column, cells):
-            return [
-                f"The rows are sorted by the response{within}. This method sets rows aside at "
-                "positions that its seed fixes, so on sorted rows it can cover less than it "
-                "claims. Shuffle them first, with data.sample(frac=1)."
-            ]
-    return []
+            return f"by the response{within}"
+    return None
 
 
 def _cells_to_try(design: Design) -> list[tuple[str, Ints]]:

@@ -54,7 +54,7 @@ class Fit:
         self.constants: dict[str, Any] = {}
         if self.support is not None:
             self.support.check(self.spec.response.name, design.rows, design.y, design.index, "data")
-        self.fitted = self.method._calibrate(self._sample())
+        self.fitted = self.method._calibrate(sample_of(request, design, self.stored))
         self.regions = Regions(self.method, self.fitted, design.groups, self._rule(), self.support)
 
     @classmethod
@@ -95,25 +95,6 @@ class Fit:
         inputs = Inputs(*kept.setdefault("inputs", tuple(method._inputs(spec))))
         design = Design(spec, table, request.missing, fitting_rows, inputs)
         return cls(request, design, kept)
-
-    def _sample(self) -> Sample:
-        design = self.design
-        return Sample(
-            rows=design.rows,
-            y=design.y,
-            layouts=design.encoder.layouts,
-            encoder=design.encoder,
-            data_columns=design.table.names,
-            index=design.index,
-            alpha=float(self.level.alpha),
-            shape=self.shape,
-            fitting=design.fitting,
-            clusters=design.sampling.clusters,
-            spread_names=tuple(variable.name for variable in self.spec.roles.spread),
-            spread_bends=tuple(variable.smooth for variable in self.spec.roles.spread),
-            has_choice=bool(self.spec.choices),
-            stored=self.stored,
-        )
 
     def _rule(self) -> Rule:
         """The calibration rule for the way that the rows were drawn."""
@@ -173,6 +154,26 @@ class Fit:
     def exact(self) -> bool:
         """Whether the proof applies in full."""
         return not (self.asymmetric or self.approximations)
+
+
+def sample_of(request: Request, design: Design, stored: dict[str, Any]) -> Sample:
+    """What a method is given to fit."""
+    return Sample(
+        rows=design.rows,
+        y=design.y,
+        layouts=design.encoder.layouts,
+        encoder=design.encoder,
+        data_columns=design.table.names,
+        index=design.index,
+        alpha=float(request.level.alpha),
+        shape=request.shape,
+        fitting=design.fitting,
+        clusters=design.sampling.clusters,
+        spread_names=tuple(variable.name for variable in design.spec.roles.spread),
+        spread_bends=tuple(variable.smooth for variable in design.spec.roles.spread),
+        has_choice=bool(design.spec.choices),
+        stored=stored,
+    )
 
 
 def _with_copies(table: Table, names: list[str]) -> Table:

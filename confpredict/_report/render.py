@@ -50,6 +50,8 @@ class Summary:
     'Formula,foodexp ~ income'
     """
 
+    _notes_first = False  # as a report that was stored without this option has it
+
     def __init__(
         self,
         title: str,
@@ -57,7 +59,9 @@ class Summary:
         sections: Sequence[Section],
         notes: Sequence[str],
         notes_title: str = "Notes",
+        notes_first: bool = False,
     ) -> None:
+        self._notes_first = notes_first
         self._title = title
         self._sections = sections
         self._notes_title = notes_title
@@ -75,53 +79,59 @@ class Summary:
         tables = [_text_table(section.cells(), section.labels) for section in self._sections]
         return [_text_table(facts, n_labels=2, header=False), *tables]
 
+    def _in_order(self, facts: list[Any], tables: list[Any], notes: list[Any]) -> list[Any]:
+        """The three parts of a rendering, end to end. The notes' part is left out if empty."""
+        notes = notes if self._notes else []
+        return facts + notes + tables if self._notes_first else facts + tables + notes
+
     def as_text(self) -> str:
         """Plain text, at most 80 columns wide."""
-        facts, *tables = self._text_tables()
-        lines = [self._title.center(WIDTH), facts.as_text()]
-        for section, table in zip(self._sections, tables, strict=True):
-            lines += ["", *_wrapped(section.title), table.as_text(), *_wrapped(section.caption)]
-        if self._notes:
-            lines += ["", self._notes_title]
+        facts, *texts = self._text_tables()
+        tables = []
+        for section, table in zip(self._sections, texts, strict=True):
+            tables += ["", *_wrapped(section.title), table.as_text(), *_wrapped(section.caption)]
+        notes = ["", self._notes_title]
         for note in self._notes:
-            lines += _wrapped(note, initial_indent="- ", subsequent_indent="  ")
+            notes += _wrapped(note, initial_indent="- ", subsequent_indent="  ")
+        lines = self._in_order([self._title.center(WIDTH), facts.as_text()], tables, notes)
         return "\n".join(line.rstrip() for line in "\n".join(lines).splitlines())
 
     def as_html(self) -> str:
         """An HTML fragment."""
-        parts = [_html_table(self._facts, self._title, n_labels=2, header=False)]
+        facts = _html_table(self._facts, self._title, n_labels=2, header=False)
+        tables = []
         for section in self._sections:
-            parts.append(_html_table(section.cells(), section.title, section.labels))
+            tables.append(_html_table(section.cells(), section.title, section.labels))
             if section.caption:
-                parts.append(f"<p>{html.escape(section.caption)}</p>")
-        if self._notes:
-            items = [f"<li>{html.escape(note)}</li>" for note in self._notes]
-            parts += [f"<p><b>{self._notes_title}</b></p>", "<ul>", *items, "</ul>"]
+                tables.append(f"<p>{html.escape(section.caption)}</p>")
+        items = [f"<li>{html.escape(note)}</li>" for note in self._notes]
+        notes = [f"<p><b>{self._notes_title}</b></p>", "<ul>", *items, "</ul>"]
+        parts = self._in_order([facts], tables, notes)
         # The classes keep a notebook from reading $...$ as mathematics.
         return "\n".join(['<div class="tex2jax_ignore mathjax_ignore">', *parts, "</div>"])
 
     def as_latex(self) -> str:
         """A LaTeX fragment. It needs the ``booktabs`` package."""
-        parts = [_latex_table(self._facts, self._title, n_labels=2, header=False)]
-        for section in self._sections:
-            table = _latex_table(section.cells(), section.title, section.labels, section.caption)
-            parts.append(table)
-        if self._notes:
-            items = [rf"\item {for_latex(note)}" for note in self._notes]
-            lead = rf"\noindent\textbf{{{self._notes_title}}}"
-            parts.append("\n".join([lead, r"\begin{itemize}", *items, r"\end{itemize}"]))
-        return "\n\n".join(parts)
+        facts = _latex_table(self._facts, self._title, n_labels=2, header=False)
+        tables = [
+            _latex_table(section.cells(), section.title, section.labels, section.caption)
+            for section in self._sections
+        ]
+        items = [rf"\item {for_latex(note)}" for note in self._notes]
+        lead = rf"\noindent\textbf{{{self._notes_title}}}"
+        notes = "\n".join([lead, r"\begin{itemize}", *items, r"\end{itemize}"])
+        return "\n\n".join(self._in_order([facts], tables, [notes]))
 
     def as_csv(self) -> str:
         """CSV with numbers in full, and an empty line between tables."""
-        rows: list[Any] = [[self._title], *self._facts]
+        tables: list[Any] = []
         for section in self._sections:
-            rows += [[], [section.title], section.frame.columns]
-            rows += section.frame.itertuples(index=False, name=None)
+            tables += [[], [section.title], section.frame.columns]
+            tables += section.frame.itertuples(index=False, name=None)
             if section.caption:
-                rows.append([section.caption])
-        if self._notes:
-            rows += [[], [self._notes_title], *([note] for note in self._notes)]
+                tables.append([section.caption])
+        notes = [[], [self._notes_title], *([note] for note in self._notes)]
+        rows = self._in_order([[self._title], *self._facts], tables, notes)
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(map(for_csv, row) for row in rows)
         return text.getvalue()

@@ -283,7 +283,7 @@ def test_the_summary_says_what_wins(engel):
     fit = conformal(formulas, engel, spread="income")
     text = prose(fit.summary())
     assert fit.exact and "Best formula: boxcox(foodexp) ~ s(income)" in text
-    assert f"Candidates: {(1 + 96 + 1) * 11:,}" in text
+    assert f"Models compared: {(1 + 96 + 1) * 11:,}" in text
     assert f"grows {fit.chosen['spread']['income']:.1f}-fold as income goes from" in text
     ranking = text[text.index("Formulas, best first") :]
     assert ranking.index("s(income)") < ranking.index("~ income") < ranking.index("~ 1")
@@ -323,5 +323,5 @@ def test_studies_take_a_choice():
 
 def test_a_menu_too_large_is_refused_with_its_size():
     data = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (30, 81))).add_prefix("x")
-    with pytest.raises(ConformalError, match=r"too large: 76,896 candidates.*fewer columns"):
+    with pytest.raises(ConformalError, match=r"too large: 76,896 models.*fewer columns"):
         conformal("boxcox(x0) ~ s(.)", data, spread=".")

@@ -189,7 +189,7 @@ def test_30_000_rows_in_2_500_groups_work():
     ("formula", "words"),
     [
         ("y ~ (1 | g) + (1 | I(g %% 2400))", "2,400 groups of I"),
-        ("y ~ (x + w + h | g) + (x + w | arm)", "1,721,036,800 candidates"),
+        ("y ~ (x + w + h | g) + (x + w | arm)", "1,721,036,800 models"),
     ],
 )
 def test_what_is_too_large_is_refused_before_any_of_it_is_made(formula, words):

@@ -64,13 +64,13 @@ def facts(choice: Choice) -> dict[str, str]:
     """Lines for the head of the summary."""
     winner = choice.winner
     menu = winner.menu
-    found = {"Candidates": f"{menu.size:,}"} if menu.sample.has_choice else {}
+    found = {"Models compared": f"{menu.size:,}"} if menu.sample.has_choice else {}
     if choice.estimates_dispersion:
         alpha = choice.family.alpha
         found["Dispersion"] = f"variance = mean + {alpha:.3g} mean^2 (theta = {1 / alpha:.3g})"
     if len(menu.anchors):
         n_scored = len(menu.scored)
-        found["Scores"] = f"{n_scored:,} rows have scores; {len(menu.anchors):,} are anchors"
+        found["Scores"] = f"{n_scored:,} rows have scores; {len(menu.anchors):,} only help to fit"
     if len(menu.sample.layouts) > 1:
         found["Best formula"] = winner.layout.formula
     if len(winner.layout.powers) > 1:
@@ -113,7 +113,7 @@ def notes(winner: Winner, has_clusters: bool) -> Iterator[str]:
     """The summary's remarks on the anchors, and on whom random effects are for."""
     if len(winner.menu.anchors):
         yield (
-            "With a surface and this many rows, the anchors help to fit the model but get no "
+            "With a surface and this many rows, some rows help to fit the model but get no "
             "score. They are picked by their position in the data, so row order has a small "
             "effect on the intervals. The guarantee holds in any order that is fixed in advance."
         )
@@ -156,11 +156,11 @@ def tables(choice: Choice) -> list[SummaryTable]:
     layout = winner.layout
     if layout.names:
         frame = pd.DataFrame({"coef": winner.coefficients}, pd.Index(layout.names, name="term"))
-        whose = " of the best candidate" if winner.menu.sample.has_choice else ""
+        whose = " of the best model" if winner.menu.sample.has_choice else ""
         title = f"Coefficients{whose}, for {scale_name(winner)}"
         caption = ""
         if layout.penalized:
-            caption = "A smooth's coefficient is the mean slope of its straight part."
+            caption = "A smooth's coefficient is the slope of its overall trend, without the bends."
         if winner.variant.kernels:
             caption += (
                 " The surface adds its own slopes to these, so read the effects of its columns "
@@ -183,12 +183,12 @@ def _smooths(winner: Winner) -> SummaryTable:
     frame.insert(0, "edf", [winner.edf_of(term) for term in terms])
     beyond = terms[0].beyond_span(winner.variant.options)
     caption = (
-        f"edf is effective degrees of freedom; 1 is a line. Beyond its span a smooth {beyond}."
+        f"edf is effective degrees of freedom; 1 is a line. Outside from and to, a smooth {beyond}."
     )
     if any(each.kappa for each in positions):
         frame["scale"] = ["log-like" if each.kappa else "linear" for each in positions]
         caption += " A skewed column is read on a log-like scale, so its line is a curve."
-    return SummaryTable("Smooths of the best candidate", frame, caption)
+    return SummaryTable("Smooths of the best model", frame, caption)
 
 
 def _standard_deviations(choice: Choice) -> pd.DataFrame:
@@ -219,7 +219,7 @@ def _random_effects(choice: Choice) -> SummaryTable:
     has_weights = choice.family is None and winner.menu.sample.rows.weights is not None
     if winner.spread or has_weights:
         caption += " The residual's is for a weight of 1" + _where_v_is_one(winner) + "."
-    title = f"Random effects of the best candidate, for {scale_name(winner)}"
+    title = f"Random effects of the best model, for {scale_name(winner)}"
     return SummaryTable(title, frame, caption)
 
 

@@ -179,7 +179,7 @@ def _fitted_paths(menu: Menu, setting: Setting) -> list[RidgePath]:
     """A path for each variant, or several if it has too many variances to fit together."""
     parts = [list(blocks(each.n_variances, 1, variances_in_a_path(each))) for each in menu.variants]
     paths = []
-    with Progress(sum(map(len, parts)) * menu.n, "fitting candidates") as progress:
+    with Progress(sum(map(len, parts)) * menu.n, "comparing models") as progress:
         for variant, own in zip(menu.variants, parts, strict=True):
             columns = Columns(menu, variant, setting)
             for part in own:

@@ -135,7 +135,7 @@ def _too_large(
         "Name fewer columns in spread=, put s() around fewer terms, or list fewer formulas."
     )
     return (
-        f"The menu is too large: {size:,} candidates, from {', '.join(parts)} and {n_spread} "
+        f"The choice is too large: {size:,} models, from {', '.join(parts)} and {n_spread} "
         f"column(s) in spread=. On {n:,} rows one fit of them needs "
         f"{_beyond_limits(operations, numbers)}. {' '.join(cures)}"
     )
