@@ -170,7 +170,7 @@ class Checks:
         self, name: str, column: Column, ranks: Floats, cut: Cells
     ) -> Iterator[Check]:
         """The strongest sign that a large group has a slope or a bend of its own."""
-        found = []
+        found: list[Check] = []
         for code in _cells_to_try(cut, _MOST_COMPARED, _SMALLEST_CURVE):
             for power in (1, 2):
                 test = _own_curve_test(ranks, cut.codes == code, power)
@@ -256,7 +256,7 @@ class Checks:
         def of_cell(code: int) -> Test:
             return lambda structure: test(structure, (cut.codes == code).astype(float))
 
-        found = []
+        found: list[Check] = []
         for code in _cells_to_try(cut, MOST_CELLS, _SMALLEST_CELL):
             found += self._tested(kind, cut.name, of_cell(code), groups=cut, cell=cut.labels[code])
         yield from _strongest(found)

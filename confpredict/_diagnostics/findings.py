@@ -84,9 +84,9 @@ def _fault(cause: Cause, checks: Checks) -> Fault:
     if "spread" in kinds and cause.against != FITTED and checks.hints_at_curve(cause.against):
         kinds = {"curve": True} | kinds
     # A spread that grows with the fit may be counted under a predictor, and still picks the cure.
-    if cause.against == FITTED:
-        widening = (c for c in checks.failed if c.kind == "spread" and c.against == FITTED)
-        kinds = {"spread": check.rising for check in widening} | kinds
+    for check in checks.failed:
+        if check.kind == "spread" and check.against == cause.against == FITTED:
+            kinds = {"spread": check.rising} | kinds
     first = cause.checks[0]
     return Fault(kinds, first.along, () if first.groups is None else first.groups.parts)
 

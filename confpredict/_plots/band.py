@@ -90,7 +90,7 @@ class _BandFigure:
         for message in [] if held_out is None else held_out.messages:
             warn(message)
 
-        heights = []
+        heights: list[Floats] = []
         for group in self.groups:
             heights += group.intervals[0]
             heights += [points.heights(back_transform) for points in _all_points(group)]

@@ -70,7 +70,7 @@ class BacktestRecord:
             left_columns = Table.of({}, rows.index)
         else:
             left_columns = restore_table(stored["left_columns"])
-        if version < 3:  # it told series apart only by by=
+        if version in (1, 2):  # they told series apart only by by=
             series = Series(by, rows["group"])
         else:
             series = Series(stored["series_names"], rows["series"])

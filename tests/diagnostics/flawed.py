@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import statsmodels.api as sm
 
 import confpredict
 
@@ -12,6 +11,7 @@ def flawed(fault, n=600, seed=0):
     rng = np.random.default_rng(seed)
     x, z, noise = rng.uniform(1, 9, n), *rng.normal(size=(2, n))
     g, subject = rng.choice(list("abc"), n), np.arange(n) // 10
+    kind = np.minimum(np.random.default_rng([seed, 1]).geometric(0.35, n), 10) - 1
     line = 2 * x + z
     y = {
         "none": lambda: line + noise,
@@ -29,9 +29,13 @@ def flawed(fault, n=600, seed=0):
         "shifted group": lambda: line + 1.5 * (g == "b") + noise,
         "noisy group": lambda: line + (1 + 2 * (g == "b")) * noise,
         "subjects": lambda: line + 2 * rng.normal(size=n)[subject] + noise,
+        "curves by group": lambda: line + 1.2 * (g == "b") * np.maximum(x - 5, 0) + noise,
+        "fan": lambda: line + rng.normal(size=n)[subject] * x / 2 + noise,
+        "omitted": lambda: line + np.resize([-2, 1, 0, 3], 10)[kind] + noise,
         "drift": lambda: line + np.linspace(0, 6, n) + noise,
     }[fault]()
-    return pd.DataFrame({"y": y, "x": x, "z": z, "g": g, "subject": subject})
+    data = pd.DataFrame({"y": y, "x": x, "z": z, "g": g, "subject": subject})
+    return data.assign(kind=pd.Categorical(kind)) if fault == "omitted" else data
 
 
 def cures(finding):
@@ -39,4 +43,4 @@ def cures(finding):
 
 
 def run(cure, fit, data=None):
-    return eval(cure, {**vars(confpredict), "sm": sm, "fit": fit, "data": data})
+    return eval(cure, {**vars(confpredict), "fit": fit, "data": data})

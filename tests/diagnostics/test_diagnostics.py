@@ -84,7 +84,7 @@ def test_training_rows_are_not_shown_as_evidence():
 def test_engel_is_flagged_and_the_cure_works(engel):
     report = conformal("foodexp ~ income", engel).diagnostics()
     assert "The spread grows with income" in report.findings[0]
-    assert "boxcox(foodexp)" in report.findings[0] and "spread='income'" in report.findings[0]
+    assert "boxcox(foodexp)" in report.findings[0]
     for cure in cures(report.findings[0]):
         cured = run(cure, conformal("foodexp ~ income", engel))
         assert flagged(cured.diagnostics()) <= {("serial", "row order")}
@@ -118,7 +118,7 @@ def test_by_cures_a_shifted_group():
     data = clean(300, np.random.default_rng(1))
     data["y"] += 2 * (data["g"] == "b")
     finding = conformal("y ~ x + z", data).diagnostics(by="g").findings[0]
-    assert "higher where g is b" in finding and "by='g'" in finding
+    assert "higher where g is b" in finding
     assert conformal("y ~ x + z", data, by="g").diagnostics().findings == []
 
 

@@ -17,7 +17,15 @@ def with_subjects(data, rng):
     return data["y"] + 2 * rng.normal(size=len(data))[data["subject"]]
 
 
+def serial_within_subjects(data, rng):
+    """Errors of one variance that follow each other along x, so that slopes differ with no fan."""
+    data["x"] = np.arange(len(data)) % 10
+    lags = np.abs(np.subtract.outer(np.arange(10), np.arange(10)))
+    return data["x"] + rng.multivariate_normal(np.zeros(10), 0.8**lags, len(data) // 10).ravel()
+
+
 MODELS = {
+    "serial clusters": (serial_within_subjects, {"cluster": "subject"}),
     "identifier": (normal, {}),
     "chosen": (
         lambda d, rng: d["z"] + np.exp(d["x"] / 4) * rng.normal(size=len(d)),

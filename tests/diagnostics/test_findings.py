@@ -1,28 +1,41 @@
-"""A cause gives one finding, and its cure runs on the fit and removes it."""
+"""A cause gives one finding, and its cure runs, removes it, and does no harm."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from flawed import cures, flawed, run
+from problems import prose
 from sklearn.dummy import DummyRegressor
 from sklearn.linear_model import Ridge
 
-from confpredict import Backtest, CVPlus, Prefit, Split, conformal
+from confpredict import CVPlus, Prefit, Split, conformal
 
 # Each fault, with words of its finding and of its first cure.
 FAULTS = {
     "curve": ("scores curve with x", "s(x)"),
     "growing": ("spread grows with x", "spread='x'"),
-    "wide middle": ("spread is largest in the middle of x", "spread='-abs(x - "),
-    "narrow middle": ("spread is smallest in the middle of x", "spread='-abs(x - "),
+    "wide middle": ("spread is largest in the middle of x", "spread='s(x)'"),
+    "narrow middle": ("spread is smallest in the middle of x", "spread='s(x)'"),
     "curved and growing": ("curve with x and the spread grows", "s(x)', spread='x'"),
+    "proportional": ("with x", "spread='s(x)'"),
     "product": ("the fitted value", "boxcox(y)"),
-    "counts": ("the fitted value", "family='poisson'"),
+    "counts": ("the fitted value", "family='negbin'"),
+    "overdispersed": ("overdispersed", "family='negbin'"),
     "binary": ("the fitted value", "family='binomial'"),
-    "interaction": ("curve with the fitted value", ".^2"),
-    "shifted group": ("higher where g is b", "by='g'"),
+    "interaction": ("curve with the fitted value", "te(.)"),
+    "curves by group": ("effect of x differs by g", "te(x, g)"),
+    "shifted group": ("higher where g is b", "(1 | g)"),
     "noisy group": ("larger where g is b", "by='g'"),
+    "omitted": ("differ by kind", "(1 | kind)"),
     "subjects": ("same subject are alike", "cluster='subject'"),
+    "fan": ("spread grows with x", "spread='x'"),
+}
+# The fits that are not the plain y ~ x + z.
+FITS = {
+    "proportional": {"spread": "x"},
+    "overdispersed": {"family": "poisson"},
+    "curves by group": {"formula": "y ~ s(x) + z + g"},
+    "fan": {"cluster": "subject", "method": "cv+"},
 }
 OPTIONS = {
     "confidence": {"method": "split", "confidence": 0.9},
@@ -38,40 +51,77 @@ OPTIONS = {
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-def test_a_cause_has_one_finding_and_each_cure_removes_it(fault):
-    fit = conformal("y ~ x + z", flawed(fault))
+def test_a_cause_has_one_finding_whose_cure_removes_it_and_does_no_harm(fault):
+    # Every fourth row is fitted, but a subject stays whole where the fit is for a new one.
+    data = flawed(fault, 2400)
+    is_fitted = (data["subject"] if fault in ("fan", "subjects") else data.index) % 4 == 0
+    test = data[~is_fitted][:600]
+    fit = conformal(data=data[is_fitted], **{"formula": "y ~ x + z"} | FITS.get(fault, {}))
     (finding,) = fit.diagnostics(by="g").findings
     words, cure = FAULTS[fault]
     assert words in finding and cure in cures(finding)[0]
-    for cure in cures(finding):
-        assert run(cure, fit).diagnostics(by="g").findings == []
+    cured = run(cures(finding)[0], fit)
+    assert cured.diagnostics(by="g").findings == []
+    assert ("proof is weaker" in finding) == (fit.guarantee >= 0.9 > cured.guarantee)
+    before, after = fit.diagnostics(test), cured.diagnostics(test)
+    assert after.overall["infinite"].item() == 0
+    # cluster= buys a guarantee and not a better model, so its score only stays level.
+    assert after.interval_score <= before.interval_score * (1.01 if fault == "subjects" else 1)
 
 
-def test_a_spread_in_proportion_to_a_column_is_cured_by_weights_once_spread_has_been_tried():
-    fit = conformal("y ~ x + z", flawed("proportional"), spread="x")
-    (finding,) = fit.diagnostics(by="g").findings
-    assert cures(finding) == ["fit.update(weights='1 / x^2')"]
-    assert run(cures(finding)[0], fit).diagnostics(by="g").findings == []
+def test_a_random_intercept_serves_more_rows_of_the_same_subjects_and_rare_ones():
+    data = flawed("subjects", 1200)
+    data.loc[::40, "subject"] += 1000  # these occur once
+    fit = conformal("y ~ x + z", data[::2], sampling_weights="1 + (z > 0)")
+    (finding,) = fit.diagnostics().findings
+    assert cures(finding) == ["fit.update('. ~ . + (1 | subject)')"]
+    cured = run(cures(finding)[0], fit)
+    before, after = fit.diagnostics(data[1::2]), cured.diagnostics(data[1::2])
+    assert cured.diagnostics().findings == [] and after.overall["infinite"].item() == 0
+    assert after.interval_score < 0.7 * before.interval_score
 
 
-# A split can leave all of a subject's rows out of the fit, and says so.
-@pytest.mark.filterwarnings("ignore:No fitting row has factor")
+def test_an_omitted_predictor_is_not_taken_for_a_cluster():
+    (finding,) = conformal("y ~ x + z", flawed("omitted")).diagnostics().findings
+    assert "cluster=" not in finding and "guarantee" not in finding
+
+
+def test_a_few_clusters_that_fan_out_are_found():
+    """The sizes, and the standard deviations, are those of lme4's fit to its sleepstudy."""
+    rng, n_found = np.random.default_rng(0), 0
+    subject, day = np.divmod(np.arange(180), 10)
+    for _ in range(20):
+        y = rng.normal(0, 25, 18)[subject] + rng.normal(10, 6, 18)[subject] * day
+        data = {"y": y + rng.normal(0, 26, 180), "day": day, "subject": subject}
+        findings = conformal("y ~ day", data, cluster="subject").diagnostics().findings
+        n_found += any("spread grows with day" in finding for finding in findings)
+    assert n_found >= 12
+
+
+def test_a_cure_that_would_be_too_large_to_fit_is_not_offered(monkeypatch):
+    fit = conformal("y ~ x + z", flawed("curve"))
+    monkeypatch.setattr("confpredict._methods.chosen.size._MOST_OPERATIONS", 1)
+    (finding,) = fit.diagnostics().findings
+    assert "No cure" in finding
+
+
 @pytest.mark.parametrize("options", OPTIONS.values(), ids=OPTIONS)
 @pytest.mark.parametrize("fault", ["curve", "growing", "wide middle", "counts", "subjects"])
-def test_cures_run_under_other_options_and_keep_what_was_asked(fault, options):
+def test_cures_run_under_other_options_and_keep_what_was_asked(fault, options, request):
     data = flawed(fault, 1200)
     fit = conformal("y ~ x + z", data, **options)
     findings = fit.diagnostics().findings
     takes_it = (fault, options) in [("subjects", OPTIONS["cluster"]), ("growing", OPTIONS["cqr"])]
     assert findings or takes_it
     for finding in findings:
-        assert cures(finding) or "No change" in finding
+        assert cures(finding) or "No cure" in finding or "merely sorted" in finding
         for cure in cures(finding):
             cured = run(cure, fit, data)
             assert (cured.alpha, cured.shape) == (fit.alpha, fit.shape)
-            if not isinstance(cured, Backtest):
-                assert cured.confidence == fit.confidence
-                assert finding not in cured.diagnostics().findings
+            assert cured.confidence == fit.confidence
+            assert finding not in cured.diagnostics().findings
+            if "own" in request.node.name:
+                assert isinstance(cured.method.model, Ridge)
             for name in ("cluster", "sampling_weights", "by", "confidence"):
                 assert f"{name}=None" not in cure
 
@@ -85,19 +135,45 @@ def test_a_model_fitted_elsewhere_gets_a_cure_that_runs():
     assert run(cures(finding)[0], fit).diagnostics().findings == []
 
 
-def test_overdispersed_counts_lead_to_the_negative_binomial():
-    fit = conformal("y ~ x + z", flawed("overdispersed"), family="poisson")
-    (finding,) = fit.diagnostics().findings
-    assert "NegativeBinomial" in cures(finding)[0]
-    assert run(cures(finding)[0], fit).diagnostics().findings == []
+def test_sorted_counts_are_told_of_their_overdispersion_and_not_to_backtest():
+    data = flawed("overdispersed").drop(columns="subject").sort_values("y")
+    report = conformal("y ~ x + z", data, family="poisson").diagnostics()
+    (finding,) = report.findings
+    mu = conformal("y ~ x + z", data, family="poisson").fittedvalues
+    assert f"vary {((data['y'] - mu) ** 2 / mu).sum() / 597:.1f} times" in finding
+    assert "backtest" not in str(report) and "sorted by the response" in prose(report)
 
 
-def test_drift_leads_to_a_backtest_that_covers():
+@pytest.mark.parametrize(
+    "dated",
+    [
+        lambda data: data.assign(week=np.arange(600) // 7),
+        lambda data: data.assign(when=pd.date_range("2020", periods=600)),
+        lambda data: data.set_index(pd.date_range("2020", periods=600)),
+    ],
+)
+def test_drift_leads_to_a_backtest_only_in_a_series(dated):
     data = flawed("drift").drop(columns="subject")
+    (finding,) = conformal("y ~ x + z", data).diagnostics().findings
+    assert "drift up" in finding and "merely sorted" in finding and not cures(finding)
+    (finding,) = conformal("y ~ x + z", dated(data)).diagnostics().findings
+    assert cures(finding) == ["backtest(fit.formula, data)"]
+
+
+def test_a_backtest_covers_under_drift():
+    data = flawed("drift").drop(columns="subject").assign(t=np.arange(600))
     fit = conformal("y ~ x + z", data)
     (finding,) = fit.diagnostics().findings
-    assert "drift up" in finding
     assert run(cures(finding)[0], fit, data).coverage == pytest.approx(0.9, abs=0.02)
+
+
+@pytest.mark.parametrize("rendering", ["as_text", "as_html", "as_latex", "as_csv"])
+def test_findings_come_before_the_tables(rendering):
+    fit = conformal("y ~ x + z", flawed("wide middle"))
+    scores = getattr(fit.diagnostics(), rendering)()
+    assert scores.index("Findings") < scores.index("have structure") and "bulge" not in scores
+    tested = getattr(fit.diagnostics(flawed("wide middle", seed=1)), rendering)()
+    assert tested.index("Findings") < tested.index("Coverage by")
 
 
 @pytest.mark.parametrize("labels", [lambda s: s, lambda s: "P" + s.astype(str)])

@@ -114,9 +114,11 @@ def test_the_summary_on_the_original_scale():
         fit.summary(back_transform=flag).as_csv().split("\n\n")[2] for flag in (0 > 1, True)
     )
     ends = [
-        np.array([row.split(",") for row in t.splitlines()[2:]], float) for t in (logged, plain)
+        np.array([row.split(",") for row in t.splitlines()[2:5]], float) for t in (logged, plain)
     ]
     assert plain.startswith("Intervals for y at")
+    assert "For y itself, pass back_transform=True" in logged and "back_transform" not in plain
+    assert "back_transform" not in str(fit.update("abs(y) ~ x").summary())
     np.testing.assert_allclose(ends[1][:, 1:], np.exp(ends[0][:, 1:]))
 
 

@@ -16,7 +16,9 @@ def adaptation_table(run):
     rows = list(csv.reader(run.summary().as_csv().splitlines()))
     header, *rest = rows[rows.index(["Adaptation"]) + 1 :]
     body = rest[: [len(row) == len(header) for row in rest].index(False)]
-    return pd.DataFrame(body, columns=header).astype({"steps": int, "miss rate": float, "c": float})
+    return pd.DataFrame(body, columns=header).astype(
+        {"steps": int, "miss rate": float, "shift": float}
+    )
 
 
 def test_a_case_by_hand():
@@ -105,7 +107,9 @@ def test_the_long_run_rate_holds_for_a_trend_that_the_model_lacks(shape, alpha):
     tails = [table["y"] < table["lower"], table["y"] > table["upper"]]
     assert run.coverage == pytest.approx(1 - alpha, abs=0.03)
     assert (table["covered"] == covers(table, table["y"])).all()
-    np.testing.assert_allclose(found["miss rate"], alpha / len(found) + found["c"] / (0.5 * 280))
+    np.testing.assert_allclose(
+        found["miss rate"], alpha / len(found) + found["shift"] / (0.5 * 280)
+    )
     if shape != "equal-tailed":
         assert found["miss rate"][0] == pytest.approx(1 - run.coverage)
     else:  # ends that cross give an empty region, which hides its tail from the table
@@ -188,7 +192,7 @@ def test_each_group_adapts_alone():
     widths = [np.ptp(each.intervals(new).to_numpy(), axis=1) for each in (run, plain)]
     sums = (0.25 * (0.9 - run.table["covered"])).groupby(data["g"]).sum()
     np.testing.assert_allclose(np.log(widths[0] / widths[1]), sums[["b", "a"]])
-    found = adaptation_table(run).set_index("group")["c"]
+    found = adaptation_table(run).set_index("group")["shift"]
     np.testing.assert_allclose(found[["a", "b"]], sums)
     with pytest.warns(ConformalWarning, match="no training rows for group 'z'"):
         assert run.intervals({"t": [140], "g": ["z"]})["upper"][0] == np.inf

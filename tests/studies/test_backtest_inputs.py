@@ -170,6 +170,25 @@ def test_a_fitted_model_is_recalibrated_and_never_refitted():
     assert "the backtest looks ahead through it" in prose(found.summary())
 
 
+@pytest.mark.parametrize(
+    "options",
+    [{"formula": "y ~ t + g"}, {"formula": "y ~ t", "by": "g"}, {"formula": "y ~ t + factor(k)"}],
+)
+def test_stacked_series_get_a_panel_each(options):
+    data = pd.DataFrame({"t": np.arange(90) // 3, "k": np.arange(90) % 3})
+    data["g"] = data["k"].map(dict(enumerate("abc")))
+    data["y"] = 10 * data["k"] + np.random.default_rng(0).normal(size=90)
+    found = backtest(data=data, time="t", start=60, **options)
+    *panels, _ = found.plot().axes
+    for ax, (_, rows) in zip(panels, data[60:].groupby("k"), strict=True):
+        assert ax.get_title("left") in (f"g = {rows['g'].iloc[0]}", f"k = {rows['k'].iloc[0]}")
+        points = np.vstack([each.get_offsets() for each in ax.collections[1:]])
+        assert sorted(points[:, 1]) == sorted(rows["y"])
+        np.testing.assert_array_equal(ax.lines[0].get_ydata(), found.table["fit"][rows.index])
+    figure, axes = plt.subplots(2)
+    assert found.plot(axes) is figure
+
+
 def test_the_plot(run):
     figure, (upper, lower) = plt.subplots(2)
     assert run.plot([upper, lower]) is figure
@@ -209,12 +228,14 @@ def test_a_long_run_shows_progress(monkeypatch, capsys):
 def test_every_format_of_a_backtest_opens_whole(version):
     path = Path(__file__).parents[1] / "pickles" / f"backtest_format_{version}.pickle"
     fixture = pickle.loads(path.read_bytes())
-    for stored in fixture["backtests"].values():
+    for name, stored in fixture["backtests"].items():
         found = pickle.loads(stored["backtest"])
         np.testing.assert_array_equal(found.table.astype(float), stored["table"])
         np.testing.assert_allclose(found.intervals(fixture["new"]), stored["intervals"], rtol=1e-9)
         assert found.coverage == pytest.approx(stored["coverage"])
-        assert f"{found.coverage:.3f}" in str(found.summary()) and len(found.plot().axes) == 2
+        assert f"{found.coverage:.3f}" in str(found.summary())
+        has_panels = name == "groups" or (name == "weights" and version >= 3)
+        assert len(found.plot().axes) == (3 if has_panels else 2)
 
 
 def test_a_pickle_names_no_private_module(run):
