@@ -22,11 +22,13 @@ SIZES = {
     "example_b": (101, 4),
     "example_c": (101, 4),
     "larvae": (120, 4),
+    "nhanes": (8366, 8),
     "penguins": (344, 8),
     "policies": (2000, 5),
     "randhie": (20190, 10),
     "stackloss": (21, 4),
 }
+MISSING = {"nhanes": 6568, "penguins": 19}
 
 
 @pytest.mark.parametrize("name", SIZES)
@@ -35,7 +37,7 @@ def test_each_data_set_is_described(name):
     assert list_datasets() == list(SIZES) and data.shape == SIZES[name]
     assert "Source:" in text and "Licence:" in text
     assert [line.split()[0] for line in text.split("Columns\n")[1].splitlines()] == list(data)
-    assert data.isna().sum().sum() == (19 if name == "penguins" else 0)
+    assert data.isna().sum().sum() == MISSING.get(name, 0)
 
 
 def test_simulated_data_comes_from_its_script():
