@@ -155,7 +155,7 @@ def _mended(check: Check, structure: Structure) -> tuple[Check, Structure]:
     if _lacks_slope(check):  # dividing by 1 puts in the refitted scores, which have every slope
         return check, structure.divided_by(np.ones(len(structure.scores)))
     centred = structure.with_columns(_centre_columns(check))
-    if check.kind == "curve" and check.against == FITTED:
+    if check.of_two_numbers or (check.kind == "curve" and check.against == FITTED):
         return check, centred.with_columns(_products(structure.columns))
     if check.kind in ("level", "curve", "interaction", "omitted"):
         return check, centred

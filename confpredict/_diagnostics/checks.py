@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats, Mask, Selector, selector
+from .._arrays import Floats, Selector, selector
 from .._doubts.row_order import how_sorted
 from .._frames.columns import Column, numbers
 from . import cells, identifiers
@@ -50,7 +51,7 @@ class Check:
 
     level        scores that rise along a number, or are higher in a group
     curve        scores that bend along a number
-    interaction  scores that rise or bend along a number in one group, and not in the rest
+    interaction  scores that rise or bend along a number more in one group, or where another is high
     spread       a spread that grows along a number or the row order, or is larger in a group
     bulge        a spread that is largest in the middle of a number
     dispersion   counts that vary more than a Poisson's
@@ -75,6 +76,11 @@ class Check:
     @property
     def rising(self) -> bool:
         return bool(self.evidence.effect > 0)
+
+    @property
+    def of_two_numbers(self) -> bool:
+        """Whether it is an interaction of numbers, whose `groups` are bins of the second."""
+        return self.kind == "interaction" and self.cell is None
 
 
 class Checks:
@@ -151,20 +157,25 @@ class Checks:
             yield from self._worst_cell("level", cut.take(self._usable), level_test)
             yield from self._worst_cell("spread", cut.take(self._usable), Structure.spread_test)
         if sample.fit.fitted.estimated:
-            yield from self._of_curves_by_group(measured, list(factors.values()))
+            yield from self._of_interactions(measured, list(factors.values()))
 
-    def _of_curves_by_group(self, measured: list[str], factors: list[Cells]) -> Iterator[Check]:
-        """The checks that a number's effect is the same in each group. Two values form groups."""
-        columns = {name: self.sample.column(name) for name in measured}
+    def _of_interactions(self, measured: list[str], factors: list[Cells]) -> Iterator[Check]:
+        """The checks that a number's effect is the same in each group, and along other numbers."""
+        columns = {name: self.sample.column(name).take(self._usable) for name in measured}
         two_valued = [name for name in measured if _has_two_values(columns[name].values)]
-        factors = factors + [cells.levels({name: columns[name]}) for name in two_valued]
-        continuous = [name for name in measured if name not in two_valued]
-        for name in continuous[:_MOST_COMPARED]:
-            column = columns[name].take(self._usable)
-            ranks = _ranks(column)
+        factors = [cut.take(self._usable) for cut in factors]
+        factors += [cells.levels({name: columns[name]}) for name in two_valued]
+        continuous = [name for name in measured if name not in two_valued][:_MOST_COMPARED]
+        ranks = {name: _ranks(columns[name]) for name in continuous}
+        for name in continuous:
             for cut in factors[:_MOST_COMPARED]:
                 if name not in cut.parts:
-                    yield from self._of_one_curve(name, column, ranks, cut.take(self._usable))
+                    yield from self._of_one_curve(name, columns[name], ranks[name], cut)
+        for name, other in combinations(continuous, 2):
+            bins = replace(cells.bins(other, columns[other], _MOST_COMPARED), parts=(other,))
+            test = _product_test(ranks[name], ranks[other], 1)
+            details = {"column": columns[name], "groups": bins, "along": name}
+            yield from self._tested("interaction", f"{name} by {other}", test, **details)
 
     def _of_one_curve(
         self, name: str, column: Column, ranks: Floats, cut: Cells
@@ -173,7 +184,7 @@ class Checks:
         found: list[Check] = []
         for code in _cells_to_try(cut, _MOST_COMPARED, _SMALLEST_CURVE):
             for power in (1, 2):
-                test = _own_curve_test(ranks, cut.codes == code, power)
+                test = _product_test(ranks, (cut.codes == code).astype(float), power)
                 details = {"column": column, "groups": cut, "along": name, "cell": cut.labels[code]}
                 found += self._tested("interaction", f"{name} by {cut.name}", test, **details)
         yield from _strongest(found)
@@ -208,7 +219,7 @@ class Checks:
             del tests["level"]
         for kind, test in tests.items():
             found = list(self._tested(kind, name, test, column=column, along=name))
-            if kind == "spread" and self.sample.clusters is not None:
+            if kind == "spread" and name != FITTED and self.sample.clusters is not None:
                 found += self._tested(kind, name, _fan_test(ranks), column=column, along=name)
             yield from _strongest(found)
 
@@ -222,7 +233,9 @@ class Checks:
         tests: dict[str, Test] = {
             "trend": lambda structure: structure.location_test(structure.order),
             "spread": lambda structure: structure.spread_test(structure.order),
-            "serial": Structure.serial_test,
+            "serial": _positive_serial_test
+            if self.sample.fit.spec.choices
+            else Structure.serial_test,
         }
         for kind, test in tests.items():
             yield from self._tested(kind, ORDER, test)
@@ -279,16 +292,24 @@ def _cluster_test(cut: Cells) -> Test:
     return lambda structure: structure.cluster_test(cut.codes)
 
 
+def _positive_serial_test(structure: Structure) -> Evidence | None:
+    """The serial test, less the negative correlation that a smooth or a random effect leaves."""
+    evidence = structure.serial_test()
+    if evidence is not None and evidence.effect < 0:
+        return replace(evidence, p_value=1.0)
+    return evidence
+
+
 def _fan_test(ranks: Floats) -> Test:
     return lambda structure: structure.fan_test(ranks, FLAGGED)
 
 
-def _own_curve_test(ranks: Floats, in_group: Mask, power: int) -> Test:
-    """The test of a power of the ranks in one group, beyond a shift and a curve that all share."""
+def _product_test(ranks: Floats, other: Floats, power: int) -> Test:
+    """The test of a power of the ranks times another column, beyond a curve in each alone."""
 
     def test(structure: Structure) -> Evidence | None:
-        shared = np.column_stack([np.ones(len(ranks)), in_group, ranks, ranks * ranks])
-        contrast = in_group * ranks**power
+        shared = np.column_stack([np.ones(len(ranks)), other, other**2, ranks, ranks**2])
+        contrast = other * ranks**power
         slopes = np.linalg.lstsq(shared.T @ shared, contrast @ shared, rcond=None)[0]
         own = contrast - shared @ slopes
         return structure.location_test(own) if own @ own > 1e-6 * (contrast @ contrast) else None

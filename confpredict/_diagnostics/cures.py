@@ -52,30 +52,29 @@ def cure_for(fit: Fit, fault: Fault) -> Update | None:
     """The first cure in the fault's line of the table that suits the data and would run."""
     for cure in _CURES[fault.name]:
         call = cure(fit, fault)
-        for carried in [] if call is None else _with_each_method(fit, call):
-            if (carried.formula or carried.changes) and carried.runs_on(fit):
+        if call is None or not (call.formula or call.changes):
+            continue
+        for carried in _with_each_method(fit, call):
+            if carried.runs_on(fit):
                 return carried
     return None
 
 
 def _with_each_method(fit: Fit, call: Update) -> Iterator[Update]:
     """The call with the fit's own method, and then with those that could carry it instead."""
+    method = fit.method
     only_regroups = call.formula is None and call.changes.keys() <= {"by", "cluster"}
-    if only_regroups or (fit.fitted.estimated and not fit.method._prefitted):
+    fits_terms = fit.fitted.estimated and not method._prefitted
+    if only_regroups or fits_terms or "method" in call.changes:
         yield call
-    if "method" in call.changes or fit.method._prefitted:
+    if method._prefitted or "method" in call.changes:
         return
-    if _has_own_model(fit):
-        split = Code("Split(fit.method.model)", Split(fit.method._model))
-        if only_regroups and call.changes:
-            yield call.also(method=split)
-        return
-    if fit.method._family is not None and fit.request.family is None:
-        return  # the family is the method's model, and would go with it
-    if fit.request.method is not None:
-        yield call.also(method=None)
-    if call.formula or call.changes or not fit.fitted.estimated:
+    if method._model is None or fit.request.family is not None:
+        if fit.request.method is not None:
+            yield call.also(method=None)
         yield call.also(method="split")
+    elif only_regroups:
+        yield call.also(method=Code("Split(fit.method.model)", Split(method._model)))
 
 
 def _has_own_model(fit: Fit) -> bool:
@@ -83,31 +82,29 @@ def _has_own_model(fit: Fit) -> bool:
     return fit.method._model is not None and fit.method._family is None
 
 
-# The cures. Each gives a call, or None if it does not suit this fit and fault.
+# The cures. One that does not suit the fit and the fault gives None, or a call with no change.
 
 
 def _least_squares(fit: Fit, fault: Fault) -> Update | None:
-    """The default method, in place of a measure that estimates no slope or level."""
-    in_formula = set(fault.groups) <= set(fit.spec.predictor_columns)
-    return Update() if in_formula and not fit.fitted.estimated else None
+    """Least squares, in place of a measure that estimates no slope or level."""
+    if fit.fitted.estimated or not set(fault.groups) <= set(fit.spec.predictor_columns):
+        return None
+    return Update(changes={"method": None if fit.level.confidence is None else "split"})
 
 
 def _smooth(fit: Fit, fault: Fault) -> Update | None:
-    """s(x), or te() for a curve with the fitted value; and spread= if that is at fault too."""
+    """te() for a curve with the fitted value. Else s(x), with spread= if that is at fault too."""
     assert fault.number is not None
     if fault.number == FITTED:
-        formula = rewriting.with_surface_of_all(fit)
-    else:
-        keeps_method = _has_own_model(fit) or fit.method._fits_quantiles
-        formula = rewriting.with_curve(fit, fault.number, fixed=keeps_method)
-    if formula is None:
-        return None
+        return Update(rewriting.with_surface_of_all(fit))
+    keeps_method = _has_own_model(fit) or fit.method._fits_quantiles
+    formula = rewriting.with_curve(fit, fault.number, fixed=keeps_method)
     widening = _spread(fit, fault) if fault.has_spread else None
     both = Update(formula, {} if widening is None else widening.changes)
     return both if both.runs_on(fit) else Update(formula)
 
 
-def _curve_for_each_group(fit: Fit, fault: Fault) -> Update | None:
+def _surface(fit: Fit, fault: Fault) -> Update | None:
     assert fault.number is not None
     return Update(rewriting.with_surface(fit, fault.number, fault.groups))
 
@@ -117,8 +114,7 @@ def _box_cox(fit: Fit, fault: Fault) -> Update | None:
     if fault.number != FITTED and "curve" not in fault.kinds:
         return None
     if fit.method._family is None and _spread_grows_with_fit(fit, fault):
-        formula = rewriting.with_power(fit, fixed=_has_own_model(fit))
-        return None if formula is None else Update(formula)
+        return Update(rewriting.with_power(fit, fixed=_has_own_model(fit)))
     return None
 
 
@@ -174,8 +170,7 @@ def _spread(fit: Fit, fault: Fault) -> Update | None:
 
 def _random_intercept(fit: Fit, fault: Fault) -> Update | None:
     """(1 | g), which unlike a factor answers a rare or a new level."""
-    formula = rewriting.with_random_intercept(fit, fault.groups)
-    return None if formula is None else Update(formula)
+    return Update(rewriting.with_random_intercept(fit, fault.groups))
 
 
 def _by(fit: Fit, fault: Fault) -> Update | None:
@@ -222,7 +217,7 @@ def _rank_correlation(a: Floats, b: Floats) -> float:
 #: For each `Fault.name`, the cures to try, the best first.
 _CURES: dict[str, tuple[Callable[[Fit, Fault], Update | None], ...]] = {
     "curve": (_family, _box_cox, _smooth, _by),
-    "interaction": (_curve_for_each_group,),
+    "interaction": (_surface,),
     "spread": (_better_score, _family, _box_cox, _spread, _by),
     "dispersion": (_negative_binomial,),
     "level": (_least_squares,),

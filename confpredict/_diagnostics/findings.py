@@ -83,11 +83,14 @@ def _fault(cause: Cause, checks: Checks) -> Fault:
     # Once rows are weighted by their spread, a slight curve can upset the whole fit.
     if "spread" in kinds and cause.against != FITTED and checks.hints_at_curve(cause.against):
         kinds = {"curve": True} | kinds
-    # A spread that grows with the fit may be counted under a predictor, and still picks the cure.
-    for check in checks.failed:
-        if check.kind == "spread" and check.against == cause.against == FITTED:
-            kinds = {"spread": check.rising} | kinds
     first = cause.checks[0]
+    # A response on the wrong scale curves, interacts and widens at once. Whichever was strongest,
+    # a spread that grows with the fit then picks the cure.
+    widens = any((c.kind, c.against, c.rising) == ("spread", FITTED, True) for c in checks.failed)
+    if first.of_two_numbers and widens:
+        return Fault({"curve": True, "spread": True}, FITTED)
+    if cause.against == FITTED and widens:
+        kinds = kinds | {"spread": True}
     return Fault(kinds, first.along, () if first.groups is None else first.groups.parts)
 
 
@@ -126,8 +129,8 @@ def _about_model(cause: Cause) -> str:
         return _about_number(cause)
     if first.kind == "interaction":
         return (
-            f"the effect of {first.along} differs by {first.groups.name}, most clearly where that "
-            f"is {first.cell}, so intervals are off centre for some rows of each group."
+            f"the effect of {first.along} differs by {first.groups.name}, so intervals are off "
+            "centre for some rows."
         )
     return _about_groups(cause)
 

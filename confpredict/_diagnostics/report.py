@@ -24,7 +24,6 @@ _MOST_CHECKS = 12
 # How a kind of check is printed, where its name in `Diagnostics.checks` does not say enough.
 _LOOKS_FOR = {
     "level": "shift",
-    "interaction": "curves that differ",
     "bulge": "spread in the middle",
     "dispersion": "overdispersion",
     "cluster": "rows that are alike",

@@ -24,8 +24,11 @@ def with_curve(fit: Fit, name: str, fixed: bool) -> str | None:
 
 
 def with_surface(fit: Fit, name: str, groups: tuple[str, ...]) -> str:
-    """The formula with a curve in a column for each of some groups."""
-    term = f"te({_curve_argument(fit, name)}, {factor_of(fit.design, groups)})"
+    """The formula with a curve in a column for each of some groups, or values of another."""
+    other = factor_of(fit.design, groups)
+    if groups[0] in fit.spec.predictor_columns and not fit.design.is_factor(groups[0]):
+        other = _curve_argument(fit, groups[0])
+    term = f"te({_curve_argument(fit, name)}, {other})"
     return _replacing(_main_effects(fit, [name, *groups]), term)
 
 

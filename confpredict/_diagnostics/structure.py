@@ -43,6 +43,7 @@ _PER_MEDIAN = 1.48
 _PER_NINTH_DECILE = 0.6
 # A robust scale below this share of the mean distance comes of ties, and is not used.
 _TIED = 1e-3
+_AGREEING = 0.1  # a two-sided p-value, so 5% in the direction that is in question
 _SCALE_SAMPLE = 50_000  # rows; more would not move a scale by 1%
 
 
@@ -137,9 +138,17 @@ class Structure:
         return self._test(self._spread, self._centred(contrast), contrast, 1 + self.scale_error)
 
     def fan_test(self, x: Floats, gate: float) -> Evidence | None:
-        """Whether the spread follows x because the clusters' own lines in it fan out."""
+        """Whether the spread follows x because the clusters' own lines in it fan out.
+
+        The noise about those lines may shrink as they part, so the whole spread must agree.
+        """
         assert self.clusters is not None
-        return fanning(self._refitted, x, self.clusters, gate)
+        fan = fanning(self._refitted, x, self.clusters, gate)
+        whole = self.spread_test(x)
+        if fan is None or whole is None:
+            return None
+        agrees = whole.effect * fan.effect > 0 and whole.p_value <= _AGREEING
+        return fan if agrees else whole
 
     def dispersion_test(self, pearson: Floats, skewness: Floats) -> Evidence | None:
         """Whether counts vary more than a Poisson's, by Dean and Lawless's test.

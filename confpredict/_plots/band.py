@@ -157,7 +157,7 @@ class _BandFigure:
     def _draw_training_rows(self, ax: Any, group: _Group, places: Any, colour: str | None) -> None:
         """Draw a group's rows: in a colour under its own name, or else in grey."""
         n_rows = len(self._fit.design.y)
-        n_drawn = len(style.thinned(n_rows))
+        n_drawn = min(n_rows, self._layout.most_points)
         name = "training rows"
         if colour is not None:
             name = style.text(self._layout.name_of(group.band), 30)

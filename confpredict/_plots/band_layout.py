@@ -26,7 +26,7 @@ from .._report.outside import outside_data
 from .._terms.positions import PositionFinder
 from . import style
 from .canvas import MOST_PANELS
-from .points import Points
+from .points import Points, most_answered
 
 _POINTS = 200  # along a band
 _SEARCHED_POINTS = 12  # for a method that searches a grid of responses at each
@@ -126,6 +126,8 @@ class BandLayout:
             self.bands = [shared._replace(code=code) for code in self.groups.present]
         #: False when typical values make no sense, and each row is to have its own interval.
         self.holds_values = bool(self._held_by_user) or not self._mostly_outside()
+        needs_intervals = not self.holds_values or bool(self._shared_values())
+        self.most_points = most_answered(fit) if needs_intervals else style.MOST_POINTS
 
     def _only_factor(self, x: Any) -> str | None:
         """The one factor that is neither on the axis nor held by the user, if it has few levels."""
@@ -254,7 +256,7 @@ class BandLayout:
     ) -> Points:
         """As many of some test rows, or else training rows, as a figure shows, moved to a band."""
         fit = self._fit
-        drawn = style.thinned(len(members))
+        drawn = style.thinned(len(members), self.most_points)
         drawn = drawn[members[drawn]]
         if held_out is None:
             points = Points.of_training_rows(fit, drawn)
@@ -278,6 +280,11 @@ class BandLayout:
         names = {*spec.input_columns, *spec.response.node.columns()}
         return {name: column for name, column in held.items() if name in names}
 
+    def _shared_values(self) -> dict[str, Column]:
+        """The values that all the bands hold fixed."""
+        held = self._that_matter(self.bands[0].held)
+        return {name: column for name, column in held.items() if name not in self._by_inputs}
+
     # The words.
 
     def caption(self, drawn: list[Points]) -> list[str]:
@@ -287,10 +294,8 @@ class BandLayout:
                 "Each row has its own interval, as typical values of the other predictors would "
                 "lie outside the data."
             ]
-        first = self.bands[0]
-        held = self._that_matter(first.held)
-        shared = {name: column for name, column in held.items() if name not in self._by_inputs}
-        lines = [typical.held_at(typical.with_trials(self._fit, shared, first.new))]
+        shared = typical.with_trials(self._fit, self._shared_values(), self.bands[0].new)
+        lines = [typical.held_at(shared)]
         if any(points.moved for points in drawn):
             values = "these values" if lines[0] else "the values of its band"
             lines.append(f"Each point is moved to {values}, keeping its score.")
@@ -313,6 +318,8 @@ class BandLayout:
         """Name the axes and the group of one panel."""
         if self.axis.is_factor:
             style.tick_labels(ax, self.axis.labels)
+        else:
+            style.whole_ticks(ax, style.axis_values(self.axis.column))
         ax.set(ylim=limits, xlabel=style.text(self.axis.name or "row"), ylabel=response)
         [band, *others] = bands
         if self.groups is not None and not others:

@@ -69,6 +69,8 @@ def draw_centiles(
         layout.decorate(ax, [band], name, limits)
 
     rows = "training rows" if held_out is None else "test rows"
+    if len(members[0]) > layout.most_points:
+        rows = style.some_of(layout.most_points, len(members[0]), rows)
     weighting = "" if masses is None else "weighted "
     canvas.caption += layout.caption(points)
     canvas.caption.append(f"In brackets: the {weighting}share of these {rows} below each centile.")

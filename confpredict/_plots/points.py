@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints, Mask
+from .._arrays import Floats, Ints, Mask, Shape
 from .._calibration.levels import Level
 from .._design.new_rows import NewRows
 from .._diagnostics.held_out import HeldOut
@@ -13,8 +13,12 @@ from .._fit import answers
 from .._fit.fit import Fit
 from .._formula.new_columns import read_like
 from .._frames.columns import Column
+from .._methods.glm import GLM
 from .._report import typical
 from . import style
+
+_MOST_REFITTED = 1_000
+_MOST_ON_A_GRID = 100
 
 
 class Heights(NamedTuple):
@@ -78,7 +82,9 @@ class Points:
         if len(new.rows) < len(self.y):  # a term has no value at some of these
             return self
         scale = _PowerScale.of(fit)
-        y = _same_place(scale(self.y), scale.heights(self.new, level), scale.heights(new, level))
+        y = _same_place(
+            scale(self.y), scale.heights(self.new, level), scale.heights(new, level), fit.shape
+        )
         y = np.where(differs & np.isfinite(y), scale.undone(y), self.y)
         return replace(self, new=new, y=y, moved=True)
 
@@ -113,20 +119,18 @@ class _PowerScale(NamedTuple):
 
     def heights(self, new: NewRows, level: Level) -> Heights:
         ends = self.fit.ends(new, level=level)
-        lower = np.where(self.fit.shape == "upper", -np.inf, self(ends.lower))
-        upper = np.where(self.fit.shape == "lower", np.inf, self(ends.upper))
-        return Heights(self(ends.fit), lower, upper)
+        return Heights(self(ends.fit), self(ends.lower), self(ends.upper))
 
 
-def _same_place(y: Floats, own: Heights, held: Heights) -> Floats:
+def _same_place(y: Floats, own: Heights, held: Heights, shape: Shape) -> Floats:
     """Each y under the straight line that takes its own interval's ends to those of the held one.
 
     The centre stands in for an end that is open in either. If that leaves an interval without
     length, as for a count that can only be 0, y keeps its distance from the nearer end.
     """
     with np.errstate(all="ignore"):
-        has_lower = np.isfinite(own.lower + held.lower)
-        has_upper = np.isfinite(own.upper + held.upper)
+        has_lower = np.isfinite(own.lower + held.lower) & (shape != "upper")
+        has_upper = np.isfinite(own.upper + held.upper) & (shape != "lower")
         own_low = np.where(has_lower, own.lower, own.centres)
         own_high = np.where(has_upper, own.upper, own.centres)
         held_low = np.where(has_lower, held.lower, held.centres)
@@ -138,6 +142,13 @@ def _same_place(y: Floats, own: Heights, held: Heights) -> Floats:
         moved = np.where(has_upper & ((y > own_high) | ~has_lower), from_above, from_below)
     covered = (own.lower <= y) & (y <= own.upper)
     return np.where(covered, np.fmin(np.fmax(moved, held.lower), held.upper), moved)
+
+
+def most_answered(fit: Fit) -> int:
+    """How many points to draw when each needs its own interval. A search for one is slow."""
+    if fit.fitted.grid is not None:
+        return _MOST_ON_A_GRID
+    return _MOST_REFITTED if isinstance(fit.method, GLM) else style.MOST_POINTS
 
 
 def drawn_intervals(

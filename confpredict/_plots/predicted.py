@@ -8,7 +8,7 @@ from .._errors import ConformalError, warn
 from .._fit.fit import Fit
 from . import style
 from .canvas import Canvas
-from .points import Points, drawn_intervals, response_name
+from .points import Points, drawn_intervals, most_answered, response_name
 
 
 def draw_predicted(
@@ -24,13 +24,15 @@ def draw_predicted(
         )
     if test is None:
         n_rows = len(fit.fitted.scored)
-        points = Points.of_training_rows(fit, fit.fitted.scored[style.thinned(n_rows)])
+        points = Points.of_training_rows(
+            fit, fit.fitted.scored[style.thinned(n_rows, most_answered(fit))]
+        )
         rows = "training rows" if fit.design.fitting is None else "calibration rows"
         caution = "The fit has seen them, so pass test= to measure coverage."
     else:
         held_out = HeldOut(fit, test, back_transform, level)
         n_rows = len(held_out.y)
-        points = Points.of_test_rows(held_out, style.thinned(n_rows))
+        points = Points.of_test_rows(held_out, style.thinned(n_rows, most_answered(fit)))
         rows = "test rows"
         caution = "The fit has seen them." if held_out.repeats_training() else ""
     own, messages = drawn_intervals(fit, points.new, level, back_transform)

@@ -20,8 +20,8 @@ PALETTE = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000
 GREY = "#555555"
 _BAR_PALENESS = 0.72  # the share of white
 _MARGIN = 0.06  # above and below, as a share of what is drawn
-_CROWDED = 1_000  # more points than this are drawn smaller and lighter
-_MOST_POINTS = 5_000
+_CROWDING = (300, 1_500)  # between these numbers, points become smaller and lighter
+MOST_POINTS = 5_000
 
 
 def text(words: Any, width: int = 70) -> str:
@@ -46,11 +46,11 @@ def axis_values(column: Column) -> Any:
     return column.to_series().dt.tz_localize(None).to_numpy()
 
 
-def thinned(n_points: int) -> Ints:
+def thinned(n_points: int, most: int = MOST_POINTS) -> Ints:
     """The positions of as many points as a figure can show: all, or a fixed random sample."""
-    if n_points <= _MOST_POINTS:
+    if n_points <= most:
         return np.arange(n_points)
-    return np.sort(np.random.default_rng(0).choice(n_points, _MOST_POINTS, replace=False))
+    return np.sort(np.random.default_rng(0).choice(n_points, most, replace=False))
 
 
 def some_of(n_drawn: int, n_rows: int, rows: str) -> str:
@@ -71,9 +71,8 @@ def scatter(
     ax: Any, x: Any, y: Any, name: str | None = None, colour: str = GREY, faint: bool = False
 ) -> None:
     """Draw points. `faint` puts them in the background."""
-    crowded = len(x) > _CROWDED
-    alpha = 0.5 if crowded else 0.65
-    size = 6 if crowded else 12
+    alpha = np.interp(len(x), _CROWDING, (0.65, 0.5))
+    size = np.interp(len(x), _CROWDING, (12, 6))
     ax.scatter(x, y, size, color=colour, alpha=0.25 if faint else alpha, lw=0, label=name)
 
 
@@ -106,7 +105,7 @@ def interval_bars(
     they overlap.
     """
     colour = 1 - (1 - np.array(to_rgb(BLUE))) * (1 - _BAR_PALENESS ** (depth + 1))
-    width = 0.8 if len(x) > _CROWDED else 1.6
+    width = np.interp(len(x), _CROWDING, (1.6, 0.8))
     lower, upper = np.clip([lower, upper], *within)
     ax.vlines(x, lower, upper, [colour], lw=width, label=name, zorder=0)
 
@@ -115,6 +114,12 @@ def share_ticks(ax: Any) -> None:
     """Fix the vertical ticks within [0, 1], as room for the legend may carry the axis past 1."""
     ticks = np.array(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(*ax.get_ylim()))
     ax.yaxis.set_major_locator(FixedLocator(ticks[(ticks >= 0) & (ticks <= 1 + 1e-9)].tolist()))
+
+
+def whole_ticks(ax: Any, x: Floats) -> None:
+    """Keep the horizontal ticks whole, if the values are: ages or years, say."""
+    if x.dtype.kind in "if" and np.array_equal(x, np.round(x), equal_nan=True):
+        ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
 
 
 def tick_labels(ax: Any, labels: list[str]) -> None:

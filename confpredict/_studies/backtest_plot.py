@@ -103,8 +103,8 @@ def _label_times(ax: Any, x: Any, history: ForecastHistory, most_ticks: int) -> 
         locator = matplotlib.dates.AutoDateLocator(minticks=2, maxticks=most_ticks + 2)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
-    elif (x == np.round(x)).all():  # years, say
-        ax.xaxis.get_major_locator().set_params(integer=True)
+    else:
+        style.whole_ticks(ax, x)
 
 
 def _draw_band(

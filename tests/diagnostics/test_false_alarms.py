@@ -35,6 +35,7 @@ MODELS = {
     "binary": (lambda d, rng: rng.binomial(1, 1 / (1 + np.exp(-d["z"]))), {"family": "binomial"}),
     "costs": (lambda d, rng: rng.gamma(2, np.exp(d["x"] / 5)), {"family": "gamma"}),
     "clusters": (with_subjects, {"cluster": "subject"}),
+    "random effects": (with_subjects, {"formula": "y ~ x + z + g + (1 | subject)"}),
     "survey": (normal, {"sampling_weights": "x"}),
 }
 
@@ -45,5 +46,7 @@ def test_false_alarms_keep_their_rate_under_each_option(response, options):
     for seed in range(1, RUNS + 1):
         data = flawed("none", 300, seed)
         data["y"] = response(data, rng)
-        alarms += bool(conformal("y ~ x + z", data, **options).diagnostics(by="g").findings)
+        alarms += bool(
+            conformal(data=data, **{"formula": "y ~ x + z"} | options).diagnostics(by="g").findings
+        )
     assert alarms <= 0.05 * RUNS

@@ -17,7 +17,7 @@ def edges(ax):
 
 
 def points(ax):
-    return {each.get_label(): each.get_offsets().data for each in ax.collections}
+    return {each.get_label(): np.array(each.get_offsets()) for each in ax.collections}
 
 
 def legend(ax):

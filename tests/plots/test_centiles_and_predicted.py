@@ -16,9 +16,9 @@ def labels(ax):
 
 
 def test_the_curves_are_the_quantiles_and_the_shares_are_counted_as_by_hand():
-    data = line(200)
-    fit = conformal("log(y) ~ x", data)
-    ax = fit.plot("centiles", back_transform=True).axes[0]
+    data = line(200, seed=1)
+    fit = conformal("log(y) ~ x", line(200))
+    ax = fit.plot("centiles", test=data, back_transform=True).axes[0]
     at = ax.lines[0].get_xdata()
     expected = fit.quantiles({"x": at}, USUAL, back_transform=True)
     np.testing.assert_allclose(np.transpose([each.get_ydata() for each in ax.lines]), expected)
