@@ -23,12 +23,13 @@ SIZES = {
     "example_c": (101, 4),
     "larvae": (120, 4),
     "nhanes": (8366, 8),
+    "nhanes2": (10337, 4),
     "penguins": (344, 8),
     "policies": (2000, 5),
     "randhie": (20190, 10),
     "stackloss": (21, 4),
 }
-MISSING = {"nhanes": 6568, "penguins": 19}
+MISSING = {"nhanes": 6568, "nhanes2": 1150, "penguins": 19}
 
 
 @pytest.mark.parametrize("name", SIZES)
