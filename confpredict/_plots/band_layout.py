@@ -172,7 +172,7 @@ class BandLayout:
         members = np.arange(len(design.y))
         if self.groups is not None and code is not None:
             members = members[self.groups.codes == code]
-        values = self._values_along_axis(members)
+        values = self._values_along_axis(members, code)
         if axis.name is None:
             held = typical.typical_row(design, back_transform=self._back_transform)
             table = typical.one_row(held).take(np.zeros(len(values), dtype=int))
@@ -198,16 +198,19 @@ class BandLayout:
         outside = outside_data(design, table, axis.name)
         return Band(code, places, answerable, held | overrides, outside)
 
-    def _values_along_axis(self, members: Ints) -> Floats:
-        """Values over the range of some training rows, or the levels that they have."""
+    def _values_along_axis(self, members: Ints, code: int | None) -> Floats:
+        """Values over the range of a group's training and test rows, or the levels that it has."""
         x = self.axis.column.values
         if self.axis.is_factor:
             return np.unique(x[members])
         reached = x[members][np.isfinite(x[members])]
         if not len(reached) or np.ptp(reached) == 0:  # the group has no range of its own
             reached = x[np.isfinite(x)]
-        if self._held_out is not None and self.axis.name is not None and len(members) == len(x):
-            reached = np.append(reached, self._held_out.column(self.axis.name).values)
+        if self._held_out is not None and self.axis.name is not None:
+            tested = self._held_out.column(self.axis.name).values
+            if code is not None:
+                tested = tested[self._test_codes(self._held_out) == code]
+            reached = np.append(reached, tested)
         n_points = _POINTS if self._fit.fitted.grid is None else _SEARCHED_POINTS
         values = np.linspace(np.nanmin(reached), np.nanmax(reached), n_points)
         return _sparse_in_tails(values, x) if self._fit.spec.choices else values

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats
+from .._calibration.levels import percent
 from .._diagnostics.held_out import HeldOut
 from .._diagnostics.proportions import cluster_masses, weighted_mean
 from .._errors import ConformalError, counted, warn
@@ -19,6 +20,7 @@ from .points import Points, per_trial, response_name
 
 _USUAL_PROBS = (0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97)
 _LABEL_GAP = 0.055  # the least distance between two labels, as a share of the axis
+_LABEL_POINTS = 16  # from a curve's end to its label
 
 #: A curve's heights, by its probability.
 Curves = dict[Fraction, Floats]
@@ -74,6 +76,9 @@ def draw_centiles(
     weighting = "" if masses is None else "weighted "
     canvas.caption += layout.caption(points)
     canvas.caption.append(f"In brackets: the {weighting}share of these {rows} below each centile.")
+    if fit.level.confidence is not None:
+        sure = percent(fit.level.confidence)
+        canvas.caption.append(f"Each is a bound with {sure} confidence, and so lies further out.")
     canvas.caption += _about_absent(fit, layout, charts, wanted)
 
 
@@ -173,16 +178,19 @@ def _draw_curves(ax: Any, band: Band, curves: Curves) -> None:
 def _label_curves(
     ax: Any, band: Band, curves: Curves, shares: dict[Fraction, float], limits: tuple[float, float]
 ) -> None:
-    """Name each curve at its right end, as near to its last height as the others allow."""
+    """Name each curve at its right end. A line leads to the name, which may have had to move."""
     if not curves:
         return
     ends = np.array([curve[np.isfinite(curve)][-1] for curve in curves.values()])
-    heights = _spread_apart(ends, _LABEL_GAP * (limits[1] - limits[0]))
-    heights += max(0.0, limits[0] - heights[0]) - max(0.0, heights[-1] - limits[1])
-    look = {"va": "center", "fontsize": "small", "color": style.BLUE, "annotation_clip": False}
-    for p, height in zip(curves, heights, strict=True):
+    gap = _LABEL_GAP * (limits[1] - limits[0])
+    heights = _spread_apart(ends, gap)
+    heights += max(0.0, limits[0] + gap - heights[0]) - max(0.0, heights[-1] - limits[1])
+    leader = {"arrowstyle": "-", "color": style.GREY, "lw": 0.5, "relpos": (0, 0.5), "patchA": None}
+    look = {"va": "center", "fontsize": "small", "color": style.BLUE, "arrowprops": leader}
+    for p, end, height in zip(curves, ends, heights, strict=True):
         name = _ordinal(p) if np.isnan(shares[p]) else f"{_ordinal(p)} ({shares[p]:.1%})"
-        ax.annotate(name, (band.places[-1], height), (5, 0), textcoords="offset points", **look)
+        at = (band.places[-1], end)
+        ax.annotate(name, at, (_LABEL_POINTS, height), textcoords=("offset points", "data"), **look)
 
 
 def _spread_apart(heights: Floats, gap: float) -> Floats:

@@ -52,6 +52,7 @@ def draw_terms(fit: Fit, canvas: Canvas) -> None:
         effect = style.text(f"effect on {term.scale}", 36)
         ax.set(xlabel=style.text(first.name, 40), ylabel=effect)
         ax.set_title(style.text(term.title, 40), fontsize="medium", loc="left")
+        style.whole_ticks(ax, first.values)
         if first.levels:
             _draw_levels(ax, term, drawn, partial, centre)
         elif last.levels:

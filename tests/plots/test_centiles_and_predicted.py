@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from problems import SHAPES, line
 
 from confpredict import ConformalError, conformal
@@ -62,7 +63,7 @@ def test_labels_do_not_collide():
         "22nd",
         "50th",
     ]
-    boxes = [text.get_window_extent() for text in texts]
+    boxes = [Text.get_window_extent(text) for text in texts]
     assert all(low.y1 <= high.y0 + 1 for low, high in pairwise(boxes))
     assert max(box.x1 for box in boxes) <= figure.bbox.x1
 
