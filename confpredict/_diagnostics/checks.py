@@ -308,10 +308,10 @@ def _product_test(ranks: Floats, other: Floats, power: int) -> Test:
     """The test of a power of the ranks times another column, beyond a curve in each alone."""
 
     def test(structure: Structure) -> Evidence | None:
-        shared = np.column_stack([np.ones(len(ranks)), other, other**2, ranks, ranks**2])
+        shared = np.array([np.ones(len(ranks)), other, other**2, ranks, ranks**2])
         contrast = other * ranks**power
-        slopes = np.linalg.lstsq(shared.T @ shared, contrast @ shared, rcond=None)[0]
-        own = contrast - shared @ slopes
+        slopes = np.linalg.lstsq(shared @ shared.T, shared @ contrast, rcond=None)[0]
+        own = contrast - slopes @ shared
         return structure.location_test(own) if own @ own > 1e-6 * (contrast @ contrast) else None
 
     return test
