@@ -58,11 +58,12 @@ def test_the_count_is_exact_among_the_rows_that_have_scores(
 
 def test_anchors_begin_past_400_rows():
     few, many = (conformal("y ~ s(a, by=g)", saddle(n).round(1), by="g") for n in (400, 401))
-    assert len(few.calibration_index) == 400 and "anchors" not in str(few.summary())
+    assert len(few.calibration_index) == 400 and "help to fit" not in str(few.summary())
     assert len(many.calibration_index) == 201
     text = prose(many.summary())
     assert (
-        "201 rows have scores; 200 are anchors" in text and "row order has a small effect" in text
+        "201 rows have scores; 200 only help to fit" in text
+        and "row order has a small effect" in text
     )
     assert "Scores: 201;" in prose(many.diagnostics()) and len(many.plot("overview").axes) == 4
     assert len(conformal("y ~ s(a) + s(b)", saddle(401)).calibration_index) == 401
