@@ -233,10 +233,10 @@ class Checks:
         tests: dict[str, Test] = {
             "trend": lambda structure: structure.location_test(structure.order),
             "spread": lambda structure: structure.spread_test(structure.order),
-            "serial": _positive_serial_test
-            if self.sample.fit.spec.choices
-            else Structure.serial_test,
+            "serial": Structure.serial_test,
         }
+        if self.sample.fit.spec.choices:
+            tests["serial"] = _positive_serial_test
         for kind, test in tests.items():
             yield from self._tested(kind, ORDER, test)
 
@@ -305,16 +305,7 @@ def _fan_test(ranks: Floats) -> Test:
 
 
 def _product_test(ranks: Floats, other: Floats, power: int) -> Test:
-    """The test of a power of the ranks times another column, beyond a curve in each alone."""
-
-    def test(structure: Structure) -> Evidence | None:
-        shared = np.array([np.ones(len(ranks)), other, other**2, ranks, ranks**2])
-        contrast = other * ranks**power
-        slopes = np.linalg.lstsq(shared @ shared.T, shared @ contrast, rcond=None)[0]
-        own = contrast - slopes @ shared
-        return structure.location_test(own) if own @ own > 1e-6 * (contrast @ contrast) else None
-
-    return test
+    return lambda structure: structure.product_test(ranks, other, power)
 
 
 def _has_two_values(values: Floats) -> bool:

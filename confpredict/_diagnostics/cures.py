@@ -8,9 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from .._arrays import Floats
 from .._fit.fit import Fit
 from .._fit.update import with_pearson_score
 from .._formula.tokens import as_written
@@ -18,6 +16,7 @@ from .._methods import Split
 from . import rewriting
 from .calls import Code, Update
 from .checks import FITTED
+from .evidence import rank_correlation
 from .in_sample import InSample
 
 # A predictor stands for the fitted value when it holds half of its variance.
@@ -201,17 +200,11 @@ def _spread_grows_with_fit(fit: Fit, fault: Fault) -> bool:
     sample = InSample(fit)
     rising = fault.kinds.get("spread")  # None if the spread passed its check
     if fault.number != FITTED:
-        along = _rank_correlation(sample.column(fault.number).values, sample.centres)
+        along = rank_correlation(sample.column(fault.number).values, sample.centres)
         return rising is not None and (along if rising else -along) >= _SAME_AS_FIT
     if rising is None and fit.fitted.scale_error:  # an estimated scale hides it
-        return _rank_correlation(np.abs(sample.y - sample.centres), sample.centres) > _FANNING
+        return rank_correlation(np.abs(sample.y - sample.centres), sample.centres) > _FANNING
     return bool(rising)
-
-
-def _rank_correlation(a: Floats, b: Floats) -> float:
-    """Spearman's correlation over the complete pairs, or 0 if either side is constant."""
-    ranks = pd.DataFrame({"a": a, "b": b}).dropna().rank()
-    return float(ranks["a"].corr(ranks["b"])) if ranks.nunique().min() > 1 else 0.0
 
 
 #: For each `Fault.name`, the cures to try, the best first.

@@ -7,6 +7,7 @@ H = Q Q' and f = n - rank. Values with a variance below `least_variance` count a
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from .._arrays import Floats, Ints
 
@@ -94,7 +95,6 @@ def fanning(scores: Floats, x: Floats, clusters: Ints, gate: float) -> Evidence 
     of the correlation is below `gate`.
     """
     from scipy.special import fdtrc
-    from scipy.stats import rankdata
 
     sizes = np.bincount(clusters)
     means = np.bincount(clusters, scores) / sizes
@@ -113,12 +113,18 @@ def fanning(scores: Floats, x: Floats, clusters: Ints, gate: float) -> Evidence 
     if left <= 0 or not (np.ptp(slopes) and np.ptp(means[has_slope])):
         return None
     p_of_slopes = float(fdtrc(n_lines - 1, degrees, between / (n_lines - 1) / (left / degrees)))
-    correlation = float(np.corrcoef(rankdata(means[has_slope]), rankdata(slopes))[0, 1])
+    correlation = rank_correlation(means[has_slope], slopes)
     t = correlation * np.sqrt((n_lines - 2) / max(1 - correlation**2, 1e-12))
     p_of_correlation = two_sided_p(t, n_lines - 2)
     if p_of_correlation > gate:
         return Evidence(correlation, max(p_of_slopes, p_of_correlation))
     return Evidence(correlation, p_of_slopes)
+
+
+def rank_correlation(a: Floats, b: Floats) -> float:
+    """Spearman's correlation over the complete pairs, or 0 if either side is constant."""
+    ranks = pd.DataFrame({"a": a, "b": b}).dropna().rank()
+    return float(ranks["a"].corr(ranks["b"])) if ranks.nunique().min() > 1 else 0.0
 
 
 def two_sided_p(z: float, degrees: float = np.inf) -> float:

@@ -133,6 +133,14 @@ class Structure:
         """Whether the centre follows a contrast in a way that the columns cannot."""
         return self._test(self._location, contrast - self._explained(contrast), contrast)
 
+    def product_test(self, x: Floats, other: Floats, power: int) -> Evidence | None:
+        """Whether the centre follows x^power times another column, beyond a curve in each alone."""
+        shared = np.array([np.ones(len(x)), other, other**2, x, x**2])
+        contrast = other * x**power
+        slopes = np.linalg.lstsq(shared @ shared.T, shared @ contrast, rcond=None)[0]
+        own = contrast - slopes @ shared
+        return self.location_test(own) if own @ own > _ABSORBED * (contrast @ contrast) else None
+
     def spread_test(self, contrast: Floats) -> Evidence | None:
         """Whether the spread follows a contrast."""
         return self._test(self._spread, self._centred(contrast), contrast, 1 + self.scale_error)

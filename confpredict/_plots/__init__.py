@@ -36,6 +36,7 @@ def draw(fit: Fit, kind: str, ax: Any, **options: Any) -> Figure:
     for name, value in options.items():
         if value is not None and name not in used:
             raise _unused_option(name, kind)
+    options["back_transform"] = options.get("back_transform") or False
     canvas = Canvas(kind, ax)
     try:
         function(fit, canvas, **{name: options.get(name) for name in used})

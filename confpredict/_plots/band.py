@@ -1,5 +1,6 @@
 """Intervals over one predictor, with the data."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,24 +46,21 @@ def draw_band(
     newdata: Any,
     test: Any,
     levels: list[Level] | None,
-    back_transform: bool | None,
+    back_transform: bool,
 ) -> None:
     """Draw the intervals over one predictor, with the training rows and any test rows."""
-    back_transform = back_transform or False
     levels = sorted(levels or [fit.level], key=lambda level: level.alpha)
     held_out = None if test is None else HeldOut(fit, test, back_transform, levels[0])
     layout = BandLayout(fit, x, by, newdata, held_out, back_transform)
     figure = _BandFigure(fit, layout, held_out, levels, back_transform)
     groups = figure.groups
-    if len(groups) > _MOST_OVERLAID and canvas.n_given != 1:
-        panels = [[group] for group in groups]
-    elif len(groups) <= len(style.PALETTE):
-        panels = [groups] if canvas.n_given <= 1 else [[group] for group in groups]
-    else:
+    if canvas.n_given == 1 and len(groups) > len(style.PALETTE):
         raise ConformalError(
             f"by= has {len(groups):,} groups, and one Axes holds {len(style.PALETTE)} bands. Give "
             "ax one for each group, or leave it out."
         )
+    overlaid = canvas.n_given == 1 or (not canvas.n_given and len(groups) <= _MOST_OVERLAID)
+    panels = [groups] if overlaid else [[group] for group in groups]
     for ax, panel in zip(canvas.panels(len(panels)), panels, strict=True):
         figure.draw(ax, panel)
     canvas.caption += layout.caption([points for group in groups for points in _all_points(group)])
@@ -85,8 +83,12 @@ class _BandFigure:
         self._levels = levels
         self._back_transform = back_transform
         training = layout.members(None)
-        tested = [None] * len(training) if held_out is None else layout.members(held_out)
-        self.groups = list(map(self._group, layout.bands, training, tested))
+        tested: Sequence[Mask | None] = (
+            [None] * len(training) if held_out is None else layout.members(held_out)
+        )
+        self.groups: list[_Group] = []
+        for band, training_rows, test_rows in zip(layout.bands, training, tested, strict=True):
+            self.groups.append(self._group(band, training_rows, test_rows))
         for message in [] if held_out is None else held_out.messages:
             warn(message)
 
@@ -103,6 +105,8 @@ class _BandFigure:
         test = None
         if test_rows is not None:
             test = layout.points(band, test_rows, self._held_out, widest)
+        if self.groups and layout.holds_values and not layout.band_per_group:
+            return _Group(band, training, test, self.groups[0].intervals)  # the same band
         group = _Group(band, training, test, [])
         at = [band.new] if layout.holds_values else [points.new for points in _all_points(group)]
         for level in self._levels:

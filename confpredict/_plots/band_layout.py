@@ -1,6 +1,7 @@
 """What a band or a centile chart shows: its axis, its groups, its made-up rows and its points."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -209,7 +210,7 @@ class BandLayout:
         if self._held_out is not None and self.axis.name is not None:
             tested = self._held_out.column(self.axis.name).values
             if code is not None:
-                tested = tested[self._test_codes(self._held_out) == code]
+                tested = tested[self._test_codes == code]
             reached = np.append(reached, tested)
         n_points = _POINTS if self._fit.fitted.grid is None else _SEARCHED_POINTS
         values = np.linspace(np.nanmin(reached), np.nanmax(reached), n_points)
@@ -234,14 +235,16 @@ class BandLayout:
         n_rows = len(self.axis.column if held_out is None else held_out.y)
         if self.groups is None:
             return [np.ones(n_rows, dtype=bool)]
-        codes = self.groups.codes if held_out is None else self._test_codes(held_out)
+        codes = self.groups.codes if held_out is None else self._test_codes
         in_none = ~np.isin(codes, self.groups.present)
         return [(codes == band.code) | in_none for band in self.bands]
 
-    def _test_codes(self, held_out: HeldOut) -> Ints:
+    @cached_property
+    def _test_codes(self) -> Ints:
         """Each test row's group, or -1 where it has none that the training rows have."""
         groups = self.groups
-        assert groups is not None
+        held_out = self._held_out
+        assert groups is not None and held_out is not None
         if not all(map(held_out.table.find, self._by_columns)):
             return np.full(len(held_out.y), -1)
         if groups.parts:

@@ -76,9 +76,7 @@ class Canvas:
             return figure
 
         if self.caption:
-            inches = (
-                figure.get_figwidth() * first.get_position().width
-            )  # before any layout widens it
+            inches = figure.get_figwidth() * first.get_position().width
             title = f"{self._caption_text(inches)}\n{first.get_title('left')}".strip()
             first.set_title(title, fontsize="small", loc="left")
         if self._of_groups:

@@ -34,10 +34,9 @@ def draw_centiles(
     newdata: Any,
     test: Any,
     probs: Any,
-    back_transform: bool | None,
+    back_transform: bool,
 ) -> None:
     """Draw a chart for each group, with the test rows or else the training rows."""
-    back_transform = back_transform or False
     answers.check_has_quantiles(fit, "kind='centiles'")
     wanted = sorted(set(answers.probabilities(_USUAL_PROBS if probs is None else probs)))
     if not wanted:

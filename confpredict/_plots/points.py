@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Floats, Ints, Mask, Shape
 from .._calibration.levels import Level
+from .._calibration.regions import Ends
 from .._design.new_rows import NewRows
 from .._diagnostics.held_out import HeldOut
 from .._fit import answers
@@ -14,6 +15,7 @@ from .._fit.fit import Fit
 from .._formula.new_columns import read_like
 from .._frames.columns import Column
 from .._methods.glm import GLM
+from .._numerics.powers import Transform
 from .._report import typical
 from . import style
 
@@ -81,45 +83,25 @@ class Points:
         new = fit.encoder.encode(table)
         if len(new.rows) < len(self.y):  # a term has no value at some of these
             return self
-        scale = _PowerScale.of(fit)
-        y = _same_place(
-            scale(self.y), scale.heights(self.new, level), scale.heights(new, level), fit.shape
-        )
-        y = np.where(differs & np.isfinite(y), scale.undone(y), self.y)
+        scale = _scale_of(fit)
+        before = _on_scale(fit.ends(self.new, level=level), scale)
+        after = _on_scale(fit.ends(new, level=level), scale)
+        y = _same_place(scale.of(self.y), before, after, fit.shape)
+        y = np.where(differs & np.isfinite(y), scale.back(y), self.y)
         return replace(self, new=new, y=y, moved=True)
 
 
-class _PowerScale(NamedTuple):
-    """The scale on which a fit is made: (y + shift) ** power, or the logarithm at power 0."""
+def _scale_of(fit: Fit) -> Transform:
+    """The scale of the power that was chosen, or the response's own."""
+    layouts = [layout for layout in fit.encoder.layouts if layout.powers != (1.0,)]
+    power = fit.fitted.chosen()["power"] if layouts else 1.0
+    if power == 1:
+        return Transform()
+    return Transform(power, layouts[0].shift, positive=True)
 
-    fit: Fit
-    power: float
-    shift: float
 
-    @classmethod
-    def of(cls, fit: Fit) -> "_PowerScale":
-        layouts = [layout for layout in fit.encoder.layouts if layout.powers != (1.0,)]
-        if not layouts:
-            return cls(fit, 1.0, 0.0)
-        return cls(fit, fit.fitted.chosen()["power"], max(layout.shift for layout in layouts))
-
-    def __call__(self, y: Floats) -> Floats:
-        if self.power == 1:
-            return y
-        with np.errstate(all="ignore"):
-            shifted = np.maximum(y + self.shift, 0.0)
-            return shifted**self.power if self.power else np.log(shifted)
-
-    def undone(self, values: Floats) -> Floats:
-        if self.power == 1:
-            return values
-        with np.errstate(all="ignore"):
-            shifted = np.maximum(values, 0.0) ** (1 / self.power) if self.power else np.exp(values)
-        return shifted - self.shift
-
-    def heights(self, new: NewRows, level: Level) -> Heights:
-        ends = self.fit.ends(new, level=level)
-        return Heights(self(ends.fit), self(ends.lower), self(ends.upper))
+def _on_scale(ends: Ends, scale: Transform) -> Heights:
+    return Heights(scale.of(ends.fit), scale.of(ends.lower), scale.of(ends.upper))
 
 
 def _same_place(y: Floats, own: Heights, held: Heights, shape: Shape) -> Floats:

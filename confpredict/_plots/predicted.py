@@ -12,10 +12,9 @@ from .points import Points, drawn_intervals, most_answered, response_name
 
 
 def draw_predicted(
-    fit: Fit, canvas: Canvas, test: object, levels: list[Level] | None, back_transform: bool | None
+    fit: Fit, canvas: Canvas, test: object, levels: list[Level] | None, back_transform: bool
 ) -> None:
     """Draw the test rows, or else the training rows that have scores, and mark the misses."""
-    back_transform = back_transform or False
     level, *others = levels or [fit.level]
     if others:
         raise ConformalError(

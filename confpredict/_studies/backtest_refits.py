@@ -192,7 +192,7 @@ def _stacked_series(table: Table, spec: Specification, steps: Ints) -> Series | 
     n_steps = steps[-1] + 1
     if len(steps) == n_steps:
         return None
-    labelling = columns_of(each for each in spec.every_variable if each.relabels or each.groups)
+    labelling = columns_of(each for each in spec.every_variable if each.relabels)
     factors = [name for name in spec.columns if table[name].coded or name in labelling]
     for names in [*([name] for name in factors), factors] if factors else []:
         labels = grouping((name, table[name]) for name in names)
