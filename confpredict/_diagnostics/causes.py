@@ -102,13 +102,14 @@ def _model_causes(
     checks: Checks, structure: Structure, failed: list[Check]
 ) -> tuple[list[Cause], Structure]:
     """The causes among the checks against predictors and groups, and the scores once mended."""
-    found: dict[str, Cause] = {}
+    found: dict[tuple[str, str | None], Cause] = {}
     while failed and len(found) <= MOST_FINDINGS:
         first = _simplest(checks, structure, failed)
         others = [check for check in failed if check is not first]
         first, structure = _mended(first, structure)
         failed = _still_failing(checks, structure, others)
-        cause = found.setdefault(first.against, Cause([]))
+        # by= may name a numeric predictor, whose groups are another cause than its values.
+        cause = found.setdefault((first.against, first.along), Cause([]))
         cause.checks.append(first)
         cause.n_symptoms += len(others) - len(failed)
     return list(found.values()), structure

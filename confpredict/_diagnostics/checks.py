@@ -117,9 +117,9 @@ class Checks:
     def failed(self) -> list[Check]:
         return [check for check in self.run if self.fails(check.evidence, check.n_cells)]
 
-    def hints_at_curve(self, against: str) -> bool:
+    def hints_at_curve(self, along: str | None) -> bool:
         """Whether a curve is likely enough to allow for, in a cure that is called for anyway."""
-        curves = (c for c in self.run if c.kind == "curve" and c.against == against)
+        curves = (c for c in self.run if c.kind == "curve" and c.along == along)
         return any(check.evidence.p_value <= FALSE_ALARM_RATE for check in curves)
 
     def table(self) -> pd.DataFrame:

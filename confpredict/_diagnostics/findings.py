@@ -79,11 +79,11 @@ def findings(checks: Checks) -> list[Finding]:
 
 def _fault(cause: Cause, checks: Checks) -> Fault:
     """What a cure for the cause has to mend."""
+    first = cause.checks[0]
     kinds = cause.kinds
     # Once rows are weighted by their spread, a slight curve can upset the whole fit.
-    if "spread" in kinds and cause.against != FITTED and checks.hints_at_curve(cause.against):
+    if "spread" in kinds and first.along != FITTED and checks.hints_at_curve(first.along):
         kinds = {"curve": True} | kinds
-    first = cause.checks[0]
     # A response on the wrong scale curves, interacts and widens at once. Whichever was strongest,
     # a spread that grows with the fit then picks the cure.
     widens = any((c.kind, c.against, c.rising) == ("spread", FITTED, True) for c in checks.failed)

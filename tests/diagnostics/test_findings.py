@@ -87,6 +87,17 @@ def test_a_random_intercept_serves_more_rows_of_the_same_subjects_and_rare_ones(
     assert after.interval_score < 0.7 * before.interval_score
 
 
+@pytest.mark.parametrize("noisy", range(1, 7))
+def test_by_may_name_a_numeric_predictor(noisy):
+    rng = np.random.default_rng(0)
+    x = rng.integers(1, 7, 600)
+    y = 0.3 * (x - 3.5) ** 2 + np.where(x == noisy, 4, 1) * rng.normal(size=600)
+    findings = conformal("y ~ x", {"x": x, "y": y}).diagnostics(by="x").findings
+    (of_group,) = [finding for finding in findings if f"larger where x is {noisy}" in finding]
+    assert cures(of_group) == ["fit.update(by='x')"]
+    assert any("s(x)" in finding for finding in findings)
+
+
 def test_an_omitted_predictor_is_not_taken_for_a_cluster():
     (finding,) = conformal("y ~ x + z", flawed("omitted")).diagnostics().findings
     assert "cluster=" not in finding and "guarantee" not in finding
