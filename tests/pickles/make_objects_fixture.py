@@ -34,7 +34,7 @@ everything["id"] = np.arange(n) // 4
 everything["y"] = np.exp(1 + everything["x"] / 4 + rng.normal(0, 0.3, n))
 everything["k"] = rng.poisson(everything["t"] * everything["x"] / 2)
 everything["hits"] = rng.binomial(12, everything["x"] / 10)
-data, other, new = everything[:100], everything[100:], everything[-4:].assign(id=-1)
+data, other, new = everything[:100], everything[100:], everything[-4:].assign(id=-1, day=50)
 families, links = sm.families, sm.families.links
 
 
@@ -122,6 +122,62 @@ def without_code():
     }
 
 
+def with_a_choice():
+    """Fits that choose a model, by each method that can."""
+    folds = cp.CVPlus(3)
+    return {
+        "surface": cp.conformal("y ~ te(x, t)", data),
+        "random slopes": cp.conformal("y ~ x + (1 + x | g)", data),
+        "smooth spread": cp.conformal("y ~ x", data, spread="s(x)"),
+        "competing formulas": cp.conformal(["y ~ x", "y ~ x + t"], data),
+        "choice in a split": cp.conformal("boxcox(y) ~ s(x)", data, method="split"),
+        "choice in folds": cp.conformal("y ~ s(x)", data, spread="x", method=folds),
+        "choice in clusters": cp.conformal("y ~ s(x)", data, cluster="id"),
+        "smooth family in a split": cp.conformal(
+            "k ~ s(x)", data, family="poisson", method="split"
+        ),
+        "smooth of two counts": cp.conformal(
+            "cbind(hits, 12 - hits) ~ s(x)", data, family="binomial", method=folds
+        ),
+    }
+
+
+def with_a_score():
+    """Methods whose score is left out or stated, and the fits that read it."""
+    negbin = cp.conformal("k ~ x", data, family="negbin")
+    stated = cp.Split(score="absolute")
+    counts = cp.conformal("k ~ x", data, family="poisson", method=stated)
+    return {
+        "split": cp.Split(),
+        "split with a score": stated,
+        "folds with a score": cp.CVPlus(3, score="normalised"),
+        "family with a stated score": counts,
+        "method of that fit": counts.method,
+        "family as the model": cp.conformal("k ~ x", data, method=cp.Split(families.Poisson())),
+        "negative binomial": negbin,
+        "method of a negative binomial": negbin.method,
+    }
+
+
+def on_each_scale():
+    """Studies and reports of a transformed left side, and of two counts."""
+    logged = cp.conformal("log(y) ~ x", data)
+    two_counts = "cbind(hits, 12 - hits) ~ x"
+    stacked = data.assign(day=np.arange(100) // 2)
+    return {
+        "summary on the response's scale": logged.summary(back_transform=True),
+        "diagnostics on the response's scale": logged.diagnostics(other, back_transform=True),
+        "comparison on the response's scale": cp.compare(
+            "log(y) ~ x", data, ["ls", "split"], folds=3, back_transform=True
+        ),
+        "comparison of two counts": cp.compare(two_counts, data, family="binomial", folds=3),
+        "backtest with a horizon": cp.backtest("y ~ x", data, start=90, horizon=2),
+        "backtest of stacked series": cp.backtest("y ~ x", stacked, time="day", start=45),
+        "backtest of two counts": cp.backtest(two_counts, data, start=95, family="binomial"),
+        "backtest of a decreasing left side": cp.backtest("I(1 / y) ~ x", data, start=90),
+    }
+
+
 def with_code():
     """Objects that hold the user's code, or another library's fitted model."""
     ridge = Ridge().fit(other[["x", "t"]], other["y"])
@@ -147,6 +203,7 @@ def with_code():
         "vectorized and cached": cp.conformal("y ~ vectorized(x)", data),
         "ufunc": cp.conformal("y ~ as.numeric(ufunc(x))", data),
         "labels of a class": cp.conformal("y ~ x", graded),
+        "estimator in folds": fit("y ~ x", cp.CVPlus(3, Ridge(), score="normalised")),
         "backtest of an estimator": cp.backtest("y ~ x", data, start=95, method=cp.Split(Ridge())),
     }
 
@@ -161,7 +218,7 @@ def entries(objects):
 fixture = {
     "new": new.to_dict("list"),
     "names": {name: pickle.dumps(value, protocol=4) for name, value in public_names().items()},
-    "without code": entries(without_code()),
+    "without code": entries(without_code() | with_a_choice() | with_a_score() | on_each_scale()),
     "with code": entries(with_code()),
 }
 name = "objects_{}_python{}.{}.pickle".format(sys.argv[1], *sys.version_info)

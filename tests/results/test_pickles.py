@@ -22,7 +22,7 @@ from confpredict._results.storage import FORMAT_VERSION
 FOLDER = Path(__file__).parents[1] / "pickles"
 # The major versions that wrote each Python's fixtures. Their own pickles open in no earlier one.
 WRITTEN_WITH = {(3, 10): {np: 1, pd: 2}, (3, 11): {np: 2, pd: 3}}
-RELEASES = ["f87bb3c"]
+RELEASES = ["f87bb3c", "cd35152"]
 WITH_A_CHOICE = ["chosen", "competing"]
 
 
