@@ -1,7 +1,13 @@
-"""Advice for text that is really numbers, dates or durations: code that fits every value."""
+"""Advice for text that is really numbers, dates or durations.
+
+A reader only guesses. Its code is offered if it converts every level but the strays, and no stray.
+"""
 
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from .._errors import listing, shown
 from .._frames.columns import Column
@@ -42,11 +48,9 @@ def conversion(column: Column, wanted: str | None = None) -> Conversion | None:
         levels = list(map(as_text, levels))
         series += ".str.decode('utf-8')"
     for what, reader in _READERS.items():
-        if wanted not in (None, what):
-            continue
-        written = reader(levels, series)
+        written = reader(levels, series) if wanted in (None, what) else None
         if written is not None:
-            return Conversion(what, written.example, written.strays, _advice(written))
+            return _judged(what, levels, written)
     return None
 
 
@@ -58,20 +62,34 @@ def numbers_advice(column: Column) -> str:
     return f" Column {column.place.name!r} holds {found.described}. {found.advice}"
 
 
-def _advice(written: Written) -> str:
-    """Sentences with the code for each reading, or with the reason that there is none."""
-    if not written.readings:
-        return f"No one conversion fits, as {written.obstacle}. Write them all one way first."
-    blanked = ""
-    if written.strays:
-        blanked = (
-            f" That makes {listing(written.strays)} missing, so first replace any that stands "
-            "for a value."
+def _judged(what: str, levels: list[Any], written: Written) -> Conversion:
+    """The conversion that offers the guesses that fit, or says why none does."""
+    strays, guesses, obstacle = written
+    is_value = ~pd.Series(levels, dtype=object).isin(strays)
+    # A stray that one guess would convert rules out all, or a wrong one might be left alone.
+    converted = sum(guess.result.notna() for guess in guesses) > 0
+    misfits = [guess.result.isna().where(is_value, converted) for guess in guesses]
+    fitting = [guess for guess, wrong in zip(guesses, misfits, strict=True) if not wrong.any()]
+    if not fitting:
+        if guesses:
+            misfit = levels[min(misfits, key=sum).argmax()]
+            obstacle = f"{shown(misfit)} is not a {what[:-1]} in the layout of the others"
+        advice = f"No one conversion fits, as {obstacle}. Write them all one way first."
+        return Conversion(what, levels[is_value.argmax()], strays, advice)
+
+    # The most telling example is where the guesses disagree most, and then the longest text.
+    disagreement = np.sum([guess.result != fitting[0].result for guess in fitting], axis=0)
+    lengths = [len(level) if isinstance(level, str) else 0 for level in levels]
+    at = max(is_value.index[is_value], key=lambda i: (disagreement[i], lengths[i]))
+    offers: dict[str, str] = {}
+    for code, result, remark in fitting:
+        value = as_text(result[at])
+        offers.setdefault(value, f"To read {shown(levels[at])} as {value}{remark}, use {code}.")
+    advice = " ".join(offers.values())
+    if len(offers) > 1:
+        advice = f"Its values can be read in more than one way. {advice}"
+    if strays:
+        advice += (
+            f" That makes {listing(strays)} missing, so first replace any that stands for a value."
         )
-    to_read = f"To read {shown(written.example)} as"
-    if len(written.readings) == 1:
-        only = written.readings[0]
-        start = "Convert" if only.value is None else f"{to_read} {only.value}, convert"
-        return f"{start} it with {only.code}.{blanked}"
-    choices = " ".join(f"{to_read} {each.value}, use {each.code}." for each in written.readings)
-    return f"Its values can be read in more than one way. {choices}{blanked}"
+    return Conversion(what, levels[at], strays, advice)

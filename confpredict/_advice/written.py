@@ -1,30 +1,27 @@
-"""What the readers of numbers and dates in text have in common."""
+"""What the readers of numbers, dates and durations in text have in common."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 # Whether text is mostly of one sort is judged from this many of its distinct values.
 _SAMPLED = 1000
 
 
-@dataclass(frozen=True)
-class Reading:
-    """One way to convert a column of text."""
+class Guess(NamedTuple):
+    """Code that might convert a column, and what it makes of each level."""
 
-    code: str  # a pandas expression that converts the whole column
-    value: str | None  # what it makes of the example, unless that is a number already
+    code: str  # a pandas expression
+    result: Any  # a Series, missing where a level cannot be read
+    remark: str = ""  # follows the example's value in the advice
 
 
-@dataclass(frozen=True)
-class Written:
-    """What a reader found in a column of text: the ways to convert it, or why there is none."""
+class Written(NamedTuple):
+    """What a reader found in a column's levels."""
 
-    example: Any  # the value that the advice quotes
     strays: list[Any]  # the values that are something else, such as "n/a"
-    readings: list[Reading]  # each fits every value but the strays
-    obstacle: str = ""  # why no reading fits
+    guesses: list[Guess]
+    obstacle: str = ""  # why there is no guess
 
 
 def mostly(pattern: re.Pattern[str], levels: Sequence[Any]) -> bool:
@@ -34,9 +31,6 @@ def mostly(pattern: re.Pattern[str], levels: Sequence[Any]) -> bool:
     return alike > 0 and 2 * alike >= len(sample)
 
 
-def coercing(needed: bool) -> str:
-    """The code of the argument that makes unreadable values missing, if it is needed.
-
-    Values are made missing only when the advice names them.
-    """
+def coercing(needed: object) -> str:
+    """The code of the argument that makes unreadable values missing, if it is needed."""
     return ", errors='coerce'" if needed else ""
