@@ -89,44 +89,44 @@ class Regions:
         """A group's scored rows. A new group, whose code is negative, has none."""
         return self.calibration_sets[group] if group >= 0 else _NO_SCORES
 
-    def scores(self, side: Side, group: int, paired: bool = False) -> Scores:
+    def scores(self, side: Side, group: int, as_tail: bool = False) -> Scores:
         """A group's scores. One that has none borrows everyone's, for the point prediction."""
         calibration = self.calibration_set(group)
         if not calibration.size or calibration is self._everyone:
             group = _EVERYONE
             calibration = self._everyone
-        key = (side, group, paired)
+        key = (side, group, as_tail)
         if key not in self._scores:
-            found = self.fitted.scores(side, calibration.members, calibration.masses, paired)
-            self._scores[key] = found
+            make = self.fitted.tail_scores if as_tail else self.fitted.scores
+            self._scores[key] = make(side, calibration.members, calibration.masses)
         return self._scores[key]
 
-    def sides(self, shape: Shape, group: int, paired: bool = False) -> list[Scores]:
+    def sides(self, shape: Shape, group: int, as_tail: bool = False) -> list[Scores]:
         """The scores whose regions intersect to give a shape: two for equal tails, or else one."""
         if shape == "equal-tailed":
             return [self.scores("lower", group, True), self.scores("upper", group, True)]
-        return [self.scores(shape, group, paired)]
+        return [self.scores(shape, group, as_tail)]
 
     def ends(
-        self, new: NewRows, shape: Shape, level: Level, paired: bool = False, pieces: bool = False
+        self, new: NewRows, shape: Shape, level: Level, as_tail: bool = False, pieces: bool = False
     ) -> Ends:
         """The regions of the complete rows, with their separate intervals if `pieces`.
 
-        With `paired`, a one-sided shape uses the scores of that tail of the equal-tailed region.
+        With `as_tail`, a one-sided shape uses the scores of that tail of the equal-tailed region.
         """
-        if not paired:
+        if not as_tail:
             shape = self.method._built_as(shape)
         rows = new.rows
         ends = Ends.whole_lines(new.has_new_level, self._unanswerable(new))
         if ends.unanswerable.any():  # the model may still predict, as R does with aliased columns
-            scores = self.sides(shape, _EVERYONE, paired)[-1]
+            scores = self.sides(shape, _EVERYONE, as_tail)[-1]
             ends.fit[ends.unanswerable] = scores.centre(rows.take(ends.unanswerable))
 
         own_masses = self.rule.own_masses(new)
         found: list[Pieces] = []
         for group, members in _by_group(new.groups, ~ends.whole):
             part = rows.take(members)
-            sides = self.sides(shape, group, paired)
+            sides = self.sides(shape, group, as_tail)
             ends.fit[members] = sides[-1].centre(part)
             own = None if own_masses is None else own_masses[members]
             needed = self.rule.needed(self.calibration_set(group), own, len(part), level, shape)

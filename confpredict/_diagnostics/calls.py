@@ -1,6 +1,6 @@
 """Calls that change a fit: how they are written, and whether they would run on it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,9 @@ from .._design.design import Design
 from .._design.specification import Specification
 from .._errors import ConformalError, collected_warnings
 from .._fit.fit import Fit, sample_of
-from .._fit.request import Request
+from .._fit.plan import Plan
 from .._fit.update import updated
 from .._formula.scope import Scope
-from .._methods import CVPlus
 from .._methods.chosen.menu import Menu
 from .proportions import cluster_masses
 
@@ -46,20 +45,18 @@ class Update:
         """Whether its arguments agree, and leave each group enough rows. It fits nothing."""
         try:
             with collected_warnings():
-                request, spec = self._read(fit)
-                method = request.method_for(spec)
-                design = Design(
-                    spec, fit.design.table, "drop", method._fitting_rows, method._inputs(spec)
-                )
-                if spec.choices:
+                plan = self._plan(fit)
+                request = replace(plan.request, missing="drop")
+                design = replace(plan, request=request).design(fit.design.table, {})
+                if plan.spec.choices:
                     Menu(sample_of(request, design, {}))  # for its refusal, if it is too large
         except ConformalError:
             return False
-        if _warnings_of(spec) - _warnings_of(fit.spec):  # as when te() would be a product
+        if _warnings_of(plan.spec) - _warnings_of(fit.spec):  # as when te() would be a product
             return False
         if not self.changes.keys() & {"by", "cluster", "method"}:
             return True
-        enough = request.level.smallest_n(method._built_as(request.shape))
+        enough = request.level.smallest_n(plan.method._built_as(request.shape))
         if "by" in self.changes:  # or a group's single largest score would set its width
             enough = 2 * enough + 1
         return _smallest_group(design) >= enough
@@ -67,14 +64,13 @@ class Update:
     def brings_folds(self, fit: Fit) -> bool:
         """Whether a call that runs turns the fit into one by folds, whose proof is weaker."""
         with collected_warnings():
-            request, spec = self._read(fit)
-        return isinstance(request.method_for(spec), CVPlus) and not isinstance(fit.method, CVPlus)
+            return self._plan(fit).method._has_folds and not fit.method._has_folds
 
-    def _read(self, fit: Fit) -> tuple[Request, Specification]:
+    def _plan(self, fit: Fit) -> Plan:
         values = {k: v.value if isinstance(v, Code) else v for k, v in self.changes.items()}
         scope = Scope(frozen=fit.constants)
         request, table = updated(fit, scope, self.formula, values)
-        return request, request.read(table, scope)
+        return Plan.read(request, table, scope)
 
 
 def _warnings_of(spec: Specification) -> set[str]:

@@ -97,7 +97,7 @@ class Checks:
         self.sorted = None if self.is_series else how_sorted(sample.design)
         self._usable: Selector = selector(np.isfinite(sample.scores) & np.isfinite(sample.centres))
         scores = sample.scores[self._usable]
-        if len(scores) < _FEWEST_ROWS or np.ptp(scores) <= sample.fit.fitted.rounding:
+        if len(scores) < _FEWEST_ROWS or np.ptp(scores) <= sample.rounding:
             return
         self.structure = sample.structure(self._usable, MOST_CELLS)
         if self.structure.residual_df >= _FEWEST_DEGREES:
@@ -152,11 +152,11 @@ class Checks:
             factors[groups.name] = groups
         for cut in factors.values():
             # A refit would absorb the levels of a predictor that the method itself never fitted.
-            never_fitted = cut.name in names and not sample.fit.fitted.estimated
+            never_fitted = cut.name in names and not sample.fit.method._estimates
             level_test = Structure.raw_location_test if never_fitted else Structure.location_test
             yield from self._worst_cell("level", cut.take(self._usable), level_test)
             yield from self._worst_cell("spread", cut.take(self._usable), Structure.spread_test)
-        if sample.fit.fitted.estimated:
+        if sample.fit.method._estimates:
             yield from self._of_interactions(measured, list(factors.values()))
 
     def _of_interactions(self, measured: list[str], factors: list[Cells]) -> Iterator[Check]:
@@ -204,7 +204,7 @@ class Checks:
         residuals = sample.y[self._usable] - centres
         threshold = _NOISE_FLOOR + _NOISE_PER_COLUMN * sample.rows.x.shape[1]
         clear = len(centres) * centres.var() > threshold * residuals.var()
-        return bool(clear) or not sample.fit.fitted.estimated
+        return bool(clear) or not sample.fit.method._estimates
 
     def _of_number(self, name: str, column: Column) -> Iterator[Check]:
         column = column.take(self._usable)
@@ -215,7 +215,7 @@ class Checks:
             "spread": lambda structure: structure.spread_test(ranks),
             "bulge": lambda structure: structure.spread_test(_hump(ranks)),
         }
-        if self.sample.fit.fitted.estimated:  # then the fit has left no slope
+        if self.sample.fit.method._estimates:  # then the fit has left no slope
             del tests["level"]
         for kind, test in tests.items():
             found = list(self._tested(kind, name, test, column=column, along=name))

@@ -63,7 +63,7 @@ def _with_each_method(fit: Fit, call: Update) -> Iterator[Update]:
     """The call with the fit's own method, and then with those that could carry it instead."""
     method = fit.method
     only_regroups = call.formula is None and call.changes.keys() <= {"by", "cluster"}
-    fits_terms = fit.fitted.estimated and not method._prefitted
+    fits_terms = fit.method._estimates and not method._prefitted
     if only_regroups or fits_terms or "method" in call.changes:
         yield call
     if method._prefitted or "method" in call.changes:
@@ -86,7 +86,7 @@ def _has_own_model(fit: Fit) -> bool:
 
 def _least_squares(fit: Fit, fault: Fault) -> Update | None:
     """Least squares, in place of a measure that estimates no slope or level."""
-    if fit.fitted.estimated or not set(fault.groups) <= set(fit.spec.predictor_columns):
+    if fit.method._estimates or not set(fault.groups) <= set(fit.spec.predictor_columns):
         return None
     return Update(changes={"method": None if fit.level.confidence is None else "split"})
 
@@ -202,7 +202,7 @@ def _spread_grows_with_fit(fit: Fit, fault: Fault) -> bool:
     if fault.number != FITTED:
         along = rank_correlation(sample.column(fault.number).values, sample.centres)
         return rising is not None and (along if rising else -along) >= _SAME_AS_FIT
-    if rising is None and fit.fitted.scale_error:  # an estimated scale hides it
+    if rising is None and sample.residuals.scale_error:  # an estimated scale hides it
         return rank_correlation(np.abs(sample.y - sample.centres), sample.centres) > _FANNING
     return bool(rising)
 

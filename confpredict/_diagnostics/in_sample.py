@@ -1,17 +1,19 @@
 """The training rows that have scores, as diagnostics and plots look at them."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats, Ints, Selector
+from .._arrays import Floats, Ints, Rows, Selector
 from .._families.support import Support
 from .._fit import answers
 from .._fit.fit import Fit
 from .._frames.columns import Column
 from .._frames.table import Table
+from .._models.residuals import rounding_of
 from .._numerics.linear import LinearFit
 from . import cells
 from .cells import Cells
@@ -47,8 +49,9 @@ class InSample:
         self.clusters = None if sampling.clusters is None else sampling.clusters[self.which]
         weights = None if sampling.weights is None else sampling.weights[self.which]
         self.masses = weights if self.clusters is None else cluster_masses(self.clusters)
-        self.scores = fit.fitted.residuals()
-        self._family = fit.fitted.fitted_family(fit.method._family)
+        self.residuals = fit.fitted.residuals()
+        self.scores = self.residuals.values
+        self._family = self.residuals.family or fit.method._family
         self._support = Support.of(self._family)
         #: Whether the response is modelled as 0 or 1.
         self.binary = self._support is not None and self._support.is_binary(self.rows)
@@ -63,6 +66,28 @@ class InSample:
     def plausibility(self) -> Floats:
         return self.fit.regions.own_plausibility(self.fit.shape)
 
+    @cached_property
+    def leverages(self) -> Floats:
+        """Every training row's leverage, scored or not."""
+        if self.residuals.leverages is not None:
+            return self.residuals.leverages()
+        return LinearFit(_with_means(self.design.rows), self.design.y).influence[1]
+
+    @property
+    def rounding(self) -> float:
+        """How far apart the scores can be in a perfect fit."""
+        own = self.residuals.rounding
+        return rounding_of(self.design.y) if own is None else own
+
+    def _regressors(self) -> Floats:
+        """The columns that the scores were fitted on, a constant aside."""
+        if self.residuals.regressors is not None:
+            return self.residuals.regressors()
+        rows = _with_means(self.design.rows).take(self.which)
+        if rows.weights is None:
+            return rows.predictors
+        return rows.x * np.sqrt(rows.weights)[:, None]
+
     def column(self, name: str) -> Column:
         return self.design.column(name).take(self.which)
 
@@ -75,13 +100,12 @@ class InSample:
 
     def structure(self, usable: Selector, most_strata: int) -> Structure:
         """The `usable` scores, ready for testing. The largest strata each get a column."""
-        fitted = self.fit.fitted
         scores = self.scores[usable]
         skewness = None
         # A Gamma's Pearson residuals have one shape, unless weights set it.
         if self._support is None or (self._support.family == "Gamma" and self.rows.weights is None):
-            parts = [np.ones(len(scores)), _filled(fitted.regressors()[usable])]
-            if not fitted.linear_centre:
+            parts = [np.ones(len(scores)), _filled(self._regressors()[usable])]
+            if not self.residuals.linear_centre:
                 parts.append(self.centres[usable])
             if np.mean(self.y == np.median(self.y)) > _MOSTLY_TIED:
                 skewness = np.zeros(len(scores))
@@ -94,7 +118,7 @@ class InSample:
             parts.append(strata[:, None] == largest)
         clusters = None if self.clusters is None else pd.factorize(self.clusters[usable])[0]
         columns = np.column_stack(parts)
-        return Structure(scores, columns, strata, clusters, fitted.scale_error, skewness)
+        return Structure(scores, columns, strata, clusters, self.residuals.scale_error, skewness)
 
     def _family_moments(self, usable: Selector) -> tuple[Floats, Floats]:
         """Each row's root working weight in the GLM, and the skewness of its response.
@@ -136,13 +160,24 @@ class InSample:
 
     def high_leverage(self) -> pd.DataFrame:
         """`Diagnostics.high_leverage`: the highest among all training rows, scored or not."""
-        leverages = self.fit.fitted.leverages
+        leverages = self.leverages
         mean = leverages.mean()
         highest = _smallest(-leverages)
         limit = min(_TIMES_THE_MEAN * mean, max(_HIGH_LEVERAGE, mean))
         high = highest[leverages[highest] > limit]
         columns = {"leverage": leverages[high], "times the mean": leverages[high] / (mean or 1)}
         return pd.DataFrame(columns, self.design.index[high])
+
+
+def _with_means(rows: Rows) -> Rows:
+    """The rows with a column's mean in place of the missing values that some models accept."""
+    if rows.frame is None:
+        return rows
+    gaps = np.isnan(rows.x)
+    if not gaps.any():
+        return rows
+    means = np.nansum(rows.x, axis=0) / np.maximum(1, (~gaps).sum(axis=0))
+    return replace(rows, x=np.where(gaps, means, rows.x))
 
 
 def _filled(columns: Floats) -> Floats:

@@ -143,7 +143,7 @@ def _kinds_of_fault(fit: Fit, outcomes: Outcomes, cut: Cells, code: int) -> dict
     if cut.parts:
         return {"level" if off_centre else "spread": True}
     if off_centre:
-        return {"curve" if fit.fitted.estimated else "level": record["above"] > 0}
+        return {"curve" if fit.method._estimates else "level": record["above"] > 0}
     last = len(cut.labels) - 1
     short_ends = [outcomes.take(cut.codes == end).coverage < _floor(outcomes) for end in (0, last)]
     if 0 < code < last and not any(short_ends):

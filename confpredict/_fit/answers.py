@@ -299,7 +299,7 @@ def _quantile(fit: Fit, new: NewRows, p: Fraction, inverse: Inverse | None) -> Q
     level = tail_level(fit, p)
     mirrored = inverse is not None and inverse.decreasing
     side: Shape = "upper" if upper_tail != mirrored else "lower"
-    ends = fit.ends(new, side, level, paired=True)
+    ends = fit.ends(new, side, level, as_tail=True)
     if fit.support is not None:  # a bound that lies past the support stops at its edge
         empty = np.isnan(ends.lower)
         edge = 0.0 if upper_tail else fit.support.most(new.rows)
@@ -338,7 +338,7 @@ def explanations(fit: Fit, new: NewRows, ends: Ends, shape: Shape, level: Level)
 
     if ends.too_few:
         messages.append(too_few_message(fit, ends.too_few, shape, level))
-    explain(ends.unanswerable, "the whole line", fit.fitted.unanswerable_reason)
+    explain(ends.unanswerable, "the whole line", fit.fitted.caveats.unanswerable)
     if ends.heavy.any():
         share = percent(level.alpha / tails_of(fit.method._built_as(shape)))
         reason = (
@@ -347,8 +347,8 @@ def explanations(fit: Fit, new: NewRows, ends: Ends, shape: Shape, level: Level)
         )
         explain(ends.heavy, "the whole line", reason)
     closed = {"upper": [ends.upper], "lower": [ends.lower]}.get(shape, [ends.lower, ends.upper])
-    explain(np.isinf(closed).any(axis=0) & ~ends.whole, "unbounded", fit.fitted.unbounded_reason)
-    explain(np.isnan(ends.lower), "empty, and its ends are NaN", fit.fitted.empty_reason)
+    explain(np.isinf(closed).any(axis=0) & ~ends.whole, "unbounded", fit.fitted.caveats.unbounded)
+    explain(np.isnan(ends.lower), "empty, and its ends are NaN", fit.fitted.caveats.empty)
     return messages
 
 

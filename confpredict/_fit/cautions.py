@@ -12,6 +12,7 @@ from .._errors import counted, listing, warn
 from .._formula.scope import Scope
 from .._frames.columns import Column
 from .._frames.table import Table
+from .defaults import default_for
 from .fit import Fit
 from .request import Request
 
@@ -33,7 +34,8 @@ def cautions(fit: Fit, is_series: bool = False) -> list[str]:
         *(fit.subset.doubts if fit.subset else ()),
         *(sorted_rows_warning(fit.design) if order_matters else ()),
         *_small_groups(fit),
-        *fit.fitted.warnings,
+        *fit.fitted.caveats.warnings,
+        *_overruled_score(fit),
         *_absent_levels(fit),
         *_misplaced_offsets(fit),
         *_cluster_as_number(fit),
@@ -68,10 +70,22 @@ def _small_groups(fit: Fit) -> list[str]:
     return [too_few_message(fit, sizes, fit.shape, fit.level)] if sizes else []
 
 
+def _overruled_score(fit: Fit) -> list[str]:
+    """A warning if the user asked for absolute residuals and got Pearson's."""
+    given = fit.request.method
+    if given is None or given._stated_score != "absolute" or fit.method._score == "absolute":
+        return []
+    return [
+        "With this family, Split(score='absolute') uses Pearson's score. Leave score out to keep "
+        "these intervals, or use method=CVPlus(score='absolute') for absolute residuals."
+    ]
+
+
 def _absent_levels(fit: Fit) -> list[str]:
     """Warnings of levels that a split's model, or a fold's, is fitted without."""
     cure = "Merge rare levels"
-    if fit.level.confidence is None and not fit.request.has_folds_by_default(fit.spec):
+    default = default_for(fit.spec, fit.request.any_family)
+    if fit.level.confidence is None and default.cause is None:
         cure += ", or use method='ls'" if fit.request.family is None else ", or leave method out"
     messages = [
         f"No fitting row has {variable.name} = {listing(levels)}, so new rows with such a "

@@ -4,24 +4,21 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from .._arrays import Ints, Mask, Shape
+from .._arrays import Shape
 from .._calibration.clustered import Clusters
 from .._calibration.levels import Level
 from .._calibration.regions import Ends, Regions
 from .._calibration.rule import CalibrationSet, Guarantee, Rule
 from .._calibration.weighted import SamplingWeights
 from .._design.design import Design
-from .._design.layout import Inputs
 from .._design.new_rows import NewRows
 from .._design.sample import Sample
-from .._design.specification import Specification
 from .._design.subset import Subset
 from .._design.symmetry import asymmetric_variables
 from .._formula.scope import Scope
 from .._formula.terms import Variable
 from .._frames.table import Table
-from .._methods import LeastSquares
-from .._methods.chosen import Chosen
+from .plan import Plan
 from .request import Request
 
 
@@ -31,10 +28,10 @@ class Fit:
     `stored` holds the splits and fitted models of a pickled result, so that loading repeats none.
     """
 
-    def __init__(
-        self, request: Request, design: Design, stored: dict[str, Any] | None = None
-    ) -> None:
+    def __init__(self, plan: Plan, design: Design, stored: dict[str, Any] | None = None) -> None:
+        request = plan.request
         self.request = request
+        self.method = plan.method
         self.design = design
         self.stored = {} if stored is None else stored
         self.spec = design.spec
@@ -42,9 +39,6 @@ class Fit:
         self.shape = request.shape
         self.level = request.level
         self.support = request.support
-        self.method = request.method_for(design.spec)
-        if design.spec.choices and isinstance(self.method, LeastSquares):
-            self.method = Chosen()
         #: The shape that the method builds for the one that was asked for.
         self.built_as = self.method._built_as(self.shape)
         #: Every row that was given, before subset=.
@@ -62,39 +56,24 @@ class Fit:
         cls, request: Request, table: Table, scope: Scope, stored: dict[str, Any] | None = None
     ) -> "Fit":
         """The fit that a request asks for, on the user's rows."""
-        spec = request.read(table, scope)
+        plan = Plan.read(request, table, scope)
         if request.subset is None:
-            fit = cls.of_specification(request, spec, table, stored)
+            fit = cls.of_plan(plan, table, stored)
         else:
             subset = Subset.of(request.subset, table, scope)
             request = replace(request, subset=subset.like(request.subset, table))
-            table = _with_copies(table, [*spec.columns, *subset.columns])
-            fit = cls.of_specification(request, spec, subset.rows_of(table), stored)
+            table = _with_copies(table, [*plan.spec.columns, *subset.columns])
+            fit = cls.of_plan(replace(plan, request=request), subset.rows_of(table), stored)
             fit.data = table
             fit.subset = subset
         fit.constants = scope.frozen
         return fit
 
     @classmethod
-    def of_specification(
-        cls,
-        request: Request,
-        spec: Specification,
-        table: Table,
-        stored: dict[str, Any] | None = None,
-    ) -> "Fit":
-        """The same, once `request` has read its formula and subset= has picked the rows."""
+    def of_plan(cls, plan: Plan, table: Table, stored: dict[str, Any] | None = None) -> "Fit":
+        """The same, once the method is decided and subset= has picked the rows."""
         kept = {} if stored is None else stored
-        method = request.method_for(spec)
-
-        def fitting_rows(n_units: int, groups: Ints | None) -> Mask | None:
-            if "fitting" not in kept:
-                kept["fitting"] = method._fitting_rows(n_units, groups)
-            return kept["fitting"]
-
-        inputs = Inputs(*kept.setdefault("inputs", tuple(method._inputs(spec))))
-        design = Design(spec, table, request.missing, fitting_rows, inputs)
-        return cls(request, design, kept)
+        return cls(plan, plan.design(table, kept), kept)
 
     def _rule(self) -> Rule:
         """The calibration rule for the way that the rows were drawn."""
@@ -141,7 +120,7 @@ class Fit:
     @property
     def approximations(self) -> tuple[str, ...]:
         """Sentences on anything else that weakens the proof."""
-        found = self.fitted.approximations
+        found = self.fitted.caveats.approximations
         if self.subset is not None and self.subset.learns:
             found += (
                 f"subset={self.request.subset!r} learns from the training rows but not from the "

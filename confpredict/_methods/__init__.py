@@ -60,8 +60,11 @@ def name_of(method: Method) -> str:
     return "jackknife+" if isinstance(method, CVPlus) and method.folds is None else method._name
 
 
-def check_allowed(method: Method, by_default: bool, has_choice: bool, **options: Any) -> None:
-    """Refuse, by name, an option for which the method has no guarantee."""
+def check_allowed(method: Method, cause: str | None, has_choice: bool, **options: Any) -> None:
+    """Refuse, by name, an option for which the method has no guarantee.
+
+    `cause` is what in the call made the method its default, if that needs saying.
+    """
     for option, value in options.items():
         if value is None or option in method._allows:
             continue
@@ -71,8 +74,7 @@ def check_allowed(method: Method, by_default: bool, has_choice: bool, **options:
         wanted = {option}
         if "cluster" in method._allows and options.get("cluster") is not None:
             wanted.add("cluster")
-        if by_default and isinstance(method, CVPlus):
-            cause = "cluster=" if "cluster" in wanted else "family= with a choice or 'negbin'"
+        if cause is not None:
             described += f", the default for {cause}"
         able = [
             name

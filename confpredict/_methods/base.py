@@ -42,6 +42,10 @@ class Method(ABC):
     _tuned_to_shape: ClassVar[bool] = False
     #: Whether its model was fitted elsewhere, and so cannot be fitted again.
     _prefitted: ClassVar[bool] = False
+    #: Whether its centre is estimated from the data, so that residuals should show no slope.
+    _estimates: ClassVar[bool] = True
+    #: Whether it leaves out folds, so that its proof is weaker than its level.
+    _has_folds: ClassVar[bool] = False
     #: Whether its widths come from quantile regressions.
     _fits_quantiles: ClassVar[bool] = False
     #: Whether there is a lower and an upper score, as quantiles and mirrored bounds need.
@@ -88,6 +92,16 @@ class Method(ABC):
     def _score(self) -> str | None:
         """Which of `Split`'s scores the method uses, if it has that choice."""
         return None
+
+    @property
+    def _stated_score(self) -> str | None:
+        """The score that the user gave; None if it was left to its default."""
+        return None
+
+    @property
+    def _public(self) -> "Method":
+        """The method as `ConformalResults.method` gives it."""
+        return self
 
     @property
     def _family(self) -> Any:

@@ -5,16 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, Mask, Rows
+from .._arrays import Ints, Mask, Rows
 from .._design.partition import check_split, fitting_rows
 from .._design.sample import Sample
 from .._errors import ConformalError
 from .._models import any_model
 from .._models import estimator_traits as traits
 from .._models.copies import at_quantile
+from .._models.description import Description
 from .._models.interface import FittedModel
 from .._models.linear_models import Whitened
 from .._models.quantile_regression import fit_quantile
+from .._models.residuals import TrainingResiduals
 from .._models.wrappers import layers
 from .._scores.fitted import FittedMethod
 from .._scores.fixed import Prediction
@@ -128,13 +130,14 @@ class _FittedCQR(FittedWithFixedModel):
         else:
             for key, level in levels.items():
                 estimator = at_quantile(method.model, level, method.seed)
-                curve = any_model.fit_model(estimator, sample, sample.fitting, key, method.seed)
-                self._curves.append(curve)
-        self.adopt_warnings(*self._curves)
-        for level, curve in zip(levels.values(), self._curves, strict=True):
-            if curve.coefficients is not None:
-                self.coefficients[f"q = {level:g}"] = curve.coefficients
-        self.scale_error = _SCALE_ERROR * len(self.scored) / sample.fitting.sum()
+                model = any_model.GivenModel(estimator, method.seed)
+                self._curves.append(model.fit(sample, sample.fitting, key))
+        self.caveats = self.caveats.of_models(*self._curves)
+        self._coefficients = {
+            f"q = {level:g}": curve.coefficients
+            for level, curve in zip(levels.values(), self._curves, strict=True)
+            if curve.coefficients is not None
+        }
 
     def _predict(self, rows: Rows) -> Prediction:
         # Sorting the three curves at each row undoes any crossing. NaN sorts last.
@@ -143,10 +146,14 @@ class _FittedCQR(FittedWithFixedModel):
         size = self._curves[0].size + np.abs(low) + np.abs(high)
         return Prediction(median, low, high, size, always_in=median)
 
-    def residuals(self) -> Floats:
+    def description(self) -> Description:
+        return Description(self.sample, self._coefficients)
+
+    def residuals(self) -> TrainingResiduals:
         rows, y = self._calibration()
         prediction = self.prediction(rows)
         width = prediction.high - prediction.low
         # Half the usual width is added, lest the curves meet and a residual blow up.
         width = width + (np.median(np.nan_to_num(width)) / 2 or 1.0)
-        return (y - prediction.fit) / width
+        scale_error = _SCALE_ERROR * len(y) / (len(self.sample.y) - len(y))
+        return TrainingResiduals((y - prediction.fit) / width, scale_error=scale_error)

@@ -1,7 +1,7 @@
 """The full conformal algorithm, run literally, for a measure of the user's own."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from numbers import Integral
 from typing import Any
@@ -11,7 +11,9 @@ import numpy as np
 from .._arrays import EPS, Floats, Ints, Rows, Selector, Side
 from .._design.sample import Sample
 from .._errors import ConformalError, check_whole, counted, shown, warn
+from .._models.residuals import TrainingResiduals
 from .._numerics.masses import mass_of
+from .._scores.caveats import Caveats
 from .._scores.fitted import FittedMethod
 from .._scores.scores import Pieces, Scores, open_ends
 from .base import Method
@@ -65,6 +67,7 @@ class Custom(Method):
     grid: int | Sequence[float] | None = None
 
     _name = "custom"
+    _estimates = False
     _allows = frozenset({"by", "sampling_weights"})
     _shapes = ("upper", "lower", "two-sided")
     _signed = False
@@ -98,15 +101,16 @@ class Custom(Method):
 class _FittedCustom(FittedMethod):
     """The training rows as the measure's points, and the grid of responses to try."""
 
-    estimated = False
     has_gaps = True
     grid: Floats
-    approximations = (
-        "regions are searched for on a grid, which can miss a narrow piece. plausibility() needs "
-        "no grid.",
+    caveats = Caveats(
+        approximations=(
+            "regions are searched for on a grid, which can miss a narrow piece. plausibility() "
+            "needs no grid.",
+        ),
+        unbounded=None,
+        empty="no response is plausible at such predictors. Use a finer or wider grid",
     )
-    unbounded_reason = None
-    empty_reason = "no response is plausible at such predictors. Use a finer or wider grid"
 
     def __init__(self, sample: Sample, method: Custom) -> None:
         super().__init__(sample)
@@ -152,16 +156,17 @@ class _FittedCustom(FittedMethod):
         forward = self.measured(self.points, [0])
         backward = self.measured(np.concatenate([self.points[:1], self.points[:0:-1]]), [0])
         if not np.allclose(forward, backward, rtol=1e-6, atol=1e-9 * np.abs(self.points).max()):
-            self.warnings = (
+            warning = (
                 f"measure gives {forward[0]:g}, but {backward[0]:g} with its bag reversed. The "
-                "guarantee needs a measure that is not random and ignores the order of the bag.",
+                "guarantee needs a measure that is not random and ignores the order of the bag."
             )
+            self.caveats = replace(self.caveats, warnings=(warning,))
 
-    def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
+    def scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
         return _SearchedScores(self, side, self.scored[members], masses)
 
-    def residuals(self) -> Floats:
-        return self.measured(self.points, self.scored)
+    def residuals(self) -> TrainingResiduals:
+        return TrainingResiduals(self.measured(self.points, self.scored))
 
 
 class _SearchedScores(Scores):

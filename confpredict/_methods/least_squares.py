@@ -8,8 +8,8 @@ The score is that of Vovk, Gammerman and Shafer's ridge regression confidence ma
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,12 +17,15 @@ from .._arrays import EPS, Floats, Ints, Mask, Rows, Selector, Side, as_slice, b
 from .._design.sample import Sample
 from .._design.symmetry import Invariance
 from .._errors import check_number, rows_named
+from .._models.description import Description, SummaryTable
+from .._models.residuals import TrainingResiduals, rounding_of
 from .._numerics import pruning
 from .._numerics.crossings import CANCELLING_RHO, crossings, crossings_at_leverage_one
 from .._numerics.inference import hc3_errors, r_squared
 from .._numerics.linear import LinearFit
 from .._numerics.pruning import Points
-from .._scores.fitted import FittedMethod, SummaryTable
+from .._scores.caveats import Caveats
+from .._scores.fitted import FittedMethod
 from .._scores.fixed import EXTRA_ALLOWANCE
 from .._scores.scores import Scores, scores_for
 from .base import Method
@@ -91,19 +94,11 @@ class LeastSquares(Method):
 class FittedLeastSquares(FittedMethod):
     """One least-squares fit, with each training row's leverage and studentized residual."""
 
-    unanswerable_reason = (
-        "no training row combines the predictors in that way (an empty cell of an "
-        "interaction, a broken aliasing, or more columns than rows). Use fewer terms, or "
-        "method=LeastSquares(ridge=1)"
-    )
-    linear_centre = True
-
     def __init__(self, sample: Sample, ridge: float) -> None:
         super().__init__(sample)
-        self._ridge = ridge
         linear = LinearFit(sample.rows, sample.y, ridge)
         self.linear = linear
-        self.coefficients = {"coef": linear.coefficients}
+        self._ridge = ridge
         residuals, self.leverages, residual_sd = linear.influence
         #: The rows whose residual is 0 whatever their response.
         self.leverage_one = residual_sd == 0
@@ -113,12 +108,7 @@ class FittedLeastSquares(FittedMethod):
         self.residual_sd = residual_sd
         self.studentized = residuals / residual_sd
         self.studentized[self.leverage_one] = 0.0
-        if self.leverage_one.all():
-            self.warnings = (
-                f"The fit is saturated: its {len(linear.kept):,} independent columns fit all "
-                f"{linear.n:,} rows whatever their responses, so no row has a score. Use fewer "
-                "terms, or method=LeastSquares(ridge=1).",
-            )
+        self.caveats = self._caveats()
         self._fit_error = linear.precision * float(np.sqrt(residuals @ residuals / linear.n))
 
     def allowance(self, length: Floats, residual_sd: Floats | float = 1.0) -> Floats:
@@ -126,36 +116,45 @@ class FittedLeastSquares(FittedMethod):
         growth = 1 + np.sqrt(self.linear.n) * length
         return (self.linear.rounding + self._fit_error / residual_sd) * growth
 
-    def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
+    def scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
         return _StudentizedScores(self, side, members, masses)
-
-    def residuals(self) -> Floats:
-        return np.where(self.leverage_one, np.nan, self.studentized)
-
-    @property
-    def rounding(self) -> float:
-        return PERFECT_FIT * self.linear.rounding + super().rounding
 
     def unanswerable(self, rows: Rows) -> Mask:
         return self.linear.outside(rows)
 
-    @property
-    def empty_reason(self) -> str:  # type: ignore[override]
-        return (
-            f"the fit is saturated, as {self.leverage_one.sum():,} of its {self.linear.n:,} rows "
-            "have leverage 1 and so no score. Use fewer terms, or method=LeastSquares(ridge=1)"
+    def residuals(self) -> TrainingResiduals:
+        return TrainingResiduals(
+            np.where(self.leverage_one, np.nan, self.studentized),
+            rounding=PERFECT_FIT * self.linear.rounding + rounding_of(self.sample.y),
+            leverages=lambda: self.leverages,
+            linear_centre=True,
         )
 
-    def facts(self) -> dict[str, str]:
-        return fit_facts(self.linear, self.sample.y)
+    def _caveats(self) -> Caveats:
+        n = self.linear.n
+        n_unscored = self.leverage_one.sum()
+        cure = "Use fewer terms, or method=LeastSquares(ridge=1)"
+        caveats = Caveats(
+            unanswerable="no training row combines the predictors in that way (an empty cell of an "
+            f"interaction, a broken aliasing, or more columns than rows). {cure}",
+            empty=f"the fit is saturated, as {n_unscored:,} of its {n:,} rows have leverage 1 "
+            f"and so no score. {cure}",
+        )
+        if n_unscored == n:
+            warning = (
+                f"The fit is saturated: its {len(self.linear.kept):,} independent columns fit all "
+                f"{n:,} rows whatever their responses, so no row has a score. {cure}."
+            )
+            return replace(caveats, warnings=(warning,))
+        return caveats
 
-    def tables(self) -> list[SummaryTable]:
-        if self._ridge:  # a penalized coefficient is biased, so an error would mislead
-            return super().tables()
-        return with_errors(super().tables(), hc3_errors(self.linear), "HC3")
+    def description(self) -> Description:
+        # A penalized coefficient is biased, so an error would mislead.
+        errors = None if self._ridge else partial(hc3_errors, self.linear)
+        return LinearDescription(self.sample, self.linear, errors, "HC3")
 
     def notes(self) -> list[str]:
-        if not self.leverage_one.any() or self.warnings:
+        if not self.leverage_one.any() or self.caveats.warnings:
             return []
         return [
             f"Leverage is 1 in {rows_named(self.sample.index[self.leverage_one])}: the model fits "
@@ -164,21 +163,34 @@ class FittedLeastSquares(FittedMethod):
         ]
 
 
-def fit_facts(linear: LinearFit, y: Floats) -> dict[str, str]:
-    """The summary's line on R-squared, where that is defined."""
-    share = r_squared(linear, y)
-    if np.isnan(share):
-        return {}
-    return {"R-squared": f"{share:.3f} (of the training rows; outside the guarantee)"}
+class LinearDescription(Description):
+    """A least-squares fit's R-squared and coefficients, with any robust `errors` of some `kind`."""
 
+    def __init__(
+        self, sample: Sample, linear: LinearFit, errors: Callable[[], Floats] | None, kind: str
+    ) -> None:
+        super().__init__(sample, {"coef": linear.coefficients})
+        self._linear = linear
+        self._errors = errors
+        self._kind = kind
 
-def with_errors(tables: list[SummaryTable], errors: Floats, kind: str) -> list[SummaryTable]:
-    """Tables of coefficients, with a column of robust standard errors of some kind."""
-    caption = f"The robust standard errors ({kind}) are large-sample, and outside the guarantee."
-    return [
-        SummaryTable(table.title, table.frame.assign(**{"robust se": errors}), caption)
-        for table in tables
-    ]
+    def facts(self) -> dict[str, str]:
+        share = r_squared(self._linear, self.sample.y)
+        if np.isnan(share):
+            return {}
+        return {"R-squared": f"{share:.3f} (of the training rows; outside the guarantee)"}
+
+    def tables(self) -> list[SummaryTable]:
+        if self._errors is None:
+            return super().tables()
+        caption = (
+            f"The robust standard errors ({self._kind}) are large-sample, and outside the "
+            "guarantee."
+        )
+        return [
+            SummaryTable(table.title, table.frame.assign(**{"robust se": self._errors()}), caption)
+            for table in super().tables()
+        ]
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,9 @@ from .._design.layout import Layout
 from .._design.sample import Sample
 from .._design.symmetry import Invariance
 from .._errors import ConformalError, check_number
-from .._scores.fitted import FittedMethod, SummaryTable
+from .._models.description import Description, SummaryTable
+from .._models.residuals import TrainingResiduals
+from .._scores.fitted import FittedMethod
 from .._scores.fixed import FixedScores, ResidualScores, summed
 from .._scores.scores import Scores
 from .base import Method
@@ -110,6 +112,7 @@ class Polynomial(Method):
     _allows = frozenset({"by", "confidence", "sampling_weights", "cluster"})
     _title = "full conformal, polynomial measure"
     _invariance = Invariance.SHIFT
+    _estimates = False
 
     def __post_init__(self) -> None:
         for name, value in self._stated.items():
@@ -155,30 +158,47 @@ class Polynomial(Method):
 class FittedPolynomial(FittedMethod):
     """The polynomial measure on the training rows, where nothing is estimated."""
 
-    estimated = False
-
     def __init__(self, sample: Sample, method: Polynomial) -> None:
         super().__init__(sample)
         self._method = method
         self.constants = method._constants(sample.shape)
 
-    def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
-        if paired and self.constants.side != "two-sided":
-            constants = self.constants
-        else:
-            constants = self._method._constants("equal-tailed" if paired else side)
+    def scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
+        return self._scores(self._method._constants(side), side, members, masses)
+
+    def tail_scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
+        # Both tails take one slope, and a two-sided measure has none.
+        constants = self.constants
+        if constants.side == "two-sided":
+            constants = self._method._constants("equal-tailed")
+        return self._scores(constants, side, members, masses)
+
+    def _scores(
+        self, constants: Constants, side: Side, members: Selector, masses: Floats | None
+    ) -> Scores:
         rows = self.sample.rows.take(members)
         y = self.sample.y[members]
         if side == "two-sided":
             return _QuadraticScores(constants, self.sample.layout, rows, y, masses)
         return _LinearScores(constants, self.sample.layout, rows, y, masses, side)
 
-    def residuals(self) -> Floats:
+    def description(self) -> Description:
+        return _MeasureDescription(self.sample, self.constants)
+
+    def residuals(self) -> TrainingResiduals:
         rows = self.sample.rows
         y = self.sample.y
         if self.constants.side == "two-sided":
-            return y - rows.offset - self.constants.centre
-        return y - summed(rows, self.constants.slope).fit
+            return TrainingResiduals(y - rows.offset - self.constants.centre)
+        return TrainingResiduals(y - summed(rows, self.constants.slope).fit)
+
+
+class _MeasureDescription(Description):
+    """The measure's constants, which stand where a model's coefficients would."""
+
+    def __init__(self, sample: Sample, constants: Constants) -> None:
+        super().__init__(sample)
+        self.constants = constants
 
     def params(self) -> pd.Series:
         return pd.Series(self.constants, list(self.constants._fields))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,10 @@ from .._families.names import is_family
 from .._models import estimator_traits as traits
 from .._models import features
 from .._models.any_model import is_unfitted, prefit_model
+from .._models.description import Description, SummaryTable
 from .._models.glm import check_response
 from .._models.interface import SEEN_KEY, PrefitModel, typical_size
-from .._scores.fitted import FittedMethod, SummaryTable
+from .._scores.fitted import FittedMethod
 from .._scores.fixed import Prediction
 from .._scores.fixed_model import FittedWithFixedModel
 from .base import Method
@@ -128,13 +129,14 @@ class _FittedPrefit(FittedWithFixedModel):
             check_response(model.family, sample)
         self._model = model
         self._predictor = _predictor(model, sample)
-        self.warnings = tuple(model.warnings(sample, self._means))
+        warnings = model.warnings(sample, self._means)
         # The allowance for rounding is made of the model's own numbers, not of the scored y.
         fit = self._means(sample.rows)
         self._size = typical_size(np.nan_to_num(fit))
-        for reason, warning in self._breaches(fit):
-            self.approximations += (reason,)
-            self.warnings += (warning,)
+        breaches = dict(self._breaches(fit))
+        self.caveats = replace(
+            self.caveats, warnings=(*warnings, *breaches.values()), approximations=tuple(breaches)
+        )
 
     def _breaches(self, fit: Floats) -> Iterator[tuple[str, str]]:
         """Each way in which the model voids the proof: a reason for the summary, and a warning."""
@@ -167,12 +169,23 @@ class _FittedPrefit(FittedWithFixedModel):
                 "treated unlike these, so there is no guarantee. Have it use fixed numbers.",
             )
 
+    def description(self) -> Description:
+        return _OwnDescription(self.sample, self._model)
+
     def _means(self, rows: Rows) -> Floats:
         return self._model.means(self._predictor(rows), rows)
 
     def _predict(self, rows: Rows) -> Prediction:
         fit = self._means(rows)
         return Prediction.point(fit, self._size + np.abs(fit) + np.abs(rows.offset))
+
+
+class _OwnDescription(Description):
+    """The coefficients that the user's model came with."""
+
+    def __init__(self, sample: Sample, model: PrefitModel) -> None:
+        super().__init__(sample)
+        self._model = model
 
     def params(self) -> pd.Series:
         return self._model.params.copy()

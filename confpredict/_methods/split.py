@@ -1,27 +1,40 @@
 """Split conformal prediction: fit on one part of the rows, calibrate on the rest."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._arrays import ALL, Ints, Mask, Rows
+from .._arrays import Ints, Mask, Rows
 from .._design.partition import check_split, fitting_rows
 from .._design.sample import Sample
 from .._models import any_model
+from .._models.description import Description
+from .._models.residuals import TrainingResiduals
 from .._scores.fitted import FittedMethod
 from .._scores.fixed import Prediction
 from .._scores.fixed_model import FittedWithFixedModel
-from .._scores.scored_model import ScoreName, check_score
-from .chosen.described import DescribedByMenu
-from .chosen.model import Choice
+from .._scores.scored_model import ScoredModel, ScoreName, check_score
 from .refitting import Refitting
 
 # The variance that learning a scale adds to a test of the scores, per calibration row for each
-# fitting row. See `FittedMethod.scale_error`.
+# fitting row. See `TrainingResiduals.scale_error`.
 _SCALE_ERROR = 1.5
-_SCALE_KEY = "spread"  # as pickles name the model of the scale
+_KEYS = ("model", "spread")  # as pickles name the model, and the model of its scale
+_OF_ALL_ROWS = (
+    "The model shown is fitted to all rows, to describe them. The intervals and their fit "
+    "column come from the fitting rows, which make their own choices and estimates."
+)
+
+
+class _DefaultScore(str):
+    """The type of a score that was left out. It prints, compares and pickles as its text."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)
+
+
+_ABSOLUTE_BY_DEFAULT: Any = _DefaultScore("absolute")
 
 
 @dataclass(frozen=True)
@@ -41,8 +54,9 @@ class Split(Refitting):
     score : {"absolute", "pearson", "normalised"}, default "absolute"
         What a residual is divided by: nothing, the square root of the family's variance
         function, or a fitted model of the residuals' size. ``"normalized"`` works too. With
-        ``family=``, and for a family that has a choice such as ``s(x)``, ``"absolute"`` stands
-        for Pearson's. Least squares with a choice first divides by its own standard error.
+        ``family=``, and for a family that has a choice such as ``s(x)``, the default is
+        Pearson's, and so is ``"absolute"``, with a warning. Least squares with a choice first
+        divides by its own standard error.
     fraction : float, default 0.5
         The share of rows that fit the model.
     seed : int, default 0
@@ -69,7 +83,7 @@ class Split(Refitting):
     """
 
     model: Any = None
-    score: ScoreName = "absolute"
+    score: ScoreName = _ABSOLUTE_BY_DEFAULT
     fraction: float = 0.5
     seed: int = 0
 
@@ -81,6 +95,15 @@ class Split(Refitting):
         check_score(self.score, self.model)
         check_split(self.fraction, self.seed)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self.score == "absolute":  # a pickle cannot say whether it was stated
+            vars(self)["score"] = _ABSOLUTE_BY_DEFAULT
+
+    @property
+    def _stated_score(self) -> str | None:
+        return None if isinstance(self.score, _DefaultScore) else self.score
+
     @property
     def _title(self) -> str:
         return f"split conformal, {self._model_and_score}"
@@ -89,7 +112,7 @@ class Split(Refitting):
         return fitting_rows(n, groups, self.fraction, self.seed)
 
     def _calibrate(self, sample: Sample) -> FittedMethod:
-        return (_ChosenSplit if self._uses_menu(sample) else _FittedSplit)(sample, self)
+        return _FittedSplit(sample, self)
 
 
 class _FittedSplit(FittedWithFixedModel):
@@ -98,38 +121,22 @@ class _FittedSplit(FittedWithFixedModel):
     def __init__(self, sample: Sample, method: Split) -> None:
         super().__init__(sample)
         assert sample.fitting is not None
-        self._method = method
         fitting = np.flatnonzero(sample.fitting)
-        model = method._fitted(sample, fitting, "model")
-        self._scored_model = method._scored(model, sample, fitting, _SCALE_KEY)
-        self.adopt_warnings(self._scored_model.model)
+        kind = method._model_for(sample)
+        self._scored_model = ScoredModel(kind, method._score, sample, fitting, _KEYS)
+        model = self._scored_model.model
         self.can_fail = method.model is not None
-        if model.coefficients is not None:
-            self.coefficients = {"coef": model.coefficients}
-        if method._family is not None:
-            self.explain_by_family(method._family)
+        self.caveats = self.caveats.of_models(model, family=method._family)
+        self._scale_error = 0.0
         if method._score == "normalised" or sample.spread_names:
-            self.scale_error = _SCALE_ERROR * len(self.scored) / len(fitting)
+            self._scale_error = _SCALE_ERROR * len(self.scored) / len(fitting)
 
     def _predict(self, rows: Rows) -> Prediction:
         return self._scored_model(rows)
 
+    def description(self) -> Description:
+        return self._scored_model.model.description(self.sample, _OF_ALL_ROWS)
 
-class _ChosenSplit(DescribedByMenu, _FittedSplit):
-    """A split whose model is the winner on the fitting rows."""
-
-    about_intervals = (
-        "The model shown is fitted to all rows, to describe them. The intervals and their fit "
-        "column come from the fitting rows, which make their own choices and estimates."
-    )
-
-    def facts(self) -> dict[str, str]:
-        found = super().facts()
-        power = self._scored_model.model.transform.power
-        if "Best power" in found and power != self.choice.winner.power:
-            found["Best power"] += f"; the fitting rows, and so the intervals, take {power:g}"
-        return found
-
-    @cached_property
-    def choice(self) -> Choice:
-        return self._method._by_menu(self.sample, ALL, None)[0]
+    def residuals(self) -> TrainingResiduals:
+        residuals = replace(super().residuals(), scale_error=self._scale_error)
+        return self._scored_model.model.examined(residuals)

@@ -10,6 +10,7 @@ from .._arrays import Floats, Rows, Selector, Shape, Side
 from .._design.sample import Sample
 from .._design.symmetry import Invariance
 from .._errors import ConformalError, shown
+from .._models.residuals import TrainingResiduals
 from .._scores.fitted import FittedMethod
 from .._scores.fixed import Prediction, ResidualScores, summed
 from .._scores.scores import Scores
@@ -47,6 +48,7 @@ class Transformation(Method):
     h: str | Callable[[Any], Any] | None = None
 
     _name = "transformation"
+    _estimates = False
     _allows = frozenset({"by", "confidence", "sampling_weights", "cluster"})
     _copied = ("h",)
 
@@ -88,8 +90,6 @@ class Transformation(Method):
 class _FittedTransformation(FittedMethod):
     """The residuals y - h(x). `by_sum` says that h is the sum of the design columns."""
 
-    estimated = False
-
     def __init__(self, sample: Sample, by_sum: bool) -> None:
         super().__init__(sample)
         self._by_sum = by_sum
@@ -100,10 +100,10 @@ class _FittedTransformation(FittedMethod):
         term = 0.0 if rows.user_term is None else rows.user_term
         return Prediction.point(term + rows.offset, np.abs(term) + np.abs(rows.offset))
 
-    def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
+    def scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
         rows = self.sample.rows.take(members)
         y = self.sample.y[members]
         return ResidualScores(self._predict, rows, y, masses, side, add_median=True)
 
-    def residuals(self) -> Floats:
-        return self.sample.y - self._predict(self.sample.rows).fit
+    def residuals(self) -> TrainingResiduals:
+        return TrainingResiduals(self.sample.y - self._predict(self.sample.rows).fit)

@@ -3,7 +3,7 @@
 import inspect
 from typing import Any
 
-from .._arrays import Selector
+from .._arrays import Floats, Rows, Selector
 from .._design.layout import Inputs
 from .._design.sample import Sample
 from .._errors import ConformalError, shown
@@ -13,7 +13,7 @@ from . import estimator_traits as traits
 from .column_names import works_by_name
 from .estimators import fit_estimator
 from .glm import check_response, fit_glm
-from .interface import FittedModel, PrefitModel
+from .interface import FittedModel, Model, PrefitModel
 from .prefit_estimator import PrefitEstimator
 from .prefit_statsmodels import PrefitStatsmodels, is_statsmodels
 from .wrappers import is_frozen, parts
@@ -67,18 +67,30 @@ def check_model(model: Any) -> None:
     )
 
 
-def fit_model(model: Any, sample: Sample, which: Selector, key: str, seed: int) -> FittedModel:
-    """The model fitted to some of the training rows. `key` names it among the stored fits."""
-    rows = sample.rows.take(which)
-    y = sample.y[which]
-    if model is None:
-        return FittedModel.of_least_squares(LinearFit(rows, y))
-    family = family_of(model)
-    if family is None:
-        return fit_estimator(model, rows, y, sample, key, seed)
-    if key not in sample.stored:  # a stored fit opens, whatever it was allowed at the time
-        check_response(family, sample)
-    return fit_glm(family, rows, y, sample, key)
+class GivenModel(Model):
+    """The user's model=, with nothing to choose: least squares, a family or an estimator."""
+
+    def __init__(self, given: Any, seed: int) -> None:
+        self.name = model_name(given)
+        self._given = given
+        self._family = family_of(given)
+        self._seed = seed
+
+    def fit(self, sample: Sample, which: Selector, key: str) -> FittedModel:
+        rows = sample.rows.take(which)
+        y = sample.y[which]
+        if self._given is None:
+            return FittedModel.of_least_squares(LinearFit(rows, y))
+        if self._family is None:
+            return fit_estimator(self._given, rows, y, sample, key, self._seed)
+        if key not in sample.stored:  # a stored fit opens, whatever it was allowed at the time
+            check_response(self._family, sample)
+        return fit_glm(self._family, rows, y, sample, key)
+
+    def fit_scale(self, rows: Rows, sizes: Floats, sample: Sample, key: str) -> FittedModel | None:
+        if self._given is None or self._family is not None:
+            return None
+        return fit_estimator(self._given, rows, sizes, sample, key, self._seed)
 
 
 def prefit_model(model: Any) -> PrefitModel:

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import ROUNDING, Floats, Rows
+from .._arrays import ROUNDING, Floats, Rows, Selector
 from .._design.sample import Sample
 from .._errors import ConformalError
 from .._numerics.linear import LinearFit
 from .._numerics.powers import Transform
+from .description import Description
+from .residuals import TrainingResiduals
 
 #: Under this key `Prefit` stores how many rows its model has seen. A fit that has it is being
 #: loaded, and must open, whatever was allowed at the time.
@@ -26,7 +28,7 @@ class FittedModel:
     predict: Callable[[Rows], Floats]  # (n_rows,), NaN where it has no usable prediction
     size: float  # beside a prediction's own, the size of the numbers that it was rounded with
     coefficients: Floats | None = None
-    warnings: tuple[str, ...] = ()  # as in `FittedMethod`
+    warnings: tuple[str, ...] = ()  # as in `Caveats`
     approximations: tuple[str, ...] = ()
     has_link: bool = False  # whether an offset enters on the scale of a link
     unchecked: Callable[[Rows], Floats] | None = None  # `predict`, with impossible means left in
@@ -39,6 +41,36 @@ class FittedModel:
     @classmethod
     def of_least_squares(cls, linear: LinearFit) -> "FittedModel":
         return cls(linear.predict, linear.rounding / ROUNDING, linear.coefficients)
+
+    def description(self, sample: Sample, remark: str) -> Description:
+        """The model as the summary shows it.
+
+        A model that changes its form from fit to fit shows that of all rows, and adds the `remark`.
+        """
+        return Description(sample, {} if self.coefficients is None else {"coef": self.coefficients})
+
+    def examined(self, residuals: TrainingResiduals) -> TrainingResiduals:
+        """Its residuals, with whatever else it can tell the diagnostics."""
+        return residuals
+
+
+class Model(ABC):
+    """A kind of regression model, which a split or a fold fits to some of the training rows."""
+
+    #: As messages name it.
+    name: str
+
+    @abstractmethod
+    def fit(self, sample: Sample, which: Selector, key: str) -> FittedModel:
+        """The model of the rows `which`. `key` names it among the stored fits."""
+
+    def fit_scale(self, rows: Rows, sizes: Floats, sample: Sample, key: str) -> FittedModel | None:
+        """A model of its own kind for the sizes of its errors, if it has one."""
+        return None
+
+    def check_refits(self, sample: Sample, n_folds: int) -> None:
+        """Refuse to be fitted in more folds than can be done."""
+        return None
 
 
 class PrefitModel(ABC):

@@ -56,7 +56,7 @@ def _panels(fit: Fit, sample: InSample, usable: Ints) -> list[_Panel]:
     fitted = style.text(f"fitted {fit.spec.response.name}", 50)
     median = np.median(scores[usable]) if len(usable) else 0
     roots = np.sqrt(np.abs(scores - median))
-    leverages = fit.fitted.leverages[sample.scored]
+    leverages = sample.leverages[sample.scored]
     return [
         _Panel("Scores against fit", centres, fitted, scores),
         _Panel(

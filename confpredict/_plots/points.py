@@ -14,7 +14,6 @@ from .._fit import answers
 from .._fit.fit import Fit
 from .._formula.new_columns import read_like
 from .._frames.columns import Column
-from .._methods.glm import GLM
 from .._numerics.powers import Transform
 from .._report import typical
 from . import style
@@ -94,7 +93,7 @@ class Points:
 def _scale_of(fit: Fit) -> Transform:
     """The scale of the power that was chosen, or the response's own."""
     layouts = [layout for layout in fit.encoder.layouts if layout.powers != (1.0,)]
-    power = fit.fitted.chosen()["power"] if layouts else 1.0
+    power = fit.fitted.description().chosen()["power"] if layouts else 1.0
     if power == 1:
         return Transform()
     return Transform(power, layouts[0].shift, positive=True)
@@ -130,7 +129,7 @@ def most_answered(fit: Fit) -> int:
     """How many points to draw when each needs its own interval. A search for one is slow."""
     if fit.fitted.grid is not None:
         return _MOST_ON_A_GRID
-    return _MOST_REFITTED if isinstance(fit.method, GLM) else style.MOST_POINTS
+    return _MOST_REFITTED if fit.fitted.refits_new_rows else style.MOST_POINTS
 
 
 def drawn_intervals(

@@ -10,8 +10,8 @@ import numpy as np
 from .._arrays import Floats, Ints
 from .._errors import ConformalError
 from .._fit.fit import Fit
+from .._models.description import EffectAxis, TermEffect
 from .._report.formatting import label
-from .._scores.fitted import EffectAxis, TermEffect
 from .._terms.positions import PositionFinder
 from . import style
 from .canvas import Canvas
@@ -25,12 +25,12 @@ _MANY_VALUES = 12
 
 def _effects(fit: Fit) -> list[TermEffect]:
     """The effects to draw. A fit without any is refused."""
-    effects = fit.fitted.term_effects()
+    effects = fit.fitted.description().term_effects()
     if effects:
         return effects
     which = fit.spec.text
     if len(fit.spec.formulas) > 1:
-        which = f"the best formula, {fit.fitted.chosen()['formula']},"
+        which = f"the best formula, {fit.fitted.description().chosen()['formula']},"
     raise ConformalError(
         f"kind='terms' draws the s() terms and surfaces, and {which} has none. Fit a formula with "
         "s(x) or te(x, z), or use kind='band'."

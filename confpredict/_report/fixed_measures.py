@@ -19,7 +19,7 @@ _PROBE_ROWS = 200
 
 
 def fixed_measure_notes(fit: Fit) -> Iterator[str]:
-    if fit.fitted.estimated:
+    if fit.method._estimates:
         return
     yield from _bounds(fit)
     yield from _far_wider(fit)
@@ -48,7 +48,7 @@ def _far_wider(fit: Fit) -> Iterator[str]:
     else:
         rival = "least squares at the same rank"
         cure = "method='split'"
-    cause = fit.fitted.why_wide(cure)
+    cause = fit.fitted.description().why_wide(cure)
     if cause is None:
         return
     ratio = _width_ratio(fit)

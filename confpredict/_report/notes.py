@@ -8,6 +8,7 @@ from .._errors import ConformalError, counted, listing
 from .._families.support import Support
 from .._fit.cautions import cautions
 from .._fit.fit import Fit
+from .._fit.plan import Plan
 from .._fit.update import with_pearson_score
 from .._formula.values import Learning
 from .._methods import resolve
@@ -22,6 +23,7 @@ def notes(fit: Fit) -> list[str]:
         *cautions(fit),
         *_weaker_guarantee(fit),
         *_about_data(fit),
+        *fit.fitted.description().notes(),
         *fit.fitted.notes(),
         *_wasted_width(fit),
         *fixed_measure_notes(fit),
@@ -40,7 +42,7 @@ def notes(fit: Fit) -> list[str]:
 def _can_take(fit: Fit, method: str) -> bool:
     """Whether the fit's other arguments allow a method, so that it can be offered as a cure."""
     try:
-        replace(fit.request, method=resolve(method)).check_guarantee(fit.spec)
+        Plan.of(replace(fit.request, method=resolve(method)), fit.spec)
     except ConformalError:
         return False
     return True
@@ -123,7 +125,7 @@ def _about_data(fit: Fit) -> Iterator[str]:
             "the variance. If they are survey weights, the guarantee for the population needs "
             "sampling_weights= instead."
         )
-    params = fit.fitted.params()
+    params = fit.fitted.description().params()
     aliased = list(params.index[params.isna()])
     if aliased:
         yield (

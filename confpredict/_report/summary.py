@@ -8,7 +8,7 @@ import pandas as pd
 from .._calibration.levels import percent
 from .._errors import collected_warnings, counted
 from .._fit.fit import Fit
-from .._scores.fitted import SummaryTable
+from .._models.description import SummaryTable
 from .examples import example_intervals
 from .formatting import label
 from .notes import notes
@@ -25,7 +25,7 @@ _MOST_GROUPS = 50
 
 def summarise(fit: Fit, back_transform: bool = False) -> Summary:
     sections = [_group_section(fit)] if fit.spec.by else []
-    sections += map(_section, fit.fitted.tables())
+    sections += map(_section, fit.fitted.description().tables())
     with collected_warnings() as warned:
         sections.append(example_intervals(fit, back_transform))
     return Summary("Conformal prediction intervals", _facts(fit), sections, notes(fit) + warned)
@@ -76,7 +76,7 @@ def _facts(fit: Fit) -> dict[str, str]:
         found["Exact"] = "no; see the notes"
     elif not fit.has_slack:
         found["Exact"] = "yes"
-    return found | fit.fitted.facts()
+    return found | fit.fitted.description().facts()
 
 
 def _row_counts(fit: Fit) -> str:

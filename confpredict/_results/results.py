@@ -59,7 +59,7 @@ class ConformalResults:
         For ``family=`` by full conformal prediction it is a `Method` whose one option is
         ``family``. Its class is private, since ``family=`` is the way to ask for it.
         """
-        return self._fit.request.method_for(self._fit.spec)
+        return self._fit.method._public
 
     @property
     def nobs(self) -> int:
@@ -85,7 +85,7 @@ class ConformalResults:
     @property
     def params(self) -> pd.Series:
         """The coefficients, NaN where aliased; for the polynomial measure, its constants."""
-        return self._fit.fitted.params()
+        return self._fit.fitted.description().params()
 
     @property
     def chosen(self) -> pd.Series:
@@ -96,7 +96,7 @@ class ConformalResults:
         ``family="negbin"`` adds ``dispersion``. It is empty when nothing was chosen. `params` are
         that candidate's, and so is ``fit``, except under a split, whose fitting rows choose alone.
         """
-        return pd.Series(self._fit.fitted.chosen(), dtype=object)
+        return pd.Series(self._fit.fitted.description().chosen(), dtype=object)
 
     @property
     def fittedvalues(self) -> pd.Series:

@@ -87,6 +87,8 @@ def restore(state: dict[str, Any]) -> Fit:
         objects["arguments"] = {name: state[name] for name in ("weights", "by", "missing")}
         objects["memory"]["inputs"] = ()  # estimators got the design matrix of the complete rows
     confidence = None if state["confidence"] is None else Fraction(state["confidence"])
+    if state["method"] == "split" and objects["options"].get("score") == "absolute":
+        del objects["options"]["score"]  # a pickle cannot say whether it was stated
     method = None if state["method"] is None else CLASSES[state["method"]](**objects["options"])
     request = Request(
         state["formula"],

@@ -8,6 +8,8 @@ from .._arrays import ALL, Floats, Mask, Rows, Selector, Side
 from .._design.sample import Sample
 from .._errors import rows_named
 from .._models.features import REFUSED_ROW
+from .._models.residuals import TrainingResiduals
+from .caveats import Caveats
 from .fitted import FittedMethod
 from .fixed import Prediction, ResidualScores
 from .scores import Scores
@@ -18,10 +20,10 @@ class FittedWithFixedModel(FittedMethod):
 
     #: Whether the model can lack a prediction for a row.
     can_fail = True
-    unanswerable_reason = REFUSED_ROW
-    unbounded_reason = (
-        "the model has no usable prediction for too many calibration rows, which count against "
-        "every new row. summary() names them"
+    caveats = Caveats(
+        unanswerable=REFUSED_ROW,
+        unbounded="the model has no usable prediction for too many calibration rows, which count "
+        "against every new row. summary() names them",
     )
 
     def __init__(self, sample: Sample) -> None:
@@ -45,16 +47,16 @@ class FittedWithFixedModel(FittedMethod):
         which = members if self.sample.fitting is None else self.scored[members]
         return self.sample.rows.take(which), self.sample.y[which]
 
-    def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
+    def scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
         rows, y = self._calibration(members)
         return ResidualScores(self.prediction, rows, y, masses, side)
 
     def unanswerable(self, rows: Rows) -> Mask:
         return np.isnan(self.prediction(rows).fit) if self.can_fail else super().unanswerable(rows)
 
-    def residuals(self) -> Floats:
+    def residuals(self) -> TrainingResiduals:
         rows, y = self._calibration()
-        return self.prediction(rows).residuals(y)
+        return TrainingResiduals(self.prediction(rows).residuals(y))
 
     def notes(self) -> list[str]:
         if not self.can_fail:

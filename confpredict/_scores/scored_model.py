@@ -11,9 +11,8 @@ from .._design.sample import Sample
 from .._errors import ConformalError, check_choice
 from .._families.variance import pearson_scale, trials_of
 from .._models.any_model import family_of, model_name
-from .._models.estimators import fit_estimator
 from .._models.glm import fit_glm
-from .._models.interface import FittedModel, typical_size
+from .._models.interface import Model, typical_size
 from .fixed import Prediction
 
 ScoreName: TypeAlias = Literal["absolute", "pearson", "normalised", "normalized"]
@@ -41,12 +40,22 @@ def check_score(score: Any, model: Any) -> None:
 
 
 class ScoredModel:
-    """A model that was fitted to some rows. Call it with other rows for their `Prediction`."""
+    """A model that was fitted to some rows. Call it with other rows for their `Prediction`.
 
-    def __init__(self, model: FittedModel) -> None:
-        self.model = model
+    `keys` name the model, and any model of its scale, among the stored fits.
+    """
+
+    def __init__(
+        self, kind: Model, score: str, sample: Sample, which: Selector, keys: tuple[str, str]
+    ) -> None:
+        key, scale_key = keys
+        self.model = kind.fit(sample, which, key)
         #: From rows and their predicted means to what the model's own errors are divided by.
         self._scale: Callable[[Rows, Floats], Any] = lambda rows, means: 1.0
+        if score == "pearson":
+            self._use_pearson_scale(sample.y[which])
+        elif score == "normalised":
+            self._learn_scale(kind, sample, which, scale_key)
 
     def __call__(self, rows: Rows) -> Prediction:
         # An impossible mean still scores a held-out row, but gives a new row no interval.
@@ -66,23 +75,23 @@ class ScoredModel:
         scale = np.where(usable, scale, 1.0)
         return Prediction(fit, centre, centre, size, scale, transform=model.transform)
 
-    def use_pearson_scale(self, y: Floats) -> None:
+    def _use_pearson_scale(self, y: Floats) -> None:
         """Divide by the root of the family's variance. `y` are the responses that were fitted."""
         family = self.model.family
         floor = _PEARSON_FLOOR * (typical_size(y) or 1.0)
         self._scale = lambda rows, means: np.maximum(pearson_scale(family, rows, means), floor)
 
-    def learn_scale(self, kind: Any, sample: Sample, which: Selector, key: str, seed: int) -> None:
+    def _learn_scale(self, kind: Model, sample: Sample, which: Selector, key: str) -> None:
         """Divide by a model of the absolute residuals of the rows `which`, that were fitted.
 
-        It is log-linear, or an estimator of the user's `kind`. It is stored under `key`.
+        It is log-linear, unless the `kind` has its own. It is stored under `key`.
         """
         rows = sample.rows.take(which)
         own = self(rows)
         errors = np.nan_to_num(np.abs(own.transform.of(sample.y[which]) - own.low))
         if not errors.mean() > self.model.size * _PERFECT_FIT:
             message = (
-                f"The model {model_name(kind)} fits its own rows perfectly, so no scale can be "
+                f"The model {kind.name} fits its own rows perfectly, so no scale can be "
                 "learned and widths are constant. Use a smoother model."
             )
             self.model = replace(self.model, warnings=(*self.model.warnings, message))
@@ -90,12 +99,10 @@ class ScoredModel:
         sizes = errors / own.scale
         sizes = sizes / sizes.mean() + _SCALE_FLOOR
         rows = self._with_scale_offset(rows)
-        if kind is None or self.model.family is not None:
-            from statsmodels.genmod.families import Poisson
+        from statsmodels.genmod.families import Poisson
 
-            of_sizes = fit_glm(Poisson(), rows, sizes, sample, key)
-        else:
-            of_sizes = fit_estimator(kind, rows, sizes, sample, key, seed)
+        own_kind = kind.fit_scale(rows, sizes, sample, key)
+        of_sizes = own_kind or fit_glm(Poisson(), rows, sizes, sample, key)
         ceiling = _SCALE_CEILING * sizes.max()
 
         def scale(rows: Rows, means: Floats) -> Floats:

@@ -9,6 +9,7 @@ from .._calibration.levels import Level
 from .._design.design import Design
 from .._design.subset import Subset
 from .._errors import ConformalError, check_number, counted, warn
+from .._fit.plan import Plan
 from .._fit.request import ARGUMENTS, Request
 from .._formula.scope import Scope
 from .._frames.table import Table
@@ -91,16 +92,17 @@ def backtest(
     _check_adapt(adapt, level)
 
     table = Table(data, "data")
-    spec = request.read(table, scope)
+    plan = Plan.read(request, table, scope)
+    spec = plan.spec
     table = _subset(table, request.subset, scope)
     request = replace(request, subset=None)
     if request.missing == "raise":
         # Built only to refuse missing values, which every window could pass over.
-        Design(spec, table, "raise", inputs=request.method_for(spec)._inputs(spec))
+        Design(spec, table, "raise", inputs=plan.method._inputs(spec))
     origin = RollingOrigin.checked(Timeline.of(table, time, scope), start, window, horizon)
     doubts = time_order_warnings(table, spec) if time is None else []
 
-    history, latest, messages = refit_along(request, spec, origin)
+    history, latest, messages = refit_along(replace(plan, request=request), origin)
     scope.release()
     messages = doubts + messages
     latest.constants = scope.frozen

@@ -13,7 +13,7 @@ from .._errors import ConformalError, collected_warnings, counted
 from .._fit import answers
 from .._fit.cautions import cautions
 from .._fit.fit import Fit
-from .._fit.request import Request
+from .._fit.plan import Plan
 from .._frames.columns import Column
 from .._frames.table import Table
 from .._progress import Progress
@@ -61,10 +61,9 @@ class ForecastHistory:
         return len(self.y) > self.n_steps
 
 
-def refit_along(
-    request: Request, spec: Specification, origin: RollingOrigin
-) -> tuple[ForecastHistory, Fit, list[str]]:
+def refit_along(plan: Plan, origin: RollingOrigin) -> tuple[ForecastHistory, Fit, list[str]]:
     """The forecasts of all steps, the fit for what comes next, and the merged warnings."""
+    spec = plan.spec
     timeline = origin.timeline
     steps = range(origin.first_step, timeline.n_steps)
     text_columns = [name for name in spec.columns if timeline.table[name].kind == "text"]
@@ -74,7 +73,7 @@ def refit_along(
     with Progress(len(steps), "backtest", "step") as bar:
         for step in steps:
             with collected_warnings() as messages:
-                fit = _fit_for(step, request, spec, origin, text_columns)
+                fit = _fit_for(step, plan, origin, text_columns)
                 table = _with_own_levels(timeline.table, timeline.rows(step), text_columns)
                 new = fit.encoder.encode(table)
                 plain, explanations = forecast(fit, new)
@@ -86,7 +85,7 @@ def refit_along(
             parts.append((plain.fit, plain.ends, plain.most, y, masses, groups))
             bar.advance()
     with collected_warnings() as messages:
-        latest = _fit_for(steps.stop + origin.horizon - 1, request, spec, origin, text_columns)
+        latest = _fit_for(steps.stop + origin.horizon - 1, plan, origin, text_columns)
         repeated.add([*cautions(latest, is_series=True), *messages], steps.stop)
     history = _history(parts, list(group_codes), origin, spec)
     return history, latest, _located(repeated, origin)
@@ -113,15 +112,13 @@ def group_labels(fit: Fit, new: NewRows) -> list[GroupLabel | None]:
     return [fit.encoder.group_labels[code] if code >= 0 else None for code in codes]
 
 
-def _fit_for(
-    step: int, request: Request, spec: Specification, origin: RollingOrigin, text_columns: list[str]
-) -> Fit:
+def _fit_for(step: int, plan: Plan, origin: RollingOrigin, text_columns: list[str]) -> Fit:
     """The fit that forecasts a step. An error in it is told with the rows that it had."""
     timeline = origin.timeline
     rows = origin.training_rows(step)
     try:
         training = _with_own_levels(timeline.table, rows, text_columns)
-        return Fit.of_specification(request, spec, training)
+        return Fit.of_plan(plan, training)
     except ConformalError as error:
         first = time_label(timeline.times, rows.start)
         last = time_label(timeline.times, rows.stop - 1)

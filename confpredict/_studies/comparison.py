@@ -18,6 +18,7 @@ from .._errors import ConformalError, check_flag, check_whole, counted, warn, wa
 from .._families.names import family_named
 from .._fit.cautions import cautions
 from .._fit.fit import Fit
+from .._fit.plan import Plan
 from .._fit.request import Request
 from .._formula.scope import Scope
 from .._frames.table import Table
@@ -124,7 +125,7 @@ def compare(
     first_name, first_request = next(iter(requests.items()))
     if methods is None:
         requests |= _baselines(first_name, first_request, shared)
-    specs = {name: request.read(table, scope) for name, request in requests.items()}
+    plans = {name: Plan.read(request, table, scope) for name, request in requests.items()}
     kept = None if subset is None else Subset.of(subset, table, scope)
     in_subset = table if kept is None else kept.rows_of(table)
     for doubt in kept.doubts if kept else ():
@@ -140,7 +141,7 @@ def compare(
 
     n_folds = folds if test is None else 1
     every_fold = comparison_folds(design, test, n_folds, seed, back_transform)
-    result, n_held_out = _comparison_table(requests, specs, every_fold, n_folds, with_normal)
+    result, n_held_out = _comparison_table(plans, every_fold, n_folds, with_normal)
 
     facts = model_facts(shared, first_request)
     if back_transform:
@@ -165,30 +166,29 @@ def compare(
 
 @warns_once
 def _comparison_table(
-    requests: dict[str, Request],
-    specs: dict[str, Specification],
+    plans: dict[str, Plan],
     folds: Iterable[ComparisonFold],
     n_folds: int,
     with_normal: bool,
 ) -> tuple[Comparison, int]:
     """The table of how every method fares in the folds, and the last fold's number of rows."""
-    any_request = next(iter(requests.values()))  # all have one shape and level
+    any_request = next(iter(plans.values())).request  # all have one shape and level
     regions: dict[str, list[HeldOutRegions]] = defaultdict(list)
-    guarantees = dict.fromkeys(requests, 1.0)
+    guarantees = dict.fromkeys(plans, 1.0)
     inexact = set()
     masses = []
     clusters = []
     warned: dict[str, list[str]] = defaultdict(list)  # the methods that gave each message
-    with Progress(len(requests) * n_folds, "compare", "fit") as bar:
+    with Progress(len(plans) * n_folds, "compare", "fit") as bar:
         for number, fold in enumerate(folds):
-            for name, request in requests.items():
-                fit = Fit.of_specification(request, specs[name], fold.training)
+            for name, plan in plans.items():
+                fit = Fit.of_plan(plan, fold.training)
                 regions[name].append(fold.method_regions(fit))
                 guarantees[name] = min(guarantees[name], float(fit.guarantee.value))
                 if not fit.exact:
                     inexact.add(name)
                 # Warnings about the data would recur in every fold, with other numbers.
-                if number == 0 or fit.fitted.warnings:
+                if number == 0 or fit.fitted.caveats.warnings:
                     for message in cautions(fit):
                         warned[message].append(name)
                 bar.advance()

@@ -6,15 +6,12 @@ from typing import Any
 from .._design.specification import Specification
 from .._errors import ConformalError
 from .._families.names import family_named, is_binomial, link_name
+from .._fit.defaults import default_for
 from .._fit.request import Request
 from .._formula.scope import Scope
 from .._frames.table import Table
 from .._methods import BY_NAME, name_of, resolve
 from .._methods.base import Method
-from .._methods.glm import GLM
-from .._methods.refitting import uses_menu
-
-_FULL_GLM = "full conformal"
 
 
 def study_methods(
@@ -25,14 +22,8 @@ def study_methods(
     None stands for the method that `conformal` would use.
     """
     family = family_named(family)
-    if spec.roles.cluster is not None:
-        default = "jackknife+"
-    elif family is None:
-        default = "ls"
-    elif uses_menu(bool(spec.choices), family):
-        default = "cv+"
-    else:
-        default = _FULL_GLM
+    row = default_for(spec, family)
+    default = row.name
     if methods is not None:
         return _by_label(methods, default)
 
@@ -44,7 +35,7 @@ def study_methods(
         usual = ["split", "cv+"]
     needed = {role for role, _ in spec.roles.items()} - {"spread", "trials"}
     suitable: list[str | None] = [name for name in usual if needed <= BY_NAME[name]._allows]
-    default_method = GLM(family) if default == _FULL_GLM else BY_NAME[default]
+    default_method = row.method(family)
     # When no method suits, the default's refusal says why.
     if not suitable or (default not in suitable and needed <= default_method._allows):
         suitable.insert(0, None)

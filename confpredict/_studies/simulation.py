@@ -1,6 +1,7 @@
 """Coverage and efficiency over many simulated training sets."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -19,6 +20,7 @@ from .._errors import (
     warn,
 )
 from .._fit.fit import Fit
+from .._fit.plan import Plan
 from .._fit.request import Request
 from .._formula.scope import Scope
 from .._methods.base import Method
@@ -111,7 +113,8 @@ def simulate(
             Request.checked(formula, shape, nominal, method, scope, family=family, spread=spread)
             for shape in shapes
         ]
-    encoders = {name: RunEncoder(requests[name][0], table, scope, n) for name in requests}
+    plans = {name: Plan.read(requests[name][0], table, scope) for name in requests}
+    encoders = {name: RunEncoder(plan, n) for name, plan in plans.items()}
 
     regions: dict[str, list[Any]] = {name: [] for name in requests}
     with (
@@ -123,7 +126,7 @@ def simulate(
                 table = draw_runs(generator, n, rng, min(runs_at_once, runs - n_done))
             for name, encoder in encoders.items():
                 for run in encoder.runs(table):
-                    regions[name].append(_regions(run, requests[name]))
+                    regions[name].append(_regions(run, plans[name], requests[name]))
                     bar.update()
 
     records = []
@@ -171,13 +174,15 @@ def _distinct_shapes(shapes: Any) -> list[Shape]:
     return list(dict.fromkeys(wanted))
 
 
-def _regions(run: SimulationRun, requests: list[Request]) -> list[tuple[float, float, float]]:
+def _regions(
+    run: SimulationRun, plan: Plan, requests: list[Request]
+) -> list[tuple[float, float, float]]:
     """One run's (y, lower, upper) for each shape. The shapes share a fit, where they can."""
     fit = None
     regions = []
     for request in requests:
         if fit is None or fit.method._tuned_to_shape:
-            fit = Fit(request, run.design)
+            fit = Fit(replace(plan, request=request), run.design)
         ends = fit.ends(run.new, request.shape)
         regions.append((run.y, ends.lower[0], ends.upper[0]))
     return regions

@@ -11,8 +11,7 @@ from .._arrays import Mask
 from .._design.design import Design
 from .._design.new_rows import NewRows
 from .._errors import ConformalError, counted
-from .._fit.request import Request
-from .._formula.scope import Scope
+from .._fit.plan import Plan
 from .._frames.table import Table, as_frame
 
 _ARGUMENT = "the generator's data"
@@ -57,10 +56,10 @@ def _are_arrays(frames: list[Any], n_rows: int) -> bool:
 class RunEncoder:
     """Turns the tables of `draw_runs` into the runs of one method, with n training rows each."""
 
-    def __init__(self, request: Request, table: Table, scope: Scope, n: int) -> None:
+    def __init__(self, plan: Plan, n: int) -> None:
         self._n = n
-        self._spec = request.read(table, scope)
-        method = request.method_for(self._spec)
+        self._spec = plan.spec
+        method = plan.method
         self._fitting = method._fitting_rows(n, None)
         self._inputs = method._inputs(self._spec)
 

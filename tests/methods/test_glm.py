@@ -30,11 +30,12 @@ def test_the_reported_fit_is_statsmodels(kind, twist):
     np.testing.assert_allclose(fit.params, theirs.params, atol=1e-7)
     means = fit.intervals(frame(data)[:3])["fit"]
     np.testing.assert_allclose(means, (theirs.mu * data["trials"])[:3], rtol=1e-7)
-    described = fit._fit.fitted
+    described = fit._fit.fitted.description()
+    examined = fit._fit.fitted.residuals()
     np.testing.assert_allclose(described.tables()[0].frame["robust se"], theirs.bse, rtol=1e-6)
-    np.testing.assert_allclose(described.residuals(), theirs.resid_pearson, atol=1e-6)
+    np.testing.assert_allclose(examined.values, theirs.resid_pearson, atol=1e-6)
     hat = theirs.get_hat_matrix_diag(observed=False)
-    np.testing.assert_allclose(described.leverages, hat, rtol=1e-6)
+    np.testing.assert_allclose(examined.leverages(), hat, rtol=1e-6)
     printed = {
         line.split(":")[0]: float(line.split()[1].replace(",", ""))
         for line in fit.summary().as_text().splitlines()
@@ -148,7 +149,7 @@ def test_a_level_of_zeros_warns_once(policies):
     assert rural.iloc[0].tolist() == pytest.approx([0, 0, 0], abs=1e-7)
     others = conformal(RATE, data[data["region"] != "rural"], family="poisson").params
     np.testing.assert_allclose(fit.params[others.index], others, rtol=1e-7)
-    errors = fit._fit.fitted.tables()[0].frame["robust se"]
+    errors = fit._fit.fitted.description().tables()[0].frame["robust se"]
     assert errors.index[errors.isna()].tolist() == ["region[T.rural]"]
 
 

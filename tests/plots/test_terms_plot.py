@@ -44,7 +44,9 @@ def test_two_numbers_get_a_contour():
     assert colour_bar.get_ylabel() == "effect on y"
     # What is drawn is the fit, up to a constant.
     new = pd.DataFrame({"a": [-1, -1, 1, 1], "b": [-1, 1, -1, 1], "w": 0.0})
-    drawn = fit._fit.fitted.term_effects()[1].effect(new.a.to_numpy(), new.b.to_numpy())
+    drawn = (
+        fit._fit.fitted.description().term_effects()[1].effect(new.a.to_numpy(), new.b.to_numpy())
+    )
     assert np.ptp(drawn - fit.intervals(new)["fit"]) < 1e-6 and np.ptp(drawn - new.a * new.b) < 0.3
 
 

@@ -7,7 +7,7 @@ that judges it. `contest` has the definition.
     fitting:    menu -> columns -> decomposition -> path -> fits -> contest -> winner -> description
     answering:  windows -> ranking -> screening -> narrowing -> search -> scores
 
-Splits and folds need only the fitting: `model` and `penalized_glm` make a winner into their model.
+Splits and folds need only the fitting: `best` makes a winner into their model.
 """
 
 from dataclasses import dataclass
@@ -17,24 +17,38 @@ import numpy as np
 from ..._arrays import Floats, Mask, Rows, Selector, Side
 from ..._design.sample import Sample
 from ..._design.symmetry import Invariance
+from ..._models.description import Description
+from ..._models.residuals import TrainingResiduals
+from ..._scores.caveats import Caveats
 from ..._scores.fitted import FittedMethod
 from ..._scores.scores import Scores
 from ..base import Method
-from ..least_squares import PERFECT_FIT
-from .described import DescribedByMenu
+from ..least_squares import PERFECT_FIT, LeastSquares
+from .described import MenuDescription
 from .library import Library
 from .menu import Menu
 from .model import Choice
 from .scores import ChosenScores
+
+_CENTRES = (
+    "The model shown is the one that centres the intervals. Their widths allow for its having "
+    "been chosen from these rows."
+)
 
 
 @dataclass(frozen=True)
 class Chosen(Method):
     """Least squares, when the formula or `spread` asks for a choice."""
 
+    least_squares: LeastSquares
+
     _name = "ls"
     _definition = 2  # under the first, all n + 1 rows chose one candidate
     _allows = frozenset({"weights", "by", "sampling_weights"})
+
+    @property
+    def _public(self) -> Method:
+        return self.least_squares
 
     @property
     def _title(self) -> str:
@@ -48,18 +62,15 @@ class Chosen(Method):
         return FittedChosen(sample)
 
 
-class FittedChosen(DescribedByMenu):
+class FittedChosen(FittedMethod):
     """Every candidate fitted to the training rows, and described by the one that wins on them."""
 
     has_gaps = True
-    unanswerable_reason = (
-        "no training row combines the predictors in that way (an empty cell of an interaction, or "
-        "a broken aliasing), or there are nearly as many or more columns than rows. Use fewer terms"
-    )
-    empty_reason = "the fit there is outside the range of the response. Check those predictors"
-    about_intervals = (
-        "The model shown is the one that centres the intervals. Their widths allow for its "
-        "having been chosen from these rows."
+    caveats = Caveats(
+        unanswerable="no training row combines the predictors in that way (an empty cell of an "
+        "interaction, or a broken aliasing), or there are nearly as many or more columns than "
+        "rows. Use fewer terms",
+        empty="the fit there is outside the range of the response. Check those predictors",
     )
 
     def __init__(self, sample: Sample) -> None:
@@ -68,11 +79,7 @@ class FittedChosen(DescribedByMenu):
         self._winner = self._library.winner
         self.scored = self._library.menu.scored
 
-    @property
-    def choice(self) -> Choice:
-        return Choice(self._winner, self._library.usual)
-
-    def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
+    def scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
         return ChosenScores(self._library, side, self.scored[members], masses)
 
     def unanswerable(self, rows: Rows) -> Mask:
@@ -87,12 +94,15 @@ class FittedChosen(DescribedByMenu):
                 found[suspects[members]] = not contest.has_winner
         return found
 
-    def residuals(self) -> Floats:
-        return self._winner.rows.residuals[self.which_scored]
+    def description(self) -> Description:
+        choice = Choice(self._winner, self._library.usual)
+        return MenuDescription(self.sample, lambda: choice, _CENTRES, self._winner.power)
 
-    @property
-    def rounding(self) -> float:
-        return PERFECT_FIT * self._winner.noise
-
-    def regressors(self) -> Floats:
-        return self._winner.regressors()[self.which_scored]
+    def residuals(self) -> TrainingResiduals:
+        winner = self._winner
+        return TrainingResiduals(
+            winner.rows.residuals[self.which_scored],
+            rounding=PERFECT_FIT * winner.noise,
+            regressors=lambda: winner.regressors()[self.which_scored],
+            leverages=lambda: winner.rows.leverages,
+        )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._scores.fitted import SummaryTable
+from ..._models.description import SummaryTable
 from .contest import Contest
 from .model import Choice
 from .winner import Winner

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from ..._arrays import Floats, Rows
-from ..._scores.fitted import EffectAxis, TermEffect
+from ..._models.description import EffectAxis, TermEffect
 from ..._terms.term import Argument
 from .description import scale_name
 from .winner import Winner

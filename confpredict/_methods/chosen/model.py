@@ -4,6 +4,7 @@ Those rows alone give the positions and choose, by the criterion in `contest`. S
 the model is fixed, and its score is its studentized prediction error (T(y) - fit) / (w sigma).
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -31,6 +32,10 @@ class Choice(NamedTuple):
     estimates_dispersion: bool = False
 
 
+#: From a menu to its winner. The text tells apart the several choices of one fit.
+Chooser = Callable[[Menu, str], Choice]
+
+
 def part_of(sample: Sample, which: Selector) -> Sample:
     """Some of the training rows, as a sample of their own."""
     rows = sample.rows.take(which)
@@ -53,25 +58,28 @@ def _of_link(layout: Layout, family: Any) -> Layout:
     return replace(layout, response=f"{link}(mean of {layout.response})", transformed=True)
 
 
-def choose(menu: Menu, key: str | None) -> Choice:
-    """The winner, whose number is stored under `key`. With no key it is to be described."""
-    stored = menu.sample.stored
-    if key is not None and key in stored:
-        return Choice(Winner.alone(menu, menu.usual, stored[key]), None)
+def choose(menu: Menu) -> Choice:
+    """The winner, with all that it takes to describe it."""
     contest = Contest.of_training_rows(Fits(menu, menu.usual))
-    winner = Winner.of(contest, contest.winner)
-    if key is None:
-        return Choice(winner, contest)
-    stored[key] = contest.winner
-    if winner.has_company:  # there may be many folds, so each keeps as little as it can
-        winner = Winner.alone(menu, menu.usual, contest.winner)
-    return Choice(winner, None)
+    return Choice(Winner.of(contest, contest.winner), contest)
 
 
-def chosen_model(sample: Sample, which: Selector, key: str | None) -> tuple[Choice, FittedModel]:
-    """The least-squares winner on some training rows. `key` is as in `choose`."""
-    menu = menu_of(part_of(sample, which))
-    choice = choose(menu, key and f"winner of {key}")
+def choose_and_store(menu: Menu, key: str) -> Choice:
+    """The winner alone, as there may be many folds. Its number is stored under `key`."""
+    stored = menu.sample.stored
+    if key not in stored:
+        winner, contest, *_ = choose(menu)
+        assert contest is not None
+        stored[key] = contest.winner
+        if not winner.has_company:
+            return Choice(winner, None)
+    return Choice(Winner.alone(menu, menu.usual, stored[key]), None)
+
+
+def chosen_least_squares(part: Sample, chooser: Chooser) -> tuple[Choice, FittedModel]:
+    """The least-squares winner on some training rows."""
+    menu = menu_of(part)
+    choice = chooser(menu, "")
     winner = choice.winner
     transform = Transform(winner.power, menu.scales.shift, menu.scales.positive)
     # The logarithm turns a share of the response into an amount.
@@ -84,8 +92,6 @@ def chosen_model(sample: Sample, which: Selector, key: str | None) -> tuple[Choi
     def predict(rows: Rows) -> Floats:
         return transform.back(with_errors(rows)[0])
 
-    if key is not None:
-        menu.forget_rows()
     return choice, FittedModel(predict, size, with_errors=with_errors, transform=transform)
 
 

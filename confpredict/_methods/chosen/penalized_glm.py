@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import ROUNDING, Floats, Rows, Selector
+from ..._arrays import ROUNDING, Floats, Rows
 from ..._design.sample import Sample
 from ..._families.dispersion import least_scale, with_dispersion
 from ..._families.names import estimates_dispersion, family_name, link_name
@@ -29,7 +29,7 @@ from ..._families.variance import trials_of
 from ..._models import glm
 from ..._models.interface import FittedModel, not_fitted, typical_size
 from .menu import Menu
-from .model import Choice, choose, menu_of, of_new_clusters, part_of
+from .model import Choice, Chooser, menu_of, of_new_clusters
 
 #: The rounds that choose.
 CHOOSING_ROUNDS = 5
@@ -51,14 +51,10 @@ class _Working(NamedTuple):
     weights: Floats
 
 
-def penalized_glm(
-    family: Any, sample: Sample, which: Selector, key: str | None
-) -> tuple[Choice, FittedModel]:
-    """The winner on some training rows, as a GLM. `key` is as in `model.choose`."""
-    glm.check_response(family, sample)
-    part = part_of(sample, which)
+def penalized_glm(family: Any, part: Sample, chooser: Chooser) -> tuple[Choice, FittedModel]:
+    """The winner on some training rows, as a GLM."""
     iteration = _Iteration(family, part)
-    choice = iteration.run(key)
+    choice = iteration.run(chooser)
     winner = choice.winner
     size = typical_size(part.y)
 
@@ -70,8 +66,6 @@ def penalized_glm(
             rounding = np.abs(family.link.inverse_deriv(eta)) * error * trials
             return means, np.ones(len(rows)), size + np.abs(means) + rounding / ROUNDING
 
-    if key is not None:
-        winner.menu.forget_rows()
     model = FittedModel(
         predict=lambda rows: with_errors(rows)[0],
         size=size,
@@ -102,7 +96,7 @@ class _Iteration:
         self.settled = False
         self.separated = False
 
-    def run(self, key: str | None) -> Choice:
+    def run(self, chooser: Chooser) -> Choice:
         """The last round's fit."""
         share = 1.0  # of a step that is taken
         before = np.zeros(len(self._y))
@@ -110,7 +104,7 @@ class _Iteration:
             working = self._working
             menu = self._menu()
             if number < CHOOSING_ROUNDS:
-                choice = choose(menu, key and f"winner of {key} in round {number}")
+                choice = chooser(menu, f" in round {number}")
             else:
                 choice = choice._replace(winner=choice.winner.refitted(menu))
             fitted, _, error = choice.winner.predicted(self._part.rows)

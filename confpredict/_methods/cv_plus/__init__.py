@@ -10,7 +10,7 @@ from ..._models import any_model
 from ..._scores.fitted import FittedMethod
 from ..._scores.scored_model import ScoreName, check_score
 from ..refitting import Refitting
-from .fitted import ChosenFolds, DowndatedFolds, RefittedFolds
+from .fitted import DowndatedFolds, RefittedFolds
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,7 @@ class CVPlus(Refitting):
     score: ScoreName | None = None
 
     _name = "cv+"
+    _has_folds = True
     _allows = frozenset({"cluster"})
 
     def __post_init__(self) -> None:
@@ -80,8 +81,6 @@ class CVPlus(Refitting):
     def _calibrate(self, sample: Sample) -> FittedMethod:
         if len(sample.y) < 2:
             raise ConformalError("Leaving rows out needs at least 2 usable rows, and there is 1.")
-        if self._uses_menu(sample):
-            return ChosenFolds(sample, self.folds, self)
-        if self.model is None and self._score == "absolute":
+        if self.model is None and not sample.has_choice and self._score == "absolute":
             return DowndatedFolds(sample, self.folds, self.seed)
-        return RefittedFolds(sample, self.folds, self)
+        return RefittedFolds(sample, self.folds, self.seed, self._model_for(sample), self._score)

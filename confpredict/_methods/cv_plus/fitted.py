@@ -9,23 +9,25 @@ from ..._arrays import ALL, Floats, Ints, Mask, Rows, Selector, Side, positions_
 from ..._design.partition import fold_numbers
 from ..._design.sample import Sample
 from ..._errors import counted
-from ..._models.interface import FittedModel
+from ..._models.description import Description
+from ..._models.interface import FittedModel, Model
+from ..._models.residuals import TrainingResiduals
 from ..._numerics.folds import left_out
 from ..._numerics.inference import cr3_errors, hc3_errors
 from ..._numerics.linear import LinearFit
 from ..._progress import Progress
-from ..._scores.fitted import FittedMethod, SummaryTable
+from ..._scores.fitted import FittedMethod
 from ..._scores.fixed import Prediction
 from ..._scores.scored_model import ScoredModel
 from ..._scores.scores import Scores
-from ..chosen.described import DescribedByMenu
-from ..chosen.model import Choice, menu_of
-from ..chosen.penalized_glm import CHOOSING_ROUNDS
-from ..chosen.size import check_refits
-from ..least_squares import fit_facts, with_errors
-from ..refitting import Refitting
+from ..least_squares import LinearDescription
 from .nested import NestedScores
 from .scores import PlusScores, Shifts
+
+_OF_ALL_ROWS = (
+    "The model shown is fitted to all rows, and gives the fit column. The ends come from the "
+    "fits without each fold, which make their own choices and estimates."
+)
 
 
 class FittedFolds(FittedMethod):
@@ -67,7 +69,7 @@ class FittedFolds(FittedMethod):
     def shifts(self, rows: Rows, fit: Floats) -> Shifts:
         """How each fold's predictions at new rows differ from `fit`, the full model's."""
 
-    def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
+    def scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
         sample = self.sample
         sizes = self.model.size + np.abs(sample.y) + np.abs(self.held_out)
         sizes += np.abs(sample.rows.offset)
@@ -84,11 +86,14 @@ class FittedFolds(FittedMethod):
             loss = min(loss, Fraction(n - k, n * (k + 1)))
         return 2 * alpha + loss
 
-    def residuals(self) -> Floats:
-        return self.held_out
+    def residuals(self) -> TrainingResiduals:
+        return self.model.examined(TrainingResiduals(self.held_out))
 
     def unanswerable(self, rows: Rows) -> Mask:
         return ~np.isfinite(self.model.predict(rows))
+
+    def description(self) -> Description:
+        return self.model.description(self.sample, _OF_ALL_ROWS)
 
     def notes(self) -> list[str]:
         if not self._too_few_clusters:
@@ -99,44 +104,39 @@ class FittedFolds(FittedMethod):
 class RefittedFolds(FittedFolds):
     """A model that is fitted again without each fold, and scores that fold's rows."""
 
-    def __init__(self, sample: Sample, folds_asked: int | None, method: Refitting) -> None:
-        super().__init__(sample, folds_asked, method.seed)
-        self._method = method
-        self.model = self._fitted_to_all_rows()
-        if self.model.coefficients is not None:
-            self.coefficients = {"coef": self.model.coefficients}
+    def __init__(
+        self, sample: Sample, folds_asked: int | None, seed: int, kind: Model, score: str
+    ) -> None:
+        super().__init__(sample, folds_asked, seed)
+        kind.check_refits(sample, self._n_folds)
+        self.model = kind.fit(sample, ALL, "model")
         self.fold_lengths = np.ones(self._n_folds)
         self.numbers_a_row = self._n_folds
         self.held_out = np.full(len(sample.y), np.nan)
-        self._is_plain = method._score == "absolute" and not method._uses_menu(sample)
+        self._is_plain = score == "absolute" and self.model.with_errors is None
         self._fold_models: list[ScoredModel] = []
         #: The rows of each fold, with their prediction by the model that lacks them.
         self._predictions: list[tuple[Ints, Prediction]] = []
         with Progress(self._n_folds, "refits", "fold") as bar:
             for fold, own in positions_by_code(self.folds).items():
                 if self._n_folds > 1:  # one cluster leaves nothing to fit
-                    self._refit_without(fold, own)
+                    self._refit_without(fold, own, kind, score)
                 bar.advance()
-        self.adopt_warnings(self.model, *(each.model for each in self._fold_models))
-        if method._family is not None:
-            self.explain_by_family(method._family)
+        models = [each.model for each in self._fold_models]
+        self.caveats = self.caveats.of_models(self.model, *models, family=self.model.family)
 
-    def _fitted_to_all_rows(self) -> FittedModel:
-        return self._method._fitted(self.sample, ALL, "model")
-
-    def _refit_without(self, fold: int, own: Ints) -> None:
+    def _refit_without(self, fold: int, own: Ints, kind: Model, score: str) -> None:
         sample = self.sample
-        others = self.folds != fold
-        model = self._method._fitted(sample, others, f"fold {fold}")
-        scored = self._method._scored(model, sample, others, f"spread of fold {fold}")
+        keys = (f"fold {fold}", f"spread of fold {fold}")
+        scored = ScoredModel(kind, score, sample, self.folds != fold, keys)
         prediction = scored(sample.rows.take(own))
         self.held_out[own] = prediction.residuals(sample.y[own])
         self._fold_models.append(scored)
         self._predictions.append((own, prediction))
 
-    def scores(self, side: Side, members: Selector, masses: Floats | None, paired: bool) -> Scores:
+    def scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
         if self._is_plain or not self._fold_models:
-            return super().scores(side, members, masses, paired)
+            return super().scores(side, members, masses)
         scores = np.empty(len(self.folds))
         for own, prediction in self._predictions:
             scores[own] = prediction.scores(self.sample.y[own], side)
@@ -149,28 +149,6 @@ class RefittedFolds(FittedFolds):
         return Shifts(np.abs(table).max(axis=1), lambda members, folds: table[members][:, folds])
 
 
-class ChosenFolds(DescribedByMenu, RefittedFolds):
-    """Folds that each have their own winner of a menu."""
-
-    about_intervals = (
-        "The model shown is fitted to all rows, and gives the fit column. The ends come from the "
-        "fits without each fold, which make their own choices and estimates."
-    )
-
-    @property
-    def choice(self) -> Choice:
-        return self._choice
-
-    def _fitted_to_all_rows(self) -> FittedModel:
-        sample = self.sample
-        family = self._method._family
-        unit = "row" if sample.clusters is None else "cluster"
-        rounds = 1 if family is None else CHOOSING_ROUNDS + 1
-        check_refits(menu_of(sample, family).variants, len(sample.y), self._n_folds, rounds, unit)
-        self._choice, model = self._method._by_menu(sample, ALL, None)
-        return model
-
-
 class DowndatedFolds(FittedFolds):
     """Least squares, where each fold's fit follows from the full one."""
 
@@ -179,7 +157,6 @@ class DowndatedFolds(FittedFolds):
         linear = LinearFit(sample.rows, sample.y)
         self._linear = linear
         self.model = FittedModel.of_least_squares(linear)
-        self.coefficients = {"coef": linear.coefficients}
         self.numbers_a_row = len(linear.kept)
         # The changes, (n_folds, p), are what each fold adds to the whitened coefficients.
         if self._n_folds > 1:
@@ -194,14 +171,15 @@ class DowndatedFolds(FittedFolds):
         lengths = np.sqrt(np.einsum("ij,ij->i", whitened, whitened))
         return Shifts(lengths, lambda members, folds: whitened[members] @ self._changes[folds].T)
 
-    def facts(self) -> dict[str, str]:
-        return fit_facts(self._linear, self.sample.y)
+    def description(self) -> Description:
+        kind = "HC3" if self.sample.clusters is None else "CR3, by cluster"
+        return LinearDescription(self.sample, self._linear, self._robust_errors, kind)
 
-    def tables(self) -> list[SummaryTable]:
+    def _robust_errors(self) -> Floats:
         clusters = self.sample.clusters
         if clusters is None:
-            return with_errors(super().tables(), hc3_errors(self._linear), "HC3")
+            return hc3_errors(self._linear)
         changes = self._changes
         if self._n_folds < self._n_units:
             changes = left_out(self._linear, self.sample.y, clusters)[0]
-        return with_errors(super().tables(), cr3_errors(self._linear, changes), "CR3, by cluster")
+        return cr3_errors(self._linear, changes)

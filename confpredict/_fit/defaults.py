@@ -1,0 +1,45 @@
+"""The method that a call gets when it names none. `conformal` and the studies share this table."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from .._design.specification import Specification
+from .._methods import BY_NAME
+from .._methods.base import Method
+from .._methods.glm import GLM
+from .._methods.refitting import uses_menu
+
+_FULL_GLM = "full conformal"
+
+
+class Default(NamedTuple):
+    """A row of the table of defaults."""
+
+    #: Whether it is for a call with this specification and this family, which can be None.
+    applies: Callable[[Specification, Any], bool]
+    #: As method= takes it, or as a study labels it.
+    name: str
+    #: What in the call rules out full conformal prediction, if anything does.
+    cause: str | None = None
+
+    def method(self, family: Any) -> Method:
+        return GLM(family) if self.name == _FULL_GLM else BY_NAME[self.name]
+
+
+def has_menu_of_glms(spec: Specification, family: Any) -> bool:
+    """Whether a family comes with a choice, or with a dispersion to estimate."""
+    return family is not None and uses_menu(bool(spec.choices), family)
+
+
+# The first row that applies is taken.
+_DEFAULTS = (
+    Default(lambda spec, family: spec.roles.cluster is not None, "jackknife+", "cluster="),
+    Default(has_menu_of_glms, "cv+", "family= with a choice or 'negbin'"),
+    Default(lambda spec, family: family is not None, _FULL_GLM),
+    Default(lambda spec, family: True, "ls"),
+)
+
+
+def default_for(spec: Specification, family: Any) -> Default:
+    """The row of the table that a call falls under."""
+    return next(row for row in _DEFAULTS if row.applies(spec, family))
