@@ -1,23 +1,22 @@
 """Rows that the fit has not seen, with their regions and the cells that they fall in."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Ints, Shape
+from .._arrays import Ints
 from .._calibration.levels import Level
 from .._design.new_rows import NewRows
 from .._errors import ConformalError, counted
-from .._fit import answers
 from .._fit.fit import Fit
 from .._formula.evaluate import Evaluator
-from .._formula.inverse import Inverse
 from .._formula.new_columns import read_like
 from .._frames.columns import Column
 from .._frames.table import Table
 from . import cells
 from .cells import Cells
-from .outcomes import Outcomes
+from .outcomes import judge
 from .proportions import cluster_masses
 
 # Test rows are the training rows when this share of them match by label and response. A response
@@ -30,17 +29,15 @@ class HeldOut:
     """The test rows that have their predictors and response, with their regions.
 
     `has_response` marks, among the complete rows of `new`, those that have a response, and
-    `positions` are their places in `table`. `y`, `centres` and `outcomes` have an entry for each.
-    `y` stays on the formula's scale when the other two are transformed back.
+    `positions` are their places in `table`. `y` and `outcomes` have an entry for each. `y` is on
+    the scale of the left side, and `outcomes` on that of `fit.response`.
     """
 
-    def __init__(
-        self, fit: Fit, test: Any, back_transform: bool = False, level: Level | None = None
-    ) -> None:
+    def __init__(self, fit: Fit, test: Any, level: Level | None = None) -> None:
         self.fit = fit
         self.table = Table(test, "test")
         self.new: NewRows = fit.encoder.encode(self.table)
-        y = answers.observed(fit, self.table, self.new)[self.new.complete]
+        y = fit.response.as_fitted.read(self.new)[self.new.complete]
         self.has_response = ~np.isnan(y)
         self.y = y[self.has_response]
         if not len(self.y):
@@ -49,21 +46,14 @@ class HeldOut:
                 "and the predictors. Pass complete rows that the fit has not seen."
             )
         self.positions = np.arange(len(self.table))[self.new.complete][self.has_response]
-        level = level or fit.level
-        inverse = answers.inverse_for(fit.design, back_transform, self.new.complete_table)
-        table, self.messages = answers.intervals(fit, self.new, fit.shape, level, inverse)
-        self.centres, lower, upper = table.to_numpy()[self.positions].T
-        #: What the outcomes measure: the left side of the formula, or its column.
-        self.scale = fit.spec.response.name if inverse is None else inverse.column
-        y = self.y if inverse is None else self.column(inverse.column).values
-        shape = _reported_shape(fit, inverse)
+        outcomes, self.messages = judge(fit, self.new, fit.shape, level or fit.level)
         clusters = self._clusters()
         masses = None
         if clusters is not None:
             masses = cluster_masses(clusters)
         elif self.new.sampling_weights is not None:
             masses = self.new.sampling_weights[self.has_response]
-        self.outcomes = Outcomes(y, lower, upper, shape, float(level.alpha), masses, clusters)
+        self.outcomes = replace(outcomes.take(self.positions), masses=masses, clusters=clusters)
 
     def _clusters(self) -> Ints | None:
         """Each row's cluster. If the test rows lack the column, this adds to `messages`."""
@@ -99,14 +89,3 @@ class HeldOut:
         places = design.index.get_indexer(index)
         matches = (places >= 0) & (design.y[places] == self.y)
         return bool(np.mean(matches) > _MATCHING)
-
-
-def _reported_shape(fit: Fit, inverse: Inverse | None) -> Shape:
-    """The shape of the regions once they are transformed back.
-
-    A decreasing transformation swaps the sides, unless the method can build the opposite bound.
-    """
-    swaps = inverse is not None and inverse.decreasing and fit.shape in answers.MIRROR
-    if swaps and not answers.can_mirror(fit, fit.shape):
-        return answers.MIRROR[fit.shape]
-    return fit.shape

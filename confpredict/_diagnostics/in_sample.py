@@ -9,7 +9,6 @@ import pandas as pd
 
 from .._arrays import Floats, Ints, Rows, Selector
 from .._families.support import Support
-from .._fit import answers
 from .._fit.fit import Fit
 from .._frames.columns import Column
 from .._frames.table import Table
@@ -60,11 +59,11 @@ class InSample:
     def centres(self) -> Floats:
         if self.fit.fitted.grid is not None:  # a grid for each row would cost n squared
             return LinearFit(self.rows, self.y).predict(self.rows)
-        return self.fit.regions.centres(self.rows, self.strata, self.fit.shape)
+        return self.fit.calibration.centres(self.rows, self.strata, self.fit.shape)
 
     @cached_property
     def plausibility(self) -> Floats:
-        return self.fit.regions.own_plausibility(self.fit.shape)
+        return self.fit.calibration.own_plausibility(self.fit.shape)
 
     @cached_property
     def leverages(self) -> Floats:
@@ -145,16 +144,13 @@ class InSample:
         mu = np.maximum(self.centres[usable], _LEAST_VARIANCE)
         return (self.y[usable] - mu) * np.sqrt(weights / mu), 1 / np.sqrt(weights * mu)
 
-    def least_plausible(self, back_transform: bool) -> pd.DataFrame:
+    def least_plausible(self) -> pd.DataFrame:
         """`Diagnostics.least_plausible`: the rows with the smallest conformal p-values."""
         worst = _smallest(self.plausibility)
-        y = self.y[worst]
-        centres = self.centres[worst]
-        rows = self._table.take(self.which).take(worst)
-        inverse = answers.inverse_for(self.fit.design, back_transform, rows)
-        if inverse is not None:
-            y = rows[inverse.column].values
-            centres = inverse.point(centres)
+        rows = self.design.as_new_rows().take(self.scored[worst])
+        response = self.fit.response
+        y = self.y[worst] if response is response.as_fitted else response.read(rows)
+        centres = response.inverse_at(rows.table).point(self.centres[worst])
         columns = {"response": y, "fit": centres, "plausibility": self.plausibility[worst]}
         return pd.DataFrame(columns, self.index[worst])
 

@@ -1,35 +1,46 @@
 """How a set of regions fared against the responses: coverage, efficiency and score."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Generic
 
 import numpy as np
 import pandas as pd
 
 from .._arrays import Floats, Ints, Mask, Selector, Shape, positions_by_code
+from .._calibration.levels import Level
+from .._design.new_rows import NewRows
+from .._fit import answers
+from .._fit.fit import Fit
+from .._responses.interface import Regions, SomeRegions, Verdicts
 from .cells import Cells
 from .proportions import effective_size, estimate, weighted_mean
 
 
 @dataclass(frozen=True)
-class Outcomes:
-    """Responses beside their regions; every array is `(n,)`. An empty region has NaN ends.
+class Outcomes(Generic[SomeRegions]):
+    """Responses beside their regions; every array is `(n,)`. A missing response is NaN.
 
     `masses` weight the rows in coverage, efficiency and score; counts stay plain counts.
     `clusters` codes the rows that may depend on each other, and only widens the interval.
     """
 
     y: Floats
-    lower: Floats
-    upper: Floats
-    shape: Shape
+    regions: SomeRegions
     alpha: float
     masses: Floats | None = None
     clusters: Ints | None = None
 
     @property
+    def shape(self) -> Shape:
+        return self.regions.shape
+
+    @property
+    def verdicts(self) -> Verdicts:
+        return self.regions.covers(self.y)
+
+    @property
     def covered(self) -> Mask:
-        return (self.lower <= self.y) & (self.y <= self.upper)
+        return self.verdicts.covered
 
     @property
     def coverage(self) -> float:
@@ -41,32 +52,17 @@ class Outcomes:
 
     @property
     def sizes(self) -> Floats:
-        """The width, or the bound of a one-sided region."""
-        if self.shape == "upper":
-            return self.upper
-        if self.shape == "lower":
-            return self.lower
-        return self.upper - self.lower
+        return self.regions.sizes()
 
     @property
     def efficiency(self) -> float:
         return _finite_mean(self.sizes, self.masses)
 
-    @property
-    def interval_scores(self) -> Floats:
-        """Gneiting and Raftery's score; for one side, the quantile loss on the same scale."""
-        missed = np.maximum(0, np.maximum(self.lower - self.y, self.y - self.upper))
-        if self.shape in ("upper", "lower"):
-            margin = self.upper - self.y if self.shape == "upper" else self.y - self.lower
-            return margin + missed / self.alpha
-        return self.upper - self.lower + 2 * missed / self.alpha
-
-    def take(self, which: Selector) -> "Outcomes":
+    def take(self, which: Selector) -> "Outcomes[SomeRegions]":
         return replace(
             self,
             y=self.y[which],
-            lower=self.lower[which],
-            upper=self.upper[which],
+            regions=self.regions.mapped(lambda values: values[which]),
             masses=None if self.masses is None else self.masses[which],
             clusters=None if self.clusters is None else self.clusters[which],
         )
@@ -79,10 +75,9 @@ class Outcomes:
             "coverage": coverage,
             "coverage_low": low,
             "coverage_high": high,
-            "below": int((self.y < self.lower).sum()),
-            "above": int((self.y > self.upper).sum()),
+            **self.regions.misses(self.y),
             "efficiency": self.efficiency,
-            "interval_score": _finite_mean(self.interval_scores, self.masses),
+            "interval_score": _finite_mean(self.regions.losses(self.y, self.alpha), self.masses),
             "infinite": int(np.isinf(self.sizes).sum()),
             "empty": int(np.isnan(self.sizes).sum()),
         }
@@ -93,6 +88,18 @@ class Outcomes:
         labels = [cut.labels[code] if code >= 0 else "missing" for code in members]
         records = [self.take(positions).record() for positions in members.values()]
         return pd.DataFrame(records, pd.Index(labels, name=cut.name))
+
+
+def judge(
+    fit: Fit, new: NewRows, shape: Shape, level: Level
+) -> tuple[Outcomes[Regions], list[str]]:
+    """Every row's region beside its response, on the scale of `fit.response`, and the warnings.
+
+    A row that lacks a predictor has no region, and so its response counts as missing.
+    """
+    regions, messages = answers.regions(fit, new, shape, level)
+    y = new.placed(fit.response.read(new)[new.complete])
+    return Outcomes(y, regions, float(level.alpha)), messages
 
 
 def _finite_mean(values: Floats, masses: Floats | None) -> float:

@@ -34,16 +34,16 @@ _LOOKS_FOR = {
 
 
 @warns_once
-def diagnose(fit: Fit, test: Any, by: Any, back_transform: bool = False) -> Diagnostics:
+def diagnose(fit: Fit, test: Any, by: Any) -> Diagnostics:
     if test is None:
-        return _of_scores(fit, by, back_transform)
-    return _of_test_rows(fit, test, by, back_transform)
+        return _of_scores(fit, by)
+    return _of_test_rows(fit, test, by)
 
 
-def _of_scores(fit: Fit, by: Any, back_transform: bool) -> Diagnostics:
+def _of_scores(fit: Fit, by: Any) -> Diagnostics:
     """The report on the training scores alone."""
     sample = InSample(fit)
-    least_plausible = sample.least_plausible(back_transform)
+    least_plausible = sample.least_plausible()
     high_leverage = sample.high_leverage()
     checks = Checks(sample, sample.groups(by))
     table = checks.table()
@@ -102,12 +102,12 @@ def _rows_section(title: str, table: pd.DataFrame, decimals: dict[str, int]) -> 
     return Section(title, pd.concat([labels, table.reset_index(drop=True)], axis=1), decimals)
 
 
-def _of_test_rows(fit: Fit, test: Any, by: Any, back_transform: bool) -> Diagnostics:
+def _of_test_rows(fit: Fit, test: Any, by: Any) -> Diagnostics:
     """The report on coverage: over all test rows, and by group, fitted value and predictor."""
-    held_out = HeldOut(fit, test, back_transform)
+    held_out = HeldOut(fit, test)
     outcomes = held_out.outcomes
     groups = held_out.groups(by)
-    fit_bins = cells.of_fit(held_out.centres)
+    fit_bins = cells.of_fit(outcomes.regions.centres)
     predictors = [held_out.predictor(name) for name in fit.spec.predictor_columns]
     by_group = None if groups is None else outcomes.by(groups)
     by_fit = outcomes.by(fit_bins)
@@ -195,8 +195,9 @@ def _how_counted(held_out: HeldOut) -> dict[str, str]:
         if outcomes.clusters is not None:
             how = f"{counted(outcomes.clusters.max() + 1, 'cluster')}, each counted alike"
         facts["Weighting"] = f"{how}; worth {outcomes.effective_size:,.0f} independent rows"
-    if held_out.scale != held_out.fit.spec.response.name:
-        facts["Scale"] = f"{held_out.scale}, transformed back"
+    response = held_out.fit.response
+    if response.name != response.as_fitted.name:
+        facts["Scale"] = f"{response.name}, transformed back"
     return facts
 
 

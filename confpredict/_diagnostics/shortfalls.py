@@ -157,7 +157,7 @@ def _n_scores(fit: Fit) -> float:
     """How many independent scores of equal mass the thresholds rest on, and the new row's."""
     weights = fit.design.sampling.weights
     if weights is None:
-        return sum(fit.regions.sizes) + 1
+        return sum(fit.calibration.sizes) + 1
     masses = weights[fit.fitted.scored]
     return effective_size(np.ones(len(masses), dtype=bool), masses, None) + 1
 

@@ -1,8 +1,8 @@
 """Intervals, plausibilities and quantiles as tables in step with the user's rows."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from functools import cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -11,21 +11,21 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from .._arrays import Floats, Mask, Shape
+from .._calibration.calibration import Answer
 from .._calibration.levels import Level, percent, probability, tails_of
-from .._calibration.regions import Ends
 from .._design.arguments import without_tilde
-from .._design.design import Design
 from .._design.new_rows import NewRows
 from .._doubts.extrapolation import extrapolation_warning
-from .._errors import ConformalError, check_flag, counted, rows_named, shown, warn, warns_once
-from .._formula.inverse import Inverse, inverse_of
+from .._errors import ConformalError, counted, rows_named, shown, warn, warns_once
+from .._formula.inverse import Inverse
 from .._frames.columns import Column, normalise, numbers
 from .._frames.table import Table
 from .._methods import name_of
+from .._responses.interface import Regions
+from .._responses.intervals import MIRROR, Intervals, on_other_scale
 from .cautions import too_few_message
 from .fit import Fit
 
-MIRROR: dict[Shape, Shape] = {"upper": "lower", "lower": "upper"}
 _HALF = Fraction(1, 2)
 
 
@@ -52,34 +52,11 @@ def asked_rows(fit: Fit, newdata: Any, trials: Any, skip_weightless: bool = Fals
     return replace(new, messages=(*new.messages, *far))
 
 
-def observed(fit: Fit, table: Table, new: NewRows) -> Floats:
-    """The responses that new rows come with, one for each row; NaN where there is none."""
-    y = fit.encoder.response(table)
-    if fit.support is not None:
-        index = new.index[new.complete]
-        fit.support.check(fit.spec.response.name, new.rows, y[new.complete], index, table.argument)
-    return y
-
-
-def inverse_for(design: Design, back_transform: Any, rows: Table) -> Inverse | None:
-    """What carries answers at `rows` back to the response's own scale, if that is asked for."""
-    check_flag("back_transform", back_transform)
-    if not back_transform:
-        return None
-    response = design.encoder.variables.evaluators[design.spec.response]
-    training = design.table.take(design.kept)
-    return inverse_of(response, training, rows)
-
-
 def _trials(fit: Fit, table: Table, trials: Any) -> Column | None:
     """The argument `trials` as a number for each row."""
     if trials is None:
         return None
-    if fit.spec.roles.trials is None:
-        raise ConformalError(
-            f"trials= is for a response written cbind(successes, failures), and this one is "
-            f"{fit.spec.response.name}. Leave it out."
-        )
+    fit.response.as_fitted.check_takes_trials()
     values = table[without_tilde(trials, table)].to_series() if isinstance(trials, str) else trials
     counts = _one_for_each_row("trials", values, table.index)
     if len(counts) != len(table):
@@ -116,83 +93,65 @@ def _one_for_each_row(argument: str, given: Any, index: Any) -> Floats:
 def fitted_values(fit: Fit) -> pd.Series:
     """The point prediction at each training row that was used, under its label."""
     design = fit.design
-    centres = fit.regions.centres(design.rows, design.groups, fit.shape)
+    centres = fit.calibration.centres(design.rows, design.groups, fit.shape)
     return pd.Series(centres, design.index.copy())
 
 
+def interval_table(fit: Fit, new: NewRows, shape: Shape, alpha: Any, level: Any) -> pd.DataFrame:
+    """The table of `ConformalResults.intervals`."""
+
+    def table_at(each: Level) -> tuple[pd.DataFrame, list[str]]:
+        found, messages = regions(fit, new, shape, each)
+        return found.frame(new.index), messages
+
+    return by_level(fit, alpha, level, table_at)
+
+
 @warns_once
-def interval_table(
-    fit: Fit, new: NewRows, shape: Shape, alpha: Any, level: Any, back_transform: Any
+def by_level(
+    fit: Fit, alpha: Any, level: Any, table_at: Callable[[Level], tuple[pd.DataFrame, list[str]]]
 ) -> pd.DataFrame:
-    """Intervals at one level, or in long form at a list: each row's levels stand together."""
+    """A table at one level, or in long form at a list: each row's levels stand together."""
     levels = fit.level.asked(alpha, level)
-    inverse = inverse_for(fit.design, back_transform, new.complete_table)
-    tables = []
-    messages = []
-    for each in levels:
-        table, more = intervals(fit, new, shape, each, inverse)
-        tables.append(table)
-        messages += more
-    _warn_of(messages)
+    tables, messages = zip(*map(table_at, levels), strict=True)
+    for of_level in messages:
+        _warn_of(of_level)
     if not is_list_like(alpha if level is None else level):
         return tables[0]
-    values = np.stack([table.to_numpy() for table in tables], axis=1)  # (rows, levels, 3)
-    long = pd.DataFrame(values.reshape(-1, 3), new.index.repeat(len(levels)), tables[0].columns)
-    coverages = [float(1 - each.alpha) for each in levels]
-    long.insert(0, "level", np.tile(coverages, len(new.index)))
+    index = tables[0].index
+    by_row = np.arange(len(levels) * len(index)).reshape(len(levels), len(index)).T.ravel()
+    long = pd.concat(tables, ignore_index=True).take(by_row).set_axis(index.repeat(len(levels)))
+    long.insert(0, "level", np.tile([float(1 - each.alpha) for each in levels], len(index)))
     return long
 
 
-def intervals(
-    fit: Fit, new: NewRows, shape: Shape, level: Level, inverse: Inverse | None = None
-) -> tuple[pd.DataFrame, list[str]]:
-    """The table at one level, and what to warn of. `inverse` is for the complete rows."""
+def regions(fit: Fit, new: NewRows, shape: Shape, level: Level) -> tuple[Regions, list[str]]:
+    """Every row's region on the scale of `fit.response`, and what to warn of."""
     messages = []
-    response = fit.spec.response.name
-    if inverse is not None and inverse.decreasing and shape in MIRROR:
-        if can_mirror(fit, shape):
+    left_side = fit.spec.response.name
+    inverse = fit.response.inverse_at(new.complete_table)
+    if inverse.decreasing and shape in MIRROR:
+        if _can_mirror(fit, shape):
             shape = MIRROR[shape]
         else:
             messages.append(
-                f"{response} falls as {inverse.column} rises, and this measure has no mirror "
+                f"{left_side} falls as {inverse.column} rises, and this measure has no mirror "
                 f"image, so shape={shape!r} gives {inverse.column} its {MIRROR[shape]} bound."
             )
-    ends = fit.ends(new, shape, level)
-    messages += explanations(fit, new, ends, shape, level)
-    if inverse is None:
-        return table_of_ends(new, ends.fit, ends.lower, ends.upper), messages
-    centre = inverse.point(ends.fit)
-    lower, upper = inverse.ends(ends.lower, ends.upper)
-    emptied = np.isnan(lower) & ~np.isnan(ends.lower) & ~np.isnan(centre)
+    answer = fit.calibration.answer(new, shape, level)
+    messages += explanations(fit, new, answer, level)
+    found = answer.regions.undone(inverse)
+    emptied = found.empty & ~answer.regions.empty & ~np.isnan(found.centres)
     if emptied.any():
         messages.append(
             f"For {rows_named(new.index[new.complete][emptied])} the region is empty, and its "
-            f"ends are NaN: it holds no value that {response} can take. "
+            f"ends are NaN: it holds no value that {left_side} can take. "
             "The model is extrapolating; try log() for the response."
         )
-    return table_of_ends(new, centre, lower, upper), messages
+    return found.mapped(new.placed), messages
 
 
-def table_of_ends(new: NewRows, centre: Floats, lower: Floats, upper: Floats) -> pd.DataFrame:
-    """`fit`, `lower` and `upper` for every row, from those of the complete rows."""
-    values = np.column_stack([new.placed(centre), new.placed(lower), new.placed(upper)])
-    return pd.DataFrame(values, new.index.copy(), _interval_columns().copy(deep=True))
-
-
-@cache
-def _interval_columns() -> pd.Index:
-    """The table's column labels, made once since pandas is slow to make an index of text."""
-    return pd.Index(["fit", "lower", "upper"])
-
-
-def on_other_scale(shape: Shape, inverse: Inverse | None) -> Shape:
-    """A shape on the other side of `inverse`: an upper bound of y is a lower one of 1 / y."""
-    if inverse is not None and inverse.decreasing:
-        return MIRROR.get(shape, shape)
-    return shape
-
-
-def can_mirror(fit: Fit, shape: Shape) -> bool:
+def _can_mirror(fit: Fit, shape: Shape) -> bool:
     """Whether the method has the opposite bound. A shape that it lacks itself is refused."""
     fit.method._built_as(shape)
     try:
@@ -215,12 +174,12 @@ def plausibility(fit: Fit, newdata: Any, y: Any, shape: Shape, trials: Any) -> p
         if absent:
             lacks = table.no_column_message(absent[0], fit.spec.columns)
             raise ConformalError(f"{lacks} Add the response to it, or pass y.")
-        values = observed(fit, table, new)
+        values = fit.response.read(new)
     else:
         values = _one_for_each_row("y", y, new.index)
         if len(new.index) == 1 and len(values) != 1:
             new = new.repeated(len(values))
-    found = fit.regions.plausibility(new, shape, values[new.complete])
+    found = fit.calibration.plausibility(new, shape, values[new.complete])
     _warn_of(list(new.messages))
     return pd.Series(new.placed(found), new.index.copy(), name="plausibility")
 
@@ -234,13 +193,12 @@ class Quantile(NamedTuple):
 
 
 @warns_once
-def quantiles(fit: Fit, new: NewRows, probs: Any, back_transform: Any) -> pd.DataFrame:
+def quantiles(fit: Fit, new: NewRows, probs: Any) -> pd.DataFrame:
     """A one-sided bound for each row and each probability."""
-    inverse = inverse_for(fit.design, back_transform, new.complete_table)
     check_has_quantiles(fit, "quantiles()")
     given = list(probs) if is_list_like(probs) else [probs]
     exact = probabilities(given)
-    found = uncrossed_quantiles(fit, new, exact, inverse)
+    found = uncrossed_quantiles(fit, new, exact)
     for quantile in found.values():
         _warn_of(quantile.messages)
     columns = [new.placed(found[p].bound) for p in exact]
@@ -267,10 +225,9 @@ def tail_level(fit: Fit, p: Fraction) -> Level:
     return Level(min(p, 1 - p), fit.level.confidence)
 
 
-def uncrossed_quantiles(
-    fit: Fit, new: NewRows, probs: list[Fraction], inverse: Inverse | None
-) -> dict[Fraction, Quantile]:
+def uncrossed_quantiles(fit: Fit, new: NewRows, probs: list[Fraction]) -> dict[Fraction, Quantile]:
     """The quantile at each probability, in rising order."""
+    inverse = fit.response.inverse_at(new.complete_table)
     found = {p: _quantile(fit, new, p, inverse) for p in sorted(set(probs))}
     bounds = {p: quantile.bound for p, quantile in found.items()}
     if min(probs, default=_HALF) < _HALF and _HALF not in bounds:
@@ -293,62 +250,62 @@ def _uncross(bounds: dict[Fraction, Floats]) -> None:
         bounds[outer] = np.where(bounds[outer] < bounds[inner], bounds[inner], bounds[outer])
 
 
-def _quantile(fit: Fit, new: NewRows, p: Fraction, inverse: Inverse | None) -> Quantile:
+def _quantile(fit: Fit, new: NewRows, p: Fraction, inverse: Inverse) -> Quantile:
     """The bound that errs toward the tail which p is in."""
     upper_tail = p >= _HALF
     level = tail_level(fit, p)
-    mirrored = inverse is not None and inverse.decreasing
-    side: Shape = "upper" if upper_tail != mirrored else "lower"
-    ends = fit.ends(new, side, level, as_tail=True)
+    side = on_other_scale("upper" if upper_tail else "lower", inverse)
+    answer = fit.calibration.answer(new, side, level, as_tail=True)
+    ends = answer.regions
+    assert isinstance(ends, Intervals)
     if fit.support is not None:  # a bound that lies past the support stops at its edge
-        empty = np.isnan(ends.lower)
+        empty = ends.empty
         edge = 0.0 if upper_tail else fit.support.most(new.rows)
         ends.lower[empty] = ends.upper[empty] = np.broadcast_to(edge, len(empty))[empty]
-    messages = explanations(fit, new, ends, side, level)
-    if inverse is None:
-        return Quantile(ends.upper if upper_tail else ends.lower, ends.whole, messages)
     lower, upper = inverse.ends(ends.lower, ends.upper, keep_empty=True)
-    return Quantile(upper if upper_tail else lower, ends.whole, messages)
+    messages = explanations(fit, new, answer, level)
+    return Quantile(upper if upper_tail else lower, answer.whole, messages)
 
 
 @warns_once
 def pieces(fit: Fit, new: NewRows, level: Level) -> pd.DataFrame:
     """A line for each interval of each region. An incomplete row or empty region has one of NaN."""
-    ends = fit.ends(new, level=level, pieces=True)
-    _warn_of(explanations(fit, new, ends, fit.shape, level))
-    assert ends.pieces is not None
+    answer = fit.calibration.answer(new, fit.shape, level, pieces=True)
+    _warn_of(explanations(fit, new, answer, level))
+    assert isinstance(answer.regions, Intervals)
+    row, lower, upper = answer.regions.pieces()
     every_row = np.arange(len(new.index))
-    with_pieces = every_row[new.complete][ends.pieces.row]
+    with_pieces = every_row[new.complete][row]
     without = np.setdiff1d(every_row, with_pieces)
-    found = np.column_stack([ends.pieces.lower, ends.pieces.upper])
+    found = np.column_stack([lower, upper])
     values = np.vstack([found, np.full((len(without), 2), np.nan)])
     row_of_line = np.concatenate([with_pieces, without])
     order = np.argsort(row_of_line, kind="stable")
     return pd.DataFrame(values[order], new.index[row_of_line[order]], ["lower", "upper"])
 
 
-def explanations(fit: Fit, new: NewRows, ends: Ends, shape: Shape, level: Level) -> list[str]:
+def explanations(fit: Fit, new: NewRows, answer: Answer, level: Level) -> list[str]:
     """Why some regions are the whole line, unbounded or empty."""
     messages = list(new.messages)
+    shape = answer.regions.shape
 
     def explain(which: Any, what: str, reason: str | None) -> None:
         if reason is not None and which.any():
             labels = new.index[new.complete][which]
             messages.append(f"For {rows_named(labels)} the region is {what}: {reason}.")
 
-    if ends.too_few:
-        messages.append(too_few_message(fit, ends.too_few, shape, level))
-    explain(ends.unanswerable, "the whole line", fit.fitted.caveats.unanswerable)
-    if ends.heavy.any():
+    if answer.too_few:
+        messages.append(too_few_message(fit, answer.too_few, shape, level))
+    explain(answer.unanswerable, "the whole line", fit.fitted.caveats.unanswerable)
+    if answer.heavy.any():
         share = percent(level.alpha / tails_of(fit.method._built_as(shape)))
         reason = (
             f"its own sampling weight is more than {share} of all the weight. Use more rows or a "
             "larger alpha"
         )
-        explain(ends.heavy, "the whole line", reason)
-    closed = {"upper": [ends.upper], "lower": [ends.lower]}.get(shape, [ends.lower, ends.upper])
-    explain(np.isinf(closed).any(axis=0) & ~ends.whole, "unbounded", fit.fitted.caveats.unbounded)
-    explain(np.isnan(ends.lower), "empty, and its ends are NaN", fit.fitted.caveats.empty)
+        explain(answer.heavy, "the whole line", reason)
+    explain(answer.regions.unbounded & ~answer.whole, "unbounded", fit.fitted.caveats.unbounded)
+    explain(answer.regions.empty, "empty, and its ends are NaN", fit.fitted.caveats.empty)
     return messages
 
 

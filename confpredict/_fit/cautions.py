@@ -45,7 +45,7 @@ def cautions(fit: Fit, is_series: bool = False) -> list[str]:
 def too_few_message(fit: Fit, sizes: dict[int, int], shape: Shape, level: Level) -> str:
     """Why some groups get the whole line. `sizes` has the number of scores of each."""
     enough = level.smallest_n(fit.method._built_as(shape))
-    unit = fit.regions.rule.unit
+    unit = fit.calibration.rule.unit
     noun = unit if fit.design.fitting is None else f"calibration {unit}"
     wanted = f"At {level}, shape={shape!r} needs at least {counted(enough, noun)}"
     cure = f"Use more {unit}s or a larger alpha"
@@ -61,10 +61,10 @@ def too_few_message(fit: Fit, sizes: dict[int, int], shape: Shape, level: Level)
 
 def _small_groups(fit: Fit) -> list[str]:
     enough = fit.level.smallest_n(fit.built_as)
-    rule = fit.regions.rule
+    rule = fit.calibration.rule
     sizes = {
         group: calibration.size
-        for group, calibration in enumerate(fit.regions.calibration_sets)
+        for group, calibration in enumerate(fit.calibration.calibration_sets)
         if calibration.size < enough and rule.too_few(calibration, fit.level, fit.built_as)
     }
     return [too_few_message(fit, sizes, fit.shape, fit.level)] if sizes else []

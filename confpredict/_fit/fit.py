@@ -1,13 +1,14 @@
 """The one path that assembles a fit. `conformal`, the studies and loading a pickle all take it."""
 
+import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from .._arrays import Shape
+from .._calibration.calibration import Calibration
 from .._calibration.clustered import Clusters
 from .._calibration.levels import Level
-from .._calibration.regions import Ends, Regions
 from .._calibration.rule import CalibrationSet, Guarantee, Rule
 from .._calibration.weighted import SamplingWeights
 from .._design.design import Design
@@ -15,9 +16,12 @@ from .._design.new_rows import NewRows
 from .._design.sample import Sample
 from .._design.subset import Subset
 from .._design.symmetry import asymmetric_variables
+from .._errors import check_flag
 from .._formula.scope import Scope
 from .._formula.terms import Variable
 from .._frames.table import Table
+from .._responses import response_of
+from .._responses.intervals import Intervals
 from .plan import Plan
 from .request import Request
 
@@ -49,7 +53,10 @@ class Fit:
         if self.support is not None:
             self.support.check(self.spec.response.name, design.rows, design.y, design.index, "data")
         self.fitted = self.method._calibrate(sample_of(request, design, self.stored))
-        self.regions = Regions(self.method, self.fitted, design.groups, self._rule(), self.support)
+        #: What reports are about. `reported` changes its scale, and nothing else.
+        self.response = response_of(design, request.named_family, self.method._family)
+        rule = self._rule()
+        self.calibration = Calibration(self.method, self.fitted, design.groups, rule, self.response)
 
     @classmethod
     def of_table(
@@ -86,15 +93,26 @@ class Fit:
             return Clusters(roles.cluster.name, sampling.clusters, scored)
         return Rule()
 
-    def ends(
-        self, new: NewRows, shape: Shape | None = None, level: Level | None = None, **options: bool
-    ) -> Ends:
-        """The regions of new rows, by default of the fit's own shape and level."""
-        return self.regions.ends(new, shape or self.shape, level or self.level, **options)
+    def reported(self, back_transform: Any) -> "Fit":
+        """The same fit, with its response on the scale that the argument asks for."""
+        check_flag("back_transform", back_transform)
+        if not back_transform:
+            return self
+        fit = copy.copy(self)
+        fit.response = self.response.on_its_own_scale()
+        return fit
+
+    def intervals(
+        self, new: NewRows, shape: Shape | None = None, level: Level | None = None
+    ) -> Intervals:
+        """The complete rows' intervals for the left side, by default at the fit's own level."""
+        regions = self.calibration.answer(new, shape or self.shape, level or self.level).regions
+        assert isinstance(regions, Intervals)
+        return regions
 
     def guarantee_for(self, calibration: CalibrationSet) -> Guarantee:
         """The proven coverage in one group."""
-        rule = self.regions.rule
+        rule = self.calibration.rule
         return rule.guarantee(calibration, self.level, self.built_as, self.fitted.most_missed)
 
     @cached_property
@@ -102,7 +120,7 @@ class Fit:
         """The proven coverage; with groups, the weakest of theirs."""
         distinct = {
             (each.size, each.total, each.masses is None): each
-            for each in self.regions.calibration_sets
+            for each in self.calibration.calibration_sets
         }
         return min(map(self.guarantee_for, distinct.values()), key=lambda found: found.value)
 

@@ -90,11 +90,9 @@ def _widened(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     return lower, upper
 
 
-def inverse_of(evaluator: Evaluator, training: Table, rows: Table) -> Inverse | None:
-    """The inverse of the left side, for answers at `rows`. None means nothing to undo."""
+def inverse_of(evaluator: Evaluator, training: Table, rows: Table) -> Inverse:
+    """The inverse of the left side, for answers at `rows`."""
     response = evaluator.variable
-    if response.node.bare().kind == "column":
-        return None
     try:
         with np.errstate(all="ignore"):
             finder = _StepFinder(evaluator, training, rows)

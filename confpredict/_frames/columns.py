@@ -266,3 +266,12 @@ def _times(kind: Any, spans: Any) -> Column:
 
 def _whole_as_int(label: Any) -> Any:
     return int(label) if isinstance(label, float) and label.is_integer() else label
+
+
+def quantile_position(column: Column, probability: float) -> int:
+    """The position of the first row that holds a quantile of a numeric column."""
+    values = np.nan_to_num(column.values, nan=np.inf)  # missing values sort last
+    n_known = max(1, int(np.isfinite(values).sum()))
+    rank = round(probability * (n_known - 1))
+    quantile = np.partition(values, rank)[rank]
+    return int(np.argmax(values == quantile))

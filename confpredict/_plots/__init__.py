@@ -36,10 +36,10 @@ def draw(fit: Fit, kind: str, ax: Any, **options: Any) -> Figure:
     for name, value in options.items():
         if value is not None and name not in used:
             raise _unused_option(name, kind)
-    options["back_transform"] = options.get("back_transform") or False
+    fit = fit.reported(options.pop("back_transform", None) or False)
     canvas = Canvas(kind, ax)
     try:
-        function(fit, canvas, **{name: options.get(name) for name in used})
+        function(fit, canvas, **{name: options[name] for name in options if name in used})
     except Exception:
         canvas.discard()
         raise

@@ -10,10 +10,12 @@ from .._calibration.levels import Level
 from .._diagnostics.held_out import HeldOut
 from .._errors import ConformalError, warn
 from .._fit.fit import Fit
+from .._responses.interface import joined
+from .._responses.intervals import Intervals
 from . import style
 from .band_layout import Band, BandLayout
 from .canvas import Canvas
-from .points import Heights, Points, drawn_intervals, response_name
+from .points import DrawnRows, drawn_intervals, response_name
 
 _MOST_OVERLAID = 2  # groups; more get a panel each
 _BAR_ROOM = 0.7  # for the bars at a factor's level, as a share of the distance between levels
@@ -24,10 +26,10 @@ class _Group(NamedTuple):
     """All that is drawn of one group."""
 
     band: Band
-    training: Points
-    test: Points | None
+    training: DrawnRows
+    test: DrawnRows | None
     #: At each level, the widest first: along the band, or else at each training and test row.
-    intervals: list[Heights]
+    intervals: list[Intervals]
 
 
 class _Slot(NamedTuple):
@@ -46,13 +48,12 @@ def draw_band(
     newdata: Any,
     test: Any,
     levels: list[Level] | None,
-    back_transform: bool,
 ) -> None:
     """Draw the intervals over one predictor, with the training rows and any test rows."""
     levels = sorted(levels or [fit.level], key=lambda level: level.alpha)
-    held_out = None if test is None else HeldOut(fit, test, back_transform, levels[0])
-    layout = BandLayout(fit, x, by, newdata, held_out, back_transform)
-    figure = _BandFigure(fit, layout, held_out, levels, back_transform)
+    held_out = None if test is None else HeldOut(fit, test, levels[0])
+    layout = BandLayout(fit, x, by, newdata, held_out)
+    figure = _BandFigure(fit, layout, held_out, levels)
     groups = figure.groups
     if canvas.n_given == 1 and len(groups) > len(style.PALETTE):
         raise ConformalError(
@@ -75,13 +76,11 @@ class _BandFigure:
         layout: BandLayout,
         held_out: HeldOut | None,
         levels: list[Level],
-        back_transform: bool,
     ) -> None:
         self._fit = fit
         self._layout = layout
         self._held_out = held_out
         self._levels = levels
-        self._back_transform = back_transform
         training = layout.members(None)
         tested: Sequence[Mask | None] = (
             [None] * len(training) if held_out is None else layout.members(held_out)
@@ -94,8 +93,8 @@ class _BandFigure:
 
         heights: list[Floats] = []
         for group in self.groups:
-            heights += group.intervals[0]
-            heights += [points.heights(back_transform) for points in _all_points(group)]
+            heights += group.intervals[0].arrays
+            heights += [points.heights() for points in _all_points(group)]
         self._limits = style.limits(np.concatenate(heights))
 
     def _group(self, band: Band, training_rows: Mask, test_rows: Mask | None) -> _Group:
@@ -112,11 +111,11 @@ class _BandFigure:
         for level in self._levels:
             parts = []
             for new in at:
-                heights, messages = drawn_intervals(self._fit, new, level, self._back_transform)
+                heights, messages = drawn_intervals(self._fit, new, level)
                 parts.append(heights)
                 for message in messages:
                     warn(message)
-            group.intervals.append(Heights(*np.hstack(parts)))
+            group.intervals.append(joined(parts))
         return group
 
     def draw(self, ax: Any, groups: list[_Group]) -> None:
@@ -136,7 +135,7 @@ class _BandFigure:
                 self._draw_band(ax, group, slot._replace(colour=style.GREY))
         if layout.holds_values:
             self._add_level_keys(ax, style.GREY if overlaid else style.BLUE)
-        name = response_name(self._fit, groups[0].band.new, self._back_transform)
+        name = response_name(self._fit)
         layout.decorate(ax, [group.band for group in groups], name, self._limits)
 
     def _slots(self, groups: list[_Group]) -> list[_Slot]:
@@ -149,7 +148,7 @@ class _BandFigure:
         first = (width - _BAR_ROOM) / 2
         return [_Slot(colour, first + i * width, width) for i, colour in enumerate(colours)]
 
-    def _places(self, points: Points, slot: _Slot, group: _Group) -> Any:
+    def _places(self, points: DrawnRows, slot: _Slot, group: _Group) -> Any:
         """Where points lie along the axis. Over a factor they are jittered within their bar."""
         first_position = len(self._fit.design.y) if points is group.test else 0
         places = self._layout.places(points, first_position)
@@ -167,15 +166,15 @@ class _BandFigure:
             name = style.text(self._layout.name_of(group.band), 30)
         elif n_drawn < n_rows:
             name = style.some_of(n_drawn, n_rows, name)
-        y = group.training.heights(self._back_transform)
+        y = group.training.heights()
         style.scatter(ax, places, y, name, colour or style.GREY, faint=group.test is not None)
 
-    def _draw_test_rows(self, ax: Any, points: Points, places: Any, overlaid: bool) -> None:
+    def _draw_test_rows(self, ax: Any, points: DrawnRows, places: Any, overlaid: bool) -> None:
         """Draw covered rows as rings and missed ones as crosses. The keys count all test rows."""
         assert self._held_out is not None
         everyone = self._held_out.outcomes.covered
         covered = everyone[points.positions]
-        y = points.heights(self._back_transform)
+        y = points.heights()
         rings = {"s": 14, "facecolors": "none", "edgecolors": style.GREY, "lw": 0.6}
         ax.scatter(places[covered], y[covered], label=f"test: {everyone.sum():,} covered", **rings)
         name = f"test: {(~everyone).sum():,} missed"
@@ -197,7 +196,7 @@ class _BandFigure:
             sides = slot.shift + slot.width * np.array([-0.46, 0.46, 0.5])
             places = np.add.outer(places, sides).ravel()
             outside = np.repeat(outside, 3)
-            intervals = [Heights(*np.kron(each, [1.0, 1.0, np.nan])) for each in intervals]
+            intervals = [each.mapped(lambda y: np.kron(y, [1, 1, np.nan])) for each in intervals]
         colour = slot.colour
         for each in intervals:
             lower, upper = np.clip([each.lower, each.upper], *self._limits)
@@ -228,5 +227,5 @@ class _BandFigure:
             ax.fill_between([], [], color=colour, alpha=1 - (1 - _SHADE) ** depth, lw=0, label=name)
 
 
-def _all_points(group: _Group) -> list[Points]:
+def _all_points(group: _Group) -> list[DrawnRows]:
     return [group.training] if group.test is None else [group.training, group.test]

@@ -27,7 +27,7 @@ from .._report.outside import outside_data
 from .._terms.positions import PositionFinder
 from . import style
 from .canvas import MOST_PANELS
-from .points import Points, most_answered
+from .points import DrawnRows, most_answered
 
 _POINTS = 200  # along a band
 _SEARCHED_POINTS = 12  # for a method that searches a grid of responses at each
@@ -101,13 +101,11 @@ class BandLayout:
         by: Any,
         newdata: Any,
         held_out: HeldOut | None,
-        back_transform: bool,
         finds_groups: bool = False,
     ) -> None:
         design = fit.design
         self._fit = fit
         self._held_out = held_out
-        self._back_transform = back_transform
         self._held_by_user = _held_by_user(fit, newdata)
         self._by = self._only_factor(x) if by is None and finds_groups else by
         table = design.table.take(design.kept)
@@ -175,14 +173,14 @@ class BandLayout:
             members = members[self.groups.codes == code]
         values = self._values_along_axis(members, code)
         if axis.name is None:
-            held = typical.typical_row(design, back_transform=self._back_transform)
+            held = typical.typical_row(self._fit.response)
             table = typical.one_row(held).take(np.zeros(len(values), dtype=int))
         else:
-            table, held = typical.rows_along(design, axis.name, values, self._back_transform)
+            table, held = typical.rows_along(self._fit.response, axis.name, values)
 
         overrides = dict(self._held_by_user)
         if code is not None:
-            typical_of_group = typical.typical_row(design, members)
+            typical_of_group = typical.typical_row(self._fit.response, members)
             overrides |= {name: typical_of_group[name] for name in self._by_inputs}
         if axis.name is not None:
             overrides.pop(axis.name, None)
@@ -259,22 +257,22 @@ class BandLayout:
 
     def points(
         self, band: Band, members: Mask, held_out: HeldOut | None, level: Level | None = None
-    ) -> Points:
+    ) -> DrawnRows:
         """As many of some test rows, or else training rows, as a figure shows, moved to a band."""
         fit = self._fit
         drawn = style.thinned(len(members), self.most_points)
         drawn = drawn[members[drawn]]
         if held_out is None:
-            points = Points.of_training_rows(fit, drawn)
+            points = DrawnRows.of_training_rows(fit, drawn)
         else:
-            points = Points.of_test_rows(held_out, drawn)
+            points = DrawnRows.of_test_rows(held_out, drawn)
         # A response of 0 or 1 has no place in its interval but an end.
         is_binary = fit.support is not None and fit.support.is_binary(fit.design.rows)
         if is_binary or not self.holds_values:
             return points
         return points.moved_to(self._that_matter(band.held), level or fit.level)
 
-    def places(self, points: Points, first_position: int = 0) -> Any:
+    def places(self, points: DrawnRows, first_position: int = 0) -> Any:
         """Where points lie along the axis. Without a predictor, rows count from a position."""
         if self.axis.name is None:
             return first_position + points.positions
@@ -293,14 +291,14 @@ class BandLayout:
 
     # The words.
 
-    def caption(self, drawn: list[Points]) -> list[str]:
+    def caption(self, drawn: list[DrawnRows]) -> list[str]:
         """What is held fixed, and what was done to the points."""
         if not self.holds_values:
             return [
                 "Each row has its own interval, as typical values of the other predictors would "
                 "lie outside the data."
             ]
-        shared = typical.with_trials(self._fit, self._shared_values(), self.bands[0].new)
+        shared = self._fit.response.shown_inputs(self._shared_values(), self.bands[0].new)
         lines = [typical.held_at(shared)]
         if any(points.moved for points in drawn):
             values = "these values" if lines[0] else "the values of its band"

@@ -16,7 +16,7 @@ from .._fit.fit import Fit
 from . import style
 from .band_layout import Band, BandLayout
 from .canvas import Canvas
-from .points import Points, per_trial, response_name
+from .points import DrawnRows, response_name
 
 _USUAL_PROBS = (0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97)
 _LABEL_GAP = 0.055  # the least distance between two labels, as a share of the axis
@@ -34,17 +34,16 @@ def draw_centiles(
     newdata: Any,
     test: Any,
     probs: Any,
-    back_transform: bool,
 ) -> None:
     """Draw a chart for each group, with the test rows or else the training rows."""
     answers.check_has_quantiles(fit, "kind='centiles'")
     wanted = sorted(set(answers.probabilities(_USUAL_PROBS if probs is None else probs)))
     if not wanted:
         raise ConformalError("probs is empty. Give probabilities such as [0.05, 0.5, 0.95].")
-    held_out = None if test is None else HeldOut(fit, test, back_transform)
-    layout = BandLayout(fit, x, by, newdata, held_out, back_transform, finds_groups=True)
+    held_out = None if test is None else HeldOut(fit, test)
+    layout = BandLayout(fit, x, by, newdata, held_out, finds_groups=True)
     _refuse_without_curves(layout)
-    charts = [_curves(fit, band, wanted, back_transform) for band in layout.bands]
+    charts = [_curves(fit, band, wanted) for band in layout.bands]
     if not any(charts):
         raise ConformalError(
             f"No centile can be drawn: probs asks for {_without_bounds(fit, wanted)}. Use more "
@@ -55,11 +54,11 @@ def draw_centiles(
     points = [
         layout.points(band, own, held_out) for band, own in zip(layout.bands, members, strict=True)
     ]
-    heights = [each.heights(back_transform) for each in points]
+    heights = [each.heights() for each in points]
     curves = [curve for chart in charts for curve in chart.values()]
     limits = style.limits(np.concatenate(heights + curves))
     masses = _masses(fit, held_out)
-    name = response_name(fit, layout.bands[0].new, back_transform)
+    name = response_name(fit)
     for i, ax in enumerate(canvas.panels(len(layout.bands))):
         band = layout.bands[i]
         places = layout.places(points[i])
@@ -97,14 +96,13 @@ def _refuse_without_curves(layout: BandLayout) -> None:
         )
 
 
-def _curves(fit: Fit, band: Band, wanted: list[Fraction], back_transform: bool) -> Curves:
+def _curves(fit: Fit, band: Band, wanted: list[Fraction]) -> Curves:
     """The centiles that the rows can support, with NaN wherever one has no bound."""
-    inverse = answers.inverse_for(fit.design, back_transform, band.new.complete_table)
     curves = {}
-    for p, quantile in answers.uncrossed_quantiles(fit, band.new, wanted, inverse).items():
+    for p, quantile in answers.uncrossed_quantiles(fit, band.new, wanted).items():
         is_bound = ~quantile.says_nothing & np.isfinite(quantile.bound)
         if is_bound.any():
-            curves[p] = per_trial(np.where(is_bound, quantile.bound, np.nan), band.new)
+            curves[p] = fit.response.drawn(np.where(is_bound, quantile.bound, np.nan), band.new)
             for message in quantile.messages:
                 warn(message)
     return curves
@@ -133,9 +131,9 @@ def _without_bounds(fit: Fit, absent: Sequence[Fraction]) -> str:
     *others, last = map(_ordinal, absent)
     names = f"{', '.join(others)} and {last}" if others else last
     enough = max(answers.tail_level(fit, p).smallest_n("upper") for p in absent)
-    if enough <= min(fit.regions.sizes):
+    if enough <= min(fit.calibration.sizes):
         return f"the {names}, for which these rows give no bound"
-    unit = fit.regions.rule.unit
+    unit = fit.calibration.rule.unit
     noun = unit if fit.design.fitting is None else f"calibration {unit}"
     in_each = " in the group" if fit.spec.by else ""
     return f"the {names}, which would take {counted(enough, noun)}{in_each}"
@@ -158,7 +156,12 @@ def _masses(fit: Fit, held_out: HeldOut | None) -> Floats | None:
 
 
 def _shares_below(
-    layout: BandLayout, band: Band, curves: Curves, points: Points, y: Floats, masses: Floats | None
+    layout: BandLayout,
+    band: Band,
+    curves: Curves,
+    points: DrawnRows,
+    y: Floats,
+    masses: Floats | None,
 ) -> dict[Fraction, float]:
     """The share of the points, whose heights are `y`, that lie below each curve."""
     assert layout.axis.name is not None

@@ -32,12 +32,12 @@ def draw_calibration(fit: Fit, canvas: Canvas, test: Any) -> None:
     new = held_out.new.take(held_out.has_response)
     masses = held_out.outcomes.masses
     clusters = held_out.outcomes.clusters
-    plausibility = fit.regions.plausibility(new, fit.shape, held_out.y)
+    plausibility = fit.calibration.plausibility(new, fit.shape, held_out.y)
     alphas = sorted({Fraction(step, 100) for step in range(1, 100)} | {fit.level.alpha})
     estimates = []
     for alpha in alphas:
         level = Level(alpha, fit.level.confidence)
-        covered = fit.regions.covered(plausibility, new.groups, fit.shape, level)
+        covered = fit.calibration.covered(plausibility, new.groups, fit.shape, level)
         estimates.append(estimate(covered, masses, clusters))
     shares, low, high = np.transpose(estimates)
 
@@ -87,7 +87,7 @@ def _draw_held_out(ax: Any, fit: Fit, name: str | None, by: Any, test: Any) -> N
     if name:
         cut = held_out.predictor(name)
     else:
-        cut = held_out.groups(by) or cells.of_fit(held_out.centres)
+        cut = held_out.groups(by) or cells.of_fit(held_out.outcomes.regions.centres)
     outcomes = held_out.outcomes
     _draw_cells(ax, fit, cut, outcomes.covered, outcomes.masses, outcomes.clusters)
     ax.set_ylabel(f"{_averaging(outcomes.masses, outcomes.clusters)}coverage on test rows")
@@ -103,7 +103,7 @@ def _draw_left_out(ax: Any, fit: Fit, name: str | None, by: Any) -> None:
         cut = cells.of_predictor(fit.design, name, sample.column(name))
     else:
         cut = sample.groups(by) or cells.of_fit(sample.centres)
-    covered = fit.regions.covered(
+    covered = fit.calibration.covered(
         sample.plausibility, sample.strata, fit.shape, fit.level, left_out=1
     )
     _draw_cells(ax, fit, cut, covered, sample.masses, sample.clusters)

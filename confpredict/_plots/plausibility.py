@@ -25,12 +25,12 @@ def draw_plausibility(fit: Fit, canvas: Canvas, newdata: Any) -> None:
     """Draw plausibility against the response, and shade the region: where it tops the threshold."""
     table, new = _one_row(fit, newdata)
     y = _responses(fit, new)
-    curve = fit.regions.plausibility(new.repeated(len(y)), fit.shape, y)
+    curve = fit.calibration.plausibility(new.repeated(len(y)), fit.shape, y)
     threshold, threshold_name = _threshold(fit, new)
     inside = curve > threshold
     [ax] = canvas.axes(1)
     name = f"{percent(1 - fit.level.alpha)} region"
-    if fit.support is not None and fit.support.whole and len(y) <= _MOST_BARS:
+    if fit.response.is_whole and len(y) <= _MOST_BARS:
         ax.bar(y[inside], curve[inside], 1, color=style.BLUE, alpha=0.15, label=name)
         ax.plot(y, curve, "o", color=style.BLUE, ms=4)
         ax.xaxis.get_major_locator().set_params(integer=True)
@@ -43,7 +43,7 @@ def draw_plausibility(fit: Fit, canvas: Canvas, newdata: Any) -> None:
     ax.set(xlabel=style.text(fit.spec.response.name), ylabel="plausibility")
     ax.set(ylim=(0, 1.02), yticks=np.linspace(0, 1, 6))
     inputs = {name: table[name] for name in fit.spec.input_columns}
-    held = typical.with_trials(fit, inputs, new)
+    held = fit.response.shown_inputs(inputs, new)
     canvas.caption.append(typical.held_at(held))
 
 
@@ -51,7 +51,7 @@ def _one_row(fit: Fit, newdata: Any) -> tuple[Table, NewRows]:
     """The user's row or a typical one, as given and as encoded."""
     design = fit.design
     if newdata is None:
-        table = typical.one_row(typical.typical_row(design))
+        table = typical.one_row(typical.typical_row(fit.response))
         new = typical.answerable(fit, table)
         if new is None or outside_data(design, table, None).any():
             table = typical.training_rows(design, np.array([0]))
@@ -70,8 +70,8 @@ def _one_row(fit: Fit, newdata: Any) -> tuple[Table, NewRows]:
 def _threshold(fit: Fit, new: NewRows) -> tuple[float, str]:
     """The plausibility that a response must exceed to be in the region, and its legend entry."""
     group = 0 if new.groups is None else int(new.groups[0])
-    calibration = fit.regions.calibration_set(group)
-    rule = fit.regions.rule
+    calibration = fit.calibration.calibration_set(group)
+    rule = fit.calibration.rule
     threshold = rule.cutoff(calibration, fit.level, fit.built_as)
     if rule.ranked(calibration):
         n_ranks = calibration.size + 1
@@ -84,10 +84,10 @@ def _responses(fit: Fit, new: NewRows) -> Floats:
     grid = fit.fitted.grid
     if grid is not None:
         return np.linspace(grid[0], grid[-1], _POINTS)
-    table, messages = answers.intervals(fit, new, fit.shape, fit.level)
+    regions, messages = answers.regions(fit, new, fit.shape, fit.level)
     for message in messages:
         warn(message)
-    centre, lower, upper = table.iloc[0]
+    centre, lower, upper = regions.frame(new.index).iloc[0]
     y = fit.design.y
     reaches = [abs(end - centre) for end in (lower, upper) if np.isfinite(end - centre)]
     reach = max(reaches, default=0.0)

@@ -8,12 +8,10 @@ from .._errors import ConformalError, warn
 from .._fit.fit import Fit
 from . import style
 from .canvas import Canvas
-from .points import Points, drawn_intervals, most_answered, response_name
+from .points import DrawnRows, drawn_intervals, most_answered, response_name
 
 
-def draw_predicted(
-    fit: Fit, canvas: Canvas, test: object, levels: list[Level] | None, back_transform: bool
-) -> None:
+def draw_predicted(fit: Fit, canvas: Canvas, test: object, levels: list[Level] | None) -> None:
     """Draw the test rows, or else the training rows that have scores, and mark the misses."""
     level, *others = levels or [fit.level]
     if others:
@@ -23,33 +21,33 @@ def draw_predicted(
         )
     if test is None:
         n_rows = len(fit.fitted.scored)
-        points = Points.of_training_rows(
+        points = DrawnRows.of_training_rows(
             fit, fit.fitted.scored[style.thinned(n_rows, most_answered(fit))]
         )
         rows = "training rows" if fit.design.fitting is None else "calibration rows"
         caution = "The fit has seen them, so pass test= to measure coverage."
     else:
-        held_out = HeldOut(fit, test, back_transform, level)
+        held_out = HeldOut(fit, test, level)
         n_rows = len(held_out.y)
-        points = Points.of_test_rows(held_out, style.thinned(n_rows, most_answered(fit)))
+        points = DrawnRows.of_test_rows(held_out, style.thinned(n_rows, most_answered(fit)))
         rows = "test rows"
         caution = "The fit has seen them." if held_out.repeats_training() else ""
-    own, messages = drawn_intervals(fit, points.new, level, back_transform)
+    own, messages = drawn_intervals(fit, points.new, level)
     for message in messages if test is None else held_out.messages:
         warn(message)
-    y = points.heights(back_transform)
-    covered = (own.lower <= y) & (y <= own.upper)
+    y = points.heights()
+    covered = own.covers(y).covered
     n_unplaced = int((~np.isfinite(own.centres)).sum())
 
     [ax] = canvas.axes(1)
-    limits = style.limits(np.concatenate([y, *own]))
+    limits = style.limits(np.concatenate([y, *own.arrays]))
     name = style.region_name(fit, level)
     style.interval_bars(ax, own.centres, own.lower, own.upper, limits, name)
     span = style.limits(np.append(own.centres, [] if n_unplaced < len(y) else y))
     ax.plot(span, span, color=style.BLUE, ls="--", lw=1.1, label="fit")
     style.scatter(ax, own.centres[covered], y[covered], f"{covered.sum():,} covered")
     style.crosses(ax, own.centres[~covered], y[~covered], f"{(~covered).sum():,} missed")
-    response = response_name(fit, points.new, back_transform)
+    response = response_name(fit)
     ax.set(xlim=span, ylim=limits, xlabel=f"predicted {response}", ylabel=f"observed {response}")
     canvas.caption.append(f"{style.some_of(len(y), n_rows, rows)}. {caution}")
     if n_unplaced:

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from .._arrays import Floats, Ints, positions_by_code
-from .._design.design import Design
 from .._design.new_rows import NewRows
 from .._design.specification import columns_of
 from .._errors import ConformalError, rows_named
 from .._fit import answers
 from .._fit.fit import Fit
-from .._frames.columns import Column
+from .._frames.columns import Column, quantile_position
 from .._frames.table import Table
+from .._responses.interface import Response
 from . import typical
 from .formatting import decimals_for
 from .outside import outside_data
@@ -33,10 +33,11 @@ class _Examples(NamedTuple):
     stand_ins: Ints  # the training rows to use if the made-up ones will not do
 
 
-def example_intervals(fit: Fit, back_transform: bool) -> Section:
+def example_intervals(fit: Fit) -> Section:
     """The summary's table of intervals at a few typical rows."""
     design = fit.design
-    examples = _examples(design, back_transform)
+    response = fit.response
+    examples = _examples(response)
     table = examples.table
     new = typical.answerable(fit, table)
     if new is None or outside_data(design, table, typical.main_predictor(design)).any():
@@ -51,44 +52,42 @@ def example_intervals(fit: Fit, back_transform: bool) -> Section:
         where = "at typical values"
         caption = _caption(fit, examples, new)
 
-    inverse = answers.inverse_for(fit.design, back_transform, new.complete_table)
-    intervals, _ = answers.intervals(fit, new, fit.shape, fit.level, inverse)
-    intervals = intervals.reset_index(drop=True)
+    regions, _ = answers.regions(fit, new, fit.shape, fit.level)
+    intervals = regions.frame(pd.RangeIndex(len(table)))
     shown = examples.shown
     predictors = pd.DataFrame({name: typical.shown_values(table[name]) for name in shown})
     frame = pd.concat([predictors, intervals], axis=1)
 
     decimals = dict.fromkeys(set(intervals) - set(shown), _decimals(intervals.to_numpy()))
-    if fit.support is not None and fit.support.whole and inverse is None:
+    if response.is_whole:
         for end in decimals.keys() - {"fit"}:
             decimals[end] = 0
 
-    response = fit.spec.response.name if inverse is None else inverse.column
-    title = f"Intervals for {response}"
+    title = f"Intervals for {response.name}"
     if shown:
         title += f" {where}"
-    if not back_transform:
-        caption = " ".join(filter(None, [caption, _about_scale(design)]))
+    caption = " ".join(filter(None, [caption, _about_scale(response)]))
     return Section(title, frame, decimals, caption, labels=sum(map(design.is_factor, shown)))
 
 
 def _caption(fit: Fit, examples: _Examples, new: NewRows) -> str:
     """The values of the predictors that the table does not show."""
     if examples.held is not None:
-        held = typical.held_at(typical.with_trials(fit, examples.held, new))
+        held = typical.held_at(fit.response.shown_inputs(examples.held, new))
         return held and f"{held}."
     if len(examples.table.names) > len(examples.shown):
         return "Other predictors are typical of each group."
     return ""
 
 
-def _about_scale(design: Design) -> str:
-    """How to have intervals for the response's column, if the left side can be undone."""
+def _about_scale(response: Response) -> str:
+    """How to have intervals for the response's column, if the left side can still be undone."""
+    own = response.on_its_own_scale()
     try:
-        inverse = answers.inverse_for(design, True, typical.training_rows(design, np.array([0])))
+        inverse = own.inverse_at(typical.training_rows(response.design, np.array([0])))
     except ConformalError:
         return ""
-    if inverse is None or not inverse.steps:
+    if own is response or not inverse.steps:
         return ""
     return f"For {inverse.column} itself, pass back_transform=True to summary, intervals or plot."
 
@@ -108,32 +107,31 @@ def _decimals(intervals: Floats) -> int:
     return int(np.clip(decimals_for(gaps.min(), digits=3), usual, usual + 2))
 
 
-def _examples(design: Design, back_transform: bool) -> _Examples:
+def _examples(response: Response) -> _Examples:
     """A typical row for each group, or else for a few values of the main predictor."""
+    design = response.design
     main = typical.main_predictor(design)
     if main is None:
-        row = typical.typical_row(design, back_transform=back_transform)
+        row = typical.typical_row(response)
         return _Examples(typical.one_row(row), [], row, np.array([0]))
 
     column = design.column(main)
     if design.groups is not None:
         groups = list(positions_by_code(design.groups).values())[:_MOST_ROWS]
-        rows = [typical.typical_row(design, members, back_transform) for members in groups]
+        rows = [typical.typical_row(response, members) for members in groups]
         columns = {name: _stacked([row[name] for row in rows]) for name in rows[0]}
         table = Table.of(columns, pd.RangeIndex(len(rows)))
         by = columns_of(design.spec.roles.by)
         shown = list(dict.fromkeys([*by[:3], main]))
-        middles = [
-            members[typical.quantile_position(column.take(members), 0.5)] for members in groups
-        ]
+        middles = [members[quantile_position(column.take(members), 0.5)] for members in groups]
         return _Examples(table, shown, None, np.array(middles))
 
     if design.is_factor(main):
         _, first_of_level = np.unique(column.as_factor().values, return_index=True)
         positions = first_of_level[:_MOST_ROWS]
     else:
-        positions = pd.unique(np.array([typical.quantile_position(column, p) for p in _QUANTILES]))
-    table, held = typical.rows_along(design, main, column.values[positions], back_transform)
+        positions = pd.unique(np.array([quantile_position(column, p) for p in _QUANTILES]))
+    table, held = typical.rows_along(response, main, column.values[positions])
     also_varying = [name for name in table.names if name != main and name not in held]
     return _Examples(table, [main, *also_varying], held, positions)
 

@@ -8,9 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._arrays import Floats, Shape
-from .._calibration.regions import Ends, Regions
+from .._calibration.calibration import Calibration
 from .._fit.fit import Fit
 from .._methods.least_squares import LeastSquares
+from .._responses.intervals import Intervals
 from .formatting import label
 
 _FAR_WIDER = 1.5  # times the width under least squares
@@ -30,7 +31,7 @@ def _bounds(fit: Fit) -> Iterator[str]:
     if fit.spec.roles.sampling_weights is not None:
         return  # each new row has a bound of its own
     labels = fit.encoder.group_labels
-    regions = fit.regions
+    regions = fit.calibration
     for group, calibration in enumerate(regions.calibration_sets[:_MOST_GROUPS]):
         needed = regions.rule.needed(calibration, None, 1, fit.level, fit.built_as)[0]
         sides = regions.sides(fit.built_as, group) if needed > 0 else []
@@ -67,11 +68,14 @@ def _width_ratio(fit: Fit) -> float:
     probe = np.linspace(0, n_rows - 1, min(n_rows, _PROBE_ROWS)).astype(int)
     new = design.as_new_rows().take(probe)
     method = LeastSquares()
-    rival = Regions(method, method._calibrate(fit.fitted.sample), design.groups, fit.regions.rule)
+    fitted = method._calibrate(fit.fitted.sample)
+    own = fit.calibration
+    rival = Calibration(method, fitted, design.groups, own.rule, own.response)
 
-    ends = fit.regions.ends(new, fit.shape, fit.level)
-    rival_ends = rival.ends(new, fit.shape, fit.level)
-    centres = np.nan_to_num(rival_ends.fit)
+    ends = fit.intervals(new)
+    rival_ends = rival.answer(new, fit.shape, fit.level).regions
+    assert isinstance(rival_ends, Intervals)
+    centres = np.nan_to_num(rival_ends.centres)
     widths = _widths(ends, fit.shape, centres)
     rival_widths = _widths(rival_ends, fit.shape, centres)
 
@@ -80,7 +84,7 @@ def _width_ratio(fit: Fit) -> float:
     return float(widths[finite].sum() / rival_total) if rival_total > 0 else 1.0
 
 
-def _widths(ends: Ends, shape: Shape, centres: Floats) -> Floats:
+def _widths(ends: Intervals, shape: Shape, centres: Floats) -> Floats:
     """The width of each interval, (n_new,). A one-sided one is measured from `centres`."""
     upper = centres if shape == "lower" else ends.upper
     lower = centres if shape == "upper" else ends.lower

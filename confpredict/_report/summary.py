@@ -23,11 +23,11 @@ _SHAPES = {
 _MOST_GROUPS = 50
 
 
-def summarise(fit: Fit, back_transform: bool = False) -> Summary:
+def summarise(fit: Fit) -> Summary:
     sections = [_group_section(fit)] if fit.spec.by else []
     sections += map(_section, fit.fitted.description().tables())
     with collected_warnings() as warned:
-        sections.append(example_intervals(fit, back_transform))
+        sections.append(example_intervals(fit))
     return Summary("Conformal prediction intervals", _facts(fit), sections, notes(fit) + warned)
 
 
@@ -59,12 +59,12 @@ def _facts(fit: Fit) -> dict[str, str]:
     found = {
         **heading(fit),
         "Rows": _row_counts(fit),
-        **fit.regions.rule.facts(),
+        **fit.calibration.rule.facts(),
         "Nominal coverage": f"{percent(1 - level.alpha)} (alpha = {float(level.alpha):g})",
         "Proven coverage": _proven_coverage(fit),
     }
     if level.confidence is not None:
-        attained = min(_attained_confidence(fit, n) for n in set(fit.regions.sizes))
+        attained = min(_attained_confidence(fit, n) for n in set(fit.calibration.sizes))
         reached = f"{_percent_down(attained)} attained" if fit.exact else "but not proven"
         found["Confidence"] = (
             f"{percent(level.confidence)} asked for, {reached}, that coverage is at least "
@@ -112,7 +112,7 @@ def _proven_coverage(fit: Fit) -> str:
     if not fit.exact:
         return "none, since the proof does not apply in full"
     if fit.spec.by:
-        groups = counted(len(fit.regions.sizes), "group")
+        groups = counted(len(fit.calibration.sizes), "group")
         return f"at least {proven} in each of {groups} of {', '.join(fit.spec.by)}"
     if fit.has_slack:
         proven += " at worst"
@@ -122,7 +122,7 @@ def _proven_coverage(fit: Fit) -> str:
 def _group_section(fit: Fit) -> Section:
     """The size, rank and proven coverage of each group, or of the smallest if there are many."""
     design = fit.design
-    regions = fit.regions
+    regions = fit.calibration
     rule = regions.rule
     assert design.groups is not None
     n_rows = np.bincount(design.groups)

@@ -12,8 +12,9 @@ from .._design.new_rows import NewRows
 from .._design.specification import columns_of
 from .._errors import ConformalError
 from .._fit.fit import Fit
-from .._frames.columns import Column, numbers
+from .._frames.columns import Column, quantile_position
 from .._frames.table import Table
+from .._responses.interface import Response
 from .formatting import label
 
 _MOST_NAMED = 8
@@ -27,15 +28,6 @@ def main_predictor(design: Design) -> str | None:
     return min(names, key=lambda name: (name not in in_terms, design.is_factor(name)), default=None)
 
 
-def quantile_position(column: Column, probability: float) -> int:
-    """The position of the first row that holds a quantile of a numeric column."""
-    values = np.nan_to_num(column.values, nan=np.inf)  # missing values sort last
-    n_known = max(1, int(np.isfinite(values).sum()))
-    rank = round(probability * (n_known - 1))
-    quantile = np.partition(values, rank)[rank]
-    return int(np.argmax(values == quantile))
-
-
 def _mode_position(column: Column) -> int:
     """The position of the first row that holds a factor's commonest level."""
     codes = column.as_factor().values + 1  # 0 is missing, which is never typical
@@ -43,37 +35,27 @@ def _mode_position(column: Column) -> int:
     return int(np.argmax(codes == counts.argmax()))
 
 
-def needed_columns(design: Design, back_transform: bool = False) -> list[str]:
+def needed_columns(design: Design) -> list[str]:
     """The columns that a made-up row needs, to be answered with no warning."""
     spec = design.spec
     names = list(spec.input_columns)
     if spec.roles.sampling_weights is not None:
         names += columns_of([spec.roles.sampling_weights])
-    if back_transform:
-        names += spec.response.node.columns()[1:]  # t in log(y / t)
     return list(dict.fromkeys(names))
 
 
-def typical_row(
-    design: Design, within: Selector = ALL, back_transform: bool = False
-) -> dict[str, Column]:
+def typical_row(response: Response, within: Selector = ALL) -> dict[str, Column]:
     """Each input's median, or its commonest level, among some of the training rows."""
+    design = response.design
     row = {}
-    for name in needed_columns(design, back_transform):
+    for name in [*needed_columns(design), *response.other_columns]:
         column = design.column(name).take(within)
         if design.is_factor(name):
             position = _mode_position(column)
         else:
             position = quantile_position(column, 0.5)
         row[name] = column.take(np.array([position]))
-    row |= _typical_group(design, within, row)
-    trials = design.spec.roles.trials
-    if trials is not None and design.rows.trials is not None:
-        # The medians of successes and of failures need not add up to a usual number of trials.
-        position = quantile_position(numbers(design.rows.trials[within]), 0.5)
-        for name in trials.node.columns():
-            row[name] = design.column(name).take(within).take(np.array([position]))
-    return row
+    return row | _typical_group(design, within, row) | response.typical_inputs(within)
 
 
 def _typical_group(design: Design, within: Selector, row: dict[str, Column]) -> dict[str, Column]:
@@ -102,14 +84,13 @@ def repeated(row: dict[str, Column], n_rows: int) -> dict[str, Column]:
     return {name: column.take(np.zeros(n_rows, dtype=int)) for name, column in row.items()}
 
 
-def rows_along(
-    design: Design, name: str, values: Floats, back_transform: bool = False
-) -> tuple[Table, dict[str, Column]]:
+def rows_along(response: Response, name: str, values: Floats) -> tuple[Table, dict[str, Column]]:
     """Typical rows with one column running through `values`, and the values that are held fixed.
 
     A column of weights varies too, if the running column sets it.
     """
-    held = typical_row(design, back_transform=back_transform)
+    design = response.design
+    held = typical_row(response)
     columns = repeated(held, len(values))
     columns[name] = replace(held.pop(name), values=values)
     variable = design.spec.roles.weights
@@ -161,19 +142,6 @@ def shown_values(column: Column) -> list[Any]:
     """A column's numbers as they are, and any other values as text."""
     values = column.to_series().tolist()
     return values if column.kind == "number" else [label(value) for value in values]
-
-
-def with_trials(fit: Fit, held: dict[str, Column], new: NewRows) -> dict[str, Column]:
-    """Held values, with a binomial's two counts shown as one number of trials."""
-    variable = fit.spec.roles.trials
-    trials = new.rows.trials
-    if variable is None or trials is None:
-        return held
-    counts = set(variable.node.columns()) - set(fit.spec.predictor_columns)
-    shown = {name: column for name, column in held.items() if name not in counts}
-    if np.ptp(trials) == 0:
-        shown[variable.name] = numbers(trials[:1])
-    return shown
 
 
 def held_at(row: dict[str, Column]) -> str:

@@ -71,6 +71,6 @@ def _answers(fit: Fit) -> Floats:
     new = design.as_new_rows().take(positions)
     with collected_warnings():
         if fit.fitted.grid is not None:
-            return fit.regions.plausibility(new, fit.shape, design.y[positions])
-        ends = fit.ends(new)
-    return np.column_stack([ends.fit, ends.lower, ends.upper, design.y[positions]])
+            return fit.calibration.plausibility(new, fit.shape, design.y[positions])
+        intervals = fit.intervals(new)
+    return np.column_stack([*intervals.arrays, design.y[positions]])

@@ -172,7 +172,7 @@ class ConformalResults:
         refuse_arguments("intervals", unknown, self.intervals)
         shape = self._shape(shape)
         new = answers.asked_rows(self._fit, newdata, trials)
-        return answers.interval_table(self._fit, new, shape, alpha, level, back_transform)
+        return answers.interval_table(self._fit.reported(back_transform), new, shape, alpha, level)
 
     predict = intervals
 
@@ -257,7 +257,7 @@ class ConformalResults:
         """
         refuse_arguments("quantiles", unknown, self.quantiles)
         new = answers.asked_rows(self._fit, newdata, trials)
-        return answers.quantiles(self._fit, new, probs, back_transform)
+        return answers.quantiles(self._fit.reported(back_transform), new, probs)
 
     def pieces(
         self,
@@ -333,7 +333,7 @@ class ConformalResults:
         """
         refuse_arguments("augment", unknown, self.augment)
         shape = self._shape(shape)
-        return augmented(self._fit, newdata, shape, alpha, level, back_transform, trials)
+        return augmented(self._fit.reported(back_transform), newdata, shape, alpha, level, trials)
 
     def _shape(self, shape: Shape | None) -> Shape:
         """The shape that a call asks for, or else the fit's own."""
@@ -363,7 +363,7 @@ class ConformalResults:
         True
         """
         refuse_arguments("summary", unknown, self.summary)
-        return summarise(self._fit, back_transform)
+        return summarise(self._fit.reported(back_transform))
 
     def diagnostics(
         self, test: Any = None, *, by: Any = None, back_transform: bool = False, **unknown: NoReturn
@@ -391,7 +391,7 @@ class ConformalResults:
         The spread grows with ...
         """
         refuse_arguments("diagnostics", unknown, self.diagnostics)
-        return diagnose(self._fit, test, by, back_transform)
+        return diagnose(self._fit.reported(back_transform), test, by)
 
     def plot(
         self,

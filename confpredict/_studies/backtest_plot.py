@@ -116,8 +116,8 @@ def _draw_band(
     outcomes = scale.final.take(rows)
     x = times[rows]
     y = outcomes.y
-    centre = scale.centres[rows]
-    ends = np.array([outcomes.lower, outcomes.upper])
+    centre = outcomes.regions.centres
+    ends = np.array([outcomes.regions.lower, outcomes.regions.upper])
     limits = _y_limits(y if np.isfinite(y).any() else scale.final.y, centre, ends)
     lower, upper = np.clip(ends, *limits)
     drawn = style.thinned(len(y))
@@ -127,7 +127,7 @@ def _draw_band(
         ax.fill_between(x, lower, upper, color=style.BLUE, alpha=0.2, lw=0, label=name, step="mid")
         ax.plot(x, centre, color=style.BLUE, lw=0.8, label="fit")
     drawn = drawn[history.scored[rows][drawn]]
-    covered = record.covered[rows][drawn]
+    covered = outcomes.covered[drawn]
     style.scatter(ax, x[drawn[covered]], y[drawn[covered]], "covered")
     style.crosses(ax, x[drawn[~covered]], y[drawn[~covered]], "missed")
     ax.set_ylim(limits)

@@ -6,11 +6,12 @@ No private class appears in it, so modules can move. docs/contributing.md lists 
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from .._arrays import Floats, Mask
+from .._arrays import Floats, Shape
 from .._errors import ConformalError, shown
 from .._frames.columns import Column
 from .._frames.stored import restore_table, store_table
 from .._frames.table import Table
+from .._responses.intervals import Intervals
 from .adaptation import AdaptationState, Forecast
 from .backtest_refits import ForecastHistory, Series
 
@@ -35,9 +36,11 @@ class BacktestRecord:
     counter: tuple[str, float] | None  # a predictor that counts the steps, and its last value
     warnings: list[str]
 
-    @property
-    def covered(self) -> Mask:
-        return (self.ends[:, 0] <= self.history.y) & (self.history.y <= self.ends[:, 1])
+    def intervals(self, shape: Shape, adapted: bool = True) -> Intervals:
+        """The regions of the rows that were forecast, on the scale of the left side."""
+        plain = self.history.plain
+        lower, upper = (self.ends if adapted else plain.ends).T
+        return Intervals(plain.fit, lower, upper, shape)
 
     def stored(self) -> dict[str, Any]:
         history = self.history

@@ -17,6 +17,7 @@ from .._fit.plan import Plan
 from .._frames.columns import Column
 from .._frames.table import Table
 from .._progress import Progress
+from .._responses.intervals import Intervals
 from .adaptation import Forecast
 from .backtest_timeline import RollingOrigin, time_label
 from .repeated_warnings import RepeatedWarnings
@@ -77,7 +78,7 @@ def refit_along(plan: Plan, origin: RollingOrigin) -> tuple[ForecastHistory, Fit
                 table = _with_own_levels(timeline.table, timeline.rows(step), text_columns)
                 new = fit.encoder.encode(table)
                 plain, explanations = forecast(fit, new)
-                y = answers.observed(fit, table, new)
+                y = fit.response.read(new)
                 repeated.add([*cautions(fit, is_series=True), *messages, *explanations], step)
             groups = _coded(group_labels(fit, new), group_codes)
             weights = new.sampling_weights
@@ -93,14 +94,16 @@ def refit_along(plan: Plan, origin: RollingOrigin) -> tuple[ForecastHistory, Fit
 
 def forecast(fit: Fit, new: NewRows) -> tuple[Forecast, list[str]]:
     """The plain region of every row, and warnings of why some say nothing."""
-    ends = fit.ends(new)
+    answer = fit.calibration.answer(new, fit.shape, fit.level)
+    assert isinstance(answer.regions, Intervals)
+    centres, lower, upper = answer.regions.mapped(new.placed).arrays
     most = np.inf if fit.support is None else fit.support.most(new.rows)
     plain = Forecast(
-        fit=new.placed(ends.fit),
-        ends=np.column_stack([new.placed(ends.lower), new.placed(ends.upper)]),
+        fit=centres,
+        ends=np.column_stack([lower, upper]),
         most=new.placed(np.broadcast_to(most, len(new.rows))),
     )
-    return plain, answers.explanations(fit, new, ends, fit.shape, fit.level)
+    return plain, answers.explanations(fit, new, answer, fit.level)
 
 
 def group_labels(fit: Fit, new: NewRows) -> list[GroupLabel | None]:

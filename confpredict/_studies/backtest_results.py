@@ -12,6 +12,7 @@ from .._errors import ConformalError, rows_named, warn, warns_once
 from .._fit import answers
 from .._formula.scope import Scope
 from .._report.render import Summary
+from .._responses.intervals import Intervals
 from .._results.results import ConformalResults
 from .adaptation import Adaptation, Forecast
 from .backtest_order import horizon_warnings
@@ -54,18 +55,16 @@ class Backtest:
         side. ``covered`` is missing where the response or a predictor is.
         """
         history = self._record.history
-        lower, upper = self._record.ends.T
-        columns = {"fit": history.plain.fit, "lower": lower, "upper": upper, "y": history.y}
-        covered = self._record.covered
-        if not history.scored.all():
-            covered = pd.arrays.BooleanArray(covered, ~history.scored)
-        return pd.DataFrame({**columns, "covered": covered}, history.index.copy(), copy=True)
+        intervals = self._record.intervals(self._latest.shape)
+        verdicts = intervals.covers(np.where(history.complete, history.y, np.nan))
+        return intervals.frame(history.index).assign(y=history.y.copy(), covered=verdicts.column())
 
     @property
     def coverage(self) -> float:
         """The share of outcomes that were covered, weighted by any ``sampling_weights``."""
         history = self._record.history
-        return float(np.average(self._record.covered, weights=history.masses * history.scored))
+        covered = self._record.intervals(self._latest.shape).covers(history.y).covered
+        return float(np.average(covered, weights=history.masses * history.scored))
 
     @warns_once
     def intervals(
@@ -115,21 +114,17 @@ class Backtest:
                 "of past steps are in .table."
             )
         new = answers.read_rows(fit, newdata, trials)
-        inverse = answers.inverse_for(fit.design, back_transform, new.complete_table)
+        inverse = fit.reported(back_transform).response.inverse_at(new.complete_table)
         plain, messages = forecast(fit, new)
         messages += horizon_warnings(self._record, new.table, Scope(frozen=fit.constants))
-        centre = plain.fit[new.complete]
         lower, upper = self._adapted_ends(plain, new)[new.complete].T
-        if inverse is not None:
-            centre = inverse.point(centre)
-            lower, upper = inverse.ends(lower, upper)
-            if inverse.decreasing and fit.shape in ("upper", "lower"):
-                messages.append(
-                    f"{fit.spec.response.name} falls as {inverse.column} rises, so its "
-                    f"{fit.shape} bound, which the backtest adapted, bounds {inverse.column} "
-                    "from the other side."
-                )
-        emptied = np.isnan(lower) & ~np.isnan(plain.ends[new.complete, 0])
+        intervals = Intervals(plain.fit[new.complete], lower, upper, fit.shape).undone(inverse)
+        if intervals.shape != fit.shape:
+            messages.append(
+                f"{fit.spec.response.name} falls as {inverse.column} rises, so its {fit.shape} "
+                f"bound, which the backtest adapted, bounds {inverse.column} from the other side."
+            )
+        emptied = intervals.empty & ~np.isnan(plain.ends[new.complete, 0])
         if emptied.any():
             messages.append(
                 f"For {rows_named(new.index[new.complete][emptied])} the region is empty, and "
@@ -138,7 +133,7 @@ class Backtest:
             )
         for message in messages:
             warn(message)
-        return answers.table_of_ends(new, centre, lower, upper)
+        return intervals.mapped(new.placed).frame(new.index)
 
     def _adapted_ends(self, plain: Forecast, new: NewRows) -> Floats:
         """The ends of new rows, `(n_new, 2)`, each moved by the final state of its group."""
@@ -169,8 +164,8 @@ class Backtest:
         True
         """
         refuse_arguments("summary", unknown, self.summary)
-        fit = self._latest._fit
-        return summarise(self._record, fit, OnScale.of(self._record, fit, back_transform))
+        fit = self._latest._fit.reported(back_transform)
+        return summarise(self._record, fit, OnScale.of(self._record, fit))
 
     def plot(
         self, ax: Any = None, *, back_transform: bool = False, **unknown: NoReturn
@@ -201,8 +196,8 @@ class Backtest:
         from .backtest_plot import draw_backtest
 
         refuse_arguments("plot", unknown, self.plot)
-        fit = self._latest._fit
-        return draw_backtest(self._record, fit, OnScale.of(self._record, fit, back_transform), ax)
+        fit = self._latest._fit.reported(back_transform)
+        return draw_backtest(self._record, fit, OnScale.of(self._record, fit), ax)
 
     def __repr__(self) -> str:
         return (

@@ -2,14 +2,12 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from .._arrays import Floats
 from .._diagnostics.outcomes import Outcomes
-from .._errors import ConformalError, check_flag, listing
-from .._fit import answers
+from .._errors import ConformalError, listing
 from .._fit.fit import Fit
 from .._formula.inverse import Inverse
+from .._responses.interface import Response
+from .._responses.intervals import Intervals
 from .backtest_record import BacktestRecord
 
 
@@ -18,35 +16,24 @@ class OnScale:
     """The n rows that were forecast, on the scale of the left side or of its column."""
 
     name: str
-    centres: Floats  # (n,)
     #: The "adapted" regions, if there was an adaptation, and then the "plain" ones.
-    regions: dict[str, Outcomes]
+    regions: dict[str, Outcomes[Intervals]]
 
     @classmethod
-    def of(cls, record: BacktestRecord, fit: Fit, back_transform: bool) -> "OnScale":
-        history = record.history
-        inverse = _inverse(record, fit, back_transform)
-        name = fit.spec.response.name
-        centres = history.plain.fit
-        y = history.y
-        shape = answers.on_other_scale(fit.built_as, inverse)
-        ends = {"adapted": record.ends.T} if record.adapt else {}
-        ends["plain"] = history.plain.ends.T
-        if inverse is not None:
-            name = inverse.column
-            centres = inverse.point(centres)
-            y = inverse.point(y)
-            ends = {kind: np.array(inverse.ends(*each)) for kind, each in ends.items()}
+    def of(cls, record: BacktestRecord, fit: Fit) -> "OnScale":
+        """The record on the scale of `fit.response`."""
+        inverse = _inverse(record, fit.response)
+        y = inverse.point(record.history.y)
         alpha = float(fit.level.alpha)
-        masses = None if fit.spec.roles.sampling_weights is None else history.masses
-        regions = {
-            kind: Outcomes(y, lower, upper, shape, alpha, masses)
-            for kind, (lower, upper) in ends.items()
-        }
-        return cls(name, centres, regions)
+        masses = None if fit.spec.roles.sampling_weights is None else record.history.masses
+        regions = {}
+        for kind in ("adapted", "plain") if record.adapt else ("plain",):
+            intervals = record.intervals(fit.built_as, kind == "adapted").undone(inverse)
+            regions[kind] = Outcomes(y, intervals, alpha, masses)
+        return cls(inverse.column, regions)
 
     @property
-    def final(self) -> Outcomes:
+    def final(self) -> Outcomes[Intervals]:
         """The regions that the backtest's table holds."""
         return next(iter(self.regions.values()))
 
@@ -54,26 +41,24 @@ class OnScale:
 def can_undo(record: BacktestRecord, fit: Fit) -> bool:
     """Whether back_transform=True would work, and change the scale."""
     try:
-        inverse = _inverse(record, fit, True)
+        return bool(_inverse(record, fit.response.on_its_own_scale()).steps)
     except ConformalError:
         return False
-    return inverse is not None and bool(inverse.steps)
 
 
-def _inverse(record: BacktestRecord, fit: Fit, back_transform: bool) -> Inverse | None:
-    """What undoes the left side at the rows that were forecast, if that is asked for."""
-    check_flag("back_transform", back_transform)
-    response = fit.spec.response
+def _inverse(record: BacktestRecord, response: Response) -> Inverse:
+    """What carries the rows that were forecast to a response's scale."""
+    left_side = response.design.spec.response
     columns = record.history.left_columns
-    if back_transform and fit.encoder.variables.learning(response):
+    if response is not response.as_fitted and response.design.encoder.variables.learning(left_side):
         raise ConformalError(
-            f"back_transform cannot undo {response.name} along a series, as each fit learned its "
+            f"back_transform cannot undo {left_side.name} along a series, as each fit learned its "
             "own. Write the left side with fixed numbers."
         )
-    lacking = [name for name in response.node.columns()[1:] if not columns.find(name)]
-    if back_transform and lacking:
+    lacking = [name for name in response.other_columns if not columns.find(name)]
+    if lacking:
         raise ConformalError(
             f"back_transform needs {listing(lacking)}, which this backtest was stored without. "
             "Run it again."
         )
-    return answers.inverse_for(fit.design, back_transform, columns)
+    return response.inverse_at(columns)

@@ -183,7 +183,7 @@ def _adaptation_notes(record: BacktestRecord, fit: Fit, outcomes: dict[str, Outc
         notes.append(f"The adaptation has not caught up in {counted(n_steps, 'step')}. {cure}")
     if np.isinf(plain.sizes).any():
         notes.append("A region with no finite end cannot miss, so the adaptation skips it.")
-    n_emptied = int((np.isnan(adapted.lower) & ~np.isnan(plain.lower)).sum())
+    n_emptied = int((adapted.regions.empty & ~plain.regions.empty).sum())
     if n_emptied:
         notes.append(
             f"The adaptation narrowed {counted(n_emptied, 'region')} to nothing, and an empty "

@@ -13,6 +13,7 @@ from .._calibration.levels import Level, percent
 from .._design.design import Design
 from .._design.specification import Specification
 from .._design.subset import Subset
+from .._diagnostics.outcomes import Outcomes
 from .._diagnostics.report import efficiency_name
 from .._errors import ConformalError, check_flag, check_whole, counted, warn, warns_once
 from .._families.names import family_named
@@ -24,7 +25,8 @@ from .._formula.scope import Scope
 from .._frames.table import Table
 from .._methods.base import Method
 from .._progress import Progress
-from .comparison_folds import ComparisonFold, HeldOutRegions, comparison_folds, pooled
+from .._responses.interface import Regions
+from .comparison_folds import ComparisonFold, comparison_folds, pooled
 from .shared_arguments import model_facts, shared_specification, study_methods
 from .tables import Comparison
 
@@ -173,7 +175,7 @@ def _comparison_table(
 ) -> tuple[Comparison, int]:
     """The table of how every method fares in the folds, and the last fold's number of rows."""
     any_request = next(iter(plans.values())).request  # all have one shape and level
-    regions: dict[str, list[HeldOutRegions]] = defaultdict(list)
+    outcomes: dict[str, list[Outcomes[Regions]]] = defaultdict(list)
     guarantees = dict.fromkeys(plans, 1.0)
     inexact = set()
     masses = []
@@ -183,7 +185,7 @@ def _comparison_table(
         for number, fold in enumerate(folds):
             for name, plan in plans.items():
                 fit = Fit.of_plan(plan, fold.training)
-                regions[name].append(fold.method_regions(fit))
+                outcomes[name].append(fold.method_outcomes(fit))
                 guarantees[name] = min(guarantees[name], float(fit.guarantee.value))
                 if not fit.exact:
                     inexact.add(name)
@@ -194,7 +196,7 @@ def _comparison_table(
                 bar.advance()
             if with_normal:
                 alpha = float(any_request.level.alpha)
-                regions[_NORMAL].append(fold.normal_theory_regions(any_request.shape, alpha))
+                outcomes[_NORMAL].append(fold.normal_theory_outcomes(any_request.shape, alpha))
             masses.append(fold.masses)
             clusters.append(fold.clusters)
     for message, names in warned.items():
@@ -203,8 +205,8 @@ def _comparison_table(
         warn(message)
 
     records = []
-    for name, of_folds in regions.items():
-        record = pooled(of_folds, masses, clusters, any_request).record()
+    for name, of_folds in outcomes.items():
+        record = pooled(of_folds, masses, clusters).record()
         records.append({"method": name, "guarantee": guarantees.get(name, np.nan), **record})
     table = Comparison(records)
     table._inexact = sorted(inexact)

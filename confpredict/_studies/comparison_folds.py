@@ -2,40 +2,27 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._arrays import Floats, Ints, Shape
 from .._design.design import Design
-from .._design.new_rows import NewRows
 from .._design.partition import fold_numbers
 from .._design.roles import grouping
 from .._design.specification import Specification
-from .._diagnostics.outcomes import Outcomes
+from .._diagnostics.outcomes import Outcomes, judge
 from .._diagnostics.proportions import cluster_masses
 from .._errors import ConformalError, counted, rows_named
-from .._fit import answers
 from .._fit.fit import Fit
-from .._fit.request import Request
 from .._formula.evaluate import Evaluator
-from .._formula.inverse import Inverse
-from .._formula.new_columns import read_like
 from .._formula.terms import Variable
 from .._frames.columns import Column
 from .._frames.table import Table
+from .._responses import response_of
+from .._responses.interface import Regions, joined
+from .._responses.intervals import Intervals, on_other_scale
 from .normal_theory import normal_theory
-
-
-class HeldOutRegions(NamedTuple):
-    """One method's regions in one fold, beside the responses. Each is `(n_held_out,)`.
-
-    y is NaN for a row that this method alone cannot answer, for lack of its own term.
-    """
-
-    y: Floats
-    lower: Floats
-    upper: Floats
 
 
 class ComparisonFold:
@@ -67,25 +54,28 @@ class ComparisonFold:
             self.clusters = grouping([(spec.roles.cluster.name, labels)], "cluster").values
             self.masses = cluster_masses(self.clusters)
 
-    def method_regions(self, fit: Fit) -> HeldOutRegions:
-        new = fit.encoder.encode(self.rows)
-        inverse = answers.inverse_for(fit.design, self._back_transform, new.complete_table)
-        shape = answers.on_other_scale(fit.shape, inverse)
-        if shape != fit.shape and not fit.method._signed:
+    def method_outcomes(self, fit: Fit) -> Outcomes[Regions]:
+        """How a fit fares. A row that it alone cannot answer, for lack of its own term, is NaN."""
+        fit = fit.reported(self._back_transform)
+        outcomes, _ = judge(fit, fit.encoder.encode(self.rows), fit.shape, fit.level)
+        if outcomes.shape != fit.shape:
+            fit.method._built_as(outcomes.shape)  # for its refusal
             raise ConformalError(
-                f"back_transform=True needs the {shape} bound of {fit.spec.response.name}, "
-                f"and {fit.method._title} has only one score. Leave it out, or that method."
+                f"back_transform=True needs the {outcomes.shape} bound of "
+                f"{fit.spec.response.name}, and {fit.method._title} has only one score. Leave it "
+                "out, or that method."
             )
-        ends = fit.ends(new, shape)
-        y = answers.observed(fit, self.rows, new)
-        return self._regions(new, inverse, y, ends.lower, ends.upper)
+        return outcomes
 
-    def normal_theory_regions(self, shape: Shape, alpha: float) -> HeldOutRegions:
-        inverse = answers.inverse_for(self._design, self._back_transform, self._new.complete_table)
-        shape_before = answers.on_other_scale(shape, inverse)
-        lower, upper = normal_theory(self._design, self._new, shape_before, alpha)
-        y = self._design.encoder.response(self.rows)
-        return self._regions(self._new, inverse, y, lower, upper)
+    def normal_theory_outcomes(self, shape: Shape, alpha: float) -> Outcomes[Regions]:
+        response = response_of(self._design)
+        if self._back_transform:
+            response = response.on_its_own_scale()
+        inverse = response.inverse_at(self._new.table)
+        shape = on_other_scale(shape, inverse)
+        lower, upper = normal_theory(self._design, self._new, shape, alpha)
+        intervals = Intervals(np.full(len(lower), np.nan), lower, upper, shape)
+        return Outcomes(response.read(self._new), intervals.undone(inverse), alpha)
 
     def known_cluster_warnings(self) -> list[str]:
         return self._design.encoder.known_cluster_warnings(self.rows)
@@ -102,15 +92,6 @@ class ComparisonFold:
             f"test lacks {role}={variable.name!r}{where}, which says how much each row counts "
             "in the coverage. Add it."
         )
-
-    def _regions(
-        self, new: NewRows, inverse: Inverse | None, y: Floats, lower: Floats, upper: Floats
-    ) -> HeldOutRegions:
-        """The regions on the scale that is judged. `y` has all rows, the ends the complete ones."""
-        if inverse is not None:
-            y = read_like(self.rows, inverse.column, self._design.table[inverse.column]).values
-            lower, upper = inverse.ends(lower, upper)
-        return HeldOutRegions(new.placed(y[new.complete]), new.placed(lower), new.placed(upper))
 
 
 def comparison_folds(
@@ -139,11 +120,11 @@ def comparison_folds(
 
 
 def pooled(
-    regions: list[HeldOutRegions], masses: list[Any], clusters: list[Any], request: Request
-) -> Outcomes:
+    folds: list[Outcomes[Regions]], masses: list[Any], clusters: list[Any]
+) -> Outcomes[Regions]:
     """One method's outcomes over all folds. Each list has an entry for each fold."""
-    y, lower, upper = map(np.concatenate, zip(*regions, strict=True))
-    outcomes = Outcomes(y, lower, upper, request.shape, float(request.level.alpha))
+    y = np.concatenate([fold.y for fold in folds])
+    outcomes = Outcomes(y, joined([fold.regions for fold in folds]), folds[0].alpha)
     if masses[0] is not None:
         outcomes = replace(outcomes, masses=np.concatenate(masses))
     if clusters[0] is not None:

@@ -24,6 +24,7 @@ from .._fit.plan import Plan
 from .._fit.request import Request
 from .._formula.scope import Scope
 from .._methods.base import Method
+from .._responses.intervals import Intervals
 from .examples import EXAMPLES
 from .shared_arguments import model_facts, shared_specification, study_methods
 from .simulation_runs import RunEncoder, SimulationRun, draw_runs
@@ -131,10 +132,10 @@ def simulate(
 
     records = []
     for name, of_runs in regions.items():
-        stacked = np.array(of_runs)  # (runs, n_shapes, 3)
+        stacked = np.array(of_runs)  # (runs, n_shapes, 4)
         for i, shape in enumerate(shapes):
-            y, lower, upper = stacked[:, i].T
-            outcomes = Outcomes(y, lower, upper, shape, float(nominal.alpha))
+            y, centres, lower, upper = stacked[:, i].T
+            outcomes = Outcomes(y, Intervals(centres, lower, upper, shape), float(nominal.alpha))
             records.append({"method": name, "shape": shape, **_estimates(outcomes)})
     result = Simulation(records)
     first_request = next(iter(requests.values()))[0]
@@ -174,21 +175,19 @@ def _distinct_shapes(shapes: Any) -> list[Shape]:
     return list(dict.fromkeys(wanted))
 
 
-def _regions(
-    run: SimulationRun, plan: Plan, requests: list[Request]
-) -> list[tuple[float, float, float]]:
-    """One run's (y, lower, upper) for each shape. The shapes share a fit, where they can."""
+def _regions(run: SimulationRun, plan: Plan, requests: list[Request]) -> list[tuple[float, ...]]:
+    """One run's (y, fit, lower, upper) for each shape. The shapes share a fit, where they can."""
     fit = None
-    regions = []
+    regions: list[tuple[float, ...]] = []
     for request in requests:
         if fit is None or fit.method._tuned_to_shape:
             fit = Fit(replace(plan, request=request), run.design)
-        ends = fit.ends(run.new, request.shape)
-        regions.append((run.y, ends.lower[0], ends.upper[0]))
+        ends = fit.intervals(run.new, request.shape)
+        regions.append((run.y, ends.centres[0], ends.lower[0], ends.upper[0]))
     return regions
 
 
-def _estimates(outcomes: Outcomes) -> dict[str, Any]:
+def _estimates(outcomes: Outcomes[Intervals]) -> dict[str, Any]:
     """Coverage and efficiency over all runs, with their Monte Carlo standard errors."""
     coverage = float(outcomes.covered.mean())
     sizes = outcomes.sizes

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
@@ -15,16 +14,15 @@ from .._arrays import (
     Selector,
     Shape,
     Side,
-    consecutive,
     positions_by_code,
     selector,
 )
 from .._design.new_rows import NewRows
-from .._families.support import Support
 from .._methods.base import Method
 from .._numerics.masses import SortedScores
+from .._responses.interface import Regions, Response
 from .._scores.fitted import FittedMethod
-from .._scores.scores import Pieces, Scores
+from .._scores.scores import Scores
 from .levels import Level
 from .rule import CalibrationSet, Rule
 
@@ -33,31 +31,20 @@ _NO_SCORES = CalibrationSet(np.zeros(0, dtype=int), 0)
 
 
 @dataclass
-class Ends:
+class Answer:
     """The regions of some new rows, with the reason for each that says nothing.
 
-    Each array is (n_new,). An empty region has NaN ends.
+    Each array is (n_new,).
     """
 
-    fit: Floats
-    lower: Floats
-    upper: Floats
+    regions: Regions
     too_few: dict[int, int]  # the groups that are too small for the level, with their sizes
     heavy: Mask  # the row's own mass is too large for the level
     unanswerable: Mask  # the method could not answer
-    whole: Mask  # the whole line, for any of the known reasons
-    pieces: Pieces | None = None
-
-    @classmethod
-    def whole_lines(cls, has_new_level: Mask, unanswerable: Mask) -> "Ends":
-        """The whole line for every row, to be narrowed where there is an answer."""
-        n_new = len(unanswerable)
-        fit, lower, upper = np.repeat([[np.nan], [-np.inf], [np.inf]], n_new, axis=1)
-        heavy = np.zeros(n_new, dtype=bool)
-        return cls(fit, lower, upper, {}, heavy, unanswerable, has_new_level | unanswerable)
+    whole: Mask  # nothing is ruled out, for any of the known reasons
 
 
-class Regions:
+class Calibration:
     """A fitted method's regions and plausibilities, for any shape and level.
 
     `groups` has each training row's code under by=. Without by=, all rows are in group 0.
@@ -69,12 +56,12 @@ class Regions:
         fitted: FittedMethod,
         groups: Ints | None,
         rule: Rule,
-        support: Support | None = None,
+        response: Response,
     ) -> None:
         self.method = method
         self.fitted = fitted
         self.rule = rule
-        self.support = support
+        self.response = response
         self._everyone = rule.calibration_set(ALL, len(fitted.scored))
         #: One for each group.
         self.calibration_sets = [self._everyone]
@@ -107,54 +94,42 @@ class Regions:
             return [self.scores("lower", group, True), self.scores("upper", group, True)]
         return [self.scores(shape, group, as_tail)]
 
-    def ends(
+    def answer(
         self, new: NewRows, shape: Shape, level: Level, as_tail: bool = False, pieces: bool = False
-    ) -> Ends:
+    ) -> Answer:
         """The regions of the complete rows, with their separate intervals if `pieces`.
 
         With `as_tail`, a one-sided shape uses the scores of that tail of the equal-tailed region.
         """
-        if not as_tail:
-            shape = self.method._built_as(shape)
+        built = shape if as_tail else self.method._built_as(shape)
         rows = new.rows
-        ends = Ends.whole_lines(new.has_new_level, self._unanswerable(new))
-        if ends.unanswerable.any():  # the model may still predict, as R does with aliased columns
-            scores = self.sides(shape, _EVERYONE, as_tail)[-1]
-            ends.fit[ends.unanswerable] = scores.centre(rows.take(ends.unanswerable))
+        unanswerable = self._unanswerable(new)
+        regions = self.response.everything(rows, shape, unanswerable)
+        heavy = np.zeros(len(rows), dtype=bool)
+        answer = Answer(regions, {}, heavy, unanswerable, new.has_new_level | unanswerable)
+        if unanswerable.any():  # the model may still predict, as R does with aliased columns
+            scores = self.sides(built, _EVERYONE, as_tail)[-1]
+            regions.centres[unanswerable] = scores.centre(rows.take(unanswerable))
 
         own_masses = self.rule.own_masses(new)
-        found: list[Pieces] = []
-        for group, members in _by_group(new.groups, ~ends.whole):
+        for group, members in _by_group(new.groups, ~answer.whole):
             part = rows.take(members)
-            sides = self.sides(shape, group, as_tail)
-            ends.fit[members] = sides[-1].centre(part)
+            sides = self.sides(built, group, as_tail)
             own = None if own_masses is None else own_masses[members]
-            needed = self.rule.needed(self.calibration_set(group), own, len(part), level, shape)
+            needed = self.rule.needed(self.calibration_set(group), own, len(part), level, built)
             if needed.min() <= 0:
+                regions.centres[members] = sides[-1].centre(part)
                 positions = np.arange(len(rows))[members]
                 bounded = needed > 0
-                self._leave_whole(ends, positions[~bounded], group, shape, level)
+                self._leave_whole(answer, positions[~bounded], group, built, level)
                 if not bounded.any():
                     continue
                 members = positions[bounded]
                 part = part.take(bounded)
                 needed = needed[bounded]
-            if self.fitted.has_gaps and (pieces or len(sides) > 1):
-                regions = self._pieces(sides, part, needed)
-                ends.lower[members], ends.upper[members] = regions.hull(len(part))
-                found.append(regions._replace(row=np.arange(len(rows))[members][regions.row]))
-            else:
-                of_sides = [scores.ends(part, needed) for scores in sides]
-                ends.lower[members] = of_sides[0][0]
-                ends.upper[members] = of_sides[-1][1]
-
-        self._clip_to_support(ends, rows)
-        empty = ~((ends.lower <= ends.upper) & (ends.lower < np.inf) & (ends.upper > -np.inf))
-        ends.lower[empty] = ends.upper[empty] = np.nan
-        if pieces:
-            single = np.flatnonzero(ends.whole if self.fitted.has_gaps else ~empty)
-            ends.pieces = _joined([Pieces(single, ends.lower[single], ends.upper[single]), *found])
-        return ends
+            with_gaps = self.fitted.has_gaps and (pieces or len(sides) > 1)
+            regions.fill(members, self.response.regions(sides, part, needed, shape, with_gaps))
+        return answer
 
     def _unanswerable(self, new: NewRows) -> Mask:
         """The rows that the method cannot answer, beyond those with a new level."""
@@ -162,36 +137,18 @@ class Regions:
             return new.has_new_level
         return self.fitted.unanswerable(new.rows) & ~new.has_new_level
 
-    def _leave_whole(self, ends: Ends, which: Ints, group: int, shape: Shape, level: Level) -> None:
+    def _leave_whole(
+        self, answer: Answer, which: Ints, group: int, shape: Shape, level: Level
+    ) -> None:
         """Record that a group's scores rule nothing out for some rows, and why."""
-        ends.whole[which] = True
+        answer.whole[which] = True
         if group < 0:
             return  # the encoder warns of a new group
         calibration = self.calibration_set(group)
         if self.rule.too_few(calibration, level, shape):
-            ends.too_few[group] = calibration.size
+            answer.too_few[group] = calibration.size
         else:
-            ends.heavy[which] = True
-
-    def _pieces(self, sides: list[Scores], rows: Rows, needed: Floats) -> Pieces:
-        """The intervals that the sides' regions and the support have in common."""
-        pieces = reduce(_intersection, [scores.pieces(rows, needed) for scores in sides])
-        if self.support is None:
-            return pieces
-        most = np.broadcast_to(self.support.most(rows), len(rows))[pieces.row]
-        lower, upper = self.support.clipped(pieces.lower, pieces.upper, most)
-        return Pieces.not_empty(pieces.row, lower, upper)
-
-    def _clip_to_support(self, ends: Ends, rows: Rows) -> None:
-        if self.support is not None:
-            most = self.support.most(rows)
-            ends.lower, ends.upper = self.support.clipped(ends.lower, ends.upper, most)
-        elif ends.unanswerable.any():
-            # Split(family) clips no interval, but all that its family allows is still a range.
-            support = Support.of(self.method._family)
-            if support is not None:
-                ends.lower[ends.unanswerable] = 0.0
-                ends.upper[ends.unanswerable] = support.most(rows.take(ends.unanswerable))
+            answer.heavy[which] = True
 
     def plausibility(self, new: NewRows, shape: Shape, y: Floats) -> Floats:
         """The conformal p-value of each complete row's y, by the formula in `rule`.
@@ -200,7 +157,7 @@ class Regions:
         """
         shape = self.method._built_as(shape)
         rows = new.rows
-        possible = ~np.isnan(y) if self.support is None else self.support.holds(rows, y)
+        possible = self.response.possible(rows, y)
         values = np.where(np.isnan(y), np.nan, possible)
         usable = possible & ~(new.has_new_level | self._unanswerable(new))
         own_masses = self.rule.own_masses(new)
@@ -262,21 +219,3 @@ def _by_group(groups: Ints | None, usable: Mask) -> Iterator[tuple[int, Selector
     positions = np.flatnonzero(usable)
     for group, members in positions_by_code(groups[positions]).items():
         yield group, positions[members]
-
-
-def _intersection(first: Pieces, second: Pieces) -> Pieces:
-    """What two sets of regions share: each piece of one, cut by each of the other's in its row."""
-    starts = np.searchsorted(second.row, first.row, "left")
-    counts = np.searchsorted(second.row, first.row, "right") - starts
-    i = np.repeat(np.arange(len(counts)), counts)
-    j = consecutive(starts, counts)
-    lower = np.maximum(first.lower[i], second.lower[j])
-    upper = np.minimum(first.upper[i], second.upper[j])
-    return Pieces.not_empty(first.row[i], lower, upper)
-
-
-def _joined(parts: list[Pieces]) -> Pieces:
-    """The pieces of separate rows together, in order of row."""
-    row, lower, upper = (np.concatenate(column) for column in zip(*parts, strict=True))
-    order = np.argsort(row, kind="stable")
-    return Pieces(row[order], lower[order], upper[order])
