@@ -43,6 +43,13 @@ def problem(kind, n, seed):
     return data[:n], data[n:]
 
 
+def spy(monkeypatch, owner, name):
+    """A list that gains the arguments of each call of a function or a method."""
+    calls, original = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *args: calls.append(args) or original(*args))
+    return calls
+
+
 def spread_columns(rows, options):
     return {name: rows[name.strip("s()")].to_numpy() for name in options.get("spread", ())}
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from chosen_problems import compare_with_referee, dummies, one, problem
+from chosen_problems import compare_with_referee, dummies, one, problem, spy
 from chosen_referee import BOX_COX, Model, positions, winner
 
 from confpredict import conformal
@@ -102,8 +102,12 @@ def test_narrowing_changes_nothing(kind, options, monkeypatch):
     """Every batch is tightened and split as far as it goes, by the bounds for many rows."""
     monkeypatch.setattr(narrowing, "_SMALL", 1)
     monkeypatch.setattr(screening, "_ROWS_FOR_EACH_COLUMN", 0)
+    tightened = spy(monkeypatch, narrowing.Narrowing, "_tightened")
+    split = spy(monkeypatch, narrowing.Narrowing, "_split")
+    by_sums = spy(monkeypatch, screening._Screening, "by_sums")
     shapes = ["two-sided", "lower"]
     compare_with_referee(CALLS["both"], *problem(kind, 30, 4), shapes, alpha=0.41, **options)
+    assert tightened and split and by_sums
 
 
 @pytest.mark.parametrize("seed", range(3))

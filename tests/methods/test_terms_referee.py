@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from chosen_problems import compare_with_referee, dummies, one, problem, spread_columns
+from chosen_problems import compare_with_referee, dummies, one, problem, spread_columns, spy
 from chosen_referee import BOX_COX, Anchors, Model, intercepts, positions, slopes, winner
 
 from confpredict import conformal
@@ -134,14 +134,24 @@ def test_the_ways_for_many_rows_change_nothing(call, monkeypatch):
     monkeypatch.setattr(size, "_IN_A_PATH", 60_000)
     monkeypatch.setattr(size, "_FEW_ROWS", 0)
     monkeypatch.setattr(placement, "_KEPT_NEW_NUMBERS", 0)
+    split = spy(monkeypatch, narrowing.Narrowing, "_split")
+    by_sums = spy(monkeypatch, screening._Screening, "by_sums")
+    kept = spy(monkeypatch, placement.Placement, "has")
+    asked = spy(monkeypatch, placement.Placement, "new")
     compare_with_referee(CALLS[call], *interacting("normal", 20, 4), ["two-sided"], alpha=0.41)
+    assert split and by_sums and kept
+    assert asked and not any(new.placed for _, new, _ in asked)
+    fits = split[0][0]._fits
+    assert len(fits.paths) > len(fits.menu.variants) or call == "te"  # which has one variance
 
 
 @pytest.mark.parametrize("kind", ["normal", "rare levels"])
 @pytest.mark.parametrize("call", ["by", "two bars", "list"])
 def test_narrowing_by_rho_itself_changes_nothing(call, kind, monkeypatch):
     monkeypatch.setattr(narrowing, "_FEW_PAIRS", 0)
+    by_rho = spy(monkeypatch, narrowing.Narrowing, "_by_rho")
     compare_with_referee(CALLS[call], *interacting(kind, 20, 3), ["two-sided", "lower"])
+    assert by_rho
 
 
 def test_equal_rows_of_different_groups_are_not_merged(monkeypatch):

@@ -218,14 +218,10 @@ class Narrowing:
         rows, leaving = self._contest.training(self._candidates[alive], brackets.row)
         limits = self._limits(alive, windows)
         part, low, high = self._row_parts(alive, rows, leaving, limits.overall())
-        if ranking.searching and len(alive) > 1:
-            windows = ranking.narrowed(windows, Brackets(brackets.row, low, high))
-            limits = self._limits(alive, windows)
         # (n_candidates, n_windows, n_rows)
         contends = part[:, None] <= self._contest.tie - limits.part[:, :, None]
 
         if len(alive) > 1 and np.count_nonzero(contends) > _FEW_PAIRS:
-            batch = batch._replace(windows=windows)
             windows, possible, tighter = self._by_rho(batch, rows, leaving, contends)
             contends &= possible
             low = np.maximum(low, tighter.low)

@@ -16,14 +16,14 @@ from .library import Library
 from .narrowing import Narrowing
 from .placement import Newcomers
 from .ranking import ContestRanking
-from .screening import has_few_rows, screened
+from .screening import screened
 from .search import Runs, Search
 from .windows import RESOLUTION, Pairs, Windows
 
 # The pairs of several contests are searched together, about this many at a time.
 _BATCH = 1 << 15
-# With few training rows, new rows are taken in blocks that make this many pairs with them.
-_PAIRS_OF_ROWS = 1 << 15
+# The most windows times candidates that are narrowed together, which bounds the memory.
+_MOST_AT_ONCE = 1 << 23
 # A window closes at this many times the rounding error of tau, if that exceeds `RESOLUTION`.
 _ERRORS = 4
 # `mass` allows for this many times the doubt that `pieces` does, so that an end is plausible.
@@ -117,21 +117,18 @@ class ChosenScores(Scores):
     ) -> Iterator[tuple[Windows, Pairs | None]]:
         """`Narrowing.batches` for every contest that has a winner."""
         members, masses = self._distinct
-        for contest, everyone in self._library.contests(rows):
-            at_once = _PAIRS_OF_ROWS // len(members) if has_few_rows(contest.fits) else len(rows)
-            for block in blocks(len(everyone) if contest.has_winner else 0, 1, at_once):
-                positions = everyone[block]
-                ranking = ContestRanking(
-                    contest, Newcomers(rows.take(positions)), self._side, masses, z is None
-                )
-                own_z = None if z is None else z[positions]
-                windows = self._windows(ranking, needed[positions], own_z)
-                extremes = self._library.extremes(contest.fits)
-                parts = screened(ranking, windows, members, extremes)
-                del windows
-                while parts:  # each is as long as the data, and is let go when it is done
-                    for windows, pairs in Narrowing(ranking, *parts.pop()).batches():
-                        yield replace(windows, row=positions[windows.row]), pairs
+        for contest, positions in self._library.contests(rows):
+            if not contest.has_winner:
+                continue
+            new = Newcomers(rows.take(positions))
+            ranking = ContestRanking(contest, new, self._side, masses, z is None)
+            windows = self._windows(ranking, needed[positions], None if z is None else z[positions])
+            extremes = self._library.extremes(contest.fits)
+            windows, brackets, candidates = screened(ranking, windows, members, extremes)
+            for block in blocks(len(windows), len(candidates), _MOST_AT_ONCE):
+                narrowing = Narrowing(ranking, windows.take(block), brackets, candidates)
+                for narrowed, pairs in narrowing.batches():
+                    yield replace(narrowed, row=positions[narrowed.row]), pairs
 
     def _windows(self, ranking: ContestRanking, needed: Floats, z: Floats | None) -> Windows:
         """The whole range, split at the centre if it has two sides; or else the doubt about z."""

@@ -20,7 +20,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..._arrays import Floats, Ints, Mask, blocks, positions_by_code, selector
+from ..._arrays import Floats, Ints, blocks, positions_by_code, selector
 from .contest import along
 from .fits import Extremes, Fits
 from .ranking import Brackets, ContestRanking
@@ -32,11 +32,9 @@ _ROWS_FOR_EACH_COLUMN = 20
 # A bound is tried while more candidates than this are left, and again if it leaves this share.
 _MANY_CANDIDATES = 32
 _STALLED = 0.6
-# The most windows times candidates in one part.
-_MOST_IN_A_PART = 1 << 23
 
 
-def has_few_rows(fits: Fits) -> bool:
+def _has_few_rows(fits: Fits) -> bool:
     """Whether the first bound takes rho from every pair of a training row and a new row."""
     variants = fits.menu.variants
     width = max(each.width + (n_columns_of(each.swept) if each.swept else 0) for each in variants)
@@ -45,36 +43,21 @@ def has_few_rows(fits: Fits) -> bool:
 
 def screened(
     ranking: ContestRanking, windows: Windows, members: Ints, extremes: Extremes
-) -> list[tuple[Windows, Brackets, Ints]]:
-    """The windows with far ends, the members that can have a score, and the candidates left.
-
-    They come in parts, so that the few windows which leave many candidates burden no others.
-    """
+) -> tuple[Windows, Brackets, Ints]:
+    """The windows with far ends, the members that can have a score, and the candidates left."""
     screening = _Screening(ranking, members, extremes)
     candidates = ranking.contest.candidates
     windows = ranking.narrowed(windows, screening.for_all)
     if not len(screening.members):
-        return [(windows, screening.for_all, candidates)]
-    candidates, n_left = screening.left(windows, candidates)
-    if ranking.searching and has_few_rows(ranking.contest.fits):
-        windows, candidates, n_left = screening.by_rho(windows, candidates)
+        return windows, screening.for_all, candidates
+    candidates = screening.left(windows, candidates)
+    if ranking.searching and _has_few_rows(ranking.contest.fits):
+        windows, candidates = screening.by_rho(windows, candidates)
     elif ranking.searching and len(candidates) > _MANY_CANDIDATES:
-        windows, candidates, n_left = screening.by_sums(windows, candidates)
-        in_need = screening.needs_rho(windows, candidates, n_left)
-        if in_need.any():
-            nearer = screening.by_rho(windows.take(in_need), candidates)[0]
-            windows = Windows.joined([windows.take(~in_need), nearer])
-            candidates, n_left = screening.left(windows, candidates)
-    hard = n_left > max(_MANY_CANDIDATES, 2 * np.median(n_left))
-    parts = [(windows, candidates)]
-    if hard.any():
-        easy = windows.take(~hard)
-        parts = [(easy, screening.left(easy, candidates)[0]), (windows.take(hard), candidates)]
-    return [
-        (windows.take(block), screening.for_all, candidates)
-        for windows, candidates in parts
-        for block in blocks(len(windows), len(candidates), _MOST_IN_A_PART)
-    ]
+        windows, candidates = screening.by_sums(windows, candidates)
+        if screening.needs_rho(windows, candidates):
+            windows, candidates = screening.by_rho(windows, candidates)
+    return windows, screening.for_all, candidates
 
 
 class _Screening:
@@ -112,7 +95,7 @@ class _Screening:
         low[..., self._lone] = -np.inf
         return Brackets(self.members, low, high)
 
-    def by_sums(self, windows: Windows, candidates: Ints) -> tuple[Windows, Ints, Ints]:
+    def by_sums(self, windows: Windows, candidates: Ints) -> tuple[Windows, Ints]:
         """Both steps with the second bound on rho, for as long as they drop candidates.
 
         Let total be a new row's sum of g / (1 + g) over the hat matrices. Fewer than m rows have
@@ -129,9 +112,9 @@ class _Screening:
                 nearer = self._within(windows.take(useful), limits[useful])
                 windows = Windows.joined([windows.take(~useful), *nearer])
             before = len(candidates)
-            candidates, n_left = self.left(windows, candidates)
+            candidates = self.left(windows, candidates)
             if not (1 < len(candidates) < before):
-                return windows, candidates, n_left
+                return windows, candidates
 
     def _within(self, windows: Windows, limits: Floats) -> Iterator[Windows]:
         """The windows, narrowed by those limits on rho**2 (1 - h). Like limits share a sort."""
@@ -141,15 +124,14 @@ class _Screening:
             brackets = self.brackets(np.sqrt(2.0**octave * (1 + self.odds)))
             yield self._ranking.narrowed(own, brackets, excepted=(own.needed - own.counted) / 2)
 
-    def needs_rho(self, windows: Windows, candidates: Ints, n_left: Ints) -> Mask:
-        """The windows that leave many candidates, and would leave far fewer if rho were 0."""
-        in_need = n_left > _MANY_CANDIDATES
-        if in_need.any() and not len(self._lone):
-            at_best = self._ranking.narrowed(windows.take(in_need), self.brackets(0 * self.odds))
-            in_need[in_need] = self.left(at_best, candidates)[1] < _STALLED * n_left[in_need]
-        return in_need
+    def needs_rho(self, windows: Windows, candidates: Ints) -> bool:
+        """Whether many candidates are left, and far fewer would be if rho were 0."""
+        if len(candidates) <= _MANY_CANDIDATES:
+            return False
+        at_best = self._ranking.narrowed(windows, self.brackets(0 * self.odds))
+        return len(self.left(at_best, candidates)) < _STALLED * len(candidates)
 
-    def by_rho(self, windows: Windows, candidates: Ints) -> tuple[Windows, Ints, Ints]:
+    def by_rho(self, windows: Windows, candidates: Ints) -> tuple[Windows, Ints]:
         """Both steps with rho itself, for as long as they drop most of many candidates."""
         ranking = self._ranking
         t = self.t
@@ -167,9 +149,9 @@ class _Screening:
                     )
             windows = Windows.joined(parts)
             before = len(candidates)
-            candidates, n_left = self.left(windows, candidates)
+            candidates = self.left(windows, candidates)
             if not _MANY_CANDIDATES < len(candidates) < _STALLED * before:
-                return windows, candidates, n_left
+                return windows, candidates
             t = np.concatenate(
                 [
                     self._largest_t(candidates, block)
@@ -183,26 +165,15 @@ class _Screening:
 
     # The second step.
 
-    def left(self, windows: Windows, candidates: Ints) -> tuple[Ints, Ints]:
-        """The candidates that can tie with the new rows' winner for some row and window.
-
-        Then how many of them can in each window.
-        """
-        n_left = np.full(len(windows), len(candidates))
+    def left(self, windows: Windows, candidates: Ints) -> Ints:
+        """The candidates that can tie with the new rows' winner for some row and window."""
         if len(self._lone):
-            return candidates, n_left
-        scale = self._fits.scale[candidates]
-        behind = self._least_behind(candidates) - self._contest.tie
-        by_power = {power: np.sort(behind[own]) for power, own in positions_by_code(scale).items()}
-        least = np.full(len(self._ranking.scales.powers), np.inf)
+            return candidates
+        joining = np.full(len(self._ranking.scales.powers), np.inf)
         for block in blocks(len(windows), 16):
-            joining = self._joining(windows.take(block))
-            least = np.minimum(least, joining.min(axis=1))
-            counts = (own.searchsorted(-joining[power], "right") for power, own in by_power.items())
-            n_left[block] = sum(counts)
-        return candidates[
-            (behind + least[scale] <= 0) | (candidates == self._contest.winner)
-        ], n_left
+            joining = np.minimum(joining, self._joining(windows.take(block)).min(axis=1))
+        behind = self._least_behind(candidates) + joining[self._fits.scale[candidates]]
+        return candidates[(behind <= self._contest.tie) | (candidates == self._contest.winner)]
 
     def _joining(self, windows: Windows) -> Floats:
         """The least of each power's Jacobian, less what the new row adds to the winner's D.
