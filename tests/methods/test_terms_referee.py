@@ -7,7 +7,7 @@ from chosen_problems import compare_with_referee, dummies, one, problem, spread_
 from chosen_referee import BOX_COX, Anchors, Model, intercepts, positions, slopes, winner
 
 from confpredict import conformal
-from confpredict._methods.chosen import anchors, narrowing, placement, screening, size, spreads
+from confpredict._methods.chosen import anchors, narrowing, path, screening, size, spreads
 from confpredict._numerics import pruning
 
 pytestmark = pytest.mark.usefixtures("quiet")
@@ -133,14 +133,14 @@ def test_the_ways_for_many_rows_change_nothing(call, monkeypatch):
     monkeypatch.setattr(screening, "_MANY_CANDIDATES", 2)
     monkeypatch.setattr(size, "_IN_A_PATH", 60_000)
     monkeypatch.setattr(size, "_FEW_ROWS", 0)
-    monkeypatch.setattr(placement, "_KEPT_NEW_NUMBERS", 0)
+    monkeypatch.setattr(path, "_KEPT_NEW_NUMBERS", 0)
     split = spy(monkeypatch, narrowing.Narrowing, "_split")
     by_sums = spy(monkeypatch, screening._Screening, "by_sums")
-    kept = spy(monkeypatch, placement.Placement, "has")
-    asked = spy(monkeypatch, placement.Placement, "new")
+    kept = spy(monkeypatch, path.RidgePath, "has_kept")
+    asked = spy(monkeypatch, path.RidgePath, "_new_coordinates")
     compare_with_referee(CALLS[call], *interacting("normal", 20, 4), ["two-sided"], alpha=0.41)
     assert split and by_sums and kept
-    assert asked and not any(new.placed for _, new, _ in asked)
+    assert asked and not any(new.coordinates for _, new, _ in asked)
     fits = split[0][0]._fits
     assert len(fits.paths) > len(fits.menu.variants) or call == "te"  # which has one variance
 

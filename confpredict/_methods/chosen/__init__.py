@@ -2,10 +2,10 @@
 
 A row's score is its studentized prediction error under the candidate that the other n rows choose.
 All n + 1 rows are scored alike, so choosing costs no coverage, and no row has a say in the model
-that judges it. `contest` has the definition.
+that judges it. `selection` has the definition.
 
-    fitting:    menu -> columns -> decomposition -> path -> fits -> contest -> winner -> description
-    answering:  windows -> ranking -> screening -> narrowing -> search -> scores
+    fitting:    menu -> columns -> decomposition -> path -> fits -> selection -> winner
+    answering:  windows -> query -> screening -> narrowing -> bisection -> search -> scores
 
 Splits and folds need only the fitting: `best` makes a winner into their model.
 """
@@ -24,8 +24,8 @@ from ..._scores.fitted import FittedMethod
 from ..._scores.scores import Scores
 from ..base import Method
 from ..least_squares import PERFECT_FIT, LeastSquares
+from .cache import FitCache
 from .described import MenuDescription
-from .library import Library
 from .menu import Menu
 from .model import Choice
 from .scores import ChosenScores
@@ -75,27 +75,27 @@ class FittedChosen(FittedMethod):
 
     def __init__(self, sample: Sample) -> None:
         super().__init__(sample)
-        self._library = Library(Menu(sample))
-        self._winner = self._library.winner
-        self.scored = self._library.menu.scored
+        self._cache = FitCache(Menu(sample))
+        self._winner = self._cache.winner
+        self.scored = self._cache.menu.scored
 
     def scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
-        return ChosenScores(self._library, side, self.scored[members], masses)
+        return ChosenScores(self._cache, side, self.scored[members], masses)
 
     def unanswerable(self, rows: Rows) -> Mask:
         """Rows for which every candidate is passed over."""
-        usual = self._library.usual
+        usual = self._cache.usual
         found = np.ones(len(rows), dtype=bool)
         for path in np.unique(usual.fits.path[usual.candidates]):
             found &= usual.fits.paths[path].columns.outside(rows)
         suspects = np.flatnonzero(found)
         if len(suspects):  # their own positions may let them in
-            for contest, members in self._library.contests(rows.take(suspects)):
-                found[suspects[members]] = not contest.has_winner
+            for selection, members in self._cache.selections(rows.take(suspects)):
+                found[suspects[members]] = not selection.has_winner
         return found
 
     def description(self) -> Description:
-        choice = Choice(self._winner, self._library.usual)
+        choice = Choice(self._winner, self._cache.usual)
         return MenuDescription(self.sample, lambda: choice, _CENTRES, self._winner.power)
 
     def residuals(self) -> TrainingResiduals:

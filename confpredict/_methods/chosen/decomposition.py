@@ -3,9 +3,9 @@
 Rows are scaled by sqrt(weight / v), and swept if there is a group term. Any other group term has
 columns, times its Lambda and under a ridge of 1. U is those and the free ones, made orthonormal.
 
-Let Z be the penalized columns with U projected out, turned so that Z'Z = diag(s**2). That takes one
-eigendecomposition for each variance. A row's coordinates are c = (u, z), and shrink is 1 for u and
-1 / (s**2 + penalty) for z. For a target T with moments m = (U'T, Z'T):
+Let B be the penalized columns with U projected out, turned so that B'B = diag(s**2). That takes one
+eigendecomposition for each variance. A row's coordinates are c = (u, b), and shrink is 1 for u and
+1 / (s**2 + penalty) for b. For a target T with moments m = (U'T, B'T):
 
     x'Ax* = sum(shrink c c*)              fit = sum(shrink m c)
     Q = T'T - sum(shrink m**2)            L = sum(log(1 + s**2 / penalty)) + the group terms' part
@@ -154,15 +154,15 @@ class Decomposition:
         whitened = slice(self.n_whitened)
         penalized = slice(self.n_whitened, width)
         whitening, inflation = self._whitening(products[:, whitened, whitened])
-        u_z = whitening @ products[:, whitened, penalized]
-        z_z = products[:, penalized, penalized]
-        squares, rotation = np.linalg.eigh(z_z - u_z.swapaxes(1, 2) @ u_z)
+        u_b = whitening @ products[:, whitened, penalized]
+        b_b = products[:, penalized, penalized]
+        squares, rotation = np.linalg.eigh(b_b - u_b.swapaxes(1, 2) @ u_b)
         squares = np.maximum(squares, 0.0)[:, None]
         #: From `Encoded.x`, swept, to coordinates: (V, W, W).
         self.turn = np.zeros((len(products), width, width))
         self.turn[:, whitened, whitened] = whitening
         self.turn[:, penalized, penalized] = rotation.swapaxes(1, 2)
-        self.turn[:, penalized, whitened] = -(u_z @ rotation).swapaxes(1, 2) @ whitening
+        self.turn[:, penalized, whitened] = -(u_b @ rotation).swapaxes(1, 2) @ whitening
         #: (V, K, W)
         self.shrink = np.ones((len(products), len(penalties), width))
         self.shrink[:, :, penalized] = 1 / (squares + penalties[:, None])
@@ -178,16 +178,16 @@ class Decomposition:
         self.slopes = shrunk @ self.turn[:, None]
         total = np.diagonal(products, axis1=1, axis2=2)[:, width:, None]
         q = np.maximum(total - moments**2 @ self.shrink.swapaxes(1, 2), 0.0)
-        z_size = np.trace(z_z, axis1=1, axis2=2)[:, None, None]
-        self._allow_for_rounding(q, total, z_size, inflation[:, None, None], penalties)
+        b_size = np.trace(b_b, axis1=1, axis2=2)[:, None, None]
+        self._allow_for_rounding(q, total, b_size, inflation[:, None, None], penalties)
 
     def _allow_for_rounding(
-        self, q: Floats, total: Floats, z_size: Floats, inflation: Floats, penalties: Floats
+        self, q: Floats, total: Floats, b_size: Floats, inflation: Floats, penalties: Floats
     ) -> None:
         """Set sqrt(Q), which is never below its own rounding, and the errors of a typical t.
 
-        `total` is T'T and `z_size` the trace of Z'Z. Making U moves the fit and x'Ax by a share of
-        EPS `inflation`. An error E in Z'Z moves the penalized part of x'Ax by a share of E shrink,
+        `total` is T'T and `b_size` the trace of B'B. Making U moves the fit and x'Ax by a share of
+        EPS `inflation`. An error E in B'B moves the penalized part of x'Ax by a share of E shrink,
         and the fit by a length of E sqrt(shrink) |slopes|.
         """
         root_n = np.sqrt(self.menu.n)
@@ -198,14 +198,14 @@ class Decomposition:
         self.root_q = np.maximum(np.sqrt(q), noise)
         shrink = self.shrink[:, None, :, self.n_whitened :].max(axis=3, initial=0.0)
         slopes = np.linalg.norm(self.slopes[..., self.n_whitened :], axis=3) / self.root_q
-        e = EPS * z_size / root_n
+        e = EPS * b_size / root_n
         self._plain_noise = (noise / self.root_q + EPS * inflation) / root_n
         self._plain_slip = 4 * EPS * (inflation + (np.sqrt(total) / self.root_q) ** 2) / root_n
         #: The error from the residual, at leverage 0.
         self.noise = self._plain_noise + e * np.sqrt(shrink) * slopes
         #: The error from 1 - h and from Q, for a score of a few standard deviations.
         self.slip = self._plain_slip + 4 * e * shrink
-        # However high a leverage is, |A z|**2 is at most (1 - h) / penalty.
+        # However high a leverage is, |A b|**2 is at most (1 - h) / penalty.
         self._most_from_e = e * (root_n * slopes / np.sqrt(penalties) + 4 / penalties)
 
     def error_of_t(self, which: tuple[Ints, ...], growth: Floats, kept: Floats) -> Floats:

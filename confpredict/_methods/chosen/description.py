@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..._models.description import SummaryTable
-from .contest import Contest
 from .model import Choice
+from .selection import Selection
 from .winner import Winner
 
 _POWER_NAMES = {1.0: "no transform", 0.5: "square root", 0.25: "fourth root", 0.0: "logarithm"}
@@ -151,8 +151,8 @@ def tables(choice: Choice) -> list[SummaryTable]:
     """The summary's tables: a list's formulas, the coefficients, smooths and random effects."""
     winner = choice.winner
     found = []
-    if choice.contest is not None and len(winner.menu.sample.layouts) > 1:
-        found.append(_ranking(choice.contest))
+    if choice.selection is not None and len(winner.menu.sample.layouts) > 1:
+        found.append(_ranking(choice.selection))
     layout = winner.layout
     if layout.names:
         frame = pd.DataFrame({"coef": winner.coefficients}, pd.Index(layout.names, name="term"))
@@ -230,20 +230,21 @@ def _where_v_is_one(winner: Winner) -> str:
     return ""
 
 
-def _ranking(contest: Contest) -> SummaryTable:
+def _ranking(selection: Selection) -> SummaryTable:
     """Each formula's best candidate."""
-    menu = contest.fits.menu
+    menu = selection.fits.menu
     layouts = menu.sample.layouts
-    formulas = np.array([path.columns.variant.formula for path in contest.fits.paths])[
-        contest.fits.path
+    formulas = np.array([path.columns.variant.formula for path in selection.fits.paths])[
+        selection.fits.path
     ]
     best = [
-        Winner.of(contest, contest.best(np.flatnonzero(formulas == j))) for j in range(len(layouts))
+        Winner.of(selection, selection.best(np.flatnonzero(formulas == j)))
+        for j in range(len(layouts))
     ]
     # Rounding must not put a formula that ties above the winner.
-    least = contest.criteria[contest.winner]
-    criteria = contest.criteria[[each.candidate for each in best]]
-    behind = [0.0 if each <= least + contest.tie else each - least for each in criteria]
+    least = selection.criteria[selection.winner]
+    criteria = selection.criteria[[each.candidate for each in best]]
+    behind = [0.0 if each <= least + selection.tie else each - least for each in criteria]
     columns: dict[str, list[Any]] = {
         "criterion": behind,
         "edf": [round(float(each.rows.leverages.sum()), 6) for each in best],

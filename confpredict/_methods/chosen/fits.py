@@ -8,13 +8,13 @@ import numpy as np
 from ..._arrays import Floats, Ints, Mask, Rows, as_slice, blocks, positions_by_code
 from ..._progress import Progress
 from .columns import Columns
+from .coordinates import CachedRows
 from .decomposition import Decomposition
 from .menu import Menu, Setting
 from .path import Predictions, RidgePath, TrainingRows
-from .placement import Newcomers
 from .size import variances_in_a_path
 
-# What the criterion charges for choosing the power, and for each of a, b and rho that is not 0.
+# The criterion's charges: for choosing the power; for a surface and each a or b that is not 0.
 _BOX_COX_CHARGE = 2
 _CHARGE = 4
 
@@ -90,10 +90,10 @@ class Fits:
     def training(self, candidates: Ints, positions: Ints) -> TrainingRows:
         return TrainingRows(*self._gathered(candidates, lambda p, at: p.training(at, positions)))
 
-    def predictions(self, candidates: Ints, new: Newcomers) -> Predictions:
+    def predictions(self, candidates: Ints, new: CachedRows) -> Predictions:
         return Predictions(*self._gathered(candidates, lambda p, at: p.predictions(at, new)))
 
-    def rho(self, candidates: Ints, positions: Ints, new: Newcomers, free: bool = False) -> Floats:
+    def rho(self, candidates: Ints, positions: Ints, new: CachedRows, free: bool = False) -> Floats:
         return self._gathered(candidates, lambda p, at: (p.rho(at, positions, new, free),))[0]
 
     def _by_path(self, candidates: Ints) -> Iterator[tuple[RidgePath, Ints]]:
@@ -102,7 +102,7 @@ class Fits:
         for path, own in positions_by_code(self.path[distinct]).items():
             yield self.paths[path], self.place[distinct[own]]
 
-    def largest_rho(self, candidates: Ints, positions: Ints, new: Newcomers) -> Floats:
+    def largest_rho(self, candidates: Ints, positions: Ints, new: CachedRows) -> Floats:
         largest = np.zeros((len(new), len(positions)))
         for path, places in self._by_path(candidates):
             each_row = len(new) * path.candidates.shape[2]
@@ -113,7 +113,7 @@ class Fits:
                 np.maximum(largest[:, some], found, out=largest[:, some])
         return largest
 
-    def squared_lengths(self, candidates: Ints, new: Newcomers) -> tuple[Floats, Floats]:
+    def squared_lengths(self, candidates: Ints, new: CachedRows) -> tuple[Floats, Floats]:
         """Each new row's greatest g / (1 + g), and its sum over the distinct hat matrices."""
         largest, total = np.zeros((2, len(new)))
         for path, places in self._by_path(candidates):
@@ -124,22 +124,22 @@ class Fits:
         return largest, total
 
     def keep(self, candidates: Ints, positions: Ints) -> None:
-        """Keep some training rows placed for some candidates, if they are not too many."""
+        """Keep some training rows' coordinates for some candidates, if they are not too many."""
         if self.menu.keeps_rows:
             return
         wanted = {path: path.variances_of(places) for path, places in self._by_path(candidates)}
-        if all(p.placement.has(positions, v) for p, v in wanted.items()):
+        if all(p.has_kept(positions, v) for p, v in wanted.items()):
             return
         each_row = sum(len(v) * p.columns.variant.numbers_for_a_row for p, v in wanted.items())
         if len(positions) * each_row <= self.menu.spare_numbers:
             self.forget()
             for path, variances in wanted.items():
-                path.placement.keep(positions, variances)
+                path.keep(positions, variances)
 
     def forget(self) -> None:
         """Drop the training rows that were kept, which take more memory than the fits do."""
         for path in self.paths:
-            path.placement.forget()
+            path.forget()
 
     def extremes(self) -> Extremes:
         scored = self.menu.scored

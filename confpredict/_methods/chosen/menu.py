@@ -1,4 +1,4 @@
-"""What competes: each formula's powers, its terms' options, penalties and variances.
+"""The menu: every candidate of a call, by formula, power, terms' options, penalty and variance.
 
 Candidates are numbered in that order, which is the order of ties.
 """

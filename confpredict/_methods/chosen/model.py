@@ -1,6 +1,6 @@
 """The winner of a menu on some training rows, as a model that a split or a fold scores others by.
 
-Those rows alone give the positions and choose, by the criterion in `contest`. So to any other row
+Those rows alone give the positions and choose, by the criterion in `selection`. So to any other row
 the model is fixed, and its score is its studentized prediction error (T(y) - fit) / (w sigma).
 """
 
@@ -17,17 +17,17 @@ from ..._families.names import link_name
 from ..._models.interface import FittedModel
 from ..._numerics.powers import Transform, transformed
 from . import anchors
-from .contest import Contest
 from .fits import Fits
 from .menu import Menu
+from .selection import Selection
 from .winner import Winner
 
 
 class Choice(NamedTuple):
-    """A menu's winner. Only a fit that is to be described keeps the `contest` and its rows."""
+    """A menu's winner. Only a fit that is to be described keeps the `selection` and its rows."""
 
     winner: Winner
-    contest: Contest | None
+    selection: Selection | None
     family: Any = None  # of a GLM, with any dispersion that it estimated
     estimates_dispersion: bool = False
 
@@ -60,17 +60,17 @@ def _of_link(layout: Layout, family: Any) -> Layout:
 
 def choose(menu: Menu) -> Choice:
     """The winner, with all that it takes to describe it."""
-    contest = Contest.of_training_rows(Fits(menu, menu.usual))
-    return Choice(Winner.of(contest, contest.winner), contest)
+    selection = Selection.of_training_rows(Fits(menu, menu.usual))
+    return Choice(Winner.of(selection, selection.winner), selection)
 
 
 def choose_and_store(menu: Menu, key: str) -> Choice:
     """The winner alone, as there may be many folds. Its number is stored under `key`."""
     stored = menu.sample.stored
     if key not in stored:
-        winner, contest, *_ = choose(menu)
-        assert contest is not None
-        stored[key] = contest.winner
+        winner, selection, *_ = choose(menu)
+        assert selection is not None
+        stored[key] = selection.winner
         if not winner.has_company:
             return Choice(winner, None)
     return Choice(Winner.alone(menu, menu.usual, stored[key]), None)

@@ -74,7 +74,7 @@ def penalized_glm(family: Any, part: Sample, chooser: Chooser) -> tuple[Choice, 
         family=iteration.family,
         with_errors=with_errors,
     )
-    return Choice(winner, choice.contest, iteration.family, estimates_dispersion(family)), model
+    return Choice(winner, choice.selection, iteration.family, estimates_dispersion(family)), model
 
 
 class _Iteration:

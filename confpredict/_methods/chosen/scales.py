@@ -1,4 +1,4 @@
-"""All the transforms T(z) of a menu at once, as its search needs them; see `_numerics.powers`."""
+"""The scales that a menu's powers give the response: T(z), where z = y + shift, and back."""
 
 from typing import NamedTuple
 
@@ -15,13 +15,13 @@ _LARGEST = 1e150
 _WIDE = 16
 
 
-class Transforms(NamedTuple):
+class TransformedEnds(NamedTuple):
     """Every power over some intervals of z. The last two axes are (n_powers, n_intervals).
 
     Chords are drawn over log z, or over z if there is no transform. So a Jacobian is its own chord.
     """
 
-    t: Floats  # T(z), at each of the two ends
+    transformed: Floats  # T(z), at each of the two ends
     jacobian: Floats  # -2 log T'(z), at each of the two ends
     sag: Floats  # the most by which T(z) lies below its chord
 
@@ -46,29 +46,30 @@ class Scales:
 
     def forward(self, z: Floats, scale: Ints) -> Floats:
         """Each T(z), given the position of its power."""
-        t = np.empty(len(z))
+        values = np.empty(len(z))
         for position in np.flatnonzero(np.bincount(scale)):
             own = scale == position
-            t[own] = transformed(z[own], self.powers[position])
-        return t
+            values[own] = transformed(z[own], self.powers[position])
+        return values
 
-    def back(self, t: Floats, scale: Ints) -> Floats:
+    def back(self, values: Floats, scale: Ints) -> Floats:
         """The inverse of `forward`, within the range."""
-        z = np.empty(len(t))
+        z = np.empty(len(values))
         for position in np.flatnonzero(np.bincount(scale)):
             own = scale == position
-            z[own] = untransformed(t[own], self.powers[position])
+            z[own] = untransformed(values[own], self.powers[position])
         return self.clipped(z)
 
-    def over(self, start: Floats, stop: Floats) -> Transforms:
+    def over(self, start: Floats, stop: Floats) -> TransformedEnds:
         """Every power over the intervals from `start` to `stop`."""
         ends = np.array([start, stop])
-        t = np.stack([transformed(ends, power) for power in self.powers], axis=1)
+        values = np.stack([transformed(ends, power) for power in self.powers], axis=1)
         logs = self.logs(ends)
         powers = self.powers[:, None]
         # The second derivative of T in log z is power**2 * T.
-        sag = powers**2 * t.max(axis=0) * (logs[1] - logs[0]) ** 2 / 8
-        return Transforms(t, (2 - 2 * powers) * logs[:, None], np.minimum(sag, np.abs(t[1] - t[0])))
+        sag = powers**2 * values.max(axis=0) * (logs[1] - logs[0]) ** 2 / 8
+        sag = np.minimum(sag, np.abs(values[1] - values[0]))
+        return TransformedEnds(values, (2 - 2 * powers) * logs[:, None], sag)
 
     def middle(self, start: Floats, stop: Floats) -> Floats:
         """Where to halve intervals. Arithmetic halves would never reach the ends of the range."""

@@ -1,6 +1,6 @@
-"""The first bounds: a far end for each window, and the candidates that can win at all.
+"""Screening: bounds that give each window a far end, and drop the candidates that cannot win.
 
-The symbols are those of `contest`.
+The symbols are those of `selection` and `path`, and a row's odds are h / (1 - h).
 
 1. Whatever the response, score_i**2 <= (n - p) (t**2 + rho**2) / (1 - t**2) under each candidate.
    An order statistic of these bounds gives each window a far end.
@@ -21,9 +21,9 @@ from functools import reduce
 import numpy as np
 
 from ..._arrays import Floats, Ints, blocks, positions_by_code, selector
-from .contest import along
 from .fits import Extremes, Fits
-from .ranking import Brackets, ContestRanking
+from .query import Brackets, Query
+from .selection import standardized
 from .variants import n_columns_of
 from .windows import Windows
 
@@ -42,43 +42,43 @@ def _has_few_rows(fits: Fits) -> bool:
 
 
 def screened(
-    ranking: ContestRanking, windows: Windows, members: Ints, extremes: Extremes
+    query: Query, windows: Windows, members: Ints, extremes: Extremes
 ) -> tuple[Windows, Brackets, Ints]:
     """The windows with far ends, the members that can have a score, and the candidates left."""
-    screening = _Screening(ranking, members, extremes)
-    candidates = ranking.contest.candidates
-    windows = ranking.narrowed(windows, screening.for_all)
+    screening = _Screening(query, members, extremes)
+    candidates = query.selection.candidates
+    windows = query.narrowed(windows, screening.first_brackets)
     if not len(screening.members):
-        return windows, screening.for_all, candidates
-    candidates = screening.left(windows, candidates)
-    if ranking.searching and _has_few_rows(ranking.contest.fits):
+        return windows, screening.first_brackets, candidates
+    candidates = screening.survivors(windows, candidates)
+    if query.finds_ends and _has_few_rows(query.selection.fits):
         windows, candidates = screening.by_rho(windows, candidates)
-    elif ranking.searching and len(candidates) > _MANY_CANDIDATES:
+    elif query.finds_ends and len(candidates) > _MANY_CANDIDATES:
         windows, candidates = screening.by_sums(windows, candidates)
         if screening.needs_rho(windows, candidates):
             windows, candidates = screening.by_rho(windows, candidates)
-    return windows, screening.for_all, candidates
+    return windows, screening.first_brackets, candidates
 
 
 class _Screening:
-    """The two steps for one ranking. `t` and `odds` are bounds for each of the `members`."""
+    """The two steps for one query. `t` and `odds` are bounds for each of the `members`."""
 
-    def __init__(self, ranking: ContestRanking, members: Ints, extremes: Extremes) -> None:
-        self._ranking = ranking
-        self._contest = contest = ranking.contest
-        self._fits = contest.fits
+    def __init__(self, query: Query, members: Ints, extremes: Extremes) -> None:
+        self._query = query
+        self._selection = selection = query.selection
+        self._fits = selection.fits
         self._extremes = extremes
-        used = np.unique(self._fits.path[contest.candidates])
-        never_scored = reduce(np.intersect1d, (contest.lone[position] for position in used))
+        used = np.unique(self._fits.path[selection.candidates])
+        never_scored = reduce(np.intersect1d, (selection.lone[position] for position in used))
         self.members = members[selector(~np.isin(members, never_scored))]
         lone = np.concatenate([self._fits.paths[position].lone for position in used])
         # Neither step holds for these rows, which may have no score or any.
         self._lone = np.flatnonzero(np.isin(self.members, lone))
         self.t = extremes.t[self.members]
         self.odds = extremes.odds[self.members]
-        squares, _ = self._fits.squared_lengths(contest.candidates, ranking.new)
+        squares, _ = self._fits.squared_lengths(selection.candidates, query.new)
         #: By Cauchy-Schwarz, for every window and candidate.
-        self.for_all = self.brackets(np.sqrt(self.odds * squares.max()))
+        self.first_brackets = self.brackets(np.sqrt(self.odds * squares.max()))
         # What that allows of a typical row's rho**2 (1 - h).
         leverages = self.odds / (1 + self.odds)
         self._looseness = leverages.sum() / max(len(leverages), 1) * squares.max()
@@ -90,7 +90,7 @@ class _Screening:
         squares = np.minimum(np.square(self.t if t is None else t), 1.0)
         with np.errstate(divide="ignore"):
             high = np.sqrt(self._fits.menu.n * (squares + rho * rho) / (1 - squares))
-        low = np.zeros(high.shape) if self._ranking.side == "two-sided" else -high
+        low = np.zeros(high.shape) if self._query.side == "two-sided" else -high
         high[..., self._lone] = np.inf
         low[..., self._lone] = -np.inf
         return Brackets(self.members, low, high)
@@ -101,10 +101,10 @@ class _Screening:
         Let total be a new row's sum of g / (1 + g) over the hat matrices. Fewer than m rows have
         rho**2 (1 - h) above total / m, and m is such that they have under half of the needed mass.
         """
-        masses = self._ranking.masses_of(self.members)
+        masses = self._query.masses_of(self.members)
         heaviest = 1.0 if masses is None else masses.max()
         while True:
-            total = self._fits.squared_lengths(candidates, self._ranking.new)[1]
+            total = self._fits.squared_lengths(candidates, self._query.new)[1]
             with np.errstate(divide="ignore", invalid="ignore"):
                 limits = 2 * heaviest * total[windows.row] / (windows.needed - windows.counted)
             useful = ~windows.closed & (limits > 0) & (limits < self._looseness)
@@ -112,7 +112,7 @@ class _Screening:
                 nearer = self._within(windows.take(useful), limits[useful])
                 windows = Windows.joined([windows.take(~useful), *nearer])
             before = len(candidates)
-            candidates = self.left(windows, candidates)
+            candidates = self.survivors(windows, candidates)
             if not (1 < len(candidates) < before):
                 return windows, candidates
 
@@ -122,18 +122,18 @@ class _Screening:
         for octave, same in positions_by_code(octaves.astype(int)).items():
             own = windows.take(same)
             brackets = self.brackets(np.sqrt(2.0**octave * (1 + self.odds)))
-            yield self._ranking.narrowed(own, brackets, excepted=(own.needed - own.counted) / 2)
+            yield self._query.narrowed(own, brackets, excepted=(own.needed - own.counted) / 2)
 
     def needs_rho(self, windows: Windows, candidates: Ints) -> bool:
         """Whether many candidates are left, and far fewer would be if rho were 0."""
         if len(candidates) <= _MANY_CANDIDATES:
             return False
-        at_best = self._ranking.narrowed(windows, self.brackets(0 * self.odds))
-        return len(self.left(at_best, candidates)) < _STALLED * len(candidates)
+        at_best = self._query.narrowed(windows, self.brackets(0 * self.odds))
+        return len(self.survivors(at_best, candidates)) < _STALLED * len(candidates)
 
     def by_rho(self, windows: Windows, candidates: Ints) -> tuple[Windows, Ints]:
         """Both steps with rho itself, for as long as they drop most of many candidates."""
-        ranking = self._ranking
+        query = self._query
         t = self.t
         while True:
             parts = []
@@ -141,15 +141,15 @@ class _Screening:
                 len(windows), len(self.members), self._fits.menu.spare_numbers // 2
             ):
                 own = windows.take(block)
-                new, among = np.unique(own.row, return_inverse=True)
-                rho = self._fits.largest_rho(candidates, self.members, ranking.new.take(new))
+                new, new_of_window = np.unique(own.row, return_inverse=True)
+                rho = self._fits.largest_rho(candidates, self.members, query.new.take(new))
                 for some in blocks(len(own), len(self.members), 1 << 18):
                     parts.append(
-                        ranking.narrowed(own.take(some), self.brackets(rho[among[some]], t))
+                        query.narrowed(own.take(some), self.brackets(rho[new_of_window[some]], t))
                     )
             windows = Windows.joined(parts)
             before = len(candidates)
-            candidates = self.left(windows, candidates)
+            candidates = self.survivors(windows, candidates)
             if not _MANY_CANDIDATES < len(candidates) < _STALLED * before:
                 return windows, candidates
             t = np.concatenate(
@@ -165,40 +165,42 @@ class _Screening:
 
     # The second step.
 
-    def left(self, windows: Windows, candidates: Ints) -> Ints:
+    def survivors(self, windows: Windows, candidates: Ints) -> Ints:
         """The candidates that can tie with the new rows' winner for some row and window."""
         if len(self._lone):
             return candidates
-        joining = np.full(len(self._ranking.scales.powers), np.inf)
+        joining = np.full(len(self._query.scales.powers), np.inf)
         for block in blocks(len(windows), 16):
             joining = np.minimum(joining, self._joining(windows.take(block)).min(axis=1))
         behind = self._least_behind(candidates) + joining[self._fits.scale[candidates]]
-        return candidates[(behind <= self._contest.tie) | (candidates == self._contest.winner)]
+        return candidates[(behind <= self._selection.tie) | (candidates == self._selection.winner)]
 
     def _joining(self, windows: Windows) -> Floats:
         """The least of each power's Jacobian, less what the new row adds to the winner's D.
 
         It is (n_powers, n_windows).
         """
-        own = self._ranking.own
+        own = self._query.under_winner
         row = windows.row
-        scale = self._contest.scale
-        over = self._ranking.scales.over(windows.near, windows.far)
-        z = along(over.t[:, scale], own.centre[row], own.slope[row])
-        most = own.part[row] + self._fits.menu.n * np.log1p(z * z).max(axis=0)
-        return (over.jacobian - over.jacobian[:, [scale]]).min(axis=0) - most
+        scale = self._selection.scale
+        ends = self._query.scales.over(windows.near, windows.far)
+        t_new = standardized(ends.transformed[:, scale], own.centre[row], own.slope[row])
+        most = own.part[row] + self._fits.menu.n * np.log1p(t_new * t_new).max(axis=0)
+        return (ends.jacobian - ends.jacobian[:, [scale]]).min(axis=0) - most
 
     def _least_behind(self, candidates: Ints) -> Floats:
         """The least by which each candidate's D_i exceeds the winner's, but for `_joining`."""
-        contest = self._contest
+        selection = self._selection
         fits = self._fits
         extremes = self._extremes
-        winner = contest.winner
+        winner = selection.winner
         with np.errstate(divide="ignore"):
             leaving = fits.menu.n * np.log(np.maximum(extremes.least_q[candidates], 0.0))
-        leaving += contest.weight_of_l(candidates)[:, 0] * np.log(extremes.least_kept[candidates])
+        leaving += selection.weight_of_roughness(candidates)[:, 0] * np.log(
+            extremes.least_kept[candidates]
+        )
         exponents = 2 * (fits.power[candidates] - fits.power[winner])
         leaving += np.outer(exponents, fits.menu.range_of_logs).min(axis=1)
         # From log v of the row that leaves, and of the one that joins.
         variances = fits.least_log_v[winner] + (fits.least_log_v - fits.most_log_v)[candidates]
-        return contest.handicap(candidates) + leaving + variances
+        return selection.excess(candidates) + leaving + variances

@@ -1,235 +1,141 @@
-"""Deciding windows from their pairs, in the symbols of `contest`.
+"""The full conformal region of a new row, when the model is chosen from a grid of candidates.
 
-In each round, a row keeps the candidates that can win for it somewhere in its window, and they give
-its score a bracket. Order statistics of the brackets narrow the window, and rows whose brackets
-miss it are settled. A window that hardly shrinks holds a change of some row's winner, and is cut.
-Doubt that is left at the resolution counts as in.
+The obvious algorithm, which tests/chosen_referee.py runs, is this:
+
+    for each response y that the new row could have:
+        for each of the n + 1 rows:
+            fit every candidate to the other n rows
+            take the winner, which has the least criterion D
+            score the row by its studentized prediction error under that winner
+        y is in the region if enough training rows score at least as high as the new row
+
+That is n + 1 fits of every candidate, for each of infinitely many y. These shortcuts give the same
+region. docs/internals.md works an example by hand, and says how much time the shortcuts save.
+
+1. Fit once (`decomposition`, `path`, `fits`). One eigendecomposition serves all powers and
+   penalties, and the fits serve all new rows that leave the columns as they are (`cache`).
+2. Never refit (`selection`). Putting the new row in place of training row i changes a fit by a
+   known formula. So row i's criterion D_i and its score are explicit functions of y.
+3. Try intervals of y, not values (`windows`). The new row's own winner does not depend on y, so
+   its score tau rises as y moves outward. A window is an interval that is still in doubt. Over it
+   each row's score has a bracket, and order statistics of the brackets cut off the parts that are
+   surely in or surely out (`query`).
+4. Screen (`screening`). Bounds that hold for any y give each window a far end, and drop the
+   candidates that can win for no row.
+5. Narrow (`narrowing`). Bounds for many windows at once settle most training rows. Where the new
+   row's winner also scores a training row, their two scores cross at a y with a closed form.
+6. Bisect (`bisection`). The rows that are left change their winner inside a window, which is
+   halved until the change is found to within rounding.
+
+Rows and candidates are dropped only by bounds, and doubt that is left counts as in. Throughout,
+z is y plus the formula's shift, as in boxcox(y + 1), and T(z) is a candidate's transform of it.
 """
 
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from ..._arrays import EPS, ArrayTable, Floats, Ints, Mask, Side
-from ..._errors import warn
-from ..._scores.scores import GAVE_UP
-from .contest import along, log_of_q
-from .scales import Scales, Transforms
-from .windows import Pairs, Windows
+from ..._arrays import Floats, Ints, Rows, Side, blocks
+from ..._progress import Progress
+from .bisection import Bisection
+from .cache import FitCache
+from .coordinates import CachedRows
+from .narrowing import Narrowing
+from .query import Query
+from .screening import screened
+from .windows import RESOLUTION, Pairs, Windows
 
-# A window is cut unless a round shrinks it to this share.
-_PROGRESS = 0.25
-# Rounding blurs where a row's winner changes. `counted` allows for this share of a tie, so that an
-# end at such a place is plausible.
-_ROUNDING_OF_D = 0.01
-# Past this many links, half of the new rows are searched at a time.
-_MOST_LINKS = 1 << 18
-# Pairs are worked on about this many at a time, which stay in cache.
-_BLOCK = 1 << 13
-# Scores can agree to many digits over a long stretch, which then takes very many windows to
-# decide. When one new row has this many, with too many links, they count as in.
-_MOST_WINDOWS = 1 << 12
-
-
-class Runs:
-    """The stretches of an array over which some keys stay the same."""
-
-    def __init__(self, *keys: Ints) -> None:
-        fresh = np.ones(len(keys[0]), dtype=bool)
-        fresh[1:] = np.logical_or.reduce([key[1:] != key[:-1] for key in keys])
-        self.starts = np.flatnonzero(fresh)
-        #: Each entry's run.
-        self.of = np.cumsum(fresh) - 1
-
-    def least(self, values: Floats) -> Floats:
-        return np.minimum.reduceat(values, self.starts)
-
-    def most(self, values: Floats) -> Floats:
-        return np.maximum.reduceat(values, self.starts)
-
-    def first(self, mask: Mask) -> Ints:
-        """The position of each run's first marked entry."""
-        return self.least(np.where(mask, np.arange(len(mask)), len(mask) - 1))
+# Windows wait to be bisected together until they have this many pairs.
+_PAIRS_AT_ONCE = 1 << 15
+# The most windows times candidates that are narrowed together, which bounds the memory.
+_MOST_AT_ONCE = 1 << 23
+# A window closes at this many times the rounding error of tau, if that exceeds `RESOLUTION`.
+_ERRORS = 4
+# A given response has this many times the doubt that an end has, so that an end is plausible.
+_GENEROUS = 3
 
 
-@dataclass(frozen=True)
-class _Links(ArrayTable):
-    """The pairs that are in play in each window. Cutting a window copies these, not the pairs."""
+def searched(
+    cache: FitCache,
+    side: Side,
+    members: Ints,
+    masses: Floats | None,
+    rows: Rows,
+    needed: Floats,
+    z: Floats | None,
+) -> Iterator[Windows]:
+    """The closed windows of the new rows' regions, or given `z`, a counted window around each.
 
-    window: Ints
-    pair: Ints
+    `members` are the training rows that they are ranked among. A new row that no candidate can
+    score has no window.
+    """
+    menu = cache.menu
 
-
-class Search:
-    """The work for some windows, each set with its pairs, of a menu fitted to `n` rows."""
-
-    def __init__(
-        self, parts: list[tuple[Windows, Pairs]], scales: Scales, n: int, tie: float, side: Side
-    ) -> None:
-        self._scales = scales
-        self._n = n
-        self._tie = tie
-        self._side = side
-        self._pairs = Pairs.joined([pairs for _, pairs in parts])
-        self._windows = Windows.joined([windows for windows, _ in parts])
-        starts = np.cumsum([0, *(len(windows) for windows, _ in parts[:-1])])
-        window = self._pairs.window + np.repeat(starts, [len(pairs) for _, pairs in parts])
-        self._links = _Links(window, np.arange(len(window)))
-
-    def counted(self) -> Windows:
-        """The windows, with the mass of every row that may reach some part of them."""
-        windows = self._windows
-        rows, _, _, high = self._round(windows, self._links, _ROUNDING_OF_D * self._tie)
-        window = self._links.window[rows.starts]
-        reaches = high >= windows.scores(self._scales)[0][window]
-        mass = np.bincount(window, self._pairs.mass[rows.starts] * reaches, len(windows))
-        return replace(windows, counted=windows.counted + mass)
-
-    def closed(self) -> Windows:
-        """The windows, narrowed and cut until all are closed."""
-        scales = self._scales
-        found = []
-        waiting = [(self._windows, self._links)]
-        while waiting:
-            windows, links = waiting.pop()
-            if len(links) > _MOST_LINKS and np.ptp(windows.row):
-                first = windows.row <= windows.row.mean()
-                waiting += [_part(windows, links, half) for half in (first, ~first)]
+    def narrowed() -> Iterator[tuple[Windows, Pairs | None]]:
+        for selection, positions in cache.selections(rows):
+            if not selection.has_winner:
                 continue
-            if len(links) > _MOST_LINKS and len(windows) > _MOST_WINDOWS:
-                warn(GAVE_UP)
-                found.append(windows)
-                continue
-            rows, contends, low, high = self._round(windows, links, 0.0)
-            window = links.window[rows.starts]
-            mass = self._pairs.mass[links.pair[rows.starts]]
-            lacking = windows.needed - windows.counted
-            width = np.abs(windows.far - windows.near)
-            limits = (_largest(values, mass, window, lacking) for values in (low, high))
-            windows = windows.narrowed(scales, *limits)
-            found.append(windows.take(windows.closed))
-            if windows.closed.all():
-                continue
+            query = Query(selection, CachedRows(rows.take(positions)), side, masses, z is None)
+            windows = _first_windows(query, needed[positions], None if z is None else z[positions])
+            extremes = cache.extremes(selection.fits)
+            windows, brackets, candidates = screened(query, windows, members, extremes)
+            for block in blocks(len(windows), len(candidates), _MOST_AT_ONCE):
+                narrowing = Narrowing(query, windows.take(block), brackets, candidates)
+                for some, pairs in narrowing.batches():
+                    yield replace(some, row=positions[some.row]), pairs
 
-            near, far = windows.scores(scales)
-            above = low >= far[window]
-            counted = windows.counted + np.bincount(window, mass * above, len(windows))
-            in_doubt = ~above & (high >= near[window])
-            stalled = (np.abs(windows.far - windows.near) > _PROGRESS * width)[~windows.closed]
-            links = links.take(contends & in_doubt[rows.of])
-            windows, links = _part(replace(windows, counted=counted), links, ~windows.closed)
-            waiting.append(self._cut(windows, links, stalled))
-        return Windows.joined(found)
+    def bisected(parts: list[tuple[Windows, Pairs]]) -> Windows:
+        bisection = Bisection(parts, menu.scales, menu.n, cache.usual.tie, side)
+        return bisection.closed() if z is None else bisection.counted()
 
-    def _cut(self, windows: Windows, links: _Links, which: Mask) -> tuple[Windows, _Links]:
-        """The windows with some of them halved. Their far halves come last."""
-        middle = self._scales.middle(windows.near, windows.far)
-        near_halves = replace(windows, far=np.where(which, middle, windows.far))
-        far_halves, copies = _part(replace(windows, origin=middle, near=middle), links, which)
-        copies = _Links(copies.window + len(windows), copies.pair)
-        return Windows.joined([near_halves, far_halves]), _Links.joined([links, copies])
-
-    def _round(
-        self, windows: Windows, links: _Links, slack: float
-    ) -> tuple[Runs, Mask, Floats, Floats]:
-        """Each row's links, those that can win, and a bracket for the tau that the row reaches."""
-        rows = Runs(links.window, self._pairs.row[links.pair])
-        over = self._scales.over(windows.near, windows.far)
-        cuts = np.unique(rows.starts[rows.of[::_BLOCK]])
-        parts = []
-        for start, stop in pairwise([0, *cuts[1:], len(links)]):
-            some = links.take(slice(start, stop))
-            pairs = replace(self._pairs.take(some.pair), window=some.window)
-            parts.append(self._brackets(windows, over, pairs, slack))
-        contends, low, high = map(np.concatenate, zip(*parts, strict=True))
-        return rows, contends, low, high
-
-    def _brackets(
-        self, windows: Windows, over: Transforms, pairs: Pairs, slack: float
-    ) -> tuple[Mask, Floats, Floats]:
-        """The same for a block of whole rows."""
-        rows = Runs(pairs.window, pairs.row)
-        place = pairs.scale * len(windows) + pairs.window
-        z = along(over.t.reshape(2, -1).take(place, axis=1), pairs.centre, pairs.slope)
-        v = z * pairs.cos + pairs.t * pairs.sin
-        rest = np.maximum(1 - pairs.t**2, EPS)
-        sag = over.sag.take(place) * pairs.slope * pairs.cos
-        criteria, distance = log_of_q(self._n, rest, v, sag)
-        criteria += over.jacobian.reshape(2, -1).take(place, axis=1) + pairs.part
-        contends = self._contenders(rows, criteria, distance, v / np.sqrt(rest), pairs.scale, slack)
-
-        root_q = np.sqrt(rest + v * v)
-        t_cos = pairs.t * pairs.cos
-        scores = (t_cos - z * pairs.sin) / root_q
-        # A score has one turning point, where z t cos + sin changes sign.
-        slopes = z * t_cos + pairs.sin
-        peak = np.copysign(np.sqrt(t_cos**2 + pairs.sin**2) / (pairs.cos * np.sqrt(rest)), t_cos)
-        peak = np.where(slopes[0] * slopes[1] < 0, peak, scores[0]) * pairs.root_dof
-        scores *= pairs.root_dof
-        low = np.minimum(np.minimum(*scores), peak)
-        high = np.maximum(np.maximum(*scores), peak)
-        if self._side == "two-sided":
-            least = np.maximum(np.maximum(low, -high), 0.0)
-            high = np.maximum(high, -low)
-            low = least
-        error = pairs.error * np.abs(pairs.root_dof)
-        # At leverage 1 a score is a line in T, so its two ends show whether it stays above tau.
-        lines = np.flatnonzero((pairs.cos < EPS) & (pairs.scale == windows.scale[pairs.window]))
-        if len(lines):
-            tau = np.array(windows.scores(self._scales))[:, pairs.window[lines]]
-            ends = scores[:, lines]
-            if self._side == "two-sided":
-                ends = np.abs(ends)
-            reaches = ends + error[lines] >= tau
-            above = lines[reaches.all(axis=0) & (ends.min(axis=0) == low[lines])]
-            below = lines[~reaches.any(axis=0)]
-            low[above] = high[above] = np.inf
-            low[below] = high[below] = -np.inf
-        exact = ~np.isnan(pairs.crossing)
-        low = np.where(contends, np.where(exact, pairs.crossing, low + error), np.inf)
-        high = np.where(contends, np.where(exact, pairs.crossing, high + error), -np.inf)
-        return contends, rows.least(low), rows.most(high)
-
-    def _contenders(
-        self, rows: Runs, criteria: Floats, distance: Floats, a: Floats, scale: Ints, slack: float
-    ) -> Mask:
-        """The pairs that can win, from D_i at the two ends and its distance from its chord.
-
-        D_i is also n log(1 + a**2), plus what depends on the power alone. That has a slope of at
-        most n, which tells apart the candidates of one power that fit the bag alike.
-        """
-        merit = criteria[0] + criteria[1] + 2 * distance
-        leader = rows.first(merit == rows.least(merit)[rows.of])[rows.of]
-        behind = criteria - criteria.take(leader, axis=1)
-        unlike = 2 * self._n * np.maximum(*np.abs(a - a.take(leader, axis=1)))
-        unlike[scale != scale[leader]] = np.inf
-        doubt = np.minimum(distance + distance[leader], unlike) + slack
-        least = np.minimum(*behind) - doubt
-        contends = least <= self._tie
-        # The first contender wins outright if it ties with the best all over the window.
-        first = rows.first(contends)
-        wins = np.maximum(*behind[:, first]) + doubt[first] - rows.least(least) <= self._tie
-        contends &= ~wins[rows.of]
-        contends[first] = True
-        return contends
+    waiting: list[tuple[Windows, Pairs]] = []
+    n_ends = 2 if z is None and side == "two-sided" else 1
+    with Progress(n_ends * len(rows), "searching", "end") as progress:
+        for windows, pairs in narrowed():
+            if pairs is None:
+                yield windows
+            else:
+                waiting.append((windows, pairs))
+            if sum(len(pairs) for _, pairs in waiting) >= _PAIRS_AT_ONCE:
+                yield bisected(waiting)
+                waiting = []
+            progress.advance(len(windows))
+    if waiting:
+        yield bisected(waiting)
 
 
-def _part(windows: Windows, links: _Links, which: Mask) -> tuple[Windows, _Links]:
-    """Some of the windows, with their links."""
-    links = links.take(which[links.window])
-    return windows.take(which), _Links((np.cumsum(which) - 1)[links.window], links.pair)
-
-
-def _largest(values: Floats, masses: Floats, window: Ints, needed: Floats) -> Floats:
-    """For each window, the greatest t such that its values of at least t have the needed mass."""
-    order = np.argsort(-values)
-    order = order[np.argsort(window[order].astype(np.min_scalar_type(len(needed))), kind="stable")]
-    counts = np.bincount(window, minlength=len(needed))
-    starts = np.cumsum(counts) - counts
-    # Long doubles keep the digits that decide a tie of masses, after many windows.
-    cumulative = np.append(0.0, np.cumsum(masses[order], dtype=np.longdouble))
-    short = cumulative[1:] < (cumulative[starts] + needed)[window]
-    places = np.bincount(window[short], minlength=len(needed))
-    found = np.append(values[order], -np.inf)[np.where(places < counts, starts + places, -1)]
-    return np.where(needed > 0, found, np.inf)
+def _first_windows(query: Query, needed: Floats, z: Floats | None) -> Windows:
+    """The whole range, split at the centre if it has two sides; or else the doubt about z."""
+    scales = query.scales
+    selection = query.selection
+    n_new = len(query.new)
+    centre, error, slope, *_ = query.under_winner
+    unit = 1 / (slope * np.sqrt(selection.dof[selection.winner]))
+    scale = np.full(n_new, selection.scale)
+    row = np.arange(n_new)
+    outward = np.full(n_new, -1.0 if query.side == "lower" else 1.0)
+    if query.side == "two-sided" and z is None:
+        row = np.repeat(row, 2)
+        outward = np.tile([-1.0, 1.0], n_new)
+    elif query.side == "two-sided" and z is not None:
+        outward[scales.forward(z, scale) < centre] = -1.0
+    near = np.where(outward > 0, scales.bottom, scales.top)
+    if query.side == "two-sided":
+        near = scales.back(centre, scale)[row]
+    windows = Windows(
+        row=row,
+        origin=near,
+        near=near if z is None else z,
+        far=np.where(outward > 0, scales.top, scales.bottom),
+        needed=needed[row],
+        counted=np.zeros(len(row)),
+        scale=scale[row],
+        centre=centre[row] + outward * error[row],
+        unit=outward * unit[row],
+        resolution=(RESOLUTION + _ERRORS * error / unit)[row],
+    )
+    if z is None:
+        return windows
+    doubt = _GENEROUS * outward * windows.tolerance(scales)
+    return replace(windows, near=scales.clipped(z - doubt), far=scales.clipped(z + doubt))

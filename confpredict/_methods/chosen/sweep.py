@@ -1,13 +1,14 @@
 """One group term, fitted group by group, so that it needs no columns.
 
-Let z be a group's rows' values, N = sum(z z' / v), and m = sum(z x' / v) for a column x. With
+Let f be what a row multiplies its group's effects by: 1 for an intercept, and a value for a slope.
+Over a group's rows, let N = sum(f f' / v), and m = sum(f x' / v) for a column x. With
 
     M = I + Lambda' N Lambda = R R'        C = R^-1 Lambda'
 
-the group's ridge regression of x has the effects C'C m, and sweeping takes z'C'C m from each row.
+the group's ridge regression of x has the effects C'C m, and sweeping takes f'C'C m from each row.
 The other columns are then fitted to the swept rows (the Frisch-Waugh-Lovell theorem), and
 
-    the hat matrix gains (C z_i)'(C z_j) for two rows of one group
+    the hat matrix gains (C f_i)'(C f_j) for two rows of one group
     the cross-products gain u'u for each group, where u = M^-1 Lambda' m
     L gains log |M| for each group
 
@@ -26,7 +27,7 @@ class GroupedRows(NamedTuple):
     """Some rows of a group term."""
 
     codes: Ints  # (n_rows,)
-    values: Floats  # z times the root of the weight, (r, n_rows)
+    values: Floats  # f times the root of the weight, (r, n_rows)
 
 
 class GroupSweep:
@@ -65,7 +66,7 @@ class GroupSweep:
             self.roughness[v] = 2 * np.log(np.diagonal(lower, axis1=1, axis2=2)).sum()
 
     def swept(self, rows: GroupedRows, x: Floats, variances: Ints) -> tuple[Floats, Floats]:
-        """The columns `x` of some rows, swept: (n_variances, n_columns, n_rows). Then C z."""
+        """The columns `x` of some rows, swept: (n_variances, n_columns, n_rows). Then C f."""
         whitening = self._whitening[:, :, variances[:, None], rows.codes]
         coordinates = (whitening * rows.values[:, None]).sum(axis=1)
         shares = (whitening * coordinates[:, None]).sum(axis=0)

@@ -1,4 +1,4 @@
-"""The intervals of responses that are still in doubt, and the pairs that can decide them.
+"""Windows, which are the intervals of responses that the search has yet to decide.
 
 A response is measured by the new row's own score tau, which rises outward. A training row reaches
 it when its score is at least tau. The response is in the region when such rows have enough mass.
@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._arrays import ArrayTable, Floats, Ints, Mask
-from .contest import along
 from .scales import Scales
+from .selection import standardized
 
 #: A window is closed once it is this narrow in tau, beyond rounding.
 RESOLUTION = 1e-10
@@ -39,8 +39,8 @@ class Windows(ArrayTable):
     def scores(self, scales: Scales) -> tuple[Floats, Floats]:
         """tau at the near ends and at the far ends."""
         slope = 1 / self.unit
-        near = along(scales.forward(self.near, self.scale), self.centre, slope)
-        return near, along(scales.forward(self.far, self.scale), self.centre, slope)
+        near = standardized(scales.forward(self.near, self.scale), self.centre, slope)
+        return near, standardized(scales.forward(self.far, self.scale), self.centre, slope)
 
     def tolerance(self, scales: Scales) -> Floats:
         """The resolution in z, at the near ends."""
@@ -75,9 +75,9 @@ class Windows(ArrayTable):
 
 @dataclass(frozen=True)
 class Pairs(ArrayTable):
-    """A training row and a candidate that may score it, in a window; in the symbols of `contest`.
+    """A training row and a candidate that may score it, in a window.
 
-    They are in order of window, then row, then candidate.
+    They are in order of window, then row, then candidate. The symbols are those of `selection`.
     """
 
     window: Ints

@@ -11,11 +11,11 @@ from ..._numerics.powers import transformed
 from ..._progress import Progress
 from ..._terms.term import ColumnTerm, GroupTerm
 from .columns import Columns
-from .contest import Contest
+from .coordinates import CachedRows
 from .decomposition import Decomposition
 from .menu import Menu, Setting
 from .path import RidgePath
-from .placement import Newcomers
+from .selection import Selection
 
 
 class OwnRows(NamedTuple):
@@ -27,7 +27,7 @@ class OwnRows(NamedTuple):
 
 
 class Winner:
-    """The best candidate of a contest, or of one formula in it, with the path that fitted it."""
+    """The best candidate of a selection, or of one formula in it, with the path that fitted it."""
 
     def __init__(self, path: RidgePath, candidate: int) -> None:
         self.menu = path.menu
@@ -64,8 +64,8 @@ class Winner:
         self._penalized_slopes = self._unit * slopes[fit.n_whitened :]
 
     @classmethod
-    def of(cls, contest: Contest, candidate: int) -> "Winner":
-        fits = contest.fits
+    def of(cls, selection: Selection, candidate: int) -> "Winner":
+        fits = selection.fits
         return cls(fits.paths[fits.path[candidate]], candidate)
 
     @classmethod
@@ -85,7 +85,7 @@ class Winner:
         """For some rows, (3, n_rows): T(z) as fitted, its error's w sigma, and its rounding."""
         found = np.empty((3, len(rows)))
         for block in self._fit.blocks(len(rows)):
-            part = self._path.predictions(self._flat_place, Newcomers(rows.take(block)))
+            part = self._path.predictions(self._flat_place, CachedRows(rows.take(block)))
             found[:, block] = [part.centre[0], part.unit[0] / self._root_dof, part.error[0]]
         return found
 

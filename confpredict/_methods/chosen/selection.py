@@ -1,17 +1,19 @@
-"""The criterion by which a bag of n rows chooses a candidate, and a row's score under it.
+"""Model selection without refits: each row's criterion and score, as functions of the response.
 
-With p the rank of the free columns, and Q and L as in `path`, the winner has the least
+A row's bag is the other n rows. With p the rank of the free columns, and Q and L as in
+`decomposition`, a bag's winner has the least
 
     D = n log Q + L n / (n - p) + sum(log v) + 2 (1 - power) sum(log z) + 2 p n / (n - p - 1)
 
 plus charges. A candidate is passed over if n - p < 2, or if the row to be scored lies outside its
 row space. The score is the prediction error over its estimated standard deviation.
 
-The new row's bag is the training rows. Training row i's bag has the new row in its place, and needs
-no refit. In units of sqrt(Q), let t be row i's studentized residual and z the new row's. Let
-rho = x_i'Ax / (w sqrt(1 - h)), as in `_numerics.crossings`, be the tangent of an angle. Then
+The new row's bag is the training rows. Training row i's bag has the new row in its place. In units
+of sqrt(Q), let t be row i's studentized residual in the fit to the training rows, and t_new the new
+row's, which is linear in T(z). Let rho, of `path`, be the tangent of an angle. Then row i's
+studentized residual among all n + 1 rows is r = t cos - t_new sin, and
 
-    r = t cos - z sin            Q_i = 1 - t**2 + (z cos + t sin)**2 = 1 + z**2 - r**2
+    Q_i = 1 + t_new**2 - r**2 = 1 - t**2 + (t_new cos + t sin)**2
     score_i = r sqrt((n - p) / Q_i)
     L_i = L + log(w**2 (1 - h) (1 + rho**2)), less that logarithm for the free columns alone.
 
@@ -23,9 +25,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Ints, Mask, Selector, blocks
+from .coordinates import CachedRows
 from .fits import Fits
 from .path import TrainingRows
-from .placement import Newcomers
 
 # Criteria within this much of the least, for each row of the bag, tie with it.
 _TIE = 1e-9
@@ -33,8 +35,8 @@ _TIE = 1e-9
 LARGEST_SCORE = 1e80
 
 
-class Lines(NamedTuple):
-    """New rows under some candidates, as z = (T - centre) * slope: (n_candidates, n_new) each.
+class NewResiduals(NamedTuple):
+    """New rows' t_new = (T(z) - centre) * slope. Each array is (n_candidates, n_new).
 
     A row outside a candidate's row space is fitted exactly, so its slope and its length are 0.
     """
@@ -45,11 +47,11 @@ class Lines(NamedTuple):
     part: Floats  # D less the winner's, and what the new row adds to it whatever its response
     length: Floats  # sqrt(g / (1 + g)); |rho| is at most this times sqrt(h / (1 - h))
 
-    def take(self, candidates: Selector, rows: Selector) -> "Lines":
-        return Lines(*(values[:, rows][candidates] for values in self))
+    def take(self, candidates: Selector, rows: Selector) -> "NewResiduals":
+        return NewResiduals(*(values[:, rows][candidates] for values in self))
 
 
-class Contest:
+class Selection:
     """The candidates' criteria, for new rows that change the row spaces alike.
 
     `outside` and `lone` are as in `Fits.row_spaces`. Arrays have an entry for each candidate.
@@ -77,7 +79,8 @@ class Contest:
         self.has_winner = bool(self.criteria[self.winner] < np.inf)
 
     @classmethod
-    def of_training_rows(cls, fits: Fits) -> "Contest":
+    def of_training_rows(cls, fits: Fits) -> "Selection":
+        """The selection for a new row that changes no row space."""
         return cls(fits, np.zeros(len(fits.paths), dtype=bool), [path.lone for path in fits.paths])
 
     def best(self, candidates: Ints) -> int:
@@ -85,31 +88,36 @@ class Contest:
         criteria = self.criteria[candidates]
         return int(candidates[np.argmax(criteria <= criteria.min() + self.tie)])
 
-    def handicap(self, candidates: Ints) -> Floats:
+    def excess(self, candidates: Ints) -> Floats:
         """D less the winner's, where a perfect fit has the Q of its rounding."""
         return self._criteria[candidates] - self._criteria[self.winner]
 
-    def weight_of_l(self, candidates: Ints) -> Floats:
+    def weight_of_roughness(self, candidates: Ints) -> Floats:
         """n / (n - p), (n_candidates, 1)."""
         return self.fits.menu.n / self.dof[candidates, None]
 
-    def lines(self, candidates: Ints, new: Newcomers) -> Lines:
+    def new_residuals(self, candidates: Ints, new: CachedRows) -> NewResiduals:
+        """The new rows under some candidates."""
         cuts = blocks(len(new), len(candidates) + 16, 1 << 15)
-        parts = [self._lines(candidates, new.take(block)) for block in cuts]
-        return Lines(*map(np.hstack, zip(*parts, strict=True)))
+        parts = [self._new_residuals(candidates, new.take(block)) for block in cuts]
+        return NewResiduals(*map(np.hstack, zip(*parts, strict=True)))
 
-    def own_lines(self, new: Newcomers) -> Lines:
+    def under_winner(self, new: CachedRows) -> NewResiduals:
         """The new rows under the winner. Each array is (n_new,)."""
-        lines = self.lines(np.array([self.winner]), new)
-        return Lines(*(values[0] for values in lines))
+        found = self.new_residuals(np.array([self.winner]), new)
+        return NewResiduals(*(values[0] for values in found))
 
-    def _lines(self, candidates: Ints, new: Newcomers) -> Lines:
+    def _new_residuals(self, candidates: Ints, new: CachedRows) -> NewResiduals:
         found = self.fits.predictions(candidates, new)
         inside = ~self.outside[candidates, None]
         g = found.g * inside
-        roughness = self.weight_of_l(candidates) * np.log((1 + g) / (1 + found.free_g * inside))
-        part = self.handicap(candidates)[:, None] + found.log_v + roughness
-        return Lines(found.centre, found.error, inside / found.unit, part, np.sqrt(g / (1 + g)))
+        roughness = self.weight_of_roughness(candidates) * np.log(
+            (1 + g) / (1 + found.free_g * inside)
+        )
+        part = self.excess(candidates)[:, None] + found.log_v + roughness
+        return NewResiduals(
+            found.centre, found.error, inside / found.unit, part, np.sqrt(g / (1 + g))
+        )
 
     def training(self, candidates: Ints, positions: Ints) -> tuple[TrainingRows, Floats]:
         """Some training rows, and what leaving each out adds to D: inf if it is passed over."""
@@ -117,7 +125,7 @@ class Contest:
         rows = fits.training(candidates, positions)
         scales = fits.menu.scales
         logs = scales.logs(fits.menu.sample.y[positions] + scales.shift)
-        part = 2 * self.weight_of_l(candidates) * np.log(rows.room / rows.free_room)
+        part = 2 * self.weight_of_roughness(candidates) * np.log(rows.room / rows.free_room)
         part -= rows.log_v + 2 * (1 - fits.power[candidates, None]) * logs
         for path, lone in enumerate(self.lone):
             if len(lone):
@@ -125,22 +133,24 @@ class Contest:
         return rows, part
 
 
-def along(t: Floats, centre: Floats, slope: Floats) -> Floats:
-    """(t - centre) * slope, cut off at `LARGEST_SCORE`."""
+def standardized(transformed: Floats, centre: Floats, slope: Floats) -> Floats:
+    """(T(z) - centre) * slope, cut off at `LARGEST_SCORE`."""
     with np.errstate(over="ignore"):
-        z = (t - centre) * slope
-    return np.minimum(np.maximum(z, -LARGEST_SCORE, out=z), LARGEST_SCORE, out=z)
+        found = (transformed - centre) * slope
+    np.maximum(found, -LARGEST_SCORE, out=found)
+    return np.minimum(found, LARGEST_SCORE, out=found)
 
 
-def log_of_q(n: int, rest: Floats | float, v: Floats, sag: Floats) -> tuple[Floats, Floats]:
-    """n log(rest + v**2) at the two ends of some intervals, and its most distance from its chord.
+def log_of_q(n: int, rest: Floats | float, added: Floats, sag: Floats) -> tuple[Floats, Floats]:
+    """n log(rest + added**2) at both ends of some windows, and its most distance from its chord.
 
-    `v` has a first axis for the two ends. Between them it is monotone, and within `sag` of its own
-    chord. With q the least of rest + v**2, the first two derivatives in v are at most 2 n |v| / q
-    and 2 n / q in size.
+    `added` has a first axis for the two ends. Between them it is monotone, and within `sag` of its
+    own chord. With q the least of rest + added**2, the first two derivatives in `added` are at most
+    2 n |added| / q and 2 n / q in size.
     """
-    squares = v * v
-    least = rest + np.minimum(*squares) * (v[0] * v[1] > 0)
+    squares = added * added
+    keeps_its_sign = added[0] * added[1] > 0
+    least = rest + np.minimum(*squares) * keeps_its_sign
     sag = np.minimum(sag, LARGEST_SCORE)
-    distance = (v[1] - v[0]) ** 2 / 4 + 2 * np.sqrt(np.maximum(*squares)) * sag
+    distance = (added[1] - added[0]) ** 2 / 4 + 2 * np.sqrt(np.maximum(*squares)) * sag
     return n * np.log(rest + squares), n * distance / least

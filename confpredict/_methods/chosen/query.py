@@ -1,4 +1,4 @@
-"""One contest's new rows, as they are to be ranked among the training rows."""
+"""What the search is asked about some new rows, and how brackets on scores narrow its windows."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,9 +7,9 @@ import numpy as np
 
 from ..._arrays import ArrayTable, Floats, Ints, Side
 from ..._numerics.masses import SortedScores, largest
-from .contest import Contest, Lines
-from .placement import Newcomers
+from .coordinates import CachedRows
 from .scales import Scales
+from .selection import NewResiduals, Selection
 from .windows import Windows
 
 
@@ -23,23 +23,23 @@ class Brackets(ArrayTable):
 
 
 @dataclass(frozen=True)
-class ContestRanking:
-    """What is asked. If it is not `searching`, windows stay as they are and only get their mass."""
+class Query:
+    """New rows that share a `Selection`, and how they are ranked among the training rows."""
 
-    contest: Contest
-    new: Newcomers
+    selection: Selection
+    new: CachedRows
     side: Side
     masses: Floats | None  # an entry for every training row
-    searching: bool
+    finds_ends: bool  # if not, it is for a plausibility: windows stay, and only get their mass
 
     @property
     def scales(self) -> Scales:
-        return self.contest.fits.menu.scales
+        return self.selection.fits.menu.scales
 
     @cached_property
-    def own(self) -> Lines:
+    def under_winner(self) -> NewResiduals:
         """The new rows under their winner."""
-        return self.contest.own_lines(self.new)
+        return self.selection.under_winner(self.new)
 
     def masses_of(self, rows: Ints) -> Floats | None:
         return None if self.masses is None else self.masses[rows]
@@ -51,7 +51,7 @@ class ContestRanking:
 
         In each window, rows of up to the mass `excepted` may lie outside their brackets.
         """
-        if not self.searching:
+        if not self.finds_ends:
             return windows
         masses = self.masses_of(brackets.row)
         total = len(brackets) if masses is None else masses.sum()
