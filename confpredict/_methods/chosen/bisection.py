@@ -20,6 +20,8 @@ from .windows import Pairs, Windows
 
 # A window is cut unless a round shrinks it to this share.
 _PROGRESS = 0.25
+# With this few links a round costs the same whatever their number, so windows are cut in eight.
+_FEW_LINKS = 1 << 9
 # Rounding blurs where a row's winner changes. `counted` allows for this share of a tie, so that an
 # end at such a place is plausible.
 _ROUNDING_OF_D = 0.01
@@ -119,7 +121,10 @@ class Bisection:
             stalled = (np.abs(windows.far - windows.near) > _PROGRESS * width)[~windows.closed]
             links = links.take(contends & in_doubt[rows.of])
             windows, links = _part(replace(windows, counted=counted), links, ~windows.closed)
-            waiting.append(self._cut(windows, links, stalled))
+            for _ in range(3 if len(links) < _FEW_LINKS else 1):
+                windows, links = self._cut(windows, links, stalled)
+                stalled = np.append(stalled, stalled[stalled])  # the far halves come last
+            waiting.append((windows, links))
         return Windows.joined(found)
 
     def _cut(self, windows: Windows, links: _Links, which: Mask) -> tuple[Windows, _Links]:

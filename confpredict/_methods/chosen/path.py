@@ -1,7 +1,8 @@
 """Residuals, leverages and predictions under the candidates of one `Decomposition`.
 
 The candidates differ by variance, power and ridge penalty, and a `place` is a flat index into those
-(V, P, K). With e a training row's residual, h its leverage, and A as in `decomposition`:
+(V, P, K). With e a training row's residual, h its leverage, and A the inverse of the
+penalized cross-products of the columns:
 
     t = e / sqrt((1 - h) Q)        g = x'Ax of a new row x        w = sqrt(1 + g)
 
@@ -115,9 +116,8 @@ class RidgePath:
         free_g = found.of(found.free_g)
         g = free_g + found.of(found.added_g, penalties)
         at_constant_variance = self.columns.slopes @ found.encoded.x[:, found.rows]
-        centre = (
-            at_constant_variance[power] - self._residuals(found, which)
-        ) / root_weights + known
+        fitted = at_constant_variance[power] - self._residuals(found, which)
+        centre = fitted / root_weights + known
         log_v = found.of(found.log_v)
         scale = fit.root_q[which][:, None] * np.exp(log_v / 2) / root_weights
         error = fit.noise[which][:, None] * (1 + np.sqrt(self.menu.n * g)) * scale
@@ -245,25 +245,25 @@ class RidgePath:
         """Whether those are kept."""
         return not len(positions) or self._among_kept(positions, variances) is not None
 
-    def _among_kept(self, positions: Ints, v: Ints) -> Coordinates | None:
+    def _among_kept(self, positions: Ints, wanted: Ints) -> Coordinates | None:
         if self._kept is None:
             return None
         found, kept_positions, kept_variances = self._kept
         rows = kept_positions.searchsorted(positions)
-        variances = kept_variances.searchsorted(v)
+        variances = kept_variances.searchsorted(wanted)
         has_rows = (kept_positions.take(rows, mode="clip") == positions).all()
-        if has_rows and (kept_variances.take(variances, mode="clip") == v).all():
+        if has_rows and (kept_variances.take(variances, mode="clip") == wanted).all():
             return found._replace(rows=as_slice(rows), variances=variances)
         return None
 
-    def _training_coordinates(self, positions: Ints, v: Ints) -> Coordinates:
-        """Some training rows under the variances `v`."""
+    def _training_coordinates(self, positions: Ints, wanted: Ints) -> Coordinates:
+        """Some training rows under the `wanted` variances."""
         if self.menu.keeps_rows and self._kept is None:
             self.keep(self.menu.scored, self.every_variance)
-        found = self._among_kept(positions, v)
+        found = self._among_kept(positions, wanted)
         if found is not None:
             return found
-        variances, among = np.unique(v, return_inverse=True)
+        variances, among = np.unique(wanted, return_inverse=True)
         return self._compute_training(positions, variances)._replace(variances=among)
 
     def _compute_training(self, positions: Ints, variances: Ints) -> Coordinates:
@@ -279,14 +279,14 @@ class RidgePath:
 
     # The coordinates of new rows.
 
-    def _new_coordinates(self, new: CachedRows, v: Ints) -> Coordinates:
-        """Some new rows under the variances `v`. Their targets are 0."""
+    def _new_coordinates(self, new: CachedRows, wanted: Ints) -> Coordinates:
+        """Some new rows under the `wanted` variances. Their targets are 0."""
         which = ALL if new.which is None else as_slice(new.which)
         if len(new.rows) * self.menu.numbers_for_a_row <= _KEPT_NEW_NUMBERS:
             if self not in new.coordinates:
                 new.coordinates[self] = self._compute_new(new.rows, self.every_variance)
-            return new.coordinates[self]._replace(rows=which, variances=v)
-        variances, among = np.unique(v, return_inverse=True)
+            return new.coordinates[self]._replace(rows=which, variances=wanted)
+        variances, among = np.unique(wanted, return_inverse=True)
         return self._compute_new(new.rows.take(which), variances)._replace(variances=among)
 
     def _compute_new(self, new: Rows, variances: Ints) -> Coordinates:

@@ -35,7 +35,7 @@ def variances_in_a_path(variant: Variant) -> int:
 
 
 def keeps_rows(n: int, numbers_for_a_row: int) -> bool:
-    """Whether the training rows are few enough to stay placed in every path."""
+    """Whether the training rows are few enough for every path to keep their coordinates."""
     return n <= _FEW_ROWS and n * numbers_for_a_row <= _KEPT_ROW_NUMBERS
 
 

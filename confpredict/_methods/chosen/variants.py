@@ -57,7 +57,7 @@ class Variant:
 
     @property
     def numbers_for_a_row(self) -> int:
-        """About how many a row takes, once it is placed under one variance."""
+        """About how many a row's `Coordinates` take under one variance."""
         return 2 * self.width + len(self.penalties) + 8
 
     @property

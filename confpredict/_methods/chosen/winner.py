@@ -118,8 +118,8 @@ class Winner:
         """The fit at some rows of its formula, without offsets and random effects."""
         fitted = self.columns.with_free_columns(own) @ self._free_slopes
         *of_smooths, of_kernels = (self._penalized_slopes[place] for place in self._places)
-        for slopes, z in zip(of_smooths, self.columns.smooth_columns(own), strict=True):
-            fitted += slopes @ z
+        for slopes, basis in zip(of_smooths, self.columns.smooth_columns(own), strict=True):
+            fitted += slopes @ basis
         if self.columns.kernel is not None:
             fitted += self.columns.kernel.fitted(of_kernels, own)
         return fitted
