@@ -20,7 +20,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..._arrays import Floats, Ints, blocks, positions_by_code, selector
+from ..._arrays import Floats, Ints, Mask, blocks, positions_by_code, selector
 from .fits import Extremes, Fits
 from .query import Brackets, Query
 from .selection import standardized
@@ -55,8 +55,11 @@ def screened(
         windows, candidates = screening.by_rho(windows, candidates)
     elif query.finds_ends and len(candidates) > _MANY_CANDIDATES:
         windows, candidates = screening.by_sums(windows, candidates)
-        if screening.needs_rho(windows, candidates):
-            windows, candidates = screening.by_rho(windows, candidates)
+        crowded = screening.needs_rho(windows, candidates)
+        if crowded.any():
+            nearer = screening.by_rho(windows.take(crowded), candidates)[0]
+            windows = Windows.joined([windows.take(~crowded), nearer])
+            candidates = screening.survivors(windows, candidates)
     return windows, screening.first_brackets, candidates
 
 
@@ -124,12 +127,15 @@ class _Screening:
             brackets = self.brackets(np.sqrt(2.0**octave * (1 + self.odds)))
             yield self._query.narrowed(own, brackets, excepted=(own.needed - own.counted) / 2)
 
-    def needs_rho(self, windows: Windows, candidates: Ints) -> bool:
-        """Whether many candidates are left, and far fewer would be if rho were 0."""
-        if len(candidates) <= _MANY_CANDIDATES:
-            return False
+    def needs_rho(self, windows: Windows, candidates: Ints) -> Mask:
+        """The windows that leave many candidates, and would leave far fewer if rho were 0."""
+        if len(self._lone):  # then no candidate can be dropped, but far ends still come nearer
+            return np.full(len(windows), len(candidates) > _MANY_CANDIDATES)
+        now = self._n_survivors(windows, candidates)
+        if (now <= _MANY_CANDIDATES).all():
+            return np.zeros(len(windows), dtype=bool)
         at_best = self._query.narrowed(windows, self.brackets(0 * self.odds))
-        return len(self.survivors(at_best, candidates)) < _STALLED * len(candidates)
+        return (now > _MANY_CANDIDATES) & (self._n_survivors(at_best, candidates) < _STALLED * now)
 
     def by_rho(self, windows: Windows, candidates: Ints) -> tuple[Windows, Ints]:
         """Both steps with rho itself, for as long as they drop most of many candidates."""
@@ -174,6 +180,16 @@ class _Screening:
             joining = np.minimum(joining, self._joining(windows.take(block)).min(axis=1))
         behind = self._least_behind(candidates) + joining[self._fits.scale[candidates]]
         return candidates[(behind <= self._selection.tie) | (candidates == self._selection.winner)]
+
+    def _n_survivors(self, windows: Windows, candidates: Ints) -> Ints:
+        """How many of the candidates can tie with the new rows' winner in each window."""
+        behind = self._least_behind(candidates)[:, None]
+        scale = self._fits.scale[candidates]
+        counts = np.empty(len(windows), dtype=np.intp)
+        for block in blocks(len(windows), len(candidates), 1 << 20):
+            joining = self._joining(windows.take(block))[scale]
+            counts[block] = (behind + joining <= self._selection.tie).sum(axis=0)
+        return counts
 
     def _joining(self, windows: Windows) -> Floats:
         """The least of each power's Jacobian, less what the new row adds to the winner's D.
