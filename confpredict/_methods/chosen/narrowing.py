@@ -54,7 +54,7 @@ class _Batch(NamedTuple):
 
     windows: Windows
     brackets: Brackets
-    remaining: Ints  # positions new_of_window the screened candidates
+    remaining: Ints  # positions among the screened candidates
     size_before: float = np.inf  # when it was last tightened
 
     def divided(self, parts: list[Ints], size_before: float) -> list["_Batch"]:
