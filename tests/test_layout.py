@@ -1,10 +1,14 @@
-"""Imports run one way, and the list of packages is whole."""
+"""What docs/contributing.md claims of the layout, and that the list of packages is whole."""
 
 import ast
 import configparser
+from collections import Counter
 from pathlib import Path
 
 import pytest
+
+from confpredict._methods.base import Method
+from confpredict._scores.fitted import FittedMethod
 
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "confpredict"
@@ -60,3 +64,34 @@ def test_the_wheel_lists_every_package():
     setup.read(ROOT / "setup.cfg")
     found = {".".join(p.parent.relative_to(ROOT).parts) for p in PACKAGE.rglob("__init__.py")}
     assert set(setup["options"]["packages"].split()) == found | {"confpredict._data"}
+
+
+def nodes_of(part, kind):
+    trees = (ast.parse(path.read_text(encoding="utf-8")) for path in files_of(part))
+    return [node for tree in trees for node in ast.walk(tree) if isinstance(node, kind)]
+
+
+def names_below(kind):
+    return {name for sub in kind.__subclasses__() for name in (sub.__name__, *names_below(sub))}
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(node.name.strip("_") for part in ORDER for node in nodes_of(part, ast.ClassDef))
+    assert len(names) > 100 and [name for name, count in names.items() if count > 1] == []
+
+
+@pytest.mark.parametrize("part", ["_report", "_diagnostics", "_plots"])
+def test_what_shows_a_fit_never_asks_the_class_of_its_method(part):
+    classes = names_below(Method) | names_below(FittedMethod)
+    assert {"Split", "Chosen", "FittedChosen"} <= classes
+    asking = [
+        ast.unparse(call)
+        for call in nodes_of(part, ast.Call)
+        if ast.unparse(call.func) in ("isinstance", "issubclass", "type", "hasattr")
+        and (
+            ast.unparse(call.args[0]).endswith(("method", "fitted"))
+            or classes & {node.id for node in ast.walk(call) if isinstance(node, ast.Name)}
+        )
+    ]
+    by_name = [ast.unparse(node) for node in nodes_of(part, ast.Attribute)]
+    assert asking + [text for text in by_name if text.endswith("method._name")] == []

@@ -24,7 +24,7 @@ from .._scores.fixed_model import FittedWithFixedModel
 from .base import Method
 
 # The variance that fitting two tails adds to a test of the scores, per calibration row for each
-# fitting row. See `FittedMethod.scale_error`.
+# fitting row. See `TrainingResiduals.scale_error`.
 _SCALE_ERROR = 4
 
 

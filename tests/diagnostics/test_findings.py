@@ -130,8 +130,11 @@ def test_cures_run_under_other_options_and_keep_what_was_asked(fault, options, r
     findings = fit.diagnostics().findings
     takes_it = (fault, options) in [("subjects", OPTIONS["cluster"]), ("growing", OPTIONS["cqr"])]
     assert findings or takes_it
+    # The cure for counts is a family, which cannot stand beside a model of the user's own.
+    incurable = fault == "counts" and "own" in request.node.name
     for finding in findings:
-        assert cures(finding) or "No cure" in finding or "merely sorted" in finding
+        assert ("No cure" in finding) == incurable
+        assert bool(cures(finding)) != incurable
         for cure in cures(finding):
             cured = run(cure, fit, data)
             assert (cured.alpha, cured.shape) == (fit.alpha, fit.shape)

@@ -1,7 +1,5 @@
 """Choosing inside the guarantee: coverage, believable widths, and what the fit says of itself."""
 
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -117,16 +115,6 @@ def test_a_list_of_equal_formulas_is_plain_least_squares(shape):
     plain = conformal("y ~ a + g", data, shape, weights="w")
     twice = conformal(["y ~ a + g", "y ~ g + a"], data, shape, weights="w")
     pd.testing.assert_frame_equal(twice.intervals(new), plain.intervals(new), rtol=1e-9)
-
-
-@features
-def test_an_answer_does_not_depend_on_its_batch(formula, options):
-    data, new = curved(40), curved(12, 1)
-    new["a"] *= 2
-    together = conformal(formula, data, weights="w", **options).intervals(new)
-    fit = conformal(formula, data, weights="w", **options)
-    alone = pd.concat([fit.intervals(new.iloc[[j]]) for j in range(len(new))])
-    pd.testing.assert_frame_equal(alone, together, rtol=1e-9)
 
 
 def test_many_rows_give_the_same_ends_as_plausibilities():
@@ -299,15 +287,13 @@ def test_the_ranking_of_plain_formulas_is_by_corrected_aic():
 
 
 @features
-def test_the_rest_of_the_results_work(formula, options):
+def test_quantiles_and_diagnostics_work_within_groups(formula, options):
     data, new = curved(80), curved(30, 1)
     fit = conformal(formula, data, by="g", weights="w", **options)
     table = fit.intervals(new, shape="equal-tailed", alpha=0.2)
     quantiles = fit.quantiles(new, [0.1, 0.9]).to_numpy()
     assert (quantiles[:, 0] <= table["lower"]).all() and (table["upper"] <= quantiles[:, 1]).all()
     np.testing.assert_allclose(np.median(quantiles / table[["lower", "upper"]]), 1)
-    stored = pickle.loads(pickle.dumps(fit))
-    pd.testing.assert_frame_equal(stored.intervals(new), fit.intervals(new))
     assert fit.diagnostics(new).coverage == covers(fit.intervals(new), new["y"]).mean()
     assert "Formula" in str(fit.diagnostics())
 

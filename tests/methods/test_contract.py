@@ -1,4 +1,4 @@
-"""What every method must do. A new method gets a row in METHODS."""
+"""What every method must do. A new method gets a row in METHODS, and a new engine in CALLS."""
 
 import copy
 import pickle
@@ -15,6 +15,7 @@ from statsmodels.genmod import families
 import confpredict
 from confpredict import CQR, Custom, CVPlus, LeastSquares, Prefit, Split, Transformation, conformal
 from confpredict._methods import BY_NAME, CLASSES, resolve
+from confpredict._methods.base import Method
 
 FORMULA = "y ~ x + z + g"
 SCORES = {
@@ -34,33 +35,73 @@ METHODS = {
     "prefit": Prefit(ols(FORMULA, line(50, seed=7)).fit()),
     "cv+ ridge": CVPlus(4, Ridge()),
 }
-CASES = [
-    *(pytest.param((m, s), id=f"{name}-{s}") for name, m in METHODS.items() for s in SHAPES),
-    *(pytest.param((Custom(m, 30), s), id=f"custom-{s}") for s, m in SCORES.items()),
-]
+# The engines that a formula or a family brings in.
+CALLS = {
+    "boxcox": {"formula": "boxcox(y + 1) ~ x + z + g"},
+    "smooths": {"formula": "boxcox(y) ~ s(x) + s(z)", "weights": "w"},
+    "spread": {"formula": FORMULA, "spread": ["x", "z"]},
+    "list": {"formula": ["y ~ x", "log(y) ~ x + z", "sqrt(y) ~ s(x)"], "weights": "w"},
+    "surface": {"formula": "y ~ te(x, z)"},
+    "random": {"formula": "y ~ x + (1 | g)"},
+    "chosen split": {"formula": "boxcox(y) ~ s(x) + z", "method": "split"},
+    "chosen folds": {"formula": "boxcox(y) ~ s(x) + z", "method": CVPlus(3)},
+    "poisson glm": {"formula": "k ~ x + z + g", "family": "poisson"},
+    "binomial glm": {"formula": "cbind(k, 60 - k) ~ x + z + g", "family": "binomial"},
+    "gamma glm": {"formula": FORMULA, "family": "gamma"},
+    "tweedie glm": {"formula": FORMULA, "family": families.Tweedie(var_power=1.5)},
+    "negbin folds": {"formula": "k ~ s(x) + z", "family": "negbin", "method": CVPlus(3)},
+}
+CALLS |= {name: {"formula": FORMULA, "method": method} for name, method in METHODS.items()}
+CASES = {f"{name}-{s}": call | {"shape": s} for name, call in CALLS.items() for s in SHAPES}
+CASES |= {
+    f"custom-{s}": {"formula": FORMULA, "method": Custom(score, 30), "shape": s}
+    for s, score in SCORES.items()
+}
 
 
-@pytest.fixture(scope="module", params=CASES)
+def rows(n, seed=0):
+    """The rows of `line`, with a count out of 60 and a precision."""
+    data = line(n, seed)
+    noise = np.random.default_rng(seed).integers(-5, 6, n)
+    return data.assign(k=data["y"].round() + noise, w=1 + data["x"] % 1)
+
+
+def whole_range(case):
+    """The ends of all that the response can be."""
+    if "family" in case:
+        return 0, 60 if case["family"] == "binomial" else np.inf
+    if "boxcox" in case["formula"]:
+        return -1 if "y + 1" in case["formula"] else 0, np.inf
+    return 0 if isinstance(case["formula"], list) else -np.inf, np.inf
+
+
+@pytest.fixture(scope="module", params=CASES.values(), ids=CASES)
 def case(request):
     return request.param
 
 
 @pytest.fixture(scope="module")
 def fit(case):
-    return conformal(FORMULA, line(70), case[1], method=case[0])
+    return conformal(data=rows(70), **case)
 
 
 @pytest.fixture
 def new():
-    rows = line(5, seed=1).set_axis(["e", "b", "b", "a", "z"])
-    rows.iloc[2, rows.columns.get_loc("x")] = np.nan
-    return rows
+    data = rows(5, seed=1).set_axis(["e", "b", "b", "a", "z"])
+    data.iloc[2, data.columns.get_loc("x")] = np.nan
+    return data
+
+
+def subclasses(kind):
+    return {each for direct in kind.__subclasses__() for each in (direct, *subclasses(direct))}
 
 
 def test_every_method_class_is_under_contract():
-    tested = {type(resolve(case.values[0][0])) for case in CASES}
-    assert tested == set(CLASSES.values())
-    assert all(kind.__name__ in confpredict.__all__ for kind in tested)
+    given = {type(resolve(case["method"])) for case in CASES.values() if "method" in case}
+    assert given == set(CLASSES.values())
+    assert all(kind.__name__ in confpredict.__all__ for kind in given)
+    decided = {type(conformal(data=rows(70), **call)._fit.method) for call in CALLS.values()}
+    assert given | decided == {kind for kind in subclasses(Method) if hasattr(kind, "_name")}
 
 
 def test_rows_and_index_are_kept(fit, new):
@@ -73,11 +114,12 @@ def test_rows_and_index_are_kept(fit, new):
     assert fit.intervals(new[2:3]).isna().all(axis=None)
 
 
-def test_ends_are_ordered_and_of_the_shape(fit, new):
+def test_ends_are_ordered_and_of_the_shape(case, fit, new):
     table = fit.predict(new).dropna()
+    least, most = whole_range(case)
     assert (table["lower"] <= table["upper"]).all()
-    assert (np.isinf(table["lower"]) == (fit.shape == "upper")).all()
-    assert (np.isinf(table["upper"]) == (fit.shape == "lower")).all()
+    assert ((table["lower"] == least) == (fit.shape == "upper")).all()
+    assert ((table["upper"] == most) == (fit.shape == "lower")).all()
 
 
 def test_regions_nest_in_alpha(fit, new):
@@ -87,26 +129,38 @@ def test_regions_nest_in_alpha(fit, new):
     assert (lower[0] < lower[2]).all() or (upper[0] > upper[2]).all()
 
 
-def test_plausibility_agrees_with_the_ends(fit, new):
+def test_plausibility_agrees_with_the_ends(case, fit, new):
+    steps = (-1e-6, 0, 1e-6)
+    if "k" in str(case["formula"]):
+        steps = (-1, 0, 1)
+    elif "family" in case:  # docs/families.md: ends are outward by up to 1e-4 of a width of about 6
+        steps = (-6e-4, 1e-6)
     new, n = new.dropna(), len(fit.calibration_index)
     table, threshold = fit.intervals(new), ((n + 1) // 10) / (n + 1)
     for end, outward in (("lower", -1), ("upper", 1)):
-        for step in (-1e-6, 0, 1e-6):
+        for step in steps:
             y = np.nan_to_num(table[end] + outward * step, posinf=1e3, neginf=-1e3)
             assert np.array_equal(fit.plausibility(new, y) > threshold, covers(table, y))
 
 
-def test_a_row_does_not_depend_on_its_batch(fit, new):
-    alone = pd.concat([fit.intervals(new[i : i + 1]) for i in range(len(new))])
-    pd.testing.assert_frame_equal(alone, fit.intervals(new), rtol=1e-11)
+def test_a_row_does_not_depend_on_its_batch(case, fit, new):
+    """One row lies beyond the training rows, where a chosen model needs fits of its own."""
+    new = pd.concat([new, new[:1].assign(x=9.5)])
+    fresh = conformal(data=rows(70), **case)
+    each = [new[i : i + 1] for i in range(len(new))]
+    is_searched = "method" not in case
+    alone = pd.concat(map(fresh.intervals, each))
+    pd.testing.assert_frame_equal(alone, fit.intervals(new), rtol=1e-9 if is_searched else 1e-11)
+    alone = pd.concat(map(fresh.plausibility, each))
+    pd.testing.assert_series_equal(alone, fit.plausibility(new), rtol=1e-12)
 
 
 def test_frames_are_untouched_and_not_relied_on(case, fit, new):
-    data, before = line(70), new.copy()
-    again = conformal(FORMULA, data, case[1], method=case[0])
+    data, before = rows(70), new.copy()
+    again = conformal(data=data, **case)
     again.plausibility(new), again.summary(), again.diagnostics(), again.diagnostics(new)
-    pd.testing.assert_frame_equal(data, line(70))
-    data.loc[:, ["y", "x"]] = 0.0
+    pd.testing.assert_frame_equal(data, rows(70))
+    data.loc[:, ["y", "k", "x"]] = 0.0
     pd.testing.assert_frame_equal(again.intervals(new), fit.intervals(new))
     pd.testing.assert_frame_equal(new, before)
 
@@ -114,9 +168,9 @@ def test_frames_are_untouched_and_not_relied_on(case, fit, new):
 def test_arrays_passed_in_a_dict_are_not_relied_on(case, fit, new):
     """pandas' copy-on-write hides shared memory from an edit to a frame, but not from this."""
     for wrap in (dict, lambda columns: pd.DataFrame(columns, copy=False)):
-        arrays = {name: column.to_numpy(copy=True) for name, column in line(70).items()}
-        again = conformal(FORMULA, wrap(arrays), case[1], method=case[0])
-        arrays["y"][:], arrays["x"][:], arrays["z"][:] = 0.0, 1.0, 2.0
+        arrays = {name: column.to_numpy(copy=True) for name, column in rows(70).items()}
+        again = conformal(data=wrap(arrays), **case)
+        arrays["y"][:], arrays["x"][:], arrays["z"][:], arrays["k"][:] = 0.0, 1.0, 2.0, 3.0
         for result in (again, pickle.loads(pickle.dumps(again))):
             pd.testing.assert_frame_equal(result.intervals(new), fit.intervals(new))
 
@@ -125,20 +179,27 @@ def test_copies_answer_alike(fit, new):
     for other in (pickle.loads(pickle.dumps(fit)), copy.deepcopy(fit)):
         pd.testing.assert_frame_equal(other.intervals(new), fit.intervals(new), check_exact=True)
         assert str(other.summary()) == str(fit.summary())
+    trimmed = pickle.loads(pickle.dumps(fit.trimmed()))
+    pd.testing.assert_frame_equal(trimmed.intervals(new), fit.intervals(new), check_exact=True)
 
 
 def test_reports_fit_the_page(fit, new):
     for report in (fit.summary(), fit.diagnostics(), fit.diagnostics(new)):
         assert max(map(len, str(report).splitlines())) <= 80
+    judged = new.dropna()
+    y = judged["k" if "k" in str(fit.formula) else "y"]
+    assert fit.diagnostics(new).coverage == covers(fit.intervals(judged), y).mean()
     assert (fit.nobs, fit.alpha) == (70, 0.1) and 0.5 < fit.guarantee < 1
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("method", ["ls", "polynomial", "transformation", "jackknife+"])
-def test_row_order_does_not_matter(method, shape, new):
-    data = line(70)
+@pytest.mark.parametrize(
+    "name", ["ls", "polynomial", "transformation", "jackknife+", "smooths", "random", "poisson glm"]
+)
+def test_row_order_does_not_matter(name, shape, new):
+    data = rows(70)
     first, second = (
-        conformal(FORMULA, rows, shape, method=method).intervals(new)
-        for rows in (data, data.sample(frac=1, random_state=0))
+        conformal(data=ordered, shape=shape, **CALLS[name]).intervals(new)
+        for ordered in (data, data.sample(frac=1, random_state=0))
     )
     pd.testing.assert_frame_equal(first, second, rtol=1e-10)

@@ -1,6 +1,5 @@
 """`family=` as a user meets it."""
 
-import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import glm_referee as referee
@@ -91,17 +90,9 @@ def test_quantiles_are_the_one_sided_bounds(policies):
     assert quantiles[0.9].tolist() == upper["upper"].tolist() and (upper["lower"] == 0).all()
 
 
-@pytest.mark.parametrize("kind", ["poisson", "binomial", "tweedie"])
-def test_a_pickle_gives_the_same_answers(kind):
-    table = frame(problem(kind, "outlier", 40, np.random.default_rng(1)))
-    fit = fitted(kind, table)
-    opened = pickle.loads(pickle.dumps(fit))
-    pd.testing.assert_frame_equal(opened.intervals(table[:3]), fit.intervals(table[:3]))
-    assert opened.method._title == fit.method._title
-
-
 @pytest.mark.parametrize("kind", ["poisson", "gamma"])
-def test_a_row_gets_the_same_answer_in_any_batch(kind):
+def test_many_weighted_rows_get_the_answers_of_single_ones(kind):
+    """Large batches take the bounds that the few rows of test_contract.py never reach."""
     rng = np.random.default_rng(2)
     table = frame(problem(kind, "plain", 900, rng), s=rng.uniform(0.5, 2, 900))
     fit, new = fitted(kind, table[:600], sampling_weights="s"), table[600:]

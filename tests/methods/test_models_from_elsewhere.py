@@ -144,6 +144,11 @@ def test_metadata_routing_changes_nothing():
     method = Split(LOG_LINKS["pipeline"]())
     expected = conformal(EXPOSED, DATA, method=method).intervals(NEW)
     with sklearn.config_context(enable_metadata_routing=True):
+        # Routing refuses the weights as they are first given.
+        pipeline = LOG_LINKS["pipeline"]()
+        weights = {f"{pipeline.steps[-1][0]}__sample_weight": DATA["t"]}
+        with pytest.raises((TypeError, ValueError), match="sample_weight"):
+            pipeline.fit(DATA[["x"]], DATA["c"], **weights)
         found = conformal(EXPOSED, DATA, method=method).intervals(NEW)
     pd.testing.assert_frame_equal(found, expected)
 

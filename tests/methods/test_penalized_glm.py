@@ -1,6 +1,5 @@
 """Curves, surfaces and random effects under a family, and a dispersion that is estimated."""
 
-import pickle
 import warnings
 from fractions import Fraction
 
@@ -386,10 +385,9 @@ def test_a_list_of_formulas_chooses_on_the_working_problem():
     pd.testing.assert_frame_equal(fit.intervals(), alone.intervals())
 
 
-def test_pickles_studies_and_updates_keep_the_family():
+def test_studies_and_updates_keep_the_family():
     d = overdispersed(80)
     fit = conformal("count ~ s(a)", d, family="negbin", method=CVPlus(3))
-    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(fit)).intervals(), fit.intervals())
     assert fit.update(". ~ a", family="poisson", method=None).chosen.empty
     table = compare(["count ~ a", "count ~ 1"], d, family="negbin", folds=2)
     assert table["method"].tolist() == ["cv+", "split", "count ~ a", "count ~ 1"]

@@ -1,6 +1,5 @@
 """Random effects: coverage, agreement with statsmodels' MixedLM, new groups and size."""
 
-import pickle
 import tracemalloc
 
 import numpy as np
@@ -167,15 +166,12 @@ def test_groups_that_say_nothing_get_a_warning(g, words):
         conformal("y ~ x + (1 | g)", grouped(30, 3).assign(g=g))
 
 
-def test_random_effects_work_in_compare_and_pickles():
+def test_random_effects_work_in_compare():
     data = grouped(120, 10, intercept_sd=3)
     table = compare(["y ~ x", "y ~ x + (1 | g)"], data, folds=2).set_index("method")[
         "interval_score"
     ]
     assert table["ls"] == pytest.approx(table["y ~ x + (1 | g)"]) and table["ls"] < table["y ~ x"]
-    fit = conformal("y ~ x + (1 | g)", data)
-    again = pickle.loads(pickle.dumps(fit.trimmed()))
-    pd.testing.assert_frame_equal(again.intervals(data[:3]), fit.intervals(data[:3]))
 
 
 def test_30_000_rows_in_2_500_groups_work():

@@ -1,7 +1,5 @@
 """Surfaces and a spread that bends: coverage, anchors, and what the fit says of itself."""
 
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -129,7 +127,7 @@ def test_a_spread_bends_along_one_number(spread):
         conformal("y ~ a", saddle(30), spread=spread)
 
 
-def test_a_surface_works_in_studies_and_pickles():
+def test_a_surface_works_in_studies():
     data = saddle(60)
     formula = "y ~ te(a, b)"
     [score] = compare(formula, data, folds=2)["interval_score"]
@@ -138,8 +136,6 @@ def test_a_surface_works_in_studies_and_pickles():
     pd.testing.assert_frame_equal(
         backtest(formula, data, start=58, adapt=0).intervals(data[:2]), fit.intervals(data[:2])
     )
-    again = pickle.loads(pickle.dumps(fit.trimmed()))
-    pd.testing.assert_frame_equal(again.intervals(data[:2]), fit.intervals(data[:2]))
 
     def draw(n, rng):
         return saddle(n, rng.integers(1 << 30))

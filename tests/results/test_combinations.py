@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from problems import line
+from problems import covers, line
 
 import confpredict as cp
 
@@ -67,7 +67,12 @@ def works(fit):
     assert np.isfinite(table).all(axis=None) and (table["lower"] < table["upper"]).all()
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(fit.trimmed())).intervals(NEW), table)
     assert max(map(len, str(fit.summary()).splitlines())) <= 80
-    assert fit.diagnostics(NEW).coverage is not None
+    roles = fit._fit.request
+    counts = NEW["w"] if roles.sampling_weights else np.ones(len(NEW))
+    if roles.cluster:  # each cluster counts once
+        counts = 1 / NEW.groupby("k")["k"].transform("size")
+    expected = np.average(covers(table, NEW["y"]), weights=counts)
+    assert fit.diagnostics(NEW).coverage == pytest.approx(expected)
 
 
 def named(option):

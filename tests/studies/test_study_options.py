@@ -95,6 +95,7 @@ def test_equal_weights_and_clusters_of_one_row_change_nothing():
     for options in ({"sampling_weights": "w"}, {"cluster": "id"}):
         table = compare("y ~ x", data, ["split", "polynomial"], folds=3, **options)
         np.testing.assert_allclose(table[columns], plain[columns])
+        assert prose(table.summary()) != prose(plain.summary())  # the option was not dropped
 
 
 def test_back_transform_judges_on_the_original_scale():
