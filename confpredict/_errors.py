@@ -74,25 +74,25 @@ def warns_once(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, 
     def wrapped(*arguments: _Arguments.args, **named: _Arguments.kwargs) -> _Result:
         with collected_warnings() as messages:
             result = function(*arguments, **named)
-        for message in dict.fromkeys(messages):
-            warn(message)
+        warn(*dict.fromkeys(messages))
         return result
 
     return wrapped
 
 
-def warn(message: str) -> None:
-    """Issue a ConformalWarning that points at the user's own line."""
+def warn(*messages: str) -> None:
+    """Issue a ConformalWarning for each message, which points at the user's own line."""
     collected = _COLLECTED.get()
     if collected is not None:
-        collected.append(message)
+        collected.extend(messages)
         return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame = frame.f_back
         level += 1
-    warnings.warn(message, ConformalWarning, stacklevel=level)
+    for message in messages:
+        warnings.warn(message, ConformalWarning, stacklevel=level)
 
 
 def shown(value: Any) -> str:

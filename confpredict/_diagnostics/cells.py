@@ -69,8 +69,7 @@ def levels(columns: dict[str, Column]) -> Cells:
 def of_groups(fit: Fit, by: Any, table: Table, which: Selector) -> Cells | None:
     """The groups that `by` forms, or else the fit's own, or None if there are neither."""
     asked = group_variables(by, table, Scope(frozen=fit.constants))
-    for doubt in filter(None, (variable.doubt for variable in asked)):
-        warn(doubt)
+    warn(*filter(None, (variable.doubt for variable in asked)))
     if asked:
         evaluators = [Evaluator(variable) for variable in asked]
     else:

@@ -55,7 +55,7 @@ class Structure:
     columns: Floats  # (n, n_columns)
     strata: Ints | None = None  # (n,): groups that may differ freely
     clusters: Ints | None = None  # (n,): codes from 0 of rows that may depend on each other
-    scale_error: float = 0.0  # see `FittedMethod.scale_error`
+    scale_error: float = 0.0  # see `TrainingResiduals.scale_error`
     skewness: Floats | None = None  # (n,): the tilt, for scores that are not to be bounded
 
     @cached_property

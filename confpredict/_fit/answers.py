@@ -115,7 +115,7 @@ def by_level(
     levels = fit.level.asked(alpha, level)
     tables, messages = zip(*map(table_at, levels), strict=True)
     for of_level in messages:
-        _warn_of(of_level)
+        warn(*of_level)
     if not is_list_like(alpha if level is None else level):
         return tables[0]
     index = tables[0].index
@@ -180,7 +180,7 @@ def plausibility(fit: Fit, newdata: Any, y: Any, shape: Shape, trials: Any) -> p
         if len(new.index) == 1 and len(values) != 1:
             new = new.repeated(len(values))
     found = fit.calibration.plausibility(new, shape, values[new.complete])
-    _warn_of(list(new.messages))
+    warn(*new.messages)
     return pd.Series(new.placed(found), new.index.copy(), name="plausibility")
 
 
@@ -200,7 +200,7 @@ def quantiles(fit: Fit, new: NewRows, probs: Any) -> pd.DataFrame:
     exact = probabilities(given)
     found = uncrossed_quantiles(fit, new, exact)
     for quantile in found.values():
-        _warn_of(quantile.messages)
+        warn(*quantile.messages)
     columns = [new.placed(found[p].bound) for p in exact]
     values = np.reshape(columns, (len(exact), len(new.index))).T
     return pd.DataFrame(values, new.index.copy(), [float(p) for p in given])
@@ -271,7 +271,7 @@ def _quantile(fit: Fit, new: NewRows, p: Fraction, inverse: Inverse) -> Quantile
 def pieces(fit: Fit, new: NewRows, level: Level) -> pd.DataFrame:
     """A line for each interval of each region. An incomplete row or empty region has one of NaN."""
     answer = fit.calibration.answer(new, fit.shape, level, pieces=True)
-    _warn_of(explanations(fit, new, answer, level))
+    warn(*explanations(fit, new, answer, level))
     assert isinstance(answer.regions, Intervals)
     row, lower, upper = answer.regions.pieces()
     every_row = np.arange(len(new.index))
@@ -307,8 +307,3 @@ def explanations(fit: Fit, new: NewRows, answer: Answer, level: Level) -> list[s
     explain(answer.regions.unbounded & ~answer.whole, "unbounded", fit.fitted.caveats.unbounded)
     explain(answer.regions.empty, "empty, and its ends are NaN", fit.fitted.caveats.empty)
     return messages
-
-
-def _warn_of(messages: list[str]) -> None:
-    for message in messages:
-        warn(message)

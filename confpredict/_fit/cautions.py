@@ -21,8 +21,7 @@ def fit_with_warnings(request: Request, table: Table, scope: Scope) -> Fit:
     """A new fit for the user, who is warned of its `cautions`."""
     fit = Fit.of_table(request, table, scope)
     scope.release()
-    for message in cautions(fit):
-        warn(message)
+    warn(*cautions(fit))
     return fit
 
 

@@ -88,8 +88,7 @@ class _BandFigure:
         self.groups: list[_Group] = []
         for band, training_rows, test_rows in zip(layout.bands, training, tested, strict=True):
             self.groups.append(self._group(band, training_rows, test_rows))
-        for message in [] if held_out is None else held_out.messages:
-            warn(message)
+        warn(*([] if held_out is None else held_out.messages))
 
         heights: list[Floats] = []
         for group in self.groups:
@@ -113,8 +112,7 @@ class _BandFigure:
             for new in at:
                 heights, messages = drawn_intervals(self._fit, new, level)
                 parts.append(heights)
-                for message in messages:
-                    warn(message)
+                warn(*messages)
             group.intervals.append(joined(parts))
         return group
 

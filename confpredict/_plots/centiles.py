@@ -103,8 +103,7 @@ def _curves(fit: Fit, band: Band, wanted: list[Fraction]) -> Curves:
         is_bound = ~quantile.says_nothing & np.isfinite(quantile.bound)
         if is_bound.any():
             curves[p] = fit.response.drawn(np.where(is_bound, quantile.bound, np.nan), band.new)
-            for message in quantile.messages:
-                warn(message)
+            warn(*quantile.messages)
     return curves
 
 

@@ -58,8 +58,7 @@ def draw_calibration(fit: Fit, canvas: Canvas, test: Any) -> None:
 def _held_out(fit: Fit, test: Any) -> HeldOut:
     """The test rows with their regions, after warning of what is wrong with them."""
     held_out = HeldOut(fit, test)
-    for message in held_out.messages:
-        warn(message)
+    warn(*held_out.messages)
     return held_out
 
 

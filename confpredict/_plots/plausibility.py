@@ -85,8 +85,7 @@ def _responses(fit: Fit, new: NewRows) -> Floats:
     if grid is not None:
         return np.linspace(grid[0], grid[-1], _POINTS)
     regions, messages = answers.regions(fit, new, fit.shape, fit.level)
-    for message in messages:
-        warn(message)
+    warn(*messages)
     centre, lower, upper = regions.frame(new.index).iloc[0]
     y = fit.design.y
     reaches = [abs(end - centre) for end in (lower, upper) if np.isfinite(end - centre)]

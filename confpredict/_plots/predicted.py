@@ -33,8 +33,7 @@ def draw_predicted(fit: Fit, canvas: Canvas, test: object, levels: list[Level] |
         rows = "test rows"
         caution = "The fit has seen them." if held_out.repeats_training() else ""
     own, messages = drawn_intervals(fit, points.new, level)
-    for message in messages if test is None else held_out.messages:
-        warn(message)
+    warn(*(messages if test is None else held_out.messages))
     y = points.heights()
     covered = own.covers(y).covered
     n_unplaced = int((~np.isfinite(own.centres)).sum())

@@ -116,8 +116,7 @@ def backtest(
     ends, state = adaptation.run(
         history.plain, history.y, history.steps, history.groups, history.masses, origin.horizon
     )
-    for message in messages:
-        warn(message)
+    warn(*messages)
     first_rows = origin.training_rows(origin.first_step)
     record = BacktestRecord(
         history,
@@ -162,6 +161,5 @@ def _subset(table: Table, subset: Any, scope: Scope) -> Table:
             f"subset={subset!r} learns from all the rows, so later ones would decide what an "
             "earlier fit sees. Write its threshold as a number."
         )
-    for doubt in found.doubts:
-        warn(doubt)
+    warn(*found.doubts)
     return found.rows_of(table)

@@ -131,8 +131,7 @@ class Backtest:
                 "its ends are NaN: it holds no value that the response can take. If a run of "
                 "hits has narrowed it that far, use a smaller adapt."
             )
-        for message in messages:
-            warn(message)
+        warn(*messages)
         return intervals.mapped(new.placed).frame(new.index)
 
     def _adapted_ends(self, plain: Forecast, new: NewRows) -> Floats:

@@ -130,8 +130,7 @@ def compare(
     plans = {name: Plan.read(request, table, scope) for name, request in requests.items()}
     kept = None if subset is None else Subset.of(subset, table, scope)
     in_subset = table if kept is None else kept.rows_of(table)
-    for doubt in kept.doubts if kept else ():
-        warn(doubt)
+    warn(*(kept.doubts if kept else ()))
     design = Design(shared, in_subset)
     linear = family_named(family) is None and shared.roles.trials is None
     with_normal = linear and set(shared.choices) <= {"spread="}
@@ -201,8 +200,7 @@ def _comparison_table(
             clusters.append(fold.clusters)
     for message, names in warned.items():
         warn(f"{', '.join(dict.fromkeys(names))}: {message}")
-    for message in fold.known_cluster_warnings():
-        warn(message)
+    warn(*fold.known_cluster_warnings())
 
     records = []
     for name, of_folds in outcomes.items():

@@ -145,8 +145,7 @@ def simulate(
         "Nominal coverage": percent(1 - nominal.alpha),
         "Runs": f"{runs:,}, seed {seed}",
     }
-    for message in dict.fromkeys([*spec.warnings, *messages]):
-        warn(message)
+    warn(*dict.fromkeys([*spec.warnings, *messages]))
     unbounded = result["method"][result["infinite"] == runs].unique().tolist()
     if unbounded:
         warn(

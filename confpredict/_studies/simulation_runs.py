@@ -30,11 +30,7 @@ def draw_runs(
     generator: Callable[..., Any], n: int, rng: np.random.Generator, n_runs: int
 ) -> Table:
     """The rows of several runs, n + 1 of each, one run below the other."""
-    frames = [generator(n + 1, rng) for _ in range(n_runs)]
-    if _are_arrays(frames, n + 1):  # far quicker than a DataFrame for each run
-        columns = {name: np.concatenate([frame[name] for frame in frames]) for name in frames[0]}
-        return Table(columns, _ARGUMENT)
-    frames = [as_frame(frame, _ARGUMENT) for frame in frames]
+    frames = [as_frame(generator(n + 1, rng), _ARGUMENT) for _ in range(n_runs)]
     for frame in frames:
         if len(frame) != n + 1:
             raise ConformalError(
@@ -42,15 +38,6 @@ def draw_runs(
                 "Write it as generator(n, rng), returning n rows."
             )
     return Table(pd.concat(frames, ignore_index=True), _ARGUMENT)
-
-
-def _are_arrays(frames: list[Any], n_rows: int) -> bool:
-    """Whether the frames are dicts of `(n_rows,)` arrays."""
-    return isinstance(frames[0], dict) and all(
-        isinstance(column, np.ndarray) and column.shape == (n_rows,)
-        for frame in frames
-        for column in frame.values()
-    )
 
 
 class RunEncoder:

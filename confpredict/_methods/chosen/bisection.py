@@ -7,14 +7,13 @@ halved. Doubt that is left at the resolution counts as in. The symbols are those
 """
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
 from ..._arrays import EPS, ArrayTable, Floats, Ints, Mask, Side
 from ..._errors import warn
 from ..._scores.scores import GAVE_UP
-from .scales import Scales, TransformedEnds
+from .scales import Scales
 from .selection import log_of_q, standardized
 from .windows import Pairs, Windows
 
@@ -27,8 +26,6 @@ _FEW_LINKS = 1 << 9
 _ROUNDING_OF_D = 0.01
 # Past this many links, half of the new rows are searched at a time.
 _MOST_LINKS = 1 << 18
-# Pairs are worked on about this many at a time, which stay in cache.
-_BLOCK = 1 << 13
 # Scores can agree to many digits over a long stretch, which then takes very many windows to
 # decide. When one new row has this many, with too many links, they count as in.
 _MOST_WINDOWS = 1 << 12
@@ -139,22 +136,9 @@ class Bisection:
         self, windows: Windows, links: _Links, slack: float
     ) -> tuple[Runs, Mask, Floats, Floats]:
         """Each row's links, those that can win, and a bracket for the tau that the row reaches."""
-        rows = Runs(links.window, self._pairs.row[links.pair])
-        ends = self._scales.over(windows.near, windows.far)
-        cuts = np.unique(rows.starts[rows.of[::_BLOCK]])
-        parts = []
-        for start, stop in pairwise([0, *cuts[1:], len(links)]):
-            some = links.take(slice(start, stop))
-            pairs = replace(self._pairs.take(some.pair), window=some.window)
-            parts.append(self._brackets(windows, ends, pairs, slack))
-        contends, low, high = map(np.concatenate, zip(*parts, strict=True))
-        return rows, contends, low, high
-
-    def _brackets(
-        self, windows: Windows, ends: TransformedEnds, pairs: Pairs, slack: float
-    ) -> tuple[Mask, Floats, Floats]:
-        """The pairs that can win, and the two ends of each row's bracket, for a block of rows."""
+        pairs = replace(self._pairs.take(links.pair), window=links.window)
         rows = Runs(pairs.window, pairs.row)
+        ends = self._scales.over(windows.near, windows.far)
         place = pairs.scale * len(windows) + pairs.window
         t_new = standardized(
             ends.transformed.reshape(2, -1).take(place, axis=1), pairs.centre, pairs.slope
@@ -197,7 +181,7 @@ class Bisection:
         exact = ~np.isnan(pairs.crossing)
         low = np.where(contends, np.where(exact, pairs.crossing, low + error), np.inf)
         high = np.where(contends, np.where(exact, pairs.crossing, high + error), -np.inf)
-        return contends, rows.least(low), rows.most(high)
+        return rows, contends, rows.least(low), rows.most(high)
 
     def _contenders(
         self,

@@ -31,7 +31,7 @@ from ..._numerics.masses import mass_of
 from ..._scores.scores import scores_for
 from .path import TrainingRows
 from .query import Brackets, Query
-from .selection import LARGEST_SCORE, log_of_q, standardized
+from .selection import log_of_q, standardized
 from .windows import Pairs, Windows
 
 # A batch's size is its windows times its rows times its candidates, with so many more for the
@@ -56,11 +56,6 @@ class _Batch(NamedTuple):
     brackets: Brackets
     remaining: Ints  # positions among the screened candidates
     size_before: float = np.inf  # when it was last tightened
-
-    def divided(self, parts: list[Ints], size_before: float) -> list["_Batch"]:
-        """A batch for each part of the windows."""
-        windows = (self.windows.take(part) for part in parts)
-        return [self._replace(windows=each, size_before=size_before) for each in windows]
 
 
 class _WindowBounds(NamedTuple):
@@ -115,13 +110,9 @@ class Narrowing:
             cannot_shrink = stalled and len(batch.windows) == 1
             if cannot_shrink or (size <= _SMALL and (few or stalled)):
                 yield self._paired(batch)
-            elif batch.size_before < np.inf and self._far_apart(batch):
-                # Their brackets are narrow enough as they are.
-                near = batch.windows.scores(self._scales)[0]
-                halves = np.array_split(np.argsort(near), 2)
-                waiting += batch.divided(halves, 2 * size)
             elif stalled:
-                waiting += batch.divided(self._split(batch, size), np.inf)
+                parts = map(batch.windows.take, self._split(batch, size))
+                waiting += [_Batch(part, batch.brackets, batch.remaining) for part in parts]
             else:
                 waiting.append(self._tightened(batch)._replace(size_before=size))
 
@@ -133,13 +124,6 @@ class Narrowing:
         counted = windows.counted + mass_of(above, self._query.masses_of(brackets.row))
         brackets = brackets.take(selector(~above & (brackets.high >= near.min())))
         return batch._replace(windows=replace(windows, counted=counted), brackets=brackets)
-
-    def _far_apart(self, batch: _Batch) -> bool:
-        """Whether the windows lie further apart in tau than windows and brackets are wide."""
-        near, far = batch.windows.scores(self._scales)
-        sample = batch.brackets.take(slice(None, None, len(batch.brackets) // 100 + 1))
-        widths = np.minimum(sample.high, LARGEST_SCORE) - np.minimum(sample.low, LARGEST_SCORE)
-        return bool(np.ptp(near) > 2 * (np.median(far - near) + np.median(widths)))
 
     def _split(self, batch: _Batch, size: int) -> list[Ints]:
         """Windows that widen the brackets about alike, or if all do, parts that are small."""
