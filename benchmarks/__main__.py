@@ -4,7 +4,7 @@ import platform
 import warnings
 from importlib.metadata import version
 
-from . import chosen, folds, glm, interactions, scale, series, speed, width
+from . import chosen, folds, glm, interactions, scale, series, shortcuts, speed, width
 
 PARTS = {
     "speed": speed.against_peers,
@@ -16,6 +16,7 @@ PARTS = {
     "folds": folds.chosen_in_folds,
     "families": glm.families,
     "series": series.backtests,
+    "shortcuts": shortcuts.savings,
     "width": width.widths,
     "score": width.interval_scores,
 }

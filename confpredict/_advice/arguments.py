@@ -74,24 +74,23 @@ class UnknownArgumentError(ConformalError, TypeError):
 
 def refuse_arguments(name: str, unknown: Mapping[str, Any], function: Callable[..., Any]) -> None:
     """Refuse the first of the `unknown` keywords, if any. `name` is what users call `function`."""
-    if not unknown:
+    if unknown:
+        parameters = inspect.signature(function).parameters.values()
+        known = [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
+        check_keywords(name, unknown, known)
+
+
+def check_keywords(name: str, given: Mapping[str, Any], known: Sequence[str]) -> None:
+    """Refuse a keyword that the function `name` lacks, with what to write instead."""
+    argument = next((each for each in given if each not in known), None)
+    if argument is None:
         return
-    argument, value = next(iter(unknown.items()))
-    parameters = inspect.signature(function).parameters.values()
-    known = [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
-    raise unknown_argument(name, argument, value, known)
-
-
-def unknown_argument(
-    name: str, argument: str, value: Any, known: Sequence[str]
-) -> UnknownArgumentError:
-    """The error for a keyword that the function `name` lacks, with what to write instead."""
     advice = _INSTEAD.get(argument.replace(".", "_").lower())
     if advice:
         hint = f" {advice}"
     else:
         hint = suggestion(argument, known) or f" Its arguments are {listing(known, 30)}."
-    return UnknownArgumentError(
+    raise UnknownArgumentError(
         f"{name}() got an unexpected keyword argument {argument!r}, with the value "
-        f"{shown(value)}.{hint}"
+        f"{shown(given[argument])}.{hint}"
     )

@@ -12,7 +12,7 @@ from .._errors import ConformalError
 from .._models import any_model
 from .._models import estimator_traits as traits
 from .._models.copies import at_quantile
-from .._models.description import Description
+from .._models.description import Description, of_coefficients
 from .._models.interface import FittedModel
 from .._models.linear_models import Whitened
 from .._models.quantile_regression import fit_quantile
@@ -147,7 +147,7 @@ class _FittedCQR(FittedWithFixedModel):
         return Prediction(median, low, high, size, always_in=median)
 
     def description(self) -> Description:
-        return Description(self.sample, self._coefficients)
+        return of_coefficients(self.sample, **self._coefficients)
 
     def residuals(self) -> TrainingResiduals:
         rows, y = self._calibration()

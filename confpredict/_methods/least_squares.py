@@ -17,7 +17,7 @@ from .._arrays import EPS, Floats, Ints, Mask, Rows, Selector, Side, as_slice, b
 from .._design.sample import Sample
 from .._design.symmetry import Invariance
 from .._errors import check_number, rows_named
-from .._models.description import Description, SummaryTable
+from .._models.description import Description, SummaryTable, by_term
 from .._models.residuals import TrainingResiduals, rounding_of
 from .._numerics import pruning
 from .._numerics.crossings import CANCELLING_RHO, crossings, crossings_at_leverage_one
@@ -169,13 +169,14 @@ class LinearDescription(Description):
     def __init__(
         self, sample: Sample, linear: LinearFit, errors: Callable[[], Floats] | None, kind: str
     ) -> None:
-        super().__init__(sample, {"coef": linear.coefficients})
+        super().__init__(by_term(sample, coef=linear.coefficients))
+        self._y = sample.y
         self._linear = linear
         self._errors = errors
         self._kind = kind
 
     def facts(self) -> dict[str, str]:
-        share = r_squared(self._linear, self.sample.y)
+        share = r_squared(self._linear, self._y)
         if np.isnan(share):
             return {}
         return {"R-squared": f"{share:.3f} (of the training rows; outside the guarantee)"}
@@ -187,10 +188,7 @@ class LinearDescription(Description):
             f"The robust standard errors ({self._kind}) are large-sample, and outside the "
             "guarantee."
         )
-        return [
-            SummaryTable(table.title, table.frame.assign(**{"robust se": self._errors()}), caption)
-            for table in super().tables()
-        ]
+        return [table.with_errors(self._errors(), caption) for table in super().tables()]
 
 
 @dataclass(frozen=True)

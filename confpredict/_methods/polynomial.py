@@ -13,7 +13,7 @@ from .._design.layout import Layout
 from .._design.sample import Sample
 from .._design.symmetry import Invariance
 from .._errors import ConformalError, check_number
-from .._models.description import Description, SummaryTable
+from .._models.description import Description
 from .._models.residuals import TrainingResiduals
 from .._scores.fitted import FittedMethod
 from .._scores.fixed import FixedScores, ResidualScores, summed
@@ -197,15 +197,10 @@ class _MeasureDescription(Description):
     """The measure's constants, which stand where a model's coefficients would."""
 
     def __init__(self, sample: Sample, constants: Constants) -> None:
-        super().__init__(sample)
+        names = pd.Index(list(constants._fields), name="name")
+        super().__init__(pd.DataFrame({"value": constants}, names), "Constants of the measure")
+        self.sample = sample
         self.constants = constants
-
-    def params(self) -> pd.Series:
-        return pd.Series(self.constants, list(self.constants._fields))
-
-    def tables(self) -> list[SummaryTable]:
-        frame = self.params().to_frame("value").rename_axis("name")
-        return [SummaryTable("Constants of the measure", frame)]
 
     def why_wide(self, cure: str) -> str:
         constants = self.constants

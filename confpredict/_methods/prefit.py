@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._arrays import Floats, Rows
 from .._design.layout import Inputs
@@ -18,7 +17,7 @@ from .._families.names import is_family
 from .._models import estimator_traits as traits
 from .._models import features
 from .._models.any_model import is_unfitted, prefit_model
-from .._models.description import Description, SummaryTable
+from .._models.description import Description
 from .._models.glm import check_response
 from .._models.interface import SEEN_KEY, PrefitModel, typical_size
 from .._scores.fitted import FittedMethod
@@ -170,7 +169,8 @@ class _FittedPrefit(FittedWithFixedModel):
             )
 
     def description(self) -> Description:
-        return _OwnDescription(self.sample, self._model)
+        parameters = self._model.params.rename_axis("term").to_frame("coef")
+        return Description(parameters, "Coefficients, from the model's own fit")
 
     def _means(self, rows: Rows) -> Floats:
         return self._model.means(self._predictor(rows), rows)
@@ -178,21 +178,6 @@ class _FittedPrefit(FittedWithFixedModel):
     def _predict(self, rows: Rows) -> Prediction:
         fit = self._means(rows)
         return Prediction.point(fit, self._size + np.abs(fit) + np.abs(rows.offset))
-
-
-class _OwnDescription(Description):
-    """The coefficients that the user's model came with."""
-
-    def __init__(self, sample: Sample, model: PrefitModel) -> None:
-        super().__init__(sample)
-        self._model = model
-
-    def params(self) -> pd.Series:
-        return self._model.params.copy()
-
-    def tables(self) -> list[SummaryTable]:
-        frame = self.params().rename_axis("term").to_frame("coef")
-        return [SummaryTable("Coefficients, from the model's own fit", frame)] if len(frame) else []
 
 
 def _predictor(model: PrefitModel, sample: Sample) -> features.Predictor:

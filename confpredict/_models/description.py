@@ -17,6 +17,9 @@ class SummaryTable(NamedTuple):
     frame: pd.DataFrame
     caption: str = ""
 
+    def with_errors(self, errors: Floats, caption: str) -> "SummaryTable":
+        return SummaryTable(self.title, self.frame.assign(**{"robust se": errors}), caption)
+
 
 class EffectAxis(NamedTuple):
     """A predictor along which an effect is drawn."""
@@ -37,34 +40,30 @@ class TermEffect(NamedTuple):
 
 
 class Description:
-    """What a model says of itself: by default, its coefficients. Each part is made when asked for.
+    """What a model says of itself. Each part is made when it is asked for.
 
-    `coefficients` has named vectors, with an entry for each design column. The first is `params`.
+    By default that is a table of its `parameters`, whose first column is `params`.
     """
 
-    def __init__(self, sample: Sample, coefficients: dict[str, Floats] | None = None) -> None:
-        self.sample = sample
-        self.coefficients = coefficients or {}
+    def __init__(self, parameters: pd.DataFrame | None = None, title: str = "Coefficients") -> None:
+        self.parameters = parameters
+        self.title = title
 
     def params(self) -> pd.Series:
         """What `ConformalResults.params` gives."""
-        first = next(iter(self.coefficients.values()), None)
-        if first is None:
+        if self.parameters is None:
             return pd.Series(np.empty(0))
-        return pd.Series(first, list(self.sample.layout.names), copy=True)
+        return self.parameters.iloc[:, 0].rename(None).rename_axis(None).copy()
 
     def facts(self) -> dict[str, str]:
         """Lines for the head of the summary."""
         return {}
 
     def tables(self) -> list[SummaryTable]:
-        """Tables for the summary; by default the coefficients."""
-        if not (self.coefficients and self.sample.layout.names):
+        """Tables for the summary."""
+        if self.parameters is None or self.parameters.empty:
             return []
-        frame = pd.DataFrame(self.coefficients, pd.Index(self.sample.layout.names, name="term"))
-        if self.sample.fitting is None:
-            return [SummaryTable("Coefficients", frame)]
-        return [SummaryTable("Coefficients, from the fitting rows", frame)]
+        return [SummaryTable(self.title, self.parameters)]
 
     def notes(self) -> list[str]:
         """Remarks on the model, for the summary."""
@@ -81,3 +80,14 @@ class Description:
     def why_wide(self, cure: str) -> str | None:
         """Why least squares might do far better, from a method that fits nothing."""
         return None
+
+
+def by_term(sample: Sample, **columns: Floats) -> pd.DataFrame:
+    """A table with a line for each design column."""
+    return pd.DataFrame(columns, pd.Index(list(sample.layout.names), name="term"))
+
+
+def of_coefficients(sample: Sample, **columns: Floats) -> Description:
+    """The description of a model that has only these coefficients to show, or none."""
+    title = "Coefficients" if sample.fitting is None else "Coefficients, from the fitting rows"
+    return Description(by_term(sample, **columns) if columns else None, title)

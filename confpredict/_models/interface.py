@@ -13,7 +13,7 @@ from .._design.sample import Sample
 from .._errors import ConformalError
 from .._numerics.linear import LinearFit
 from .._numerics.powers import Transform
-from .description import Description
+from .description import Description, of_coefficients
 from .residuals import TrainingResiduals
 
 #: Under this key `Prefit` stores how many rows its model has seen. A fit that has it is being
@@ -47,7 +47,9 @@ class FittedModel:
 
         A model that changes its form from fit to fit shows that of all rows, and adds the `remark`.
         """
-        return Description(sample, {} if self.coefficients is None else {"coef": self.coefficients})
+        if self.coefficients is None:
+            return Description()
+        return of_coefficients(sample, coef=self.coefficients)
 
     def examined(self, residuals: TrainingResiduals) -> TrainingResiduals:
         """Its residuals, with whatever else it can tell the diagnostics."""

@@ -10,6 +10,7 @@ from .._design.new_rows import NewRows
 from .._families.support import Support
 from .._formula.inverse import Inverse, inverse_of
 from .._formula.new_columns import read_like
+from .._formula.terms import Variable
 from .._frames.columns import Column, numbers, quantile_position
 from .._frames.table import Table
 from .._scores.scores import Pieces, Scores
@@ -85,12 +86,10 @@ class Number(Response):
 class Successes(Number):
     """cbind(successes, failures): a count out of trials that every new row must give."""
 
-    def __init__(
-        self, design: Design, support: Support | None, model_support: Support | None
-    ) -> None:
-        super().__init__(design, support, model_support)
-        assert design.spec.roles.trials is not None
-        self._trials = design.spec.roles.trials
+    @property
+    def _trials(self) -> Variable:
+        assert self.design.spec.roles.trials is not None
+        return self.design.spec.roles.trials
 
     def check_takes_trials(self) -> None:
         return None

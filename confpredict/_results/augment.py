@@ -41,8 +41,7 @@ def _judged(fit: Fit, new: NewRows, shape: Shape, alpha: Any, level: Any) -> pd.
 
     def table_at(each: Level) -> tuple[pd.DataFrame, list[str]]:
         outcomes, messages = judge(fit, new, shape, each)
-        return outcomes.regions.frame(new.index).assign(
-            covered=outcomes.verdicts.column()
-        ), messages
+        table = outcomes.regions.frame(new.index)
+        return table.assign(covered=outcomes.verdicts.column()), messages
 
     return answers.by_level(fit, alpha, level, table_at)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
 import pandas as pd
 
-from .._advice.arguments import refuse_arguments, unknown_argument
+from .._advice.arguments import check_keywords, refuse_arguments
 from .._arrays import SHAPES, Shape
 from .._diagnostics.report import diagnose
 from .._diagnostics.results import Diagnostics
@@ -509,9 +509,7 @@ class ConformalResults:
         >>> fit.update("log(.) ~ . + WATERTEMP", level=0.8).formula
         'log(STACKLOSS) ~ AIRFLOW + WATERTEMP'
         """
-        for argument, value in changes.items():
-            if argument not in ARGUMENTS:
-                raise unknown_argument("update", argument, value, ARGUMENTS)
+        check_keywords("update", changes, ARGUMENTS)
         env = changes.pop("env", None)
         scope = Scope.of_caller(env)
         scope.inherit(self._fit.constants, env)

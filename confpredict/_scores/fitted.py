@@ -70,7 +70,7 @@ class FittedMethod(ABC):
 
     def description(self) -> Description:
         """The model, as the summary shows it."""
-        return Description(self.sample)
+        return Description()
 
     def notes(self) -> list[str]:
         """Remarks for the summary on how some rows were scored."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from .._advice.arguments import unknown_argument
+from .._advice.arguments import check_keywords
 from .._calibration.levels import Level
 from .._design.design import Design
 from .._design.subset import Subset
@@ -81,7 +81,7 @@ def backtest(
     >>> round(backtest("y ~ t", series, start=50).coverage, 1)
     0.9
     """
-    _check_names(options)
+    check_keywords("backtest", options, (*_OWN_ARGUMENTS, *ARGUMENTS))
     scope = Scope.of_caller(options.pop("env", None))
     level = Level.checked(
         options.pop("alpha", None), options.pop("confidence", None), options.pop("level", None)
@@ -132,13 +132,6 @@ def backtest(
         warnings=messages,
     )
     return Backtest(record, ConformalResults(latest))
-
-
-def _check_names(options: dict[str, Any]) -> None:
-    """Refuse an option that `conformal` lacks. It may be a misspelling of one of our own."""
-    for name, value in options.items():
-        if name not in ARGUMENTS:
-            raise unknown_argument("backtest", name, value, (*_OWN_ARGUMENTS, *ARGUMENTS))
 
 
 def _check_adapt(adapt: Any, level: Level) -> None:

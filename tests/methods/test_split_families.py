@@ -3,9 +3,10 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
-from problems import covers, prose
+from problems import covers, line, prose
 from split_by_hand import around, kth, parts, records
 from statsmodels.genmod.families import links
 
@@ -167,3 +168,19 @@ def test_a_response_outside_the_range_is_refused(kind):
             conformal(formula, DATA, method=kind(family))
     shares = conformal("I(s / m) ~ x", DATA, method=kind(families.Binomial())).predict(NEW)["fit"]
     assert shares.between(0.1, 0.9).all()
+
+
+@pytest.mark.parametrize("formula", ["k ~ x", "k ~ s(x)"])
+def test_only_a_stated_absolute_score_is_told_that_it_is_pearsons(formula):
+    """Any other warning here would be an error."""
+    data = line(60).assign(k=lambda rows: rows["y"].round())
+    pearson = conformal(formula, data, family="poisson", method="split")
+    assert pearson.method.score == "pearson"
+    with pytest.warns(ConformalWarning, match=r"Split\(score='absolute'\) uses Pearson's"):
+        stated = conformal(formula, data, family="poisson", method=Split(score="absolute"))
+    assert Split().score == "absolute" and Split() == Split(score="absolute")
+    defaults = [Split(), Split(seed=0), pickle.loads(pickle.dumps(Split()))]
+    fits = [conformal(formula, data, family="poisson", method=method) for method in defaults]
+    fits.append(pickle.loads(pickle.dumps(fits[0])).update(alpha=0.1))
+    for fit in (stated, *fits):
+        pd.testing.assert_frame_equal(fit.intervals(data[:3]), pearson.intervals(data[:3]))

@@ -2,7 +2,7 @@
 
 A row's score is its studentized prediction error under the candidate that the other n rows choose.
 All n + 1 rows are scored alike, so choosing costs no coverage, and no row has a say in the model
-that judges it. `selection` has the definition.
+that judges it. Start at `search`, which states the obvious algorithm and then each shortcut.
 
     fitting:    menu -> columns -> decomposition -> path -> fits -> selection -> winner
     answering:  windows -> query -> screening -> narrowing -> bisection -> search -> scores
@@ -25,7 +25,7 @@ from ..._scores.scores import Scores
 from ..base import Method
 from ..least_squares import PERFECT_FIT, LeastSquares
 from .cache import FitCache
-from .described import MenuDescription
+from .description import MenuDescription
 from .menu import Menu
 from .model import Choice
 from .scores import ChosenScores

@@ -13,7 +13,7 @@ from ..._models.glm import check_response
 from ..._models.interface import FittedModel, Model
 from ..._models.residuals import TrainingResiduals
 from . import size
-from .described import MenuDescription
+from .description import MenuDescription
 from .model import Choice, Chooser, choose, choose_and_store, chosen_least_squares, menu_of, part_of
 from .penalized_glm import CHOOSING_ROUNDS, penalized_glm
 

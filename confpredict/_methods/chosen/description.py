@@ -1,47 +1,131 @@
 """What wins on the training rows, in a statistician's terms."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..._models.description import SummaryTable
+from ..._design.sample import Sample
+from ..._models.description import Description, SummaryTable, TermEffect
+from .effects import term_effects
 from .model import Choice
 from .selection import Selection
 from .winner import Winner
 
 _POWER_NAMES = {1.0: "no transform", 0.5: "square root", 0.25: "fourth root", 0.0: "logarithm"}
+_ABOUT_SLOPES = "A smooth's coefficient is the slope of its overall trend, without the bends."
 
 
-def chosen(choice: Choice) -> dict[str, Any]:
-    """The winner's formula, power, edf and spread; and whatever else the call asked to choose."""
-    winner = choice.winner
-    sample = winner.menu.sample
-    layout = winner.layout
-    found = {
-        "formula": layout.formula,
-        "power": winner.power,
-        "edf": {term.label: winner.edf_of(term) for term in layout.penalized},
-        "spread": {},
-    }
-    if any(sample.spread_bends):
-        found["hump"] = {}
-    for column, a, b in _spread_constants(winner):
-        positions = winner.columns.spread[column]
-        name = sample.spread_names[column]
-        found["spread"] = {name: float(np.exp(a * np.sign(positions.stop - positions.start)))}
-        if b:
-            found["hump"] = {name: float(np.exp(b))}
-    if any(each.kernels for each in sample.layouts):
-        found["surface"] = _surface(winner)
-    if any(each.grouped for each in sample.layouts):
-        table = _standard_deviations(choice)
-        names = (f"{group} {name}".strip() for group, name in table["Name"].items())
-        found["sd"] = dict(zip(names, table["Std.Dev."].tolist(), strict=True))
-    if choice.estimates_dispersion:
-        found["dispersion"] = choice.family.alpha
-    return found
+class MenuDescription(Description):
+    """The description of a `choice`, which may be made only when it is first asked for.
+
+    `remark` says how the intervals relate to that model, and `power` is the one that they take.
+    """
+
+    def __init__(
+        self, sample: Sample, choice: Callable[[], Choice], remark: str, power: float
+    ) -> None:
+        super().__init__()
+        self._has_clusters = sample.clusters is not None
+        self._choice = choice
+        self._remark = remark
+        self._power = power
+
+    def params(self) -> pd.Series:
+        winner = self._choice().winner
+        return pd.Series(winner.coefficients, list(winner.layout.names))
+
+    def term_effects(self) -> list[TermEffect]:
+        return term_effects(self._choice().winner)
+
+    def notes(self) -> list[str]:
+        return [self._remark, *_notes(self._choice().winner, self._has_clusters)]
+
+    def chosen(self) -> dict[str, Any]:
+        choice = self._choice()
+        winner = choice.winner
+        sample = winner.menu.sample
+        layout = winner.layout
+        found = {
+            "formula": layout.formula,
+            "power": winner.power,
+            "edf": {term.label: winner.edf_of(term) for term in layout.penalized},
+            "spread": {},
+        }
+        if any(sample.spread_bends):
+            found["hump"] = {}
+        for column, a, b in _spread_constants(winner):
+            positions = winner.columns.spread[column]
+            name = sample.spread_names[column]
+            found["spread"] = {name: float(np.exp(a * np.sign(positions.stop - positions.start)))}
+            if b:
+                found["hump"] = {name: float(np.exp(b))}
+        if any(each.kernels for each in sample.layouts):
+            found["surface"] = _surface(winner)
+        if any(each.grouped for each in sample.layouts):
+            table = _standard_deviations(choice)
+            names = (f"{group} {name}".strip() for group, name in table["Name"].items())
+            found["sd"] = dict(zip(names, table["Std.Dev."].tolist(), strict=True))
+        if choice.estimates_dispersion:
+            found["dispersion"] = choice.family.alpha
+        return found
+
+    def facts(self) -> dict[str, str]:
+        choice = self._choice()
+        winner = choice.winner
+        menu = winner.menu
+        found = {"Models compared": f"{menu.size:,}"} if menu.sample.has_choice else {}
+        if choice.estimates_dispersion:
+            alpha = choice.family.alpha
+            found["Dispersion"] = f"variance = mean + {alpha:.3g} mean^2 (theta = {1 / alpha:.3g})"
+        if len(menu.anchors):
+            helping = f"{len(menu.anchors):,} only help to fit"
+            found["Scores"] = f"{len(menu.scored):,} rows have scores; {helping}"
+        if len(menu.sample.layouts) > 1:
+            found["Best formula"] = winner.layout.formula
+        if len(winner.layout.powers) > 1:
+            name = _POWER_NAMES.get(winner.power)
+            found["Best power"] = f"{winner.power:g}" + (f" ({name})" if name else "")
+            if self._power != winner.power:
+                taken = f"the fitting rows, and so the intervals, take {self._power:g}"
+                found["Best power"] += f"; {taken}"
+        if winner.variant.kernels:
+            found["Best surface"] = (
+                f"effects interact, with {winner.edf_of_kernels:.1f} edf beyond the main effects"
+            )
+        elif winner.layout.kernels:
+            found["Best surface"] = "effects add up, with no interaction"
+        if menu.sample.spread_names:
+            found["Best spread"] = _spread(winner)
+        return found
+
+    def tables(self) -> list[SummaryTable]:
+        """A list's formulas, and the winner's coefficients, smooths and random effects."""
+        choice = self._choice()
+        winner = choice.winner
+        found = []
+        if choice.selection is not None and len(winner.menu.sample.layouts) > 1:
+            found.append(_ranking(choice.selection))
+        layout = winner.layout
+        if layout.names:
+            frame = pd.DataFrame({"coef": winner.coefficients}, pd.Index(layout.names, name="term"))
+            whose = " of the best model" if winner.menu.sample.has_choice else ""
+            title = f"Coefficients{whose}, for {winner.scale_name}"
+            caption = ""
+            if layout.penalized:
+                caption = _ABOUT_SLOPES
+            if winner.variant.kernels:
+                caption += (
+                    " The surface adds its own slopes to these, so read the effects of its columns "
+                    "from plot(kind='terms')."
+                )
+            found.append(SummaryTable(title, frame, caption.strip()))
+        if layout.penalized:
+            found.append(_smooths(winner))
+        if layout.grouped:
+            found.append(_random_effects(choice))
+        return found
 
 
 def _spread_constants(winner: Winner) -> Iterator[tuple[int, float, float]]:
@@ -58,33 +142,6 @@ def _surface(winner: Winner) -> dict[str, Any]:
         return {}
     constants = kernels[0].chosen(winner.variant.options)
     return {"terms": [term.label for term in kernels], **constants, "edf": winner.edf_of_kernels}
-
-
-def facts(choice: Choice) -> dict[str, str]:
-    """Lines for the head of the summary."""
-    winner = choice.winner
-    menu = winner.menu
-    found = {"Models compared": f"{menu.size:,}"} if menu.sample.has_choice else {}
-    if choice.estimates_dispersion:
-        alpha = choice.family.alpha
-        found["Dispersion"] = f"variance = mean + {alpha:.3g} mean^2 (theta = {1 / alpha:.3g})"
-    if len(menu.anchors):
-        n_scored = len(menu.scored)
-        found["Scores"] = f"{n_scored:,} rows have scores; {len(menu.anchors):,} only help to fit"
-    if len(menu.sample.layouts) > 1:
-        found["Best formula"] = winner.layout.formula
-    if len(winner.layout.powers) > 1:
-        name = _POWER_NAMES.get(winner.power)
-        found["Best power"] = f"{winner.power:g}" + (f" ({name})" if name else "")
-    if winner.variant.kernels:
-        found["Best surface"] = (
-            f"effects interact, with {winner.edf_of_kernels:.1f} edf beyond the main effects"
-        )
-    elif winner.layout.kernels:
-        found["Best surface"] = "effects add up, with no interaction"
-    if menu.sample.spread_names:
-        found["Best spread"] = _spread(winner)
-    return found
 
 
 def _spread(winner: Winner) -> str:
@@ -109,7 +166,7 @@ def _change(ratio: float) -> str:
     return f"grows {ratio:.1f}-fold" if ratio > 1 else f"shrinks {1 / ratio:.1f}-fold"
 
 
-def notes(winner: Winner, has_clusters: bool) -> Iterator[str]:
+def _notes(winner: Winner, has_clusters: bool) -> Iterator[str]:
     """The summary's remarks on the anchors, and on whom random effects are for."""
     if len(winner.menu.anchors):
         yield (
@@ -133,45 +190,6 @@ def notes(winner: Winner, has_clusters: bool) -> Iterator[str]:
             "subject's later visit. For a new group, add cluster=. For a later visit, use the "
             "earlier ones as predictors, with cluster=."
         )
-
-
-def scale_name(winner: Winner) -> str:
-    """The scale of the coefficients and the smooths."""
-    response = winner.layout.response
-    if len(winner.layout.powers) == 1:
-        return response
-    inside = response[response.find("(") + 1 : response.rfind(")")].strip()
-    if winner.power in (0, 1):
-        return inside if winner.power else f"log({inside})"
-    base = inside if inside.replace(".", "_").isidentifier() else f"({inside})"
-    return f"{base}^{winner.power:g} / {winner.power:g}"
-
-
-def tables(choice: Choice) -> list[SummaryTable]:
-    """The summary's tables: a list's formulas, the coefficients, smooths and random effects."""
-    winner = choice.winner
-    found = []
-    if choice.selection is not None and len(winner.menu.sample.layouts) > 1:
-        found.append(_ranking(choice.selection))
-    layout = winner.layout
-    if layout.names:
-        frame = pd.DataFrame({"coef": winner.coefficients}, pd.Index(layout.names, name="term"))
-        whose = " of the best model" if winner.menu.sample.has_choice else ""
-        title = f"Coefficients{whose}, for {scale_name(winner)}"
-        caption = ""
-        if layout.penalized:
-            caption = "A smooth's coefficient is the slope of its overall trend, without the bends."
-        if winner.variant.kernels:
-            caption += (
-                " The surface adds its own slopes to these, so read the effects of its columns "
-                "from plot(kind='terms')."
-            )
-        found.append(SummaryTable(title, frame, caption.strip()))
-    if layout.penalized:
-        found.append(_smooths(winner))
-    if layout.grouped:
-        found.append(_random_effects(choice))
-    return found
 
 
 def _smooths(winner: Winner) -> SummaryTable:
@@ -219,7 +237,7 @@ def _random_effects(choice: Choice) -> SummaryTable:
     has_weights = choice.family is None and winner.menu.sample.rows.weights is not None
     if winner.spread or has_weights:
         caption += " The residual's is for a weight of 1" + _where_v_is_one(winner) + "."
-    title = f"Random effects of the best model, for {scale_name(winner)}"
+    title = f"Random effects of the best model, for {winner.scale_name}"
     return SummaryTable(title, frame, caption)
 
 
@@ -234,9 +252,8 @@ def _ranking(selection: Selection) -> SummaryTable:
     """Each formula's best candidate."""
     menu = selection.fits.menu
     layouts = menu.sample.layouts
-    formulas = np.array([path.columns.variant.formula for path in selection.fits.paths])[
-        selection.fits.path
-    ]
+    of_paths = np.array([path.columns.variant.formula for path in selection.fits.paths])
+    formulas = of_paths[selection.fits.path]
     best = [
         Winner.of(selection, selection.best(np.flatnonzero(formulas == j)))
         for j in range(len(layouts))
@@ -252,8 +269,9 @@ def _ranking(selection: Selection) -> SummaryTable:
     if any(len(layout.powers) > 1 for layout in layouts):
         columns["power"] = [f"{each.power:g}" for each in best]
     if menu.sample.spread_names:
-        followed = [chosen(Choice(each, None))["spread"] for each in best]
-        columns["spread"] = [next(iter(each), "constant") for each in followed]
+        names = menu.sample.spread_names
+        followed = ([names[column] for column, _, _ in _spread_constants(each)] for each in best)
+        columns["spread"] = [each[-1] if each else "constant" for each in followed]
     frame = pd.DataFrame(columns, pd.Index([each.formula for each in layouts], name="formula"))
     caption = "The criterion is on the scale of AIC, less the best formula's."
     if np.inf in behind:

@@ -11,7 +11,6 @@ import numpy as np
 from ..._arrays import Floats, Rows
 from ..._models.description import EffectAxis, TermEffect
 from ..._terms.term import Argument
-from .description import scale_name
 from .winner import Winner
 
 _MOST_AVERAGED = 30  # rows
@@ -40,7 +39,7 @@ def term_effects(winner: Winner) -> list[TermEffect]:
     return [
         TermEffect(
             title=title,
-            scale=scale_name(winner),
+            scale=winner.scale_name,
             axes=tuple(EffectAxis(a.name, own.column(a.column), a.levels) for a in arguments),
             effect=partial(_effect, winner, own, arguments),
             residuals=winner.raw_residuals,

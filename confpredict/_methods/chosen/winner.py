@@ -125,6 +125,18 @@ class Winner:
         return fitted
 
     @property
+    def scale_name(self) -> str:
+        """The scale of the coefficients and the smooths."""
+        response = self.layout.response
+        if len(self.layout.powers) == 1:
+            return response
+        inside = response[response.find("(") + 1 : response.rfind(")")].strip()
+        if self.power in (0, 1):
+            return inside if self.power else f"log({inside})"
+        base = inside if inside.replace(".", "_").isidentifier() else f"({inside})"
+        return f"{base}^{self.power:g} / {self.power:g}"
+
+    @property
     def coefficients(self) -> Floats:
         """For each design column; NaN if aliased.
 

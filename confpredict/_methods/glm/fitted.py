@@ -3,13 +3,12 @@
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from ..._arrays import Floats, Mask, Rows, Selector, Side
 from ..._design.sample import Sample
 from ..._errors import rows_named
 from ..._families.losses import Loss
-from ..._models.description import Description, SummaryTable
+from ..._models.description import Description, SummaryTable, by_term
 from ..._models.residuals import TrainingResiduals
 from ..._scores.caveats import Caveats
 from ..._scores.fitted import FittedMethod
@@ -121,14 +120,14 @@ class _GLMDescription(Description):
         self._to_design = linear.uncentred(linear.whitening)
         coefficients = self._to_design @ glm.path.beta
         coefficients[linear.aliased] = np.nan
-        super().__init__(glm.sample, {"coef": coefficients})
+        super().__init__(by_term(glm.sample, coef=coefficients))
         self._glm = glm
 
     @quietly
     def facts(self) -> dict[str, str]:
         cases = self._glm.cases
         df = len(self._glm.eta) - len(self._glm.path.beta)
-        deviances = self._glm.loss.deviance(self.sample.y, self._glm.eta, cases.trials)
+        deviances = self._glm.loss.deviance(self._glm.sample.y, self._glm.eta, cases.trials)
         deviance = max(0.0, float(cases.weights @ np.where(self._glm.separated, 0.0, deviances)))
         facts = {"Deviance": f"{_rounded(deviance)} on {df:,} degrees of freedom"}
         if df:
@@ -137,16 +136,11 @@ class _GLMDescription(Description):
         return facts
 
     def tables(self) -> list[SummaryTable]:
-        names = self.sample.layout.names
-        if not names:
-            return []
-        columns = {**self.coefficients, "robust se": self._robust_errors()}
         caption = (
             "On the scale of the link. The sandwich standard errors (HC0) are large-sample, and "
             "outside the guarantee."
         )
-        frame = pd.DataFrame(columns, pd.Index(names, name="term"))
-        return [SummaryTable("Coefficients", frame, caption)]
+        return [table.with_errors(self._robust_errors(), caption) for table in super().tables()]
 
     @quietly
     def _robust_errors(self) -> Floats:
