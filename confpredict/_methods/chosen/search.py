@@ -80,9 +80,11 @@ def searched(
             windows = _first_windows(query, needed[positions], None if z is None else z[positions])
             extremes = cache.extremes(selection.fits)
             windows, brackets, candidates = screened(query, windows, members, extremes)
-            for block in blocks(len(windows), len(candidates), _MOST_AT_ONCE):
-                narrowing = Narrowing(query, windows.take(block), brackets, candidates)
-                for some, pairs in narrowing.batches():
+            at_once = blocks(len(windows), len(candidates), _MOST_AT_ONCE)
+            parts = [(windows.take(block), brackets, candidates) for block in at_once]
+            del windows, brackets  # as long as the data, so each part is let go once narrowed
+            while parts:
+                for some, pairs in Narrowing(query, *parts.pop()).batches():
                     yield replace(some, row=positions[some.row]), pairs
 
     def bisected(parts: list[tuple[Windows, Pairs]]) -> Windows:
