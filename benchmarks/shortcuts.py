@@ -97,7 +97,14 @@ def cases():
     rng = np.random.default_rng(2)
     weighted = (rows.assign(s=rng.lognormal(size=len(rows))) for rows in (data, new))
     work = ours(formula, *weighted, sampling_weights="s")
-    off = {"pruning again for rows of like weight": (pruning, "_RUN_CELLS", NEVER)}
+    off = {
+        "guessing the window from a sample": (
+            pruning.Points,
+            "_roughly_narrowed",
+            lambda self, *_: self,
+        ),
+        "pruning again for rows of like weight": (pruning, "_RUN_CELLS", NEVER),
+    }
     yield "`sampling_weights=`, 10⁶ rows, 10⁵ new", work, off
 
 

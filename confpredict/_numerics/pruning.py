@@ -25,10 +25,12 @@ DIRECT_CELLS = 1 << 13
 # Brackets and lengths are widened by these factors, which exceed their rounding errors.
 BRACKET_SLACK = 1 + 1e-12
 LENGTH_SLACK = 1 + 1e-9
-# Merging equal rows costs a sort, so it is tried only on this many points, and only if a sample of
-# this size has fewer than this share of distinct scores.
+# A sample of this size guesses the window of a large fit, to within so many standard errors.
+_SAMPLE = 1 << 13
+_SAMPLE_ERRORS = 5
+# Merging equal rows costs a sort, so it is tried only on this many points, and only if a sample has
+# fewer than this share of distinct scores.
 _FEWEST_TO_MERGE = 64
-_SAMPLE = 1 << 12
 _DISTINCT_SHARE = 0.9
 # Narrowing again for a run of new rows pays from this many pairs on, and for up to so many runs.
 _RUN_CELLS = 1 << 17
@@ -79,10 +81,60 @@ class Points:
 
     def narrowed(self, new_length: float, needed: Floats) -> tuple["Points", float, float]:
         """The points that can be the order statistic for any of `needed`, and its window."""
-        low, high = self.brackets(new_length)
-        least = float(self.largest(low[None].copy(), needed.max())[0])
-        most = float(self.largest(high[None].copy(), needed.min())[0])
-        return self.within(low, high, least, most)[0], least, most
+        least_needed = float(needed.min())
+        most_needed = float(needed.max())
+        points = self
+        if len(self) > 8 * _SAMPLE:
+            points = self._roughly_narrowed(new_length, least_needed, most_needed)
+        low, high = points.brackets(new_length)
+        least = float(points.largest(low[None].copy(), most_needed)[0])
+        most = float(points.largest(high[None].copy(), least_needed)[0])
+        return points.within(low, high, least, most)[0], least, most
+
+    def _roughly_narrowed(
+        self, new_length: float, least_needed: float, most_needed: float
+    ) -> "Points":
+        """The points in a wide window that a sample suggests, by one pass with no long arrays.
+
+        The pass also proves that the order statistics are in that window. If they may not be,
+        nothing is dropped.
+        """
+        least_needed -= self.above
+        most_needed -= self.above
+        least, most = self._guessed_window(new_length, least_needed, most_needed)
+        kept = []
+        above = self.above
+        surely_reaching = 0.0  # the mass that is at least the window's lower end
+        maybe_passing = 0.0  # the mass that may be above its upper end
+        for block in blocks(len(self), 4):
+            part = self.part(block)
+            low, high = part.brackets(new_length)
+            surely_reaching += float(mass_of(low >= least, part.masses))
+            maybe_passing += float(mass_of(high > most, part.masses))
+            above += float(mass_of(low > most, part.masses))
+            kept.append(block.start + np.flatnonzero((high >= least) & (low <= most)))
+        proven = maybe_passing < least_needed and most_needed <= surely_reaching
+        return self.part(np.concatenate(kept), above) if proven else self
+
+    def _guessed_window(
+        self, new_length: float, least_needed: float, most_needed: float
+    ) -> tuple[float, float]:
+        """Ends that very likely hold the window, from the brackets of a sample of the points."""
+        sample = self.part(slice(None, None, len(self) // _SAMPLE | 1))
+        total = len(self) if self.masses is None else self.masses.sum()
+        masses = np.ones(len(sample)) if sample.masses is None else sample.masses
+        shares = masses / masses.sum()
+        size = 1 / (shares @ shares)  # Kish's effective sample size
+
+        def end(values: Floats, needed: float, outward: int) -> float:
+            share = max(needed, 0.0) / total
+            share += outward * _SAMPLE_ERRORS * (2 / size + np.sqrt(share / size))
+            if not 0 < share < 1:
+                return -outward * np.inf
+            return float(largest(values[None], shares, share)[0])
+
+        low, high = sample.brackets(new_length)
+        return end(low, most_needed, 1), end(high, least_needed, -1)
 
     def part(self, which: Selector, above: float = 0.0) -> "Points":
         """Some of the points."""
@@ -97,7 +149,7 @@ class Points:
         """Equal rows as one point with their mass. `identity` gives each row's numbers."""
         if len(self) < _FEWEST_TO_MERGE:
             return self
-        sample = self.score[:: max(1, len(self) // _SAMPLE)]
+        sample = self.score[:: max(1, 2 * len(self) // _SAMPLE)]
         if len(np.unique(sample)) > _DISTINCT_SHARE * len(sample):
             return self
         order = np.lexsort((self.length, self.score))
