@@ -1,7 +1,7 @@
 """What the design hands to a method, and how such arrays are cut up."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
@@ -20,6 +20,7 @@ EPS = float(np.finfo(float).eps)
 #: The relative error that a short chain of sums and products can have; ends move outward by it.
 ROUNDING = 32 * EPS
 ALL = slice(None)
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 T = TypeVar("T", bound="ArrayTable")
 
@@ -37,7 +38,7 @@ class Rows:
     weights: Floats | None = None  # precisions, or a GLM's prior weights
     user_term: Floats | None = None  # the values of a method's own expression of the predictors
     trials: Floats | None = None  # of a binomial response; None means one each
-    spread: Floats | None = None  # (n, n_spread): a column for each name in spread=
+    spread: Floats | None = None  # (n, n_spread): the columns of spread=; a factor has its codes
     #: (n, n_inputs): what terms read beside the design, such as the codes of a random term's groups
     term_inputs: Floats | None = None
     frame: Any = None  # a DataFrame, for a model that works by names; see `Inputs`
@@ -52,6 +53,13 @@ class Rows:
         """The design columns, intercept aside."""
         return self.x[:, int(self.intercept) :]
 
+    @property
+    def columns(self) -> list[Floats]:
+        """Every array that a fit can read, each (n,) or (n, some). Rows alike in all are equal."""
+        formulas = (self, *self.other_formulas)
+        parts = [part for each in formulas for part in (each.x, each.offset, each.term_inputs)]
+        return [part for part in (*parts, self.weights, self.spread) if part is not None]
+
     def column(self, position: int) -> Floats:
         """A design column. Those of `term_inputs` are numbered after the design's."""
         width = self.x.shape[1]
@@ -61,8 +69,14 @@ class Rows:
         return self.term_inputs[:, position - width]
 
     def of_formula(self, position: int) -> "Rows":
-        """These rows as one formula of a list sees them."""
-        return self.other_formulas[position - 1] if position else self
+        """These rows as one formula of a list sees them, with the weights that they have now."""
+        if not position:
+            return self
+        return replace(self.other_formulas[position - 1], weights=self.weights)
+
+    def reweighted(self, unit: float) -> "Rows":
+        """These rows with any weights in another unit."""
+        return self if self.weights is None else replace(self, weights=self.weights / unit)
 
     def take(self, which: Selector) -> "Rows":
         def part(values: Floats | None) -> Floats | None:
@@ -133,6 +147,17 @@ def consecutive(starts: Ints, counts: Ints) -> Ints:
     """The positions start, start + 1, ..., so many for each start, end to end."""
     before = np.cumsum(counts) - counts
     return np.arange(counts.sum()) + np.repeat(starts - before, counts)
+
+
+def spread_out(columns: list[Floats], most: int, distinct: bool = True) -> Ints:
+    """The positions of up to so many rows, picked by their values and not by their order."""
+    table = np.column_stack(columns)
+    by_value = np.lexsort(table.T[::-1])
+    if distinct:
+        by_value = by_value[np.append(True, np.diff(table[by_value], axis=0).any(axis=1))]
+    # Even steps through them could keep meeting the same values of a grid. These cannot.
+    order = np.argsort(np.arange(len(by_value)) * _GOLDEN_RATIO % 1)
+    return by_value[order[:most]]
 
 
 def any_of(masks: Iterable[Mask], length: int) -> Mask:

@@ -24,6 +24,7 @@ def conformal(
     method: str | Method | None = None,
     family: Any = None,
     spread: str | Sequence[str] | None = None,
+    tuning: Literal["grid", "reml"] | None = None,
     weights: str | None = None,
     by: str | Sequence[str] | None = None,
     sampling_weights: str | None = None,
@@ -66,7 +67,13 @@ def conformal(
         estimated, the default is ``"cv+"``. Ends lie in the family's support.
     spread : str or list of str, optional
         Numeric columns, or ``"."`` for the numeric predictors. The variance may follow one.
-        With ``"s(x)"`` it may rise and then fall, or the reverse.
+        With ``"s(x)"`` it may rise and then fall, or the reverse. Under REML it follows all of
+        them at once, and factors too.
+    tuning : {"grid", "reml"}, optional
+        How a choice is made. The grid compares a fixed set of models, and is the better way on a
+        few hundred rows. REML tunes each term's own variances, as mgcv and lme4 do, on rows that
+        then have no score. The default is the grid, unless it is too large or lacks a term, such
+        as ``s(x, k=30)``, ``s(month, bs="cc", period=12)`` or a factor's random slope.
     weights : str, optional
         A column or expression of precision weights, as in R's ``lm`` and ``glm``. New rows need
         it too. Survey weights belong in ``sampling_weights``.
@@ -78,8 +85,8 @@ def conformal(
         population. New rows need it too.
     cluster : str, optional
         A column or expression that names each row's cluster, such as its subject. The guarantee
-        is then for a row of a new cluster. By default one cluster is left out at a time. It may
-        be the group of a random term, as in ``(1 + day | id)``. Of nested groups, such as
+        is then for a row of a new cluster. By default one cluster is left out at a time, or a
+        tenth of them if there are too many for a choice. It may be the group of a random term, as in ``(1 + day | id)``. Of nested groups, such as
         ``"school/room"``, the outermost are the clusters.
     confidence : float, optional
         Makes a tolerance interval: with this probability over training sets, its coverage is
@@ -121,6 +128,7 @@ def conformal(
         scope,
         family=family,
         spread=spread,
+        tuning=tuning,
         weights=weights,
         by=by,
         sampling_weights=sampling_weights,

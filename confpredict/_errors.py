@@ -36,6 +36,10 @@ class ConformalError(ValueError):
     __module__ = "confpredict"
 
 
+class NeedsRemlError(ConformalError):
+    """The grid lacks a term, or is too large. A call that names no tuning goes on by REML."""
+
+
 class ConformalWarning(UserWarning):
     """An answer that is given, but is not what the call probably hoped for.
 

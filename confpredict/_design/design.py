@@ -39,7 +39,7 @@ class Design:
         self._refuse_empty()
         self._variables = Variables(spec, keeps_missing=inputs.missing and missing != "raise")
         values = self._variables.evaluate(spec.every_variable, table)
-        for variable in spec.variables:
+        for variable in spec.possible_factors:
             checks.check_not_misread(variable, values[variable])
 
         complete = self._complete_rows(values, missing)

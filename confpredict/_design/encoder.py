@@ -54,7 +54,7 @@ class Encoder:
         self._templates = {name: table[name].template() for name in spec.columns}
         self.levels: dict[Variable, tuple[Any, ...]] = {}
         self.unfitted_levels: dict[Variable, list[Any]] = {}  # levels that the fitting rows lack
-        for variable in spec.variables:
+        for variable in spec.possible_factors:
             column = values[variable]
             one_logical = column.kind == "logical" and column.values.size == len(column)
             if column.coded or one_logical:
@@ -62,7 +62,7 @@ class Encoder:
         n_rows = len(values[spec.response])
         self.builders = [MatrixBuilder(formula.terms, values, n_rows) for formula in spec.formulas]
         self._penalized = [
-            PenalizedTerms(formula.terms, builder, values, spec.roles.cluster)
+            PenalizedTerms(formula.terms, builder, values, spec.roles.cluster, spec.reml)
             for formula, builder in zip(spec.formulas, self.builders, strict=True)
         ]
         self._group_templates = {

@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .._terms.term import ColumnTerm, GroupTerm, KernelTerm
+from .._terms.random_effects import RandomEffects
+from .._terms.splines import Smooth
+from .._terms.surfaces import Surface
+from .._terms.term import CurveTerm
 
 #: The powers that boxcox() chooses among, in order. 0 stands for the logarithm.
 BOX_COX_POWERS = (1.0, 0.75, 0.5, 0.25, 0.0)
@@ -21,9 +24,9 @@ class Layout:
     offsets: tuple[str, ...] = ()
     #: The terms that add to the covariance, in each of its three forms. The design columns of the
     #: first kind hold their arguments as they are.
-    penalized: tuple[ColumnTerm, ...] = ()
-    kernels: tuple[KernelTerm, ...] = ()
-    grouped: tuple[GroupTerm, ...] = ()
+    penalized: tuple[Smooth, ...] = ()
+    kernels: tuple[Surface, ...] = ()
+    grouped: tuple[RandomEffects, ...] = ()
     #: The method is to fit (y + shift) ** power for one of these powers. It is (1,) unless the
     #: left side is boxcox(), or sqrt() or log() in a list. Otherwise y is the left side itself.
     powers: tuple[float, ...] = (1.0,)
@@ -31,6 +34,11 @@ class Layout:
     transformed: bool = False  # whether the left side is not linear in y, as log(y) is not
     variables: tuple[str, ...] = ()  # the names of the terms' variables, such as log(x)
     columns: tuple[str, ...] = ()  # the columns of the data that the right side uses
+
+    @property
+    def curves(self) -> tuple[CurveTerm, ...]:
+        """The surfaces, and then the smooths."""
+        return (*self.kernels, *self.penalized)
 
 
 class Inputs(NamedTuple):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from .._arrays import Floats, Ints, Mask, Rows, Shape
+from .._terms.term import SpreadColumn
 from .encoder import Encoder
 from .layout import Layout
 
@@ -25,14 +26,23 @@ class Sample:
     shape: Shape
     fitting: Mask | None = None  # (n,); under a split, the rows to fit on
     clusters: Ints | None = None  # (n,); codes from 0, in order of first appearance
-    spread_names: tuple[str, ...] = ()
-    spread_bends: tuple[bool, ...] = ()  # whether each is written s(x)
+    spread: tuple[SpreadColumn, ...] = ()
     has_choice: bool = False  # whether the call asks for a choice among fits
+    reml: bool = False  # whether REML makes it, and not the grid
     stored: dict[str, Any] = field(default_factory=dict)  # what `remembered` has computed
 
     @property
     def layout(self) -> Layout:
         return self.layouts[0]
+
+    @property
+    def n_units(self) -> int:
+        """How many clusters there are, or else how many rows."""
+        return len(self.y) if self.clusters is None else int(self.clusters.max()) + 1
+
+    @property
+    def spread_names(self) -> list[str]:
+        return [column.name for column in self.spread]
 
     @property
     def predictor_names(self) -> Sequence[str]:

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from .._errors import ConformalError, listing
+from .._errors import ConformalError, NeedsRemlError, listing
 from .._formula.binding import Binder
 from .._formula.expansion import expand
 from .._formula.frame_function import frame_variable
 from .._formula.scope import Scope
+from .._formula.smooth_calls import kind_of
 from .._formula.syntax import Node, parse_expression, parse_formula
 from .._formula.terms import Terms, Variable, identity, typed_text, variable_at
 from .._formula.tokens import Source
@@ -36,6 +37,7 @@ class Specification:
     roles: Roles
     is_list: bool  # whether the formulas came as a list
     binomial: bool  # whether the response may be a factor of two levels
+    reml: bool  # whether its terms were read for REML, and not for the grid
 
     @classmethod
     def read(
@@ -49,12 +51,14 @@ class Specification:
         user_term: str | Callable[[Any], Any] | None = None,
         binomial: bool = False,
         surfaces: bool = True,
+        tuning: str | None = None,
         **single_roles: Any,
     ) -> "Specification":
         """Parse a formula, or a list of them, and the arguments that name columns of `table`.
 
         `single_roles` are weights, sampling_weights and cluster, none of which `.` takes in.
-        Without `surfaces`, te(x, z) is patsy's product.
+        Without `surfaces`, te(x, z) is patsy's product. Without `tuning`, terms are read for the
+        grid unless it lacks one of them.
         """
         is_list = isinstance(text, list | tuple)
         # `.` on a right side leaves out the roles' columns, so those are read before it.
@@ -68,17 +72,27 @@ class Specification:
         reserved = {v.node.value for v in played.values() if v.node.kind == "column"}
         if "cluster" in played:
             reserved |= labelling_columns(single_roles["cluster"], table, scope)
-        formulas = [_expanded(half, table, reserved, surfaces) for half in halves]
+
+        def terms(reml: bool) -> tuple[list[ParsedFormula], tuple[Variable, ...], bool]:
+            formulas = [_expanded(half, table, reserved, surfaces, reml) for half in halves]
+            return formulas, _spread(spread, formulas, table, scope, reml), reml
+
+        try:
+            formulas, followed, reml = terms(tuning == "reml")
+        except NeedsRemlError:
+            if tuning is not None:
+                raise
+            formulas, followed, reml = terms(True)
 
         left = formulas[0].left
         roles = Roles(
             by=group_variables(by, table, scope, outcome),
-            spread=_spread(spread, formulas, table, scope),
+            spread=followed,
             trials=left.trials,
             user_term=_user_term(user_term, table, scope, left.response),
             **played,
         )
-        spec = cls(tuple(formulas), roles, is_list, binomial)
+        spec = cls(tuple(formulas), roles, is_list, binomial, reml)
         _check_left_sides(formulas)
         _check_roles(spec)
         return spec
@@ -107,6 +121,13 @@ class Specification:
     def variables(self) -> list[Variable]:
         """The variables in the terms of every formula."""
         return [variable for formula in self.formulas for variable in formula.terms.variables]
+
+    @cached_property
+    def possible_factors(self) -> list[Variable]:
+        """The variables that are coded by their levels, if they hold labels."""
+        random = (term for formula in self.formulas for term in formula.terms.random)
+        slopes = (slope for term in random for slope in term.slopes)
+        return list(dict.fromkeys([*self.variables, *slopes, *self.roles.spread]))
 
     @cached_property
     def random_variables(self) -> list[Variable]:
@@ -217,19 +238,19 @@ def _half_read(
 
 
 def _expanded(
-    half: _HalfReadFormula, table: Table, reserved: set[str], surfaces: bool
+    half: _HalfReadFormula, table: Table, reserved: set[str], surfaces: bool, reml: bool
 ) -> ParsedFormula:
     """The formula with its terms. `.` is every column that is neither on the left nor reserved."""
     taken = {*half.left.whole.node.columns(), *reserved}
     dot = [name for name in table.names if name not in taken]
-    terms = expand(half.source, half.right, half.binder, half.left.whole, dot, surfaces)
+    terms = expand(half.source, half.right, half.binder, half.left.whole, dot, surfaces, reml)
     return ParsedFormula(half.source.text, half.left, terms)
 
 
 def _spread(
-    spread: Any, formulas: list[ParsedFormula], table: Table, scope: Scope
+    spread: Any, formulas: list[ParsedFormula], table: Table, scope: Scope, reml: bool
 ) -> tuple[Variable, ...]:
-    """The variables of spread=, where "." stands for the numeric predictors."""
+    """The variables of spread=. "." is the numeric predictors, and under REML the factors too."""
     if spread is None:
         return ()
     outcome = formulas[0].left.whole.node.columns()
@@ -239,13 +260,27 @@ def _spread(
         texts = [typed if inner is None else inner]
         is_dot = isinstance(texts[0], str) and without_tilde(texts[0], table) == "."
         if is_dot and table.find(".") is None:
-            texts = _numeric_predictors(formulas, table)
+            factors = _factors(formulas, table) if reml else []
+            texts = _numeric_predictors(formulas, table, required=not factors)
+            found += factors
         for text in texts:
             variable = role_variable("spread", text, table, scope, outcome)
             if inner is not None:  # inside a call, + can only be arithmetic
                 variable = replace(variable.smoothed(), doubt="")
+            elif not reml and kind_of(variable, table) == "labels":
+                message = (
+                    f"On the grid, spread={variable.name!r} needs one numeric column, and is given "
+                    "labels. For a width that differs between groups pass tuning='reml', or use by=."
+                )
+                raise NeedsRemlError(str(variable.error(message)))
             found.append(variable)
     return tuple({variable.name: variable for variable in found}.values())
+
+
+def _factors(formulas: list[ParsedFormula], table: Table) -> list[Variable]:
+    """A copy of each variable of the terms that holds labels."""
+    variables = (variable for formula in formulas for variable in formula.terms.variables)
+    return [replace(variable) for variable in variables if kind_of(variable, table) == "labels"]
 
 
 def _inside_smooth(text: Any, table: Table, scope: Scope) -> str | None:
@@ -262,17 +297,17 @@ def _inside_smooth(text: Any, table: Table, scope: Scope) -> str | None:
         return typed_text(source, node.parts[1])
     if any(binder.asks_for(part, "s") for part in node.walk()):
         raise ConformalError(
-            f"spread={text!r}: the spread follows one column, and s() takes nothing else. Write "
-            "spread='s(x)', or spread=['s(x)', 's(z)'] to choose between two."
+            f"spread={text!r}: here s() takes one column and nothing else. Write spread='s(x)', "
+            "or spread=['s(x)', 's(z)'] for two."
         )
     return None
 
 
-def _numeric_predictors(formulas: list[ParsedFormula], table: Table) -> list[str]:
+def _numeric_predictors(formulas: list[ParsedFormula], table: Table, required: bool) -> list[str]:
     variables = [variable for formula in formulas for variable in formula.terms.variables]
     measured = [variable for variable in variables if not variable.relabels]
     names = [name for name in columns_of(measured) if table[name].is_measurement]
-    if not names:
+    if required and not names:
         raise ConformalError(
             "spread='.' stands for the numeric predictors, and the formula has none. Name a "
             "numeric column; for a width that differs between groups use by=."

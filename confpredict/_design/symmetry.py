@@ -2,7 +2,7 @@
 
 from enum import Enum, auto
 
-from .._formula.terms import Terms, Variable
+from .._formula.terms import Terms, Variable, identity
 from .._formula.values import Learning
 from .design import Design
 
@@ -30,8 +30,12 @@ def asymmetric_variables(
         in_a_term = any(variable in term for term in terms.terms)
         if invariance == Invariance.DESIGN and in_a_term:
             return True
-        if any(variable in term.slopes for term in terms.random):  # read by its place in its span
-            return learning(variable) <= Learning.BASIS
+        with_slope = [term for term in terms.random if variable in term.slopes]
+        if with_slope:  # the grid reads it by its place in its span, and REML has an origin
+            any_origin = not spec.reml or all(t.intercept and t.correlated for t in with_slope)
+            return any_origin and learning(variable) <= Learning.BASIS
+        if _has_fixed_scale(variable, terms):
+            return False
         if not _absorbs_a_constant(terms, design, invariance):
             return False
         if variable is spec.response:
@@ -39,6 +43,13 @@ def asymmetric_variables(
         return in_a_term and _harmless_in_terms(variable, learning(variable), terms, invariance)
 
     return [v for v in learners if not any(harmless(v, formula.terms) for formula in spec.formulas)]
+
+
+def _has_fixed_scale(variable: Variable, terms: Terms) -> bool:
+    """Whether it is in a cyclic smooth, which has a period, or is the z of z f(x)."""
+    bases = (each.basis for each in terms.variables if each.basis)
+    is_multiplier = any(identity(b.by.node) == identity(variable.node) for b in bases if b.by)
+    return is_multiplier or bool(variable.basis and variable.basis.period)
 
 
 def _absorbs_a_constant(terms: Terms, design: Design, invariance: Invariance) -> bool:

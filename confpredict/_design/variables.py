@@ -111,11 +111,13 @@ class Variables:
 
 
 def _measurement(variable: Variable, value: Column, in_spread: bool) -> Column:
-    """The argument of s(), or a variable of spread=, as one numeric column, (n_rows,)."""
+    """The argument of s(), or a variable of spread=, as one column, (n_rows,)."""
     if value.values.ndim > 1 and value.values.shape[1] == 1:
         value = replace(value, values=value.values[:, 0])
     if value.is_measurement and value.values.ndim == 1:
         return value
+    if in_spread and not variable.smooth and value.values.ndim == 1:
+        return value  # a factor, which only REML's reading of spread= lets through
     held = "several columns" if value.values.ndim > 1 else "labels"
     if not in_spread:
         raise variable.error(
@@ -123,6 +125,6 @@ def _measurement(variable: Variable, value: Column, in_spread: bool) -> Column:
             f"without s().{numbers_advice(value)}"
         )
     raise variable.error(
-        f"spread={variable.name!r} needs one numeric column, and is given {held}. For a width "
-        f"that differs between groups use by=.{numbers_advice(value)}"
+        f"spread={variable.name!r} needs one numeric column, and is given {held}. Name each "
+        f"column alone, and a factor without s().{numbers_advice(value)}"
     )

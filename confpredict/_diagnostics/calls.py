@@ -8,11 +8,10 @@ import numpy as np
 from .._design.design import Design
 from .._design.specification import Specification
 from .._errors import ConformalError, collected_warnings
-from .._fit.fit import Fit, sample_of
+from .._fit.fit import Fit
 from .._fit.plan import Plan
 from .._fit.update import updated
 from .._formula.scope import Scope
-from .._methods.chosen.menu import Menu
 from .proportions import cluster_masses
 
 
@@ -47,9 +46,7 @@ class Update:
             with collected_warnings():
                 plan = self._plan(fit)
                 request = replace(plan.request, missing="drop")
-                design = replace(plan, request=request).design(fit.design.table, {})
-                if plan.spec.choices:
-                    Menu(sample_of(request, design, {}))  # for its refusal, if it is too large
+                plan, design = replace(plan, request=request).on_rows(fit.design.table, {})
         except ConformalError:
             return False
         if _warnings_of(plan.spec) - _warnings_of(fit.spec):  # as when te() would be a product
@@ -100,7 +97,7 @@ def backtest_call(fit: Fit) -> str:
         options["family"] = request.family
     elif request.method is not None or request.family is not None:
         options["method"] = Code("fit.method")
-    for name in ("spread", "weights", "by", "subset"):
+    for name in ("spread", "tuning", "weights", "by", "subset"):
         value = getattr(request, name)
         if isinstance(value, str | list | tuple):
             options[name] = value

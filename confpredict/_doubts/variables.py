@@ -34,7 +34,7 @@ def doubts(design: Design) -> list[str]:
         found = []
         if variable.node.kind != "column" and not variable.doubt:
             found = _expression_doubts(design, design.encoder.variables.evaluators[variable])
-        if variable in spec.variables and variable.name in design.factors:
+        if variable in design.encoder.levels:
             found += _factor_doubts(design, variable, explained=bool(found))
         messages += found
     messages += product_warnings(spec.roles.spread, design.table)

@@ -6,17 +6,21 @@ from typing import Any, NamedTuple
 from .._design.specification import Specification
 from .._methods import BY_NAME
 from .._methods.base import Method
+from .._methods.chosen.size import MOST_FOLDS
 from .._methods.glm import GLM
 from .._methods.refitting import uses_menu
 
 _FULL_GLM = "full conformal"
+# Each fold has its own search, so more would take minutes.
+_MOST_CLUSTERS_FOR_REML = 200
 
 
 class Default(NamedTuple):
     """A row of the table of defaults."""
 
-    #: Whether it is for a call with this specification and this family, which can be None.
-    applies: Callable[[Specification, Any], bool]
+    #: Whether it is for a call with this specification, this family, which can be None, and so
+    #: many clusters.
+    applies: Callable[[Specification, Any, int], bool]
     #: As method= takes it, or as a study labels it.
     name: str
     #: What in the call rules out full conformal prediction, if anything does.
@@ -31,15 +35,26 @@ def has_menu_of_glms(spec: Specification, family: Any) -> bool:
     return family is not None and uses_menu(bool(spec.choices), family)
 
 
+def _has_many_clusters(spec: Specification, family: Any, n_clusters: int) -> bool:
+    """Whether a choice would have to be made too often, if each cluster were left out."""
+    most = _MOST_CLUSTERS_FOR_REML if spec.reml and spec.choices else MOST_FOLDS
+    return uses_menu(bool(spec.choices), family) and n_clusters > most
+
+
 # The first row that applies is taken.
 _DEFAULTS = (
-    Default(lambda spec, family: spec.roles.cluster is not None, "jackknife+", "cluster="),
-    Default(has_menu_of_glms, "cv+", "family= with a choice or 'negbin'"),
-    Default(lambda spec, family: family is not None, _FULL_GLM),
-    Default(lambda spec, family: True, "ls"),
+    Default(_has_many_clusters, "cv+", "cluster="),
+    Default(lambda spec, *_: spec.roles.cluster is not None, "jackknife+", "cluster="),
+    Default(
+        lambda spec, family, _: has_menu_of_glms(spec, family),
+        "cv+",
+        "family= with a choice or 'negbin'",
+    ),
+    Default(lambda spec, family, _: family is not None, _FULL_GLM),
+    Default(lambda *_: True, "ls"),
 )
 
 
-def default_for(spec: Specification, family: Any) -> Default:
+def default_for(spec: Specification, family: Any, n_clusters: int = 0) -> Default:
     """The row of the table that a call falls under."""
-    return next(row for row in _DEFAULTS if row.applies(spec, family))
+    return next(row for row in _DEFAULTS if row.applies(spec, family, n_clusters))

@@ -13,7 +13,6 @@ from .._calibration.rule import CalibrationSet, Guarantee, Rule
 from .._calibration.weighted import SamplingWeights
 from .._design.design import Design
 from .._design.new_rows import NewRows
-from .._design.sample import Sample
 from .._design.subset import Subset
 from .._design.symmetry import asymmetric_variables
 from .._errors import check_flag
@@ -22,7 +21,7 @@ from .._formula.terms import Variable
 from .._frames.table import Table
 from .._responses import response_of
 from .._responses.intervals import Intervals
-from .plan import Plan
+from .plan import Plan, sample_of
 from .request import Request
 
 
@@ -80,7 +79,7 @@ class Fit:
     def of_plan(cls, plan: Plan, table: Table, stored: dict[str, Any] | None = None) -> "Fit":
         """The same, once the method is decided and subset= has picked the rows."""
         kept = {} if stored is None else stored
-        return cls(plan, plan.design(table, kept), kept)
+        return cls(*plan.on_rows(table, kept), kept)
 
     def _rule(self) -> Rule:
         """The calibration rule for the way that the rows were drawn."""
@@ -151,26 +150,6 @@ class Fit:
     def exact(self) -> bool:
         """Whether the proof applies in full."""
         return not (self.asymmetric or self.approximations)
-
-
-def sample_of(request: Request, design: Design, stored: dict[str, Any]) -> Sample:
-    """What a method is given to fit."""
-    return Sample(
-        rows=design.rows,
-        y=design.y,
-        layouts=design.encoder.layouts,
-        encoder=design.encoder,
-        data_columns=design.table.names,
-        index=design.index,
-        alpha=float(request.level.alpha),
-        shape=request.shape,
-        fitting=design.fitting,
-        clusters=design.sampling.clusters,
-        spread_names=tuple(variable.name for variable in design.spec.roles.spread),
-        spread_bends=tuple(variable.smooth for variable in design.spec.roles.spread),
-        has_choice=bool(design.spec.choices),
-        stored=stored,
-    )
 
 
 def _with_copies(table: Table, names: list[str]) -> Table:

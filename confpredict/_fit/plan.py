@@ -1,13 +1,15 @@
 """The method that a call comes to. It is decided here, once, or else the call is refused."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 from .._arrays import Ints, Mask
 from .._design.design import Design
 from .._design.layout import Inputs
+from .._design.sample import Sample
 from .._design.specification import Specification
-from .._errors import ConformalError, listing
+from .._errors import ConformalError, NeedsRemlError, listing, warn
 from .._formula.scope import Scope
 from .._frames.table import Table
 from .._methods import CVPlus, LeastSquares, Split, check_allowed, name_of
@@ -15,10 +17,19 @@ from .._methods.base import Method
 from .._methods.chosen import Chosen
 from .._methods.glm import GLM
 from .._methods.refitting import Refitting
+from .._methods.reml import Tuned
 from .._models.any_model import model_name
 from .._scores.scored_model import check_score
+from .._terms.term import SpreadColumn
 from .defaults import default_for, has_menu_of_glms
 from .request import Request
+
+_SLOW_SECONDS = 10
+_SLOW_GRID = (
+    "This call's grid of models is large, and will probably take more than ten seconds to fit and "
+    "to answer a hundred rows. tuning='reml' is usually much quicker. To keep the grid without "
+    "this warning, pass tuning='grid'."
+)
 
 
 @dataclass(frozen=True)
@@ -28,17 +39,26 @@ class Plan:
     request: Request
     spec: Specification
     method: Method
+    #: Makes the same plan for REML, if the call left the tuning open and this one is for the grid.
+    by_reml: "Callable[[], Plan] | None" = None
 
     @classmethod
     def read(cls, request: Request, table: Table, scope: Scope) -> "Plan":
         """The plan for a request on a table's columns."""
-        return cls.of(request, request.specification(table, scope))
+        plan = cls.of(request, request.specification(table, scope))
+        if request.tuning is not None or plan.spec.reml:
+            return plan
+
+        def by_reml() -> Plan:
+            return cls.of(request, request.specification(table, scope, "reml"))
+
+        return replace(plan, by_reml=by_reml)
 
     @classmethod
-    def of(cls, request: Request, spec: Specification) -> "Plan":
+    def of(cls, request: Request, spec: Specification, n_clusters: int = 0) -> "Plan":
         """The plan, unless the method has no guarantee for some choice or option."""
         family = request.named_family
-        default = default_for(spec, family)
+        default = default_for(spec, family, n_clusters)
         method = request.method or default.method(family)
         if family is not None and not isinstance(method, GLM):
             method = _with_family(method, family)
@@ -46,7 +66,9 @@ class Plan:
             method = _by_pearson(method)
 
         if spec.choices and not method._can_choose:
-            raise _choice_refused(spec, method)
+            raise _choice_refused(spec.choices[0], method)
+        if request.tuning == "reml" and not method._can_choose:
+            raise _choice_refused("tuning='reml'", method)
         if method._family is not None:
             _check_fits_a_family(spec)
         if isinstance(method, CVPlus) and method.score is not None:
@@ -56,8 +78,31 @@ class Plan:
         method._built_as(request.shape)  # for its refusal
 
         if spec.choices and isinstance(method, LeastSquares):
-            return cls(request, spec, Chosen(method))
+            return cls(request, spec, (Tuned if spec.reml else Chosen)(method))
         return cls(request, spec, method)
+
+    def on_rows(self, table: Table, stored: dict[str, Any]) -> tuple["Plan", Design]:
+        """The plan that some rows call for, with their design. It fits nothing.
+
+        Many clusters change the default method, and a grid that is too large gives way to REML. One
+        that is only slow gets a warning.
+        """
+        if stored.get("by REML") and self.by_reml is not None:
+            return replace(self.by_reml(), request=self.request).on_rows(table, stored)
+        design = self.design(table, stored)
+        plan = self
+        if self.spec.roles.cluster is not None:
+            plan = Plan.of(self.request, self.spec, len(design.sampling.cluster_labels))
+        try:
+            seconds = plan.method._seconds(sample_of(self.request, design, stored))
+        except NeedsRemlError:
+            if self.by_reml is None or not self.spec.choices:
+                raise
+            stored["by REML"] = True
+            return self.on_rows(table, stored)
+        if seconds > _SLOW_SECONDS and self.spec.choices and self.request.tuning is None:
+            warn(_SLOW_GRID)
+        return plan, design
 
     def design(self, table: Table, stored: dict[str, Any]) -> Design:
         """The design of some rows. `stored` keeps its split and its inputs, as a pickle does."""
@@ -69,6 +114,29 @@ class Plan:
 
         inputs = Inputs(*stored.setdefault("inputs", tuple(self.method._inputs(self.spec))))
         return Design(self.spec, table, self.request.missing, fitting_rows, inputs)
+
+
+def sample_of(request: Request, design: Design, stored: dict[str, Any]) -> Sample:
+    """What a method is given to fit."""
+    return Sample(
+        rows=design.rows,
+        y=design.y,
+        layouts=design.encoder.layouts,
+        encoder=design.encoder,
+        data_columns=design.table.names,
+        index=design.index,
+        alpha=float(request.level.alpha),
+        shape=request.shape,
+        fitting=design.fitting,
+        clusters=design.sampling.clusters,
+        spread=tuple(
+            SpreadColumn(each.name, each.argument, each.smooth, design.encoder.levels.get(each, ()))
+            for each in design.spec.roles.spread
+        ),
+        has_choice=bool(design.spec.choices),
+        reml=design.spec.reml,
+        stored=stored,
+    )
 
 
 def _with_family(method: Method, family: Any) -> Method:
@@ -97,7 +165,7 @@ def _by_pearson(method: Any) -> Method:
     return method
 
 
-def _choice_refused(spec: Specification, method: Method) -> ConformalError:
+def _choice_refused(asked: str, method: Method) -> ConformalError:
     argument = "method"
     other = f"method={name_of(method)!r}"
     if isinstance(method, LeastSquares):
@@ -106,7 +174,7 @@ def _choice_refused(spec: Specification, method: Method) -> ConformalError:
         argument = "model"
         other = f"the model {model_name(method.model)}"
     return ConformalError(
-        f"{spec.choices[0]} cannot be used with {other}: a choice is kept inside the guarantee by "
+        f"{asked} cannot be used with {other}: a choice is kept inside the guarantee by "
         "plain least squares, and by 'split', 'cv+' and 'jackknife+' around that or a family. "
         f"Leave {argument} out, or fix the model in advance, with terms such as "
         f"{listing(['log(y)', 'ns(x, 4)'])}."

@@ -18,11 +18,14 @@ from .._methods.glm import GLM
 
 #: The arguments of `conformal`, in its order.
 ARGUMENTS = (
-    *("formula", "data", "shape", "alpha", "level", "method", "family", "spread", "weights", "by"),
-    *("sampling_weights", "cluster", "confidence", "subset", "missing", "env"),
+    *("formula", "data", "shape", "alpha", "level", "method", "family", "spread", "tuning"),
+    *("weights", "by", "sampling_weights", "cluster", "confidence", "subset", "missing", "env"),
 )
 # Those that a request keeps as they were given.
-_OPTIONS = ("family", "weights", "by", "spread", "sampling_weights", "cluster", "subset", "missing")
+_OPTIONS = (
+    *("family", "weights", "by", "spread", "tuning", "sampling_weights", "cluster", "subset"),
+    "missing",
+)
 # Pairs of arguments with no guarantee together, whatever the method.
 _NEVER_TOGETHER = {
     ("cluster", "sampling_weights"): "no proof covers weighted clusters",
@@ -51,6 +54,7 @@ class Request:
     cluster: Any = None
     subset: Any = None
     missing: str = "drop"
+    tuning: Any = None
     #: False keeps te(x, z) the product that it was in an older stored result.
     surfaces: bool = True
 
@@ -74,6 +78,8 @@ class Request:
         request = cls(formula, shape, level, method, **options)
         check_choice("shape", shape, SHAPES)
         check_choice("missing", request.missing, ("drop", "raise"))
+        if request.tuning is not None:
+            check_choice("tuning", request.tuning, ("grid", "reml"))
         asked = request.guarantees
         for (first, second), why in _NEVER_TOGETHER.items():
             if asked[first] is not None and asked[second] is not None:
@@ -109,8 +115,8 @@ class Request:
         """What regions are clipped to: the support of family=, if that was given."""
         return Support.of(self.named_family)
 
-    def specification(self, table: Table, scope: Scope) -> Specification:
-        """The formula and the roles, bound to the table's columns."""
+    def specification(self, table: Table, scope: Scope, tuning: str | None = None) -> Specification:
+        """The formula and the roles, bound to the table's columns, for its own or another tuning."""
         return Specification.read(
             self.formula,
             table,
@@ -120,6 +126,7 @@ class Request:
             user_term=None if self.method is None else self.method._user_term,
             binomial=is_binomial(self.any_family),
             surfaces=self.surfaces and self.can_choose,
+            tuning=tuning or self.tuning,
             weights=self.weights,
             sampling_weights=self.sampling_weights,
             cluster=self.cluster,

@@ -48,8 +48,11 @@ def updated(fit: Fit, scope: Scope, formula: Any, changes: dict[str, Any]) -> tu
     if formula is None:
         return replace(request, surfaces=old.surfaces), table
 
+    tuning = request.tuning or ("reml" if fit.spec.reml else None)
+
     def read(text: str) -> ParsedFormula:
-        return Specification.read(text, table, scope, surfaces=request.can_choose).formulas[0]
+        spec = Specification.read(text, table, scope, surfaces=request.can_choose, tuning=tuning)
+        return spec.formulas[0]
 
     text = _without_dots(formula, fit.spec, table, read)
     return replace(request, formula=tuple(text) if isinstance(text, list) else text), table
@@ -179,8 +182,9 @@ def _smoothed(terms: Terms, table: Table) -> str:
 def _as_surface(terms: Terms, table: Table) -> str:
     """The right side, with one surface for the main effects, but bases, and their interactions."""
     mains = [term[0] for term in terms.terms if len(term) == 1]
-    inside = [variable for variable in mains if kind_of(variable, table) != "basis"]
+    plain = (variable for variable in mains if variable.holds_line or not variable.smooth)
+    inside = [variable for variable in plain if kind_of(variable, table) != "basis"]
     if not inside:
         return right_side_text(terms)
-    rest = tuple(term for term in terms.terms if not set(term) <= set(inside))
+    rest = tuple(term for term in terms.terms if not set(term) <= set(inside) or term[0].basis)
     return right_side_text(replace(terms, terms=rest, surfaces=(SurfaceTerm("te", tuple(inside)),)))

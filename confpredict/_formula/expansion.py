@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from .._errors import ConformalError
+from .._errors import ConformalError, NeedsRemlError
 from . import random_terms, smooth_calls
 from .binding import Binder
 from .smooth_calls import NoSurfaceError
@@ -30,18 +30,20 @@ def expand(
     response: Variable,
     dot: Sequence[str],
     surfaces: bool,
+    reml: bool,
 ) -> Terms:
     """The terms of a right side, main effects first.
 
     `dot` is the columns that `.` stands for. Without `surfaces`, te(x, z) is patsy's product.
+    Without `reml`, a term that only REML can fit is refused.
     """
     binder.outcome = response.node.columns()
     grouping = random_terms.grouping_columns(node, binder)
     dot = [column for column in dot if column not in grouping]
     try:
-        return _Expander(source, binder, dot, surfaces, grouping).terms(node, response)
+        return _Expander(source, binder, reml, dot, surfaces, grouping).terms(node, response)
     except NoSurfaceError:
-        return _Expander(source, binder, dot, False, grouping).terms(node, response)
+        return _Expander(source, binder, reml, dot, False, grouping).terms(node, response)
 
 
 def _check_smooths(terms: list[tuple[Variable, ...]]) -> None:
@@ -50,11 +52,25 @@ def _check_smooths(terms: list[tuple[Variable, ...]]) -> None:
     lines = {identity(effect.node): effect for effect in main_effects if not effect.smooth}
     for smooth in main_effects:
         line = lines.get(identity(smooth.node))
-        if smooth.smooth and line is not None:
+        if smooth.holds_line and line is not None:
             raise line.error(
                 f"{smooth.name} already holds the straight line in {line.name}. Drop the "
                 f"term {line.name}. To keep it straight, write - {smooth.name} after the rest."
             )
+
+
+def _one_spelling_each(effects: list[Variable]) -> dict[Any, Variable]:
+    """Main effects by their keys. s(x, k=20) takes the place of s(x), as in s(.) + s(x, k=20)."""
+    spelled: dict[Any, Variable] = {}
+    for effect in effects:
+        earlier = spelled.setdefault(effect.key, effect)
+        if earlier.k is None:
+            spelled[effect.key] = effect
+        elif effect.k not in (None, earlier.k):
+            raise effect.error(
+                f"{effect.name} and {earlier.name} are one smooth. Keep one of them."
+            )
+    return spelled
 
 
 def is_term_operation(node: Node) -> bool:
@@ -69,17 +85,19 @@ class _Expander:
         self,
         source: Source,
         binder: Binder,
+        reml: bool,
         dot: Sequence[str] = (),
         surfaces: bool = True,
         grouping: Sequence[str] = (),
     ) -> None:
         self.source = source
         self.binder = binder
+        self.reml = reml
         self.dot = dot
         self.surfaces = surfaces
         self.grouping = grouping  # the columns that group random terms
         self.variables: list[Variable] = []
-        self.positions: dict[Any, int] = {}  # in `variables`, by (identity, smooth)
+        self.positions: dict[Any, int] = {}  # in `variables`, by their key and their k
         self.surface_names: dict[_Term, str] = {}  # as they were typed
         self.random: dict[Any, RandomTerm] = {}
         self.intercept = True
@@ -92,7 +110,8 @@ class _Expander:
         """The whole right side."""
         found = self.without_response(list(map(self.canonical, self.expand(node))), response)
         surfaces = [self.surface_term(term) for term in dict.fromkeys(found) if _SURFACE in term]
-        terms = [self.variables_of(term) for term in sorted(self.unpacked(node, found), key=len)]
+        unpacked = self.with_multipliers(self.unpacked(node, found), response)
+        terms = [self.variables_of(term) for term in sorted(unpacked, key=len)]
         offsets = [term for term in terms if any(part.node.calls("offset") for part in term)]
         for term in offsets:
             if len(term) > 1 or term[0].smooth:
@@ -148,14 +167,35 @@ class _Expander:
     def smooths(self, node: Node) -> list[_Term]:
         """The term s(x); those of s(.), which smooths only the numeric columns; or a surface."""
         arguments = smooth_calls.arguments_of(self.source, node)
-        if len(arguments) > 1:
+        named = smooth_calls.named_arguments(node)
+        if not self.reml and named.keys() - {"by"}:
+            message = "The grid's smooths take no k=, bs= or period=. Pass tuning='reml'."
+            raise NeedsRemlError(str(self.error(node, message)))
+        if node.value.count(None) > 1 or ("by" in named and not self.reml):
             return [self.surface(node)]
-        if not arguments[0].is_dot:
-            variable = variable_at(self.source, arguments[0], self.binder)
-            smooth = replace(variable, name=typed_text(self.source, node), smooth=True)
-            return [self.main_effect(smooth)]
-        variables = (self.in_surface(self.dot_variable(node, column)) for column in self.dot)
-        return self.distinct(node, map(self.main_effect, variables))
+        by = variable_at(self.source, named["by"], self.binder) if "by" in named else None
+        [argument] = (each for each in arguments if each is not named.get("by"))
+        if not argument.is_dot:
+            variable = variable_at(self.source, argument, self.binder)
+            return [self.smooth(node, variable, by, typed_text(self.source, node))]
+        terms = []
+        for variable in (self.dot_variable(node, column) for column in self.dot):
+            is_by = by is not None and by.key == variable.key
+            if self.in_surface(variable).smooth and not is_by:
+                terms.append(self.smooth(node, variable, by))
+            else:
+                terms.append(self.main_effect(variable))
+        return self.distinct(node, terms)
+
+    def smooth(self, call: Node, variable: Variable, by: Variable | None, typed: str = "") -> _Term:
+        """The term of one variable in a call of s(). With a factor as `by` that is a surface."""
+        if by is None or self.in_surface(by).smooth:
+            smooth = smooth_calls.with_basis(variable, call, self.binder, by)
+            return self.main_effect(replace(smooth, name=typed or smooth.name))
+        smooth = smooth_calls.with_basis(variable, call, self.binder, None)
+        term = self.surface_of([smooth, by])
+        self.surface_names.setdefault(term, typed or f"{smooth.name[:-1]}, by={by.name})")
+        return term
 
     def surface(self, node: Node) -> _Term:
         """The term of a call such as te(x, z) or s(x, by=g)."""
@@ -189,7 +229,15 @@ class _Expander:
 
     def surface_of(self, variables: Iterable[Variable]) -> _Term:
         effects = (self.main_effect(self.in_surface(variable)) for variable in variables)
-        return frozenset([_SURFACE]).union(*effects)
+        term = frozenset([_SURFACE]).union(*effects)
+        surface = self.surface_term(term)
+        for variable in surface.variables:
+            if variable.basis and (surface.curve is None or variable.basis.by):
+                raise variable.error(
+                    f"{variable.name} cannot be part of a surface. Add it with +, beside a "
+                    "surface such as te(x, z). For a curve in each group, give s() a factor as by=."
+                )
+        return term
 
     def surface_term(self, term: _Term) -> SurfaceTerm:
         variables = self.variables_of(term)
@@ -198,26 +246,39 @@ class _Expander:
 
     def unpacked(self, node: Node, terms: list[_Term]) -> list[_Term]:
         """The terms with main effects in place of each surface. These take in any line x."""
+        alone = [self.variables_of(term)[0] for term in terms if len(term) == 1]
+        spelled = _one_spelling_each(alone)
         found = []
         lines: set[_Term] = set()
         for term in terms:
-            if _SURFACE not in term:
+            if len(term) > 1 and _SURFACE not in term:
                 found.append(term)
                 continue
             for variable in self.variables_of(term):
-                found.append(self.main_effect(variable))
-                if variable.smooth:
+                found.append(self.main_effect(spelled.setdefault(variable.key, variable)))
+                if variable.holds_line and _SURFACE in term:
                     lines.update(self.twin(variable))
         return self.distinct(node, (term for term in found if term not in lines))
 
+    def with_multipliers(self, terms: list[_Term], response: Variable) -> list[_Term]:
+        """The terms, and z for each s(x, by=z): it is z times the level of the curve."""
+        alone = [self.variables_of(term)[0] for term in terms if len(term) == 1]
+        lines = {identity(each.node) for each in alone if each.holds_line or not each.smooth}
+        multipliers = [each.basis.by for each in alone if each.basis and each.basis.by]
+        for by in multipliers:
+            if set(response.node.columns()) <= set(by.node.columns()):
+                raise by.error(f"by={by.name} uses the response. Use predictors only.")
+        added = (self.main_effect(by) for by in multipliers if identity(by.node) not in lines)
+        return [*terms, *dict.fromkeys(added)]
+
     def twin(self, variable: Variable) -> list[_Term]:
-        """The main effect s(x) for x, or x for s(x), if the formula has named it so far."""
-        position = self.positions.get((identity(variable.node), not variable.smooth))
-        return [] if position is None else [frozenset([position])]
+        """The main effects s(x) for x, or x for s(x), that the formula has named so far."""
+        wanted = (identity(variable.node), not variable.smooth)
+        return [frozenset([at]) for (key, _), at in self.positions.items() if key[:2] == wanted]
 
     def note_random(self, bar: Node, adding: bool) -> None:
         """Add or remove the random terms of `effects | groups`."""
-        effects, groups = (_Expander(self.source, self.binder) for _ in range(2))
+        effects, groups = (_Expander(self.source, self.binder, self.reml) for _ in range(2))
         random_terms.check_form(self.source, bar)
         slopes = [effects.variables_of(term) for term in effects.expand(bar.parts[0])]
         groupings = [groups.variables_of(term) for term in groups.expand(bar.parts[1])]
@@ -225,6 +286,8 @@ class _Expander:
             self.source, bar, self.binder, effects.intercept, slopes, groupings
         )
         for term in read:
+            if adding and not self.reml:
+                random_terms.check_numeric(term, self.binder)
             key = (term.group_key, term.intercept, frozenset(identity(v.node) for v in term.slopes))
             if adding:
                 self.random.setdefault(key, term)
@@ -263,7 +326,7 @@ class _Expander:
 
     def main_effect(self, variable: Variable) -> _Term:
         """The term of one variable, which is added to `variables` if it is new."""
-        key = (identity(variable.node), variable.smooth)
+        key = (variable.key, variable.k)
         position = self.positions.setdefault(key, len(self.variables))
         if position == len(self.variables):
             self.variables.append(variable)

@@ -19,6 +19,9 @@ def term_text(term: tuple[Variable, ...]) -> str:
 
 def surface_text(surface: SurfaceTerm) -> str:
     """A surface with its columns named. It keeps the spelling s(), which is never a product."""
+    if surface.curve is not None and surface.curve.basis and surface.name != "te":
+        [factor] = (variable for variable in surface.variables if not variable.smooth)
+        return f"{surface.curve.name[:-1]}, by={factor.name})"
     arguments = ", ".join(variable.argument for variable in surface.variables)
     by_smooth = surface.name.startswith("s(") and len(surface.variables) > 1
     return f"s({arguments})" if by_smooth else f"te({arguments})"
@@ -33,7 +36,7 @@ def random_text(term: RandomTerm) -> str:
 
 def right_side_text(terms: Terms, write: Callable[[tuple[Variable, ...]], str] = term_text) -> str:
     """The right side of a formula, with its ordinary terms and smooths as `write` gives them."""
-    implied = {(variable,) for surface in terms.surfaces for variable in surface.variables}
+    implied = {(v,) for surface in terms.surfaces for v in surface.variables if v.basis is None}
     parts = [] if terms.intercept else ["0"]
     parts += [write(term) for term in terms.terms if term not in implied]
     parts += map(surface_text, terms.surfaces)

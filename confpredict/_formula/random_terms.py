@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from .._errors import ConformalError
+from .._errors import ConformalError, NeedsRemlError
 from .binding import Binder
+from .evaluate import Evaluator
 from .smooth_calls import kind_of
 from .syntax import Node
 from .terms import RandomTerm, Variable, typed_text
@@ -86,7 +87,7 @@ def read(
 
 
 def _slope(effect: tuple[Variable, ...], group: str, binder: Binder) -> Variable:
-    """The variable of a random slope, which must be one number a row."""
+    """The variable of a random slope, which must be one number or one label a row."""
     variable = effect[0]
     name = ":".join(each.name for each in effect)
     kind = kind_of(variable, binder.table)
@@ -94,16 +95,29 @@ def _slope(effect: tuple[Variable, ...], group: str, binder: Binder) -> Variable
         cure = "For a product of numbers write I(x * z)."
     elif variable.smooth or kind == "basis":
         cure = f"Write (1 + x | {group}) for lines, or s(x, by={group}) for curves."
-    elif kind == "labels":
-        cure = (
-            f"For a factor whose effect differs between the groups write (1 | {group}) + "
-            f"(1 | {group}:{name}). {_LOGICAL_OR}"
-        )
     elif variable.node.calls("offset"):
         cure = "Add the offset outside the brackets."
     else:
         return variable
-    raise variable.error(f"A random slope is one numeric column, and {name} is not. {cure}")
+    raise variable.error(f"A random slope is one column, and {name} is not. {cure}")
+
+
+def check_numeric(term: RandomTerm, binder: Binder) -> None:
+    """Refuse a factor as a random slope, which the grid lacks.
+
+    Two logical columns may have been meant as a test, so REML takes them only on request.
+    """
+    group = term.group_name
+    for slope in term.slopes:
+        if kind_of(slope, binder.table) != "labels":
+            continue
+        error = slope.error(
+            f"On the grid, a random slope is one numeric column, and {slope.name} is not. For a "
+            "factor whose effect differs between the groups pass tuning='reml', or write "
+            f"(1 | {group}) + (1 | {group}:{slope.name}). {_LOGICAL_OR}"
+        )
+        sides = (Evaluator(variable)(binder.table) for variable in (slope, *term.group))
+        raise error if all(side.kind == "logical" for side in sides) else NeedsRemlError(str(error))
 
 
 def check_without_response(terms: Iterable[RandomTerm], response: Variable) -> None:

@@ -1,7 +1,7 @@
 """The parts of a formula's right side: variables, terms, surfaces and random terms."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._errors import ConformalError
 from .binding import Binder
@@ -9,6 +9,15 @@ from .syntax import Node
 from .tokens import Source
 
 _RELABELLERS = ("C", "factor", "as.factor", "ordered", "as.ordered", "relevel", "interaction", ":")
+
+
+class Basis(NamedTuple):
+    """What a call of s() says beside its column. Only REML has such smooths."""
+
+    argument: str  # the column, as it was typed
+    k: int | None = None
+    period: float | None = None  # of a cyclic smooth
+    by: "Variable | None" = None  # the number that the smooth is multiplied by
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +30,7 @@ class Variable:
     smooth: bool = False  # whether this is s(node)
     groups: bool = False  # whether this stands after the bar of a random term
     doubt: str = ""  # a warning, if an argument was read in one of two ways
+    basis: Basis | None = None
 
     @property
     def relabels(self) -> bool:
@@ -30,7 +40,24 @@ class Variable:
     @property
     def argument(self) -> str:
         """The name, without the s() of a smooth."""
+        if self.basis is not None:
+            return self.basis.argument
         return self.name[self.name.index("(") + 1 : -1].strip() if self.smooth else self.name
+
+    @property
+    def holds_line(self) -> bool:
+        """Whether this is a smooth that takes in the term x. A cyclic one or z f(x) does not."""
+        return self.smooth and self.key[2:] == (None, None)
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """A key that is equal for two spellings of one main effect, whatever their k=."""
+        _, _, period, by = self.basis or Basis("")
+        return identity(self.node), self.smooth, period, by and identity(by.node)
+
+    @property
+    def k(self) -> int | None:
+        return None if self.basis is None else self.basis.k
 
     def smoothed(self) -> "Variable":
         """The variable inside s()."""
@@ -46,6 +73,12 @@ class SurfaceTerm:
 
     name: str
     variables: tuple[Variable, ...]
+
+    @property
+    def curve(self) -> Variable | None:
+        """The smooth, if this is a curve for each level of one factor."""
+        smooths = [variable for variable in self.variables if variable.smooth]
+        return smooths[0] if len(smooths) == 1 and len(self.variables) == 2 else None
 
 
 @dataclass(frozen=True)
@@ -65,6 +98,15 @@ class RandomTerm:
     def group_key(self) -> Any:
         """A key that is equal for two spellings of one grouping, such as a:b and b:a."""
         return frozenset(identity(variable.node) for variable in self.group)
+
+    @property
+    def blocks(self) -> list["Terms"]:
+        """Its sets of correlated effects. As in lme4, (x || g) is (1 | g) + (0 + x | g)."""
+        slopes = tuple((slope,) for slope in self.slopes)
+        if self.correlated:
+            return [Terms(self.intercept, slopes, (), ())]
+        alone = [Terms(False, (slope,), (), ()) for slope in slopes]
+        return [Terms(self.intercept, (), (), ()), *alone]
 
     def is_inside(self, cluster: Variable | None) -> bool:
         """Whether its groups are formed from all the labels of a cluster, and so never span two."""

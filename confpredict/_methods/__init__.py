@@ -51,6 +51,11 @@ def resolve(method: Any) -> Method:
         raise ConformalError(
             f"method cannot be a {type(method).__name__}. Write method=Split(model=...) for it."
         )
+    if isinstance(method, str) and method.lower() in ("reml", "freml"):
+        raise ConformalError(
+            f"method={method!r} is not a conformal method. To tune smooths and random effects by "
+            "REML, write tuning='reml' and leave method out."
+        )
     check_choice("method", method, list(BY_NAME))
     return BY_NAME[method]
 

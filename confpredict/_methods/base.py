@@ -113,6 +113,10 @@ class Method(ABC):
         """Whether it keeps a choice among fits inside the guarantee."""
         return False
 
+    def _seconds(self, sample: Sample) -> float:
+        """About how long a grid will take on these rows; 0 without one. Too much is refused."""
+        return 0.0
+
     def _fitting_rows(self, n: int, groups: Ints | None) -> Mask | None:
         """Which of n rows, or clusters, to set aside for fitting. They are then not scored."""
         return None

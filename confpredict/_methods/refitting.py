@@ -8,6 +8,7 @@ from .._models import any_model
 from .._models.interface import Model
 from .base import Method
 from .chosen.best import BestOfMenu
+from .reml.model import TunedModel
 
 
 def uses_menu(has_choice: bool, family: Any) -> bool:
@@ -48,6 +49,8 @@ class Refitting(Method):
 
     def _model_for(self, sample: Sample) -> Model:
         """What is fitted to each part of the rows."""
+        if sample.has_choice and sample.reml:
+            return TunedModel(self._family)
         if uses_menu(sample.has_choice, self._family):
             return BestOfMenu(self._family)
         return any_model.GivenModel(self.model, self.seed)

@@ -10,16 +10,13 @@ from .._design.partition import check_split, fitting_rows
 from .._design.sample import Sample
 from .._models import any_model
 from .._models.description import Description
-from .._models.residuals import TrainingResiduals
+from .._models.residuals import TrainingResiduals, scale_error
 from .._scores.fitted import FittedMethod
 from .._scores.fixed import Prediction
 from .._scores.fixed_model import FittedWithFixedModel
 from .._scores.scored_model import ScoredModel, ScoreName, check_score
 from .refitting import Refitting
 
-# The variance that learning a scale adds to a test of the scores, per calibration row for each
-# fitting row. See `TrainingResiduals.scale_error`.
-_SCALE_ERROR = 1.5
 _KEYS = ("model", "spread")  # as pickles name the model, and the model of its scale
 _OF_ALL_ROWS = (
     "The model shown is fitted to all rows, to describe them. The intervals and their fit "
@@ -111,6 +108,9 @@ class Split(Refitting):
     def _fitting_rows(self, n: int, groups: Ints | None) -> Mask:
         return fitting_rows(n, groups, self.fraction, self.seed)
 
+    def _seconds(self, sample: Sample) -> float:
+        return self._model_for(sample).seconds(sample, 1)
+
     def _calibrate(self, sample: Sample) -> FittedMethod:
         return _FittedSplit(sample, self)
 
@@ -129,7 +129,7 @@ class _FittedSplit(FittedWithFixedModel):
         self.caveats = self.caveats.of_models(model, family=method._family)
         self._scale_error = 0.0
         if method._score == "normalised" or sample.spread_names:
-            self._scale_error = _SCALE_ERROR * len(self.scored) / len(fitting)
+            self._scale_error = scale_error(len(self.scored), len(fitting))
 
     def _predict(self, rows: Rows) -> Prediction:
         return self._scored_model(rows)

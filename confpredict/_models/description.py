@@ -37,6 +37,7 @@ class TermEffect(NamedTuple):
     axes: tuple[EffectAxis, ...]  # one or two; a factor comes last
     effect: Callable[..., Floats]  # given an array for each axis; up to a constant
     residuals: Callable[[Ints], Floats]  # of the training rows at some positions, on that scale
+    per: str = ""  # if the effect is a slope in another predictor, that one's name
 
 
 class Description:

@@ -70,9 +70,9 @@ class Model(ABC):
         """A model of its own kind for the sizes of its errors, if it has one."""
         return None
 
-    def check_refits(self, sample: Sample, n_folds: int) -> None:
-        """Refuse to be fitted in more folds than can be done."""
-        return None
+    def seconds(self, sample: Sample, n_folds: int) -> float:
+        """`Method._seconds`, for one fit to a split's fitting rows, or for so many folds."""
+        return 0.0
 
 
 class PrefitModel(ABC):

@@ -8,6 +8,10 @@ import numpy as np
 
 from .._arrays import Floats
 
+# The variance that learning a scale adds to a test of the scores, per scored row for each row that
+# it was learned from.
+_SCALE_ERROR = 1.5
+
 
 @dataclass(frozen=True)
 class TrainingResiduals:
@@ -30,6 +34,11 @@ class TrainingResiduals:
     linear_centre: bool = False
     #: The error of an estimated scale, relative to the sampling noise of the scores.
     scale_error: float = 0.0
+
+
+def scale_error(n_scored: int, n_learning: int) -> float:
+    """`TrainingResiduals.scale_error`, for a scale that was learned from rows without scores."""
+    return _SCALE_ERROR * n_scored / n_learning
 
 
 def rounding_of(y: Floats) -> float:

@@ -14,12 +14,50 @@ and their absolute values at t = -tau_i * (sqrt(1 + rho_i**2) + rho_i) too. The 
 are each other's reciprocals.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .._arrays import Floats, Side
+from .._arrays import Floats, Ints, Selector, Side
 
 #: Beyond this |rho|, sqrt(1 + rho**2) - rho loses digits.
 CANCELLING_RHO = 4.0
+
+
+class Directions(NamedTuple):
+    """Some rows, in coordinates in which x_i'Ax is a plain product.
+
+    Under a random term, a row also has coordinates that only the rows of its group share.
+    """
+
+    common: Floats  # (n_rows, p)
+    groups: Ints | None = None  # (n_rows,)
+    in_group: Floats | None = None  # (n_rows, r)
+
+    def take(self, which: Selector) -> "Directions":
+        return Directions(*(None if part is None else part[which] for part in self))  # type: ignore[arg-type]
+
+    def scaled(self, factors: Floats) -> "Directions":
+        """Each row times its factor."""
+        in_group = None if self.in_group is None else self.in_group * factors[:, None]
+        return Directions(self.common * factors[:, None], self.groups, in_group)
+
+    def with_each(self, others: "Directions") -> Floats:
+        """The products with each of some other rows, (n_rows, n_others)."""
+        products = self.common @ others.common.T
+        if self.groups is not None and others.in_group is not None:
+            products += (self.groups[:, None] == others.groups) * (
+                self.in_group @ others.in_group.T
+            )
+        return products
+
+    def paired(self, others: "Directions") -> Floats:
+        """Each row's product with the other in its place, (n_rows,)."""
+        products = np.einsum("ij,ij->i", self.common, others.common)
+        if self.in_group is not None and others.in_group is not None:
+            in_group = np.einsum("ij,ij->i", self.in_group, others.in_group)
+            products += (self.groups == others.groups) * in_group
+        return products
 
 
 def crossings(

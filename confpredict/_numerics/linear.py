@@ -171,7 +171,7 @@ class LinearFit:
     @property
     def least_residual_sd(self) -> float:
         """A value of sqrt(1 - h) below which a leverage counts as 1."""
-        return min(_LEAST_SD_CAP, _LEAST_SD_FLOOR + _LEAST_SD_MULTIPLE * self.precision)
+        return least_residual_sd(self.precision)
 
     @cached_property
     def influence(self) -> tuple[Floats, Floats, Floats]:
@@ -261,6 +261,11 @@ class LinearFit:
             stacked[len(triangle) :, width] = target
             triangle = np.linalg.qr(stacked, mode="r")
         return triangle
+
+
+def least_residual_sd(precision: float) -> float:
+    """A value of sqrt(1 - h) below which a leverage counts as 1, in a fit of this precision."""
+    return min(_LEAST_SD_CAP, _LEAST_SD_FLOOR + _LEAST_SD_MULTIPLE * precision)
 
 
 def _condition(inverse: Floats, sizes: Floats) -> float:

@@ -1,4 +1,8 @@
-"""The response's transforms: T(z) = z**power / power, or log z for power 0, where z = y + shift."""
+"""The response's transforms: T(z) = z**power / power, or log z for power 0, where z = y + shift.
+
+A negative power has a ceiling, which an end could pass. So beyond some `top` it goes on along its
+tangent in log z.
+"""
 
 from typing import NamedTuple
 
@@ -28,6 +32,7 @@ class Transform(NamedTuple):
     power: float = 1.0
     shift: float = 0.0
     positive: bool = False  # whether z must be above 0, as under boxcox() at any power
+    top: float = np.inf  # of z, under a negative power
 
     @property
     def least(self) -> float:
@@ -40,11 +45,19 @@ class Transform(NamedTuple):
         if not self.positive:
             return z
         with np.errstate(divide="ignore"):
-            return transformed(np.maximum(z, 0.0), self.power)
+            if self.power >= 0:
+                return transformed(np.maximum(z, 0.0), self.power)
+            beyond = self.top**self.power * np.log(np.maximum(z / self.top, 1.0))
+            return transformed(np.clip(z, 0.0, self.top), self.power) + beyond
 
     def back(self, t: Floats) -> Floats:
         """The response at each value of T, or the `least`."""
-        z = untransformed(t, self.power)
+        if self.power >= 0:
+            z = untransformed(t, self.power)
+        else:
+            past_top = t / self.top**self.power - 1 / self.power  # in log z, along the tangent
+            below = (1 + self.power * np.minimum(past_top, 0.0)) ** (1 / self.power)
+            z = self.top * below * untransformed(np.maximum(past_top, 0.0), 0)
         return np.maximum(z - self.shift, self.least)
 
     def end(self, t: Floats, sign: int) -> Floats:
@@ -54,6 +67,6 @@ class Transform(NamedTuple):
         """
         if not (self.positive or self.shift):
             return t
-        if sign > 0 and self.positive and self.power:
+        if sign > 0 and self.positive and self.power > 0:
             return np.where(t <= 0, -np.inf, self.back(t))
         return self.back(t)

@@ -82,12 +82,12 @@ class DrawnRows:
 
 
 def _scale_of(fit: Fit) -> Transform:
-    """The scale of the power that was chosen, or the response's own."""
+    """The scale of the power that was chosen, or the response's own. Below 0 it is the log."""
     layouts = [layout for layout in fit.encoder.layouts if layout.powers != (1.0,)]
     power = fit.fitted.description().chosen()["power"] if layouts else 1.0
     if power == 1:
         return Transform()
-    return Transform(power, layouts[0].shift, positive=True)
+    return Transform(max(power, 0.0), layouts[0].shift, positive=True)
 
 
 def _same_place(y: Floats, own: Intervals, held: Intervals) -> Floats:

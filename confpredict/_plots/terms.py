@@ -53,7 +53,9 @@ def draw_terms(fit: Fit, canvas: Canvas) -> None:
         ax.set(xlabel=style.text(first.name, 40), ylabel=effect)
         ax.set_title(style.text(term.title, 40), fontsize="medium", loc="left")
         style.whole_ticks(ax, first.values)
-        if first.levels:
+        if term.per:
+            _draw_slope(ax, term, drawn)
+        elif first.levels:
             _draw_levels(ax, term, drawn, partial, centre)
         elif last.levels:
             _draw_curves(ax, term, drawn, partial, centre)
@@ -71,6 +73,15 @@ def _grid(axis: EffectAxis, x: Floats, n_points: int) -> Floats:
     # A skewed column's curve bends most where its rows are.
     grid = np.union1d(grid, np.quantile(x, np.linspace(0, 1, n_points)))
     return np.union1d(grid, np.clip(PositionFinder(axis.values).own.span, x.min(), x.max()))
+
+
+def _draw_slope(ax: Any, term: TermEffect, drawn: Ints) -> None:
+    """A slope that varies along a number. Its level matters, so it is not centred."""
+    [number] = term.axes
+    grid = _grid(number, number.values[drawn], _CURVE_POINTS)
+    ax.axhline(0, color=style.GREY, lw=0.8)
+    ax.plot(grid, term.effect(grid), color=style.BLUE, lw=2)
+    ax.set_ylabel(style.text(f"slope of {term.scale} in {term.per}", 36))
 
 
 def _draw_levels(ax: Any, term: TermEffect, drawn: Ints, partial: Floats, centre: float) -> None:

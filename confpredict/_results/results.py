@@ -62,6 +62,11 @@ class ConformalResults:
         return self._fit.method._public
 
     @property
+    def tuning(self) -> str:
+        """How any choice is made: ``"grid"`` or ``"reml"``."""
+        return "reml" if self._fit.spec.reml else "grid"
+
+    @property
     def nobs(self) -> int:
         """The number of training rows that were used."""
         return len(self._fit.design.y)
@@ -93,8 +98,10 @@ class ConformalResults:
 
         A call that asks for them also has ``surface``; ``sd``, the standard deviations of the
         random effects and the residual; and ``hump``, for ``spread="s(x)"``.
+        REML adds ``corr``, the correlations of the random effects.
         ``family="negbin"`` adds ``dispersion``. It is empty when nothing was chosen. `params` are
-        that candidate's, and so is ``fit``, except under a split, whose fitting rows choose alone.
+        that candidate's, and so is ``fit``, except where a split's fitting rows, or the tuning rows
+        of REML, choose alone.
         """
         return pd.Series(self._fit.fitted.description().chosen(), dtype=object)
 

@@ -26,7 +26,7 @@ from .._frames.table import Table
 from .._methods import CLASSES, LeastSquares, Transformation
 from . import drift
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 
 
 def store(fit: Fit) -> dict[str, Any]:
@@ -44,6 +44,8 @@ def store(fit: Fit) -> dict[str, Any]:
         "constants": fit.constants,
         "memory": fit.stored,
     }
+    if fit.spec.reml:
+        fit.fitted.description().params()  # the fit to all rows is tuned now, and not after loading
     record = drift.record(fit)  # first, as answering can add to `fit.stored`
     return {
         "format_version": FORMAT_VERSION,

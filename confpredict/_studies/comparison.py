@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 
@@ -45,6 +45,7 @@ def compare(
     level: float | None = None,
     family: Any = None,
     spread: str | Sequence[str] | None = None,
+    tuning: Literal["grid", "reml"] | None = None,
     weights: str | None = None,
     by: str | Sequence[str] | None = None,
     sampling_weights: str | None = None,
@@ -71,7 +72,7 @@ def compare(
         alone, and ``spread`` beside a constant spread.
     test : DataFrame, dict or list of dicts, optional
         Rows to predict. Without it, ``data`` is cross-validated.
-    shape, alpha, level, family, spread, weights, by, env
+    shape, alpha, level, family, spread, tuning, weights, by, env
         As for `conformal`. Normal theory is left out with ``family``, or with any choice but
         ``spread``, where it has no such model.
     sampling_weights : str, optional
@@ -118,6 +119,7 @@ def compare(
         "sampling_weights": sampling_weights,
         "cluster": cluster,
         "spread": spread,
+        "tuning": tuning,
     }
     shared = shared_specification(formula, methods, family, table, scope, **roles)
     requests = {

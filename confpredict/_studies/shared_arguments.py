@@ -31,7 +31,7 @@ def study_methods(
         usual = []
     elif default == "cv+":
         usual = ["cv+", "split"]  # the default comes first, and is what baselines use
-    elif family is not None or spec.choices:
+    elif family is not None or spec.choices or spec.reml:
         usual = ["split", "cv+"]
     needed = {role for role, _ in spec.roles.items()} - {"spread", "trials"}
     suitable: list[str | None] = [name for name in usual if needed <= BY_NAME[name]._allows]
@@ -61,6 +61,8 @@ def model_facts(spec: Specification, request: Request) -> dict[str, str]:
         facts["Family"] = f"{type(family).__name__}, {link_name(family)} link"
     if spec.roles.spread:
         facts["Spread"] = ", ".join(variable.name for variable in spec.roles.spread)
+    if spec.reml and spec.choices:
+        facts["Tuning"] = "REML"
     return facts
 
 

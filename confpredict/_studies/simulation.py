@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NoReturn
+from typing import Any, Literal, NoReturn
 
 import numpy as np
 
@@ -46,6 +46,7 @@ def simulate(
     level: float | None = None,
     family: Any = None,
     spread: str | Sequence[str] | None = None,
+    tuning: Literal["grid", "reml"] | None = None,
     env: Mapping[str, Any] | None = None,
     seed: int = 0,
     progress: bool = True,
@@ -71,7 +72,7 @@ def simulate(
         Training rows in a run.
     runs : int, default 3000
     alpha : float, default 0.1
-    level, family, spread, env : optional
+    level, family, spread, tuning, env : optional
         As for `conformal`.
     seed : int, default 0
     progress : bool, default True
@@ -107,14 +108,18 @@ def simulate(
     rng = np.random.default_rng(seed)
     runs_at_once = max(1, _ROWS_AT_ONCE // (n + 1))
     table = draw_runs(generator, n, rng, min(runs_at_once, runs))
-    spec = shared_specification(formula, methods, family, table, scope, spread=spread)
+    choices = {"spread": spread, "tuning": tuning}
+    spec = shared_specification(formula, methods, family, table, scope, **choices)
     requests: dict[str, list[Request]] = {}  # of each method, one for each shape
     for name, method in study_methods(methods, _DEFAULT_METHODS, spec, family).items():
         requests[name] = [
-            Request.checked(formula, shape, nominal, method, scope, family=family, spread=spread)
+            Request.checked(formula, shape, nominal, method, scope, family=family, **choices)
             for shape in shapes
         ]
     plans = {name: Plan.read(requests[name][0], table, scope) for name in requests}
+    if spec.choices:  # the size of a run settles how they are made
+        first = table.take(slice(0, n))
+        plans = {name: plan.on_rows(first, {})[0] for name, plan in plans.items()}
     encoders = {name: RunEncoder(plan, n) for name, plan in plans.items()}
 
     regions: dict[str, list[Any]] = {name: [] for name in requests}

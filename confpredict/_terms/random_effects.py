@@ -37,16 +37,27 @@ class Slope(NamedTuple):
         return [(0.0, 0.0), *product(_THETAS, _PIVOTS if self.correlated else _PIVOTS[:1])]
 
 
+class Effect(NamedTuple):
+    """A column of a random term's own design."""
+
+    name: str
+    column: int | None  # in `Rows.column`; None for the intercept
+
+
 @dataclass(frozen=True)
 class RandomEffects:
-    """The `GroupTerm` of one grouping. Its first effect is the intercept, even at theta_0 = 0."""
+    """The `GroupTerm` of one grouping. Its first effect is the intercept, even at theta_0 = 0.
+
+    The grid reads `intercept` and `slopes`. REML reads the `blocks` of correlated effects.
+    """
 
     label: str
     group_column: int
     n_groups: int
-    intercept: bool
-    slopes: tuple[Slope, ...]
-    inside_cluster: bool = False
+    inside_cluster: bool
+    intercept: bool = False
+    slopes: tuple[Slope, ...] = ()
+    blocks: tuple[tuple[Effect, ...], ...] = ()
 
     @property
     def columns(self) -> tuple[int, ...]:

@@ -22,10 +22,16 @@ FREE_COLUMN = "free column"
 
 @dataclass(frozen=True)
 class Smooth:
-    """The `ColumnTerm` s(x), whose design column holds x. With an empty span it is the term x."""
+    """The `ColumnTerm` s(x), whose design column holds x. With an empty span it is the term x.
+
+    Only REML reads the fields that have defaults.
+    """
 
     label: str
     argument: Argument
+    k: int | None = None  # the number of basis functions
+    period: float | None = None  # of a cyclic smooth
+    by: Argument | None = None  # the number that it is multiplied by
     n_penalized = _SPLINES - 2
 
     @property
@@ -49,7 +55,8 @@ class Smooth:
         own = positions[self.argument.column]
         if own.empty:
             return np.empty((0, len(rows)))
-        return _DELTA_INVERSE.T @ _b_splines(own.within_span(rows.column(self.argument.column)))
+        u = own.within_span(rows.column(self.argument.column))
+        return _DELTA_INVERSE.T @ b_splines(u, _SEGMENTS)
 
     def beyond_span(self, options: Options) -> str:
         if options[FREE_COLUMN] == "u":
@@ -57,13 +64,13 @@ class Smooth:
         return "goes on straight"
 
 
-def _b_splines(u: Floats) -> Floats:
-    """B transposed, (_SPLINES, n). scipy's `BSpline` gives the same, several times slower."""
+def b_splines(u: Floats, segments: int) -> Floats:
+    """B transposed, (segments + 3, n). scipy's `BSpline` gives the same, several times slower."""
     n = len(u)
-    place = _SEGMENTS * u
-    segment = np.minimum(np.floor(place), _SEGMENTS - 1)
+    place = segments * u
+    segment = np.minimum(np.floor(place), segments - 1)
     along = place - segment
-    splines = np.zeros(_SPLINES * n)
+    splines = np.zeros((segments + 3) * n)
     first = segment.astype(np.intp) * n + np.arange(n)  # of each row's four splines
     # At a share t of the way along, the spline that starts there is t**3 / 6, and the one that
     # peaks there is 2/3 - t**2 + t**3 / 2. The other two mirror these.
@@ -72,4 +79,4 @@ def _b_splines(u: Floats) -> Floats:
         cube = square * t
         splines[starting * n :][first] = cube / 6
         splines[peaking * n :][first] = 2 / 3 - square + cube / 2
-    return splines.reshape(_SPLINES, n)
+    return splines.reshape(segments + 3, n)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Floats, Rows
-from .splines import FREE_COLUMN
+from .splines import FREE_COLUMN, Smooth
 from .term import Argument, ColumnPositions, Options
 
 # The name of the choice of (length, rho), and its options. A longer kernel is flatter, and needs
@@ -29,6 +29,8 @@ class Surface:
 
     label: str
     arguments: tuple[Argument, ...]
+    #: The smooth of its number, if it has one number and one factor. REML then needs no kernel.
+    curve: Smooth | None = None
 
     @property
     def columns(self) -> tuple[int, ...]:

@@ -31,6 +31,15 @@ class Argument(NamedTuple):
     levels: tuple[Any, ...] = ()  # of a factor
 
 
+class SpreadColumn(NamedTuple):
+    """An entry of spread=."""
+
+    name: str  # as it was typed, such as s(x)
+    argument: str  # without the s()
+    bends: bool  # whether it is written s(x)
+    levels: tuple[Any, ...] = ()  # of a factor
+
+
 class Term(Protocol):
     """What every penalized term has."""
 

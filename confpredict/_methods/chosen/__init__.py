@@ -10,7 +10,7 @@ that judges it. Start at `search`, which states the obvious algorithm and then e
 Splits and folds need only the fitting: `best` makes a winner into their model.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,12 +24,19 @@ from ..._scores.fitted import FittedMethod
 from ..._scores.scores import Scores
 from ..base import Method
 from ..least_squares import PERFECT_FIT, LeastSquares
+from . import size
 from .cache import FitCache
 from .description import MenuDescription
 from .menu import Menu
 from .model import Choice
 from .scores import ChosenScores
 
+CAVEATS = Caveats(
+    unanswerable="no training row combines the predictors in that way (an empty cell of an "
+    "interaction, or a broken aliasing), or there are nearly as many or more columns than "
+    "rows. Use fewer terms",
+    empty="the fit there is outside the range of the response. Check those predictors",
+)
 _CENTRES = (
     "The model shown is the one that centres the intervals. Their widths allow for its having "
     "been chosen from these rows."
@@ -58,6 +65,10 @@ class Chosen(Method):
     def _invariance(self) -> Invariance:
         return Invariance.BASIS
 
+    def _seconds(self, sample: Sample) -> float:
+        menu = Menu(replace(sample, stored={}))
+        return size.seconds_to_search(menu.variants, menu.n)
+
     def _calibrate(self, sample: Sample) -> FittedMethod:
         return FittedChosen(sample)
 
@@ -66,12 +77,7 @@ class FittedChosen(FittedMethod):
     """Every candidate fitted to the training rows, and described by the one that wins on them."""
 
     has_gaps = True
-    caveats = Caveats(
-        unanswerable="no training row combines the predictors in that way (an empty cell of an "
-        "interaction, or a broken aliasing), or there are nearly as many or more columns than "
-        "rows. Use fewer terms",
-        empty="the fit there is outside the range of the response. Check those predictors",
-    )
+    caveats = CAVEATS
 
     def __init__(self, sample: Sample) -> None:
         super().__init__(sample)

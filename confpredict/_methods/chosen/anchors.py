@@ -9,7 +9,7 @@ The model of a split or a fold scores none of its own rows, and so needs only kn
 
 import numpy as np
 
-from ..._arrays import ALL, Ints, Selector
+from ..._arrays import ALL, Ints, Selector, spread_out
 from ..._design.sample import Sample
 
 #: A surface on more rows than this has anchors.
@@ -20,7 +20,6 @@ MOST_ANCHORS = 1000
 #: A GLM is fitted many times over, so its kernel has at most this many knots.
 MOST_KNOTS_OF_GLM = 400
 _SEED = 0
-_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 def anchors_of(n: int) -> Ints:
@@ -49,7 +48,4 @@ def knots_of(part: Sample, is_glm: bool) -> Selector:
     ]
     if whole or not columns:
         return ALL
-    distinct = np.unique(np.column_stack(columns), axis=0, return_index=True)[1]  # sorted by value
-    # Even steps through them could keep meeting the same values of a grid. These cannot.
-    order = np.argsort(np.arange(len(distinct)) * _GOLDEN_RATIO % 1)
-    return distinct[order[: MOST_KNOTS_OF_GLM if is_glm else MOST_ANCHORS]]
+    return spread_out(columns, MOST_KNOTS_OF_GLM if is_glm else MOST_ANCHORS)

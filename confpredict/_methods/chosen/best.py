@@ -7,15 +7,27 @@ from typing import Any
 
 from ..._arrays import ALL, Selector
 from ..._design.sample import Sample
+from ..._families.names import estimates_dispersion
 from ..._models.any_model import model_name
 from ..._models.description import Description
 from ..._models.glm import check_response
 from ..._models.interface import FittedModel, Model
 from ..._models.residuals import TrainingResiduals
+from ..._numerics.powers import Transform
 from . import size
 from .description import MenuDescription
-from .model import Choice, Chooser, choose, choose_and_store, chosen_least_squares, menu_of, part_of
+from .model import (
+    Choice,
+    Chooser,
+    choose,
+    choose_and_store,
+    menu_of,
+    on_link_scale,
+    part_of,
+    studentized_model,
+)
 from .penalized_glm import CHOOSING_ROUNDS, penalized_glm
+from .winner import Winner
 
 
 class BestOfMenu(Model):
@@ -42,16 +54,36 @@ class BestOfMenu(Model):
     def _winner(
         self, sample: Sample, which: Selector, chooser: Chooser
     ) -> tuple[Choice, FittedModel]:
-        if self._family is None:
-            return chosen_least_squares(part_of(sample, which), chooser)
-        check_response(self._family, sample)
-        return penalized_glm(self._family, part_of(sample, which), chooser)
+        family = self._family
+        part = on_link_scale(part_of(sample, which), family)
+        if family is None:
+            choice = chooser(menu_of(part), "")
+            scales = choice.winner.menu.scales
+            transform = Transform(choice.winner.power, scales.shift, scales.positive)
+            return choice, studentized_model(choice.winner, transform, part.y)
+        check_response(family, sample)
+        rounds: list[Choice] = []  # only the latest is kept
 
-    def check_refits(self, sample: Sample, n_folds: int) -> None:
-        unit = "row" if sample.clusters is None else "cluster"
+        def fit_round(problem: Sample, least_variance: float, number: int) -> Winner:
+            menu = menu_of(problem, True, least_variance)
+            if number < CHOOSING_ROUNDS:
+                rounds[:] = [chooser(menu, f" in round {number}")]
+            else:
+                rounds[0] = rounds[0]._replace(winner=rounds[0].winner.refitted(menu))
+            return rounds[0].winner
+
+        model = penalized_glm(family, part, fit_round)
+        winner, selection, *_ = rounds.pop()
+        return Choice(winner, selection, model.family, estimates_dispersion(family)), model
+
+    def seconds(self, sample: Sample, n_folds: int) -> float:
+        size.check_folds(sample, n_folds)
+        part = sample if sample.fitting is None else part_of(sample, sample.fitting)
+        menu = menu_of(on_link_scale(part, self._family), self._family is not None)
         rounds = 1 if self._family is None else CHOOSING_ROUNDS + 1
-        variants = menu_of(sample, self._family).variants
-        size.check_refits(variants, len(sample.y), n_folds, rounds, unit)
+        if sample.fitting is None:
+            size.check_refits(menu.variants, sample, n_folds, rounds)
+        return size.seconds_to_fit(menu.variants, menu.n) * n_folds * rounds
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,17 @@ import pandas as pd
 
 from ..._design.sample import Sample
 from ..._models.description import Description, SummaryTable, TermEffect
+from . import wording
 from .effects import term_effects
 from .model import Choice
 from .selection import Selection
 from .winner import Winner
 
-_POWER_NAMES = {1.0: "no transform", 0.5: "square root", 0.25: "fourth root", 0.0: "logarithm"}
-_ABOUT_SLOPES = "A smooth's coefficient is the slope of its overall trend, without the bends."
+_ABOUT_ANCHORS = (
+    "With a surface and this many rows, some rows help to fit the model but get no score. They are "
+    "picked by their position in the data, so row order has a small effect on the intervals. The "
+    "guarantee holds in any order that is fixed in advance."
+)
 
 
 class MenuDescription(Description):
@@ -27,7 +31,7 @@ class MenuDescription(Description):
         self, sample: Sample, choice: Callable[[], Choice], remark: str, power: float
     ) -> None:
         super().__init__()
-        self._has_clusters = sample.clusters is not None
+        self._sample = sample
         self._choice = choice
         self._remark = remark
         self._power = power
@@ -40,7 +44,8 @@ class MenuDescription(Description):
         return term_effects(self._choice().winner)
 
     def notes(self) -> list[str]:
-        return [self._remark, *_notes(self._choice().winner, self._has_clusters)]
+        anchors = [_ABOUT_ANCHORS] if len(self._choice().winner.menu.anchors) else []
+        return [self._remark, *anchors, *wording.about_random_effects(self._sample)]
 
     def chosen(self) -> dict[str, Any]:
         choice = self._choice()
@@ -53,7 +58,7 @@ class MenuDescription(Description):
             "edf": {term.label: winner.edf_of(term) for term in layout.penalized},
             "spread": {},
         }
-        if any(sample.spread_bends):
+        if any(column.bends for column in sample.spread):
             found["hump"] = {}
         for column, a, b in _spread_constants(winner):
             positions = winner.columns.spread[column]
@@ -75,21 +80,20 @@ class MenuDescription(Description):
         choice = self._choice()
         winner = choice.winner
         menu = winner.menu
-        found = {"Models compared": f"{menu.size:,}"} if menu.sample.has_choice else {}
+        found = (
+            {"Tuning": "grid", "Models compared": f"{menu.size:,}"}
+            if menu.sample.has_choice
+            else {}
+        )
         if choice.estimates_dispersion:
-            alpha = choice.family.alpha
-            found["Dispersion"] = f"variance = mean + {alpha:.3g} mean^2 (theta = {1 / alpha:.3g})"
+            found["Dispersion"] = wording.dispersion(choice.family.alpha)
         if len(menu.anchors):
             helping = f"{len(menu.anchors):,} only help to fit"
             found["Scores"] = f"{len(menu.scored):,} rows have scores; {helping}"
         if len(menu.sample.layouts) > 1:
             found["Best formula"] = winner.layout.formula
         if len(winner.layout.powers) > 1:
-            name = _POWER_NAMES.get(winner.power)
-            found["Best power"] = f"{winner.power:g}" + (f" ({name})" if name else "")
-            if self._power != winner.power:
-                taken = f"the fitting rows, and so the intervals, take {self._power:g}"
-                found["Best power"] += f"; {taken}"
+            found["Best power"] = wording.power(winner.power, self._power, "fitting")
         if winner.variant.kernels:
             found["Best surface"] = (
                 f"effects interact, with {winner.edf_of_kernels:.1f} edf beyond the main effects"
@@ -112,15 +116,8 @@ class MenuDescription(Description):
             frame = pd.DataFrame({"coef": winner.coefficients}, pd.Index(layout.names, name="term"))
             whose = " of the best model" if winner.menu.sample.has_choice else ""
             title = f"Coefficients{whose}, for {winner.scale_name}"
-            caption = ""
-            if layout.penalized:
-                caption = _ABOUT_SLOPES
-            if winner.variant.kernels:
-                caption += (
-                    " The surface adds its own slopes to these, so read the effects of its columns "
-                    "from plot(kind='terms')."
-                )
-            found.append(SummaryTable(title, frame, caption.strip()))
+            caption = wording.about_coefficients(bool(layout.penalized), bool(winner.kernels))
+            found.append(SummaryTable(title, frame, caption))
         if layout.penalized:
             found.append(_smooths(winner))
         if layout.grouped:
@@ -154,9 +151,7 @@ def _spread(winner: Winner) -> str:
         u = u if positions.start < positions.stop else u[::-1]
         x = positions.values_at(u)
         first, *later = map(_change, np.exp(np.diff(a * u + 4 * b * u * (1 - u))))
-        name = winner.menu.sample.spread_names[column]
-        if winner.menu.sample.spread_bends[column]:
-            name = name.removeprefix("s(").removesuffix(")")
+        name = winner.menu.sample.spread[column].argument
         text = f"standard deviation {first} as {name} goes from {x[0]:.4g} to {x[1]:.4g}"
         return f"{text}, then {later[0]} by {x[2]:.4g}" if later else text
     return "constant"
@@ -164,32 +159,6 @@ def _spread(winner: Winner) -> str:
 
 def _change(ratio: float) -> str:
     return f"grows {ratio:.1f}-fold" if ratio > 1 else f"shrinks {1 / ratio:.1f}-fold"
-
-
-def _notes(winner: Winner, has_clusters: bool) -> Iterator[str]:
-    """The summary's remarks on the anchors, and on whom random effects are for."""
-    if len(winner.menu.anchors):
-        yield (
-            "With a surface and this many rows, some rows help to fit the model but get no "
-            "score. They are picked by their position in the data, so row order has a small "
-            "effect on the intervals. The guarantee holds in any order that is fixed in advance."
-        )
-    layouts = winner.menu.sample.layouts
-    terms = [term for layout in layouts for term in layout.grouped]
-    groups = " or ".join(dict.fromkeys(term.label for term in terms))
-    inside = " and ".join(dict.fromkeys(term.label for term in terms if term.inside_cluster))
-    if inside:
-        yield (
-            f"The intervals and fit are for a new cluster, whose random effects of {inside} are "
-            "unknown. New rows need no such label, and a known one moves no interval."
-        )
-    elif groups and not has_clusters:
-        yield (
-            "With random effects, the guarantee is for a row that is drawn as the training rows "
-            f"were. That is neither a row of a new group of {groups} in particular, nor a "
-            "subject's later visit. For a new group, add cluster=. For a later visit, use the "
-            "earlier ones as predictors, with cluster=."
-        )
 
 
 def _smooths(winner: Winner) -> SummaryTable:
@@ -272,12 +241,4 @@ def _ranking(selection: Selection) -> SummaryTable:
         names = menu.sample.spread_names
         followed = ([names[column] for column, _, _ in _spread_constants(each)] for each in best)
         columns["spread"] = [each[-1] if each else "constant" for each in followed]
-    frame = pd.DataFrame(columns, pd.Index([each.formula for each in layouts], name="formula"))
-    caption = "The criterion is on the scale of AIC, less the best formula's."
-    if np.inf in behind:
-        caption += (
-            " It is inf for a formula with too many columns for these rows, which is not used."
-        )
-    return SummaryTable(
-        "Formulas, best first", frame.sort_values("criterion", kind="stable"), caption
-    )
+    return wording.ranking(layouts, columns)

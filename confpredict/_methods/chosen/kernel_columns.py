@@ -12,11 +12,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._arrays import EPS, Floats, Rows, blocks
+from ..._numerics.triangular import forward_solved
 from ..._terms.term import ColumnPositions, KernelTerm, Options
 
 # The diagonal of K_AA is lifted by its rounding error: EPS for each knot, and for this many more.
 _EXTRA_ULPS = 16
-_SOLVED_AT_ONCE = 32
 
 
 class KernelColumns:
@@ -51,7 +51,7 @@ class KernelColumns:
 
     def of(self, rows: Rows, new: bool) -> list[Floats]:
         """The columns, transposed, in two parts: (n_knots, n_rows) and (1, n_rows)."""
-        columns = _forward_solved(self._root, self._kernel(rows))
+        columns = forward_solved(self._root, self._kernel(rows))
         remainder = np.zeros((1, len(rows)))
         if new and self._whole:
             remainder[0] = np.sqrt(np.maximum(self._variance - np.square(columns).sum(axis=0), 0.0))
@@ -62,17 +62,3 @@ class KernelColumns:
         weights = np.linalg.solve(self._root.T, slopes[:-1])
         cuts = blocks(len(rows), len(weights), 1 << 20)
         return np.concatenate([weights @ self._kernel(rows.take(block)) for block in cuts])
-
-
-def _forward_solved(lower: Floats, right: Floats) -> Floats:
-    """lower^-1 right, in place of `right`.
-
-    scipy's solver does the same with threads of its own, which slow numpy's by up to three times.
-    """
-    if len(lower) <= _SOLVED_AT_ONCE:
-        right[:] = np.linalg.solve(lower, right)
-        return right
-    half = len(lower) // 2
-    right[half:] -= lower[half:, :half] @ _forward_solved(lower[:half, :half], right[:half])
-    _forward_solved(lower[half:, half:], right[half:])
-    return right

@@ -14,6 +14,7 @@ from ..._design.layout import Layout
 from ..._design.sample import Sample
 from ..._errors import ConformalError, rows_named
 from ..._terms.positions import PositionFinder, Positions
+from ..._terms.term import Term
 from . import anchors, size
 from .scales import Scales
 from .spreads import Spreads
@@ -45,7 +46,7 @@ class Menu:
         self.sample = sample
         self.least_variance = least_variance
         self.n = len(sample.y)
-        self.spreads = Spreads(sample.spread_bends)
+        self.spreads = Spreads([column.bends for column in sample.spread])
         #: The positions of the training rows that are fitted but not scored.
         self.anchors = np.arange(0)
         if knots is None:
@@ -105,7 +106,8 @@ class Menu:
 
     def _learn_positions(self, rows: Rows) -> None:
         """Set what is needed to find the `Setting` of these rows with any one more."""
-        terms = [(*each.penalized, *each.kernels, *each.grouped) for each in self.sample.layouts]
+        layouts = self.sample.layouts
+        terms: list[list[Term]] = [[*each.penalized, *each.kernels, *each.grouped] for each in layouts]
         sources = (
             (formula, column)
             for formula, own in enumerate(terms)

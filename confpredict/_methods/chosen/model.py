@@ -6,7 +6,7 @@ the model is fixed, and its score is its studentized prediction error (T(y) - fi
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,6 +21,16 @@ from .fits import Fits
 from .menu import Menu
 from .selection import Selection
 from .winner import Winner
+
+
+class PenalizedFit(Protocol):
+    """A formula's fit to some rows, whether the grid or REML chose its variances."""
+
+    formula: int  # its position in a list
+    layout: Layout
+
+    def predicted(self, rows: Rows) -> Floats:
+        """For some rows, (3, n_rows): T(z) as fitted, its error's w sigma, and its rounding."""
 
 
 class Choice(NamedTuple):
@@ -43,11 +53,16 @@ def part_of(sample: Sample, which: Selector) -> Sample:
     return replace(sample, rows=rows, y=sample.y[which], index=index, fitting=None, clusters=None)
 
 
-def menu_of(part: Sample, family: Any = None, least_variance: float = 0.0) -> Menu:
-    """The menu of some rows, none of which it will score. Under a family it is for the link."""
-    if family is not None:
-        part = replace(part, layouts=tuple(_of_link(layout, family) for layout in part.layouts))
-    return Menu(part, anchors.knots_of(part, family is not None), least_variance)
+def menu_of(part: Sample, is_glm: bool = False, least_variance: float = 0.0) -> Menu:
+    """The menu of some rows, none of which it will score."""
+    return Menu(part, anchors.knots_of(part, is_glm), least_variance)
+
+
+def on_link_scale(part: Sample, family: Any) -> Sample:
+    """Some rows whose formulas are for the link of a family, if there is one."""
+    if family is None:
+        return part
+    return replace(part, layouts=tuple(_of_link(layout, family) for layout in part.layouts))
 
 
 def _of_link(layout: Layout, family: Any) -> Layout:
@@ -76,14 +91,11 @@ def choose_and_store(menu: Menu, key: str) -> Choice:
     return Choice(Winner.alone(menu, menu.usual, stored[key]), None)
 
 
-def chosen_least_squares(part: Sample, chooser: Chooser) -> tuple[Choice, FittedModel]:
-    """The least-squares winner on some training rows."""
-    menu = menu_of(part)
-    choice = chooser(menu, "")
-    winner = choice.winner
-    transform = Transform(winner.power, menu.scales.shift, menu.scales.positive)
+def studentized_model(winner: PenalizedFit, transform: Transform, y: Floats) -> FittedModel:
+    """A penalized least-squares fit of the responses `y`, as a model that knows its errors."""
+    median = np.array(np.median(y + transform.shift))
     # The logarithm turns a share of the response into an amount.
-    size = abs(float(transformed(np.array(menu.median), winner.power))) + (winner.power == 0)
+    size = abs(float(transformed(median, transform.power))) + (transform.power == 0)
 
     def with_errors(rows: Rows) -> tuple[Floats, Floats, Floats]:
         centre, sd, error = winner.predicted(of_new_clusters(rows, winner))
@@ -92,16 +104,16 @@ def chosen_least_squares(part: Sample, chooser: Chooser) -> tuple[Choice, Fitted
     def predict(rows: Rows) -> Floats:
         return transform.back(with_errors(rows)[0])
 
-    return choice, FittedModel(predict, size, with_errors=with_errors, transform=transform)
+    return FittedModel(predict, size, with_errors=with_errors, transform=transform)
 
 
-def of_new_clusters(rows: Rows, winner: Winner) -> Rows:
+def of_new_clusters(rows: Rows, winner: PenalizedFit) -> Rows:
     """The rows with a new group in place of any that lies inside a cluster.
 
     The guarantee under cluster= is for a new cluster, so a known label must move no interval.
     """
     by_formula = [rows, *rows.other_formulas]
-    own = winner.variant.formula
+    own = winner.formula
     for term in winner.layout.grouped:
         if term.inside_cluster:
             by_formula[own] = term.as_new_group(by_formula[own])

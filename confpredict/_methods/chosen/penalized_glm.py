@@ -5,7 +5,7 @@ fits the working response z with the weights w by penalized least squares:
 
     z = eta + (y - mu) g'(mu)            w = m / (V(mu) g'(mu)**2)
 
-The first few rounds each choose from the menu, on that least-squares problem. The later ones keep
+The first few rounds each choose, from the menu or by REML, on that least-squares problem. The later ones keep
 the last choice, and so converge to its penalized maximum likelihood. The dispersion of
 family="negbin" is estimated after each round. However the fit turns out, it has seen only its own
 rows, so the guarantee stands.
@@ -15,6 +15,7 @@ a rough fit shrinks that estimate, which makes a rougher one win, until the mean
 infinity. So the scale is kept from falling below what the family allows.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -28,8 +29,7 @@ from ..._families.support import Support
 from ..._families.variance import trials_of
 from ..._models import glm
 from ..._models.interface import FittedModel, not_fitted, typical_size
-from .menu import Menu
-from .model import Choice, Chooser, menu_of, of_new_clusters
+from .model import PenalizedFit, of_new_clusters
 
 #: The rounds that choose.
 CHOOSING_ROUNDS = 5
@@ -51,11 +51,14 @@ class _Working(NamedTuple):
     weights: Floats
 
 
-def penalized_glm(family: Any, part: Sample, chooser: Chooser) -> tuple[Choice, FittedModel]:
-    """The winner on some training rows, as a GLM."""
+#: From a round's least-squares problem, the least that its sigma**2 can be and its number, to a fit.
+FitRound = Callable[[Sample, float, int], PenalizedFit]
+
+
+def penalized_glm(family: Any, part: Sample, fit_round: FitRound) -> FittedModel:
+    """A penalized model of some training rows, as a GLM."""
     iteration = _Iteration(family, part)
-    choice = iteration.run(chooser)
-    winner = choice.winner
+    winner = iteration.run(fit_round)
     size = typical_size(part.y)
 
     def with_errors(rows: Rows) -> tuple[Floats, Floats, Floats]:
@@ -66,7 +69,7 @@ def penalized_glm(family: Any, part: Sample, chooser: Chooser) -> tuple[Choice, 
             rounding = np.abs(family.link.inverse_deriv(eta)) * error * trials
             return means, np.ones(len(rows)), size + np.abs(means) + rounding / ROUNDING
 
-    model = FittedModel(
+    return FittedModel(
         predict=lambda rows: with_errors(rows)[0],
         size=size,
         warnings=glm.warnings_of(family, iteration.settled, iteration.separated),
@@ -74,7 +77,6 @@ def penalized_glm(family: Any, part: Sample, chooser: Chooser) -> tuple[Choice, 
         family=iteration.family,
         with_errors=with_errors,
     )
-    return Choice(winner, choice.selection, iteration.family, estimates_dispersion(family)), model
 
 
 class _Iteration:
@@ -96,18 +98,16 @@ class _Iteration:
         self.settled = False
         self.separated = False
 
-    def run(self, chooser: Chooser) -> Choice:
+    def run(self, fit_round: FitRound) -> PenalizedFit:
         """The last round's fit."""
         share = 1.0  # of a step that is taken
         before = np.zeros(len(self._y))
         for number in range(_MOST_ROUNDS):
             working = self._working
-            menu = self._menu()
-            if number < CHOOSING_ROUNDS:
-                choice = chooser(menu, f" in round {number}")
-            else:
-                choice = choice._replace(winner=choice.winner.refitted(menu))
-            fitted, _, error = choice.winner.predicted(self._part.rows)
+            rows = replace(self._part.rows, weights=working.weights)
+            problem = replace(self._part, rows=rows, y=working.z)
+            fit = fit_round(problem, least_scale(self.family, self._y, working.means), number)
+            fitted, _, error = fit.predicted(self._part.rows)
             step = fitted - working.eta
             # A mean that tends to an edge never settles, but no longer moves the other rows.
             at_edge = glm.at_an_edge(self.family, working.means, self._y)
@@ -123,14 +123,7 @@ class _Iteration:
             self.separated = bool((at_edge & (np.abs(step) > glm.DIVERGING_STEP)).any())
             if self.settled:
                 break
-        return choice
-
-    def _menu(self) -> Menu:
-        """The menu of this round's working response and weights."""
-        working = self._working
-        rows = replace(self._part.rows, weights=working.weights)
-        problem = replace(self._part, rows=rows, y=working.z)
-        return menu_of(problem, self.family, least_scale(self.family, self._y, working.means))
+        return fit
 
     def _move(self, step: Floats) -> None:
         """Make the next round's problem, a step away from this one's."""

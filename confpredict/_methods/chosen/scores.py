@@ -83,15 +83,7 @@ class ChosenScores(Scores):
         sample = self._cache.menu.sample
 
         def identity(which: Ints) -> Floats:
-            rows = sample.rows.take(which)
-            formulas = (rows, *rows.other_formulas)
-            parts = [
-                part
-                for formula in formulas
-                for part in (formula.x, formula.offset, formula.term_inputs)
-            ]
-            parts += [rows.weights, rows.spread, sample.y[which]]
-            return np.column_stack([part for part in parts if part is not None])
+            return np.column_stack([*sample.rows.take(which).columns, sample.y[which]])
 
         members = self._members
         # Sorting by y and by one combination of the columns puts equal rows side by side. These

@@ -3,15 +3,17 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from ..._errors import ConformalError, counted
+from ..._design.sample import Sample
+from ..._errors import ConformalError, NeedsRemlError, counted
 from .variants import Variant, n_columns_of
 
 # One fit of a menu may take this many operations (some minutes), and keep this many numbers.
 _MOST_OPERATIONS = 1e13
 _MOST_NUMBERS = 5e8
 # The fits of all folds together have the same limits. However small, each also takes milliseconds.
-_MOST_FOLDS = 2000
+MOST_FOLDS = 2000
 _USUAL_FOLDS = 10
+_USE_REML = "With tuning='reml' the costs of the terms add up, where on the grid they multiply."
 # One step on an element of an array takes as long as this many operations in a matrix product.
 _ELEMENTWISE = 100
 # The numbers that describe one candidate, beside its slopes.
@@ -48,29 +50,48 @@ def checked_numbers(variants: Sequence[Variant], n: int, n_spread: int) -> float
     """About how many numbers the fits for one setting keep. A menu that is too large is refused."""
     operations = _total(variants, partial(_operations, n=n))
     numbers = _total(variants, _kept_numbers)
-    if operations > _MOST_OPERATIONS or numbers > _MOST_NUMBERS:
-        raise ConformalError(_too_large(variants, n, n_spread, operations, numbers))
+    excess = beyond_limits(operations, numbers)
+    if excess is not None:
+        raise NeedsRemlError(_too_large(variants, n, n_spread, excess))
     return numbers
 
 
-def check_refits(variants: Sequence[Variant], n: int, n_folds: int, rounds: int, unit: str) -> None:
+def check_folds(sample: Sample, n_folds: int) -> None:
+    """Refuse to make a choice in more folds than the limit."""
+    if n_folds > MOST_FOLDS:
+        raise ConformalError(_too_many_fits(sample, n_folds, f"The limit is {MOST_FOLDS:,} fits"))
+
+
+def check_refits(variants: Sequence[Variant], sample: Sample, n_folds: int, rounds: int) -> None:
     """Refuse to fit a menu in more folds than can be done, at so many `rounds` for each."""
-    operations = n_folds * rounds * _total(variants, partial(_operations, n=n))
+    operations = n_folds * rounds * _total(variants, partial(_operations, n=len(sample.y)))
     # A fold keeps its winner alone: the fit, a kernel's root, and the sums of the groups.
     numbers = n_folds * max(_kept_numbers(each, alone=True) for each in variants)
-    if n_folds > _MOST_FOLDS:
-        why = f"The limit is {_MOST_FOLDS:,} fits"
-    elif operations > _MOST_OPERATIONS or numbers > _MOST_NUMBERS:
-        why = f"They need {_beyond_limits(operations, numbers)}"
-    else:
-        return
+    excess = beyond_limits(operations, numbers)
+    if excess is not None:
+        message = _too_many_fits(sample, n_folds, f"They need {excess}")
+        raise NeedsRemlError(f"{message} {_USE_REML}")
+
+
+def _too_many_fits(sample: Sample, n_folds: int, why: str) -> str:
+    unit = "row" if sample.clusters is None else "cluster"
     cure = "method='split', which fits once, or fewer terms"
     if n_folds > _USUAL_FOLDS:
         cure = f"method='cv+', which leaves out a tenth of the {unit}s at a time, or {cure}"
-    raise ConformalError(
+    return (
         f"Leaving {unit}s out in {n_folds:,} folds takes {n_folds:,} fits of the model and its "
-        f"choices, each to about {n:,} rows. {why}. Use {cure}."
+        f"choices, each to about {len(sample.y):,} rows. {why}. Use {cure}."
     )
+
+
+def seconds_to_fit(variants: Sequence[Variant], n: int) -> float:
+    """About how long one fit of a menu takes."""
+    return 0.0
+
+
+def seconds_to_search(variants: Sequence[Variant], n: int) -> float:
+    """About how long a menu takes to be fitted, and to give the regions of a hundred new rows."""
+    return 0.0
 
 
 def _total(variants: Sequence[Variant], of_one_variance: Callable[[Variant], float]) -> float:
@@ -108,9 +129,7 @@ def _swept_numbers(variant: Variant) -> int:
     return 0 if variant.swept is None else len(variant.swept.effects) * n_columns_of(variant.swept)
 
 
-def _too_large(
-    variants: Sequence[Variant], n: int, n_spread: int, operations: float, numbers: float
-) -> str:
+def _too_large(variants: Sequence[Variant], n: int, n_spread: int, excess: str) -> str:
     """The message, with the parts of the menu and a cure for each."""
     size = sum(variant.n_variances * _n_fits(variant) for variant in variants)
     layouts = {variant.formula: variant.layout for variant in variants}.values()
@@ -137,11 +156,14 @@ def _too_large(
     return (
         f"The choice is too large: {size:,} models, from {', '.join(parts)} and {n_spread} "
         f"column(s) in spread=. On {n:,} rows one fit of them needs "
-        f"{_beyond_limits(operations, numbers)}. {' '.join(cures)}"
+        f"{excess}. {_USE_REML} {' '.join(cures)}"
     )
 
 
-def _beyond_limits(operations: float, numbers: float) -> str:
+def beyond_limits(operations: float, numbers: float) -> str | None:
+    """Words for some work and the limits, or None if it is within them."""
+    if operations <= _MOST_OPERATIONS and numbers <= _MOST_NUMBERS:
+        return None
     return (
         f"about {operations:.1e} operations and {8 * numbers / 1e9:,.1f} GB, and the limits are "
         f"{_MOST_OPERATIONS:.0e} and {8 * _MOST_NUMBERS / 1e9:.0f} GB"

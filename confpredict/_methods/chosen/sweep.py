@@ -21,6 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Floats, Ints
+from ..._numerics.mixed import group_roots
 
 
 class GroupedRows(NamedTuple):
@@ -56,8 +57,7 @@ class GroupSweep:
         self.products = np.empty((len(roots), *[sums.shape[2] - r] * 2))
         self.roughness = np.empty(len(roots))
         for v, (root, spread) in enumerate(zip(roots, spreads, strict=True)):
-            lower = np.linalg.cholesky(np.eye(r) + root.T @ counts[spread] @ root)
-            inverse = np.linalg.inv(lower)
+            lower, inverse = group_roots(root, counts[spread])
             whitening = inverse @ root.T
             u = inverse.swapaxes(1, 2) @ whitening @ self._moments[:, spread].transpose(2, 0, 1)
             u = u.reshape(-1, u.shape[2])

@@ -97,7 +97,7 @@ def n_columns_of(term: GroupTerm) -> int:
 def options_of(layout: Layout, transformed: bool) -> list[Options]:
     """Every way to take an alternative of each curve on which they agree, in the order of ties."""
     found: list[Options] = [{}]
-    for term in (*layout.kernels, *layout.penalized):
+    for term in layout.curves:
         found = [
             {**taken, **more}
             for taken in found

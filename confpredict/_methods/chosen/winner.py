@@ -10,6 +10,7 @@ from ..._arrays import Floats, Ints, Rows
 from ..._numerics.powers import transformed
 from ..._progress import Progress
 from ..._terms.term import ColumnTerm, GroupTerm
+from . import wording
 from .columns import Columns
 from .coordinates import CachedRows
 from .decomposition import Decomposition
@@ -43,6 +44,8 @@ class Winner:
         self.columns = fit.columns
         self.variant = self.columns.variant
         self.layout = self.variant.layout
+        self.formula = self.variant.formula
+        self.kernels = self.variant.kernels
         self.power = self.variant.powers[power]
         #: Its position in `Menu.spreads`.
         self.spread = int(fit.spreads[variance])
@@ -127,14 +130,12 @@ class Winner:
     @property
     def scale_name(self) -> str:
         """The scale of the coefficients and the smooths."""
-        response = self.layout.response
-        if len(self.layout.powers) == 1:
-            return response
-        inside = response[response.find("(") + 1 : response.rfind(")")].strip()
-        if self.power in (0, 1):
-            return inside if self.power else f"log({inside})"
-        base = inside if inside.replace(".", "_").isidentifier() else f"({inside})"
-        return f"{base}^{self.power:g} / {self.power:g}"
+        return wording.scale_name(self.layout, self.power)
+
+    @property
+    def own_rows(self) -> Rows:
+        """The training rows under its formula."""
+        return self.menu.sample.rows.of_formula(self.formula)
 
     @property
     def coefficients(self) -> Floats:
@@ -160,7 +161,7 @@ class Winner:
     @cached_property
     def _places(self) -> list[slice]:
         """Each smooth's place among the penalized columns, and then that of the kernels."""
-        no_rows = self.menu.sample.rows.of_formula(self.variant.formula).take(slice(0))
+        no_rows = self.own_rows.take(slice(0))
         starts = accumulate(map(len, self.columns.smooth_columns(no_rows)), initial=0)
         return [slice(*ends) for ends in pairwise([*starts, len(self._penalized_slopes)])]
 

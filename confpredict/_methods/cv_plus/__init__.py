@@ -78,6 +78,11 @@ class CVPlus(Refitting):
     def _invariance(self) -> Invariance:
         return Invariance.BASIS if self.model is None else Invariance.NONE
 
+    def _seconds(self, sample: Sample) -> float:
+        return self._model_for(sample).seconds(
+            sample, min(self.folds or sample.n_units, sample.n_units)
+        )
+
     def _calibrate(self, sample: Sample) -> FittedMethod:
         if len(sample.y) < 2:
             raise ConformalError("Leaving rows out needs at least 2 usable rows, and there is 1.")

@@ -47,7 +47,7 @@ class FittedFolds(FittedMethod):
     def __init__(self, sample: Sample, folds_asked: int | None, seed: int) -> None:
         super().__init__(sample)
         clusters = sample.clusters
-        n_units = len(sample.y) if clusters is None else int(clusters.max()) + 1
+        n_units = sample.n_units
         n_folds = n_units if folds_asked is None else int(folds_asked)
         self._too_few_clusters = clusters is not None and n_units < n_folds
         self._n_units = n_units
@@ -108,7 +108,6 @@ class RefittedFolds(FittedFolds):
         self, sample: Sample, folds_asked: int | None, seed: int, kind: Model, score: str
     ) -> None:
         super().__init__(sample, folds_asked, seed)
-        kind.check_refits(sample, self._n_folds)
         self.model = kind.fit(sample, ALL, "model")
         self.fold_lengths = np.ones(self._n_folds)
         self.numbers_a_row = self._n_folds

@@ -1,0 +1,73 @@
+"""What a fit by REML will cost, reckoned before any of its columns are made."""
+
+from collections.abc import Sequence
+
+from ..._errors import ConformalError, counted
+from ..chosen.size import beyond_limits
+from .columns import TunedColumns
+
+#: The most knots of a kernel while its lengths are searched for, and in the fit itself.
+KNOTS_IN_SEARCH = 200
+KNOTS = 500
+_STEPS = 50  # of a usual search
+# A search sees at least so many rows. It sees more while their columns are at most so many
+# numbers; or, if every step makes their cross-products anew, while that takes so many operations.
+_FEWEST_SEARCHED = 2000
+_SEARCHED_NUMBERS = 2e7
+_SEARCHED_OPERATIONS = 2e8
+
+
+def most_searched_rows(columns: TunedColumns) -> int:
+    width = columns.width + _swept_width(columns) + 1
+    most = _SEARCHED_NUMBERS / width
+    if columns.moves:
+        most = min(most / 10, _SEARCHED_OPERATIONS / width**2)
+    return max(int(most), _FEWEST_SEARCHED)
+
+
+def check(formulas: Sequence[TunedColumns], n: int, n_fits: int) -> None:
+    """Refuse to tune and fit these formulas so many times on n rows, if that is too much."""
+    operations = n_fits * sum(_operations(columns, n) for columns in formulas)
+    kept = max(map(_kept_numbers, formulas))
+    searched = max(min(n, most_searched_rows(each)) * each.width for each in formulas)
+    excess = beyond_limits(operations, (n_fits + 2) * kept + 4 * searched)
+    if excess is None:
+        return
+    widest = max(formulas, key=lambda columns: columns.width)
+    parts = [f"{counted(len(widest.layout.names), 'fixed effect')}"]
+    for term in widest.terms:
+        if term is not widest.swept:
+            parts.append(f"{term.n_groups * term.width:,} for {term.label}")
+    cure = "Drop a term, or lower its k=."
+    if any(term.n_groups > 1 for term in widest.terms):
+        cure = (
+            "The grouping with the most effects costs little, but each other one costs a column "
+            "for every level and effect. Drop such a term, or merge its levels."
+        )
+    fits = "one fit needs" if n_fits == 1 else f"{n_fits:,} fits need"
+    raise ConformalError(
+        f"The model is too large for REML: it has {widest.width:,} columns ({', '.join(parts)}). "
+        f"On {n:,} rows {fits} {excess}. {cure}"
+        + (" method='split' fits only once." if n_fits > 1 else "")
+    )
+
+
+def _swept_width(columns: TunedColumns) -> int:
+    return 0 if columns.swept is None else columns.swept.width
+
+
+def _swept_columns(columns: TunedColumns) -> int:
+    return 0 if columns.swept is None else columns.swept.n_groups * columns.swept.width
+
+
+def _operations(columns: TunedColumns, n: int) -> float:
+    """Each step factors the equations, and the fit then goes through the rows."""
+    in_a_step = 2 * columns.width + 2 * _swept_columns(columns)
+    if columns.moves:
+        in_a_step += 2 * min(n, most_searched_rows(columns))
+    return float(_STEPS * in_a_step + 2 * n) * columns.width**2
+
+
+def _kept_numbers(columns: TunedColumns) -> float:
+    width = columns.width
+    return 4.0 * width**2 + 3 * _swept_columns(columns) * (width + _swept_width(columns))

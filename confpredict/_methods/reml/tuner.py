@@ -1,0 +1,163 @@
+"""The search for each formula's parameters on the tuning rows, and the choice among formulas.
+
+The guarantee holds however the search does, since those rows have no scores. It is repeatable, and
+depends on neither the units nor the order of the rows.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy  # which loads its parts on first use
+
+from ..._arrays import ALL, Floats, Selector, spread_out
+from ..._design.sample import Sample
+from ..._numerics.triangular import inverse_root
+from ..._progress import Progress
+from . import size
+from .columns import TunedColumns
+from .criterion import Criterion
+from .fit import MixedFit
+
+NOT_CONVERGED = (
+    "The search for the best variances by REML did not converge. The guarantee holds, but the "
+    "intervals may be wider than they need be. Try fewer terms."
+)
+_MOST_STEPS = 500
+# Slopes of the criterion are for a step of about one standard error. The search ends at the first
+# figure. Rounding can stop it sooner, which is no failure up to the second.
+_FLAT = 0.02
+_NEARLY_FLAT = 1.0
+_REMEMBERED_STEPS = 30
+_POWER_DIGITS = 2  # so that y**power / power never has a power so small that it loses its digits
+_TIE = 1e-6  # between the criteria of two formulas
+
+
+class Tuning(NamedTuple):
+    """What a search found. A pickle stores it as a plain tuple."""
+
+    parameters: list[list[float]]  # of each formula
+    criteria: list[float]  # of each formula, on the scale of AIC; 0 for a lone one
+    unit: float  # of the weights
+    converged: bool
+
+    @property
+    def formula(self) -> int:
+        """The best formula's position. Of those that tie, the first wins."""
+        return int(np.argmax(np.array(self.criteria) <= min(self.criteria) + _TIE))
+
+
+class Tuner:
+    """The formulas' columns as the rows of `part` set them.
+
+    Its methods take a `problem`: those rows with any response and weights, such as the working ones
+    of a family, whose sigma**2 is at least `least_variance`.
+    """
+
+    def __init__(self, part: Sample, most_knots: int) -> None:
+        formulas = range(len(part.layouts))
+        self.searched = [TunedColumns(part, j, size.KNOTS_IN_SEARCH) for j in formulas]
+        self.columns = [TunedColumns(part, j, most_knots) for j in formulas]
+        most = min(map(size.most_searched_rows, self.searched))
+        #: The rows that the search sees.
+        self.which: Selector = ALL
+        if len(part.y) > most:
+            self.which = spread_out([part.y, *part.rows.columns], most, distinct=False)
+
+    def tuned(
+        self, problem: Sample, key: str, least_variance: float = 0.0, start: Tuning | None = None
+    ) -> Tuning:
+        """The best parameters, which are stored under `key`. The search can go on from a `start`."""
+        return Tuning(
+            *problem.remembered(key, lambda: self._search(problem, least_variance, start))
+        )
+
+    def fit(self, problem: Sample, tuning: Tuning, least_variance: float = 0.0) -> MixedFit:
+        """The best formula's fit to a problem, which may have more rows than were tuned on."""
+        theta = np.array(tuning.parameters[tuning.formula])
+        columns = self.columns[tuning.formula]
+        return MixedFit(columns, theta, tuning.unit, problem.rows, problem.y, least_variance)
+
+    def _search(self, problem: Sample, least_variance: float, start: Tuning | None) -> tuple:
+        rows = problem.rows.take(self.which)
+        y = problem.y[self.which]
+        unit = 1.0 if rows.weights is None else float(np.median(rows.weights))
+        parameters = []
+        criteria = []
+        converged = True
+        for j, columns in enumerate(self.searched):
+            own = rows.of_formula(j).reweighted(unit)
+            criterion = Criterion(columns, own, y, least_variance / unit)
+            first = criterion.parameters.centre if start is None else np.array(start.parameters[j])
+            theta, has_converged = _minimised(criterion, first)
+            if columns.has_power:
+                theta[-1] = round(theta[-1], _POWER_DIGITS) + 0.0  # -0.0 becomes 0.0
+            parameters.append(theta.tolist())
+            converged &= has_converged
+            if len(self.searched) == 1:
+                criteria.append(0.0)
+            else:
+                fit = MixedFit(columns, theta, unit, rows, y, least_variance)
+                total = _comparable(fit, y) + fit.log_variances(own).sum()
+                criteria.append(float(total + _charges(criterion, theta, columns.has_power)))
+        return tuple(Tuning(parameters, criteria, unit, converged))
+
+
+def _minimised(criterion: Criterion, start: Floats) -> tuple[Floats, bool]:
+    """The best parameters that L-BFGS-B meets, and whether it converged.
+
+    It works in steps of about one standard error. Only parameters without bounds are mixed by that.
+    """
+    if not (len(start) and criterion.is_informative):
+        return start.copy(), True
+    parameters = criterion.parameters
+    steps = inverse_root(criterion.curvature()).T
+    lower = (parameters.least - start) / steps.diagonal()
+    upper = (parameters.most - start) / steps.diagonal()
+    best: dict[str, Any] = {"value": np.inf, "theta": start.copy(), "slope": np.inf}
+
+    def objective(place: Floats) -> tuple[float, Floats]:
+        theta = np.clip(start + steps @ place, parameters.least, parameters.most)
+        value, gradient = criterion(theta)
+        gradient = gradient @ steps
+        if value < best["value"]:
+            within_bounds = np.clip(-gradient, lower - place, upper - place)
+            best.update(value=value, theta=theta, slope=np.abs(within_bounds).max())
+        progress.advance()
+        return value, gradient
+
+    options = {"maxfun": _MOST_STEPS, "gtol": _FLAT, "ftol": 0.0, "maxcor": _REMEMBERED_STEPS}
+    bounds = scipy.optimize.Bounds(lower, upper)
+    with Progress(None, "tuning", "step") as progress, np.errstate(all="ignore"):
+        try:
+            origin = np.zeros(len(start))
+            scipy.optimize.minimize(
+                objective, origin, method="L-BFGS-B", jac=True, bounds=bounds, options=options
+            )
+        except np.linalg.LinAlgError:  # the best so far will do
+            return best["theta"], False
+    return best["theta"], bool(best["slope"] <= _NEARLY_FLAT)
+
+
+def _comparable(fit: MixedFit, y: Floats) -> float:
+    """The grid's criterion D, which compares formulas with different free columns and powers.
+
+        n log sigma**2 + Q n / ((n - p) sigma**2) + L n / (n - p) + 2 (1 - power) sum(log z)
+        + 2 p n / (n - p - 1)
+
+    Unless sigma**2 is at its floor, the first two parts are n log(Q / (n - p)) + n.
+    """
+    n, p = fit.n, fit.rank
+    if n - p < 2:
+        return np.inf
+    power, shift, *_ = fit.transform
+    jacobian = 0.0 if power == 1 else 2 * (1 - power) * np.log(y + shift).sum()
+    log_q = 2 * np.log(fit.sigma * fit.free.scale) + np.log(n - p)
+    shares = (fit.q / fit.sigma**2 + fit.roughness) * n / (n - p)
+    return float(n * log_q + shares + jacobian + 2 * p * n / (n - p - 1))
+
+
+def _charges(criterion: Criterion, theta: Floats, has_power: bool) -> float:
+    """The priors, and 2 for a power and for each parameter without a prior."""
+    parameters = criterion.parameters
+    departures = (theta - parameters.centre) / parameters.sd
+    return float(departures @ departures + 2 * (np.isinf(parameters.sd).sum() + has_power))
