@@ -25,7 +25,7 @@ NOT_CONVERGED = (
 _MOST_STEPS = 500
 # Slopes of the criterion are for a step of about one standard error. The search ends at the first
 # figure. Rounding can stop it sooner, which is no failure up to the second.
-_FLAT = 0.02
+_FLAT = 0.005
 _NEARLY_FLAT = 1.0
 _REMEMBERED_STEPS = 30
 _POWER_DIGITS = 2  # so that y**power / power never has a power so small that it loses its digits
