@@ -4,7 +4,7 @@ import platform
 import warnings
 from importlib.metadata import version
 
-from . import chosen, folds, glm, interactions, scale, series, shortcuts, speed, width
+from . import chosen, folds, glm, interactions, reml, scale, series, shortcuts, speed, width
 
 PARTS = {
     "speed": speed.against_peers,
@@ -14,6 +14,7 @@ PARTS = {
     "chosen": chosen.choosing,
     "interactions": interactions.surfaces_and_groups,
     "folds": folds.chosen_in_folds,
+    "reml": reml.by_reml,
     "families": glm.families,
     "series": series.backtests,
     "shortcuts": shortcuts.savings,

@@ -1,7 +1,7 @@
 """The response's transforms: T(z) = z**power / power, or log z for power 0, where z = y + shift.
 
-A negative power has a ceiling, which an end could pass. So beyond some `top` it goes on along its
-tangent in log z.
+A negative power has a ceiling, which an end could pass. So beyond some `top` it goes on as its
+own mirror image, which rises as z**-power: like log z at a power near 0, and like z at -1.
 """
 
 from typing import NamedTuple
@@ -47,17 +47,18 @@ class Transform(NamedTuple):
         with np.errstate(divide="ignore"):
             if self.power >= 0:
                 return transformed(np.maximum(z, 0.0), self.power)
-            beyond = self.top**self.power * np.log(np.maximum(z / self.top, 1.0))
-            return transformed(np.clip(z, 0.0, self.top), self.power) + beyond
+            ratio = np.maximum(z, 0.0) / self.top
+            mirrored = np.maximum(ratio, 1 / ratio) ** -self.power - 1
+            return (1 - np.sign(ratio - 1) * mirrored) * self.top**self.power / self.power
 
     def back(self, t: Floats) -> Floats:
         """The response at each value of T, or the `least`."""
         if self.power >= 0:
             z = untransformed(t, self.power)
         else:
-            past_top = t / self.top**self.power - 1 / self.power  # in log z, along the tangent
-            below = (1 + self.power * np.minimum(past_top, 0.0)) ** (1 / self.power)
-            z = self.top * below * untransformed(np.maximum(past_top, 0.0), 0)
+            past_top = 1 - t * self.power / self.top**self.power
+            with np.errstate(over="ignore"):
+                z = self.top * (1 + np.abs(past_top)) ** (np.sign(past_top) / -self.power)
         return np.maximum(z - self.shift, self.least)
 
     def end(self, t: Floats, sign: int) -> Floats:

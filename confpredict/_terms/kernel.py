@@ -41,7 +41,7 @@ class Kernel(TunedTerm):
             [
                 log_variance(0.0),
                 Parameters.alike(1, 1.4, 8.0, bounds=_LENGTH_BOUNDS),
-                Parameters.alike(len(self.arguments), 1.0, 3.0, bounds=_LENGTH_BOUNDS),
+                Parameters.alike(len(self.arguments), 1.5, 3.0, bounds=_LENGTH_BOUNDS),
             ]
         )
         self._latest: tuple[bytes, Floats] = (b"", np.empty(0))
@@ -89,6 +89,10 @@ class Kernel(TunedTerm):
 
     def values(self, rows: Rows, theta: Floats) -> Floats:
         return self._kernel(self._coordinates(rows), theta) @ self._whitening(theta).T
+
+    def remainder(self, theta: Floats, values: Floats) -> Floats:
+        """A row between the knots has its own part of K, which counts as noise in a fit."""
+        return np.exp(theta[0]) * np.maximum(1 - np.einsum("ij,ij->i", values, values), 0.0)
 
     def root(self, theta: Floats) -> Floats:
         return np.exp(theta[0] / 2) * np.eye(self.width)

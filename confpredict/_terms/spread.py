@@ -4,7 +4,8 @@
     s(x)          that, and theta_k cos(k pi u) / k for k = 1, ..., 12
     a factor      a theta for each level
 
-Each part is centred, so sigma is that of a typical row.
+Each part is centred, so sigma is that of a typical row. The parameters have normal priors with a
+common variance s, which is tuned too. So a weak spread is shrunk away, and a strong one is not.
 """
 
 from collections.abc import Sequence
@@ -14,9 +15,10 @@ import numpy as np
 from .._arrays import Floats
 from .positions import PositionFinder
 from .term import SpreadColumn
+from .tuned import Parameters
 
 _WAVES = np.arange(1, 13)
-# The standard deviations of the priors.
+# The standard deviations of the priors, where their common scale is 1.
 _OF_A_LINE = 0.7
 _OF_A_WAVE = 0.5
 _OF_A_LEVEL = 0.5
@@ -27,7 +29,7 @@ _MOST_LOG_VARIANCE = 10.0
 class Spread:
     """The columns of log v, as some rows of `Rows.spread` set them.
 
-    Each is multiplied by the standard deviation of its prior, so that all parameters have 1.
+    Each is multiplied by the standard deviation of its prior, so that all parameters share one.
     """
 
     def __init__(self, variables: Sequence[SpreadColumn], values: Floats) -> None:
@@ -57,6 +59,32 @@ class Spread:
 
 
 def log_variances(columns: Floats, theta: Floats) -> tuple[Floats, Floats]:
-    """log v of each row, and its derivative in the sum."""
-    share = np.tanh(columns @ theta / _MOST_LOG_VARIANCE)
+    """log v of each row, and its derivative in the sum. `theta` ends with the prior's scale."""
+    share = np.tanh(columns @ theta[:-1] / _MOST_LOG_VARIANCE)
     return _MOST_LOG_VARIANCE * share, 1 - share**2
+
+
+class SpreadPrior:
+    """The prior of the parameters of some columns C of log v. The last parameter is log s.
+
+    The information about them is C'C / 2 wherever they lie. So integrating them out, by Laplace's
+    method, adds this to the criterion:
+
+        |theta|**2 / s + log|I + s C'C / 2|
+    """
+
+    def __init__(self, columns: Floats) -> None:
+        #: The second derivatives of the criterion in the columns' parameters.
+        self.curvature = columns.T @ columns
+        self._information = np.maximum(np.linalg.eigvalsh(self.curvature / 2), 0.0)
+        of_columns = Parameters.alike(columns.shape[1], np.inf, 4.0)
+        of_scale = Parameters.alike(1, 2.0, 1.0, centre=-1.0, bounds=(-6.0, 6.0))
+        self.parameters = Parameters.joined([of_columns, of_scale])
+
+    def __call__(self, theta: Floats) -> tuple[float, Floats]:
+        """That sum, and its gradient."""
+        s = np.exp(theta[-1])
+        squares = theta[:-1] @ theta[:-1] / s
+        shares = s * self._information
+        in_scale = np.sum(shares / (1 + shares)) - squares
+        return squares + np.log1p(shares).sum(), np.append(2 * theta[:-1] / s, in_scale)

@@ -75,6 +75,10 @@ class TunedTerm(ABC):
     def gradient(self, theta: Floats, root: Floats, in_root: Floats) -> Floats:
         """The criterion's derivative in `theta`, given that in each entry of the `root`."""
 
+    def remainder(self, theta: Floats, values: Floats) -> Floats | float:
+        """The part of each row's own variance, over sigma**2, that its `values` leave out."""
+        return 0.0
+
     def gradient_through_values(
         self, theta: Floats, rows: Rows, values: Floats, in_values: Floats
     ) -> Floats:

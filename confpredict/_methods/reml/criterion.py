@@ -20,7 +20,7 @@ import scipy  # which loads its parts on first use
 
 from ..._arrays import Floats, Rows
 from ..._numerics.mixed import MixedEquations, MixedRows
-from ..._terms.spread import log_variances
+from ..._terms.spread import SpreadPrior, log_variances
 from ..._terms.tuned import Parameters
 from .columns import Thetas, TunedColumns
 from .fit import FreeFit
@@ -56,16 +56,16 @@ class Criterion:
         if least_variance:
             self._least = max(self._least, least_variance / (size * free.scale) ** 2)
 
-        parts = [term.parameters for term in columns.terms]
-        parts.append(Parameters.alike(self._of_spread.shape[1], 1.0, 0.0))
+        self._spread_prior = SpreadPrior(self._of_spread)
+        parts = [*(term.parameters for term in columns.terms), self._spread_prior.parameters]
         if columns.has_power:
-            ones = np.ones(len(y))
             whitened = free.linear.whitened(columns.free(rows, rows.weights))
-            left = self._root_weights - whitened @ (self._root_weights @ whitened)
-            has_constant = np.allclose(left / self._root_weights + 1, ones, rtol=1e-6)
-            self._box_cox = _BoxCox(y + columns.layout.shift, has_constant)
+            fitted_ones = whitened @ (self._root_weights @ whitened) / self._root_weights
+            self._box_cox = _BoxCox(y + columns.layout.shift, np.allclose(fitted_ones, 1.0))
             parts.append(self._box_cox.parameters)
         self.parameters = Parameters.joined(parts)
+        #: The positions of the spread's parameters.
+        self._spread = columns.split(np.arange(len(self.parameters))).of_spread
         self._plain = columns.mixed(rows, free.linear, columns.split(self.parameters.centre))
         self._weighted = self._plain.weighted(self._root_weights)
         self._sums = self._weighted.sums()
@@ -74,17 +74,29 @@ class Criterion:
         """A guess at the matrix of second derivatives."""
         parameters = self.parameters
         matrix = np.diag(parameters.curvature + 2 / parameters.sd**2)
-        own = self._columns.split(np.arange(len(parameters))).of_spread
-        matrix[np.ix_(own, own)] += self._of_spread.T @ self._of_spread
+        matrix[np.ix_(self._spread[:-1], self._spread[:-1])] += self._spread_prior.curvature
         return matrix
+
+    def priors(self, theta: Floats) -> tuple[float, Floats]:
+        """Their part of the criterion, and of its gradient."""
+        departures = (theta - self.parameters.centre) / self.parameters.sd
+        gradient = 2 * departures / self.parameters.sd
+        of_spread, in_spread = self._spread_prior(theta[self._spread])
+        gradient[self._spread] += in_spread
+        return float(departures @ departures + of_spread), gradient
 
     def __call__(self, theta: Floats) -> tuple[float, Floats]:
         columns = self._columns
         thetas = columns.split(theta)
-        rows, sums, root_weights = self._weighted, self._sums, self._root_weights
-        log_v = np.zeros(1)
+        value, gradient = self.priors(theta)
+        parts = columns.split(gradient)  # views, through which it is added to
+
+        rows = self._weighted
+        sums = self._sums
+        root_weights = self._root_weights
         if columns.moves:
             log_v, log_v_slopes = log_variances(self._of_spread, thetas.of_spread)
+            value += log_v.sum()
             root_weights = root_weights * np.exp(-log_v / 2)
             rows = self._moved(thetas).weighted(root_weights)
             sums = rows.sums()
@@ -100,35 +112,30 @@ class Criterion:
         moments = rows.moments(e)
         q = e @ e + coefficients @ moments  # the second part is the penalty, b'b
         variance = max(q / self._dof, self._least)
-        value = (
-            self._dof * np.log(variance) + q / variance + equations.log_determinant + log_v.sum()
-        )
+        value += self._dof * np.log(variance) + q / variance + equations.log_determinant
 
-        gradient = []
         slopes = equations.determinant_slopes()
         for j, term in enumerate(columns.terms):
             by_group = moments[self._places[j]].reshape(term.n_groups, term.width)
             in_root = 2 * (slopes[j] - by_group.T @ (by_group @ roots[j]) / variance)
-            gradient.append(term.gradient(thetas.of_terms[j], roots[j], in_root))
-        if columns.moves:
-            directions = equations.directions(rows)
-            for j, term in enumerate(columns.terms):
-                if term.moves:
-                    place = self._places[j]
-                    in_values = directions.common @ equations.whitening[place].T
-                    in_values -= np.outer(e / variance, coefficients[place])
-                    in_values *= 2 * root_weights[:, None]
-                    gradient[j] += term.gradient_through_values(
-                        thetas.of_terms[j], self._rows, self._plain.x[:, place], in_values
-                    )
-            in_log_v = 1 - directions.paired(directions) - e**2 / variance
-            gradient.append((in_log_v * log_v_slopes) @ self._of_spread)
+            parts.of_terms[j] += term.gradient(thetas.of_terms[j], roots[j], in_root)
         if columns.has_power:
-            gradient.append(np.array([2 * e @ (t_slopes * root_weights) / variance]))
+            gradient[-1] += 2 * e @ (t_slopes * root_weights) / variance
+        if not columns.moves:
+            return float(value), gradient
 
-        departures = (theta - self.parameters.centre) / self.parameters.sd
-        of_priors = 2 * departures / self.parameters.sd
-        return float(value + departures @ departures), np.concatenate(gradient) + of_priors
+        directions = equations.directions(rows)
+        in_log_v = 1 - directions.paired(directions) - e**2 / variance
+        parts.of_spread[:-1] += (in_log_v * log_v_slopes) @ self._of_spread
+        for j, (term, place) in enumerate(zip(columns.terms, self._places, strict=True)):
+            if term.moves:
+                in_values = directions.common @ equations.whitening[place].T
+                in_values -= np.outer(e / variance, coefficients[place])
+                in_values *= 2 * root_weights[:, None]
+                parts.of_terms[j] += term.gradient_through_values(
+                    thetas.of_terms[j], self._rows, self._plain.x[:, place], in_values
+                )
+        return float(value), gradient
 
     def _moved(self, thetas: Thetas) -> MixedRows:
         """The unweighted rows, with the values that depend on the parameters made anew."""

@@ -72,6 +72,8 @@ class MixedFit:
         self.places = columns.places(self.rank)
         self.roots = columns.roots(self.thetas)
 
+        #: The sum of the logarithms of the variances of the rows' noise, over sigma**2.
+        self.log_noise = 0.0
         sums, moments, squares = self._summed(own)
         self.equations = MixedEquations(sums, self.places, self.roots)
         #: For each whitened free column and then each of the `places`, over `free.scale`.
@@ -99,6 +101,7 @@ class MixedFit:
             for block in self.blocks(self.n):
                 rows, root_weights = self._weighted(own.take(block))
                 t = self.free.residuals[block] * root_weights
+                self.log_noise -= 2 * float(np.log(root_weights).sum())
                 parts = (*rows.sums(), rows.moments(t), t @ t)
                 totals = [total + part for total, part in zip(totals, parts, strict=True)]
                 progress.advance(len(t))
@@ -118,11 +121,14 @@ class MixedFit:
         return log_variances(self.columns.of_spread(rows), self.thetas.of_spread)[0]
 
     def _weighted(self, own: Rows) -> tuple[MixedRows, Floats]:
-        """Some rows times sqrt(weight / v), and that factor."""
-        root_weights = np.exp(-self.log_variances(own) / 2)
-        if own.weights is not None:
-            root_weights *= np.sqrt(own.weights / self.unit)
+        """Some rows over the standard deviation of their noise, and 1 over that."""
         rows = self.columns.mixed(own, self.free.linear, self.thetas)
+        variances = np.exp(self.log_variances(own))
+        if own.weights is not None:
+            variances *= self.unit / own.weights
+        each = zip(self.columns.terms, self.thetas.of_terms, self.places, strict=True)
+        variances += sum(term.remainder(theta, rows.x[:, place]) for term, theta, place in each)
+        root_weights = 1 / np.sqrt(variances)
         return rows.weighted(root_weights), root_weights
 
     def fitted(self, own: Rows, coefficients: Floats) -> Floats:

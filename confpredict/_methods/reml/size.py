@@ -7,7 +7,7 @@ from ..chosen.size import beyond_limits
 from .columns import TunedColumns
 
 #: The most knots of a kernel while its lengths are searched for, and in the fit itself.
-KNOTS_IN_SEARCH = 200
+KNOTS_IN_SEARCH = 150
 KNOTS = 500
 _STEPS = 50  # of a usual search
 # A search sees at least so many rows. It sees more while their columns are at most so many

@@ -97,8 +97,10 @@ class Tuner:
                 criteria.append(0.0)
             else:
                 fit = MixedFit(columns, theta, unit, rows, y, least_variance)
-                total = _comparable(fit, y) + fit.log_variances(own).sum()
-                criteria.append(float(total + _charges(criterion, theta, columns.has_power)))
+                # A power, and each parameter without a normal prior, is charged as AIC does.
+                n_charged = columns.has_power + np.isinf(criterion.parameters.sd).sum()
+                charges = criterion.priors(theta)[0] + 2 * n_charged
+                criteria.append(float(_comparable(fit, y) + charges))
         return tuple(Tuning(parameters, criteria, unit, converged))
 
 
@@ -107,7 +109,7 @@ def _minimised(criterion: Criterion, start: Floats) -> tuple[Floats, bool]:
 
     It works in steps of about one standard error. Only parameters without bounds are mixed by that.
     """
-    if not (len(start) and criterion.is_informative):
+    if not criterion.is_informative:
         return start.copy(), True
     parameters = criterion.parameters
     steps = inverse_root(criterion.curvature()).T
@@ -142,7 +144,7 @@ def _comparable(fit: MixedFit, y: Floats) -> float:
     """The grid's criterion D, which compares formulas with different free columns and powers.
 
         n log sigma**2 + Q n / ((n - p) sigma**2) + L n / (n - p) + 2 (1 - power) sum(log z)
-        + 2 p n / (n - p - 1)
+        + sum(log v) + 2 p n / (n - p - 1)
 
     Unless sigma**2 is at its floor, the first two parts are n log(Q / (n - p)) + n.
     """
@@ -153,11 +155,4 @@ def _comparable(fit: MixedFit, y: Floats) -> float:
     jacobian = 0.0 if power == 1 else 2 * (1 - power) * np.log(y + shift).sum()
     log_q = 2 * np.log(fit.sigma * fit.free.scale) + np.log(n - p)
     shares = (fit.q / fit.sigma**2 + fit.roughness) * n / (n - p)
-    return float(n * log_q + shares + jacobian + 2 * p * n / (n - p - 1))
-
-
-def _charges(criterion: Criterion, theta: Floats, has_power: bool) -> float:
-    """The priors, and 2 for a power and for each parameter without a prior."""
-    parameters = criterion.parameters
-    departures = (theta - parameters.centre) / parameters.sd
-    return float(departures @ departures + 2 * (np.isinf(parameters.sd).sum() + has_power))
+    return float(n * log_q + shares + jacobian + fit.log_noise + 2 * p * n / (n - p - 1))
