@@ -87,9 +87,13 @@ class CrossProducts(NamedTuple):
     moments: Floats  # m, (n_groups, r, m)
 
 
-def group_roots(root: Floats, counts: Floats) -> tuple[Floats, Floats]:
-    """R and R^-1 of each group, (n_groups, r, r), from Lambda and each group's N."""
-    lower = np.linalg.cholesky(np.eye(len(root)) + root.T @ counts @ root)
+def group_roots(root: Floats, counts: Floats, lift: float = 0.0) -> tuple[Floats, Floats]:
+    """R and R^-1 of each group, (n_groups, r, r), from Lambda and each group's N.
+
+    The diagonal of M is raised by the share `lift`.
+    """
+    identity = np.eye(len(root))
+    lower = np.linalg.cholesky((identity + root.T @ counts @ root) * (1 + lift * identity))
     return lower, np.linalg.inv(lower)
 
 
@@ -108,12 +112,12 @@ class MixedEquations:
         self._terms = list(zip(places, roots, strict=True))
         self._unswept = [(place, root) for place, root in self._terms if place.start < m]
         swept_root = next((root for place, root in self._terms if place.start == m), np.eye(0))
-        lower, inverse = group_roots(swept_root, sums.counts)
+        self._lift = EPS * (m + len(swept_root) + _EXTRA_ULPS)
+        lower, inverse = group_roots(swept_root, sums.counts, self._lift)
         self._c = inverse @ swept_root.T
         self._cm = self._c @ sums.moments
         stacked = self._cm.reshape(len(lower) * len(swept_root), m)
         swept = sums.of_columns - stacked.T @ stacked
-        self._lift = EPS * (m + _EXTRA_ULPS)
         swept.flat[:: m + 1] += self._lift * sums.of_columns.diagonal()
 
         self._half = self._by_roots(swept)  # Lambda' S

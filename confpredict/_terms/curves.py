@@ -21,6 +21,7 @@ _FEWEST_SEGMENTS = 12
 _MOST_SEGMENTS = 60
 _MOST_FOR_A_LEVEL = 20
 _ROWS_FOR_A_SEGMENT = 5
+_SEGMENTS_FOR_A_VALUE = 2  # at most, in a column with few distinct values
 _USUAL = -3.0  # the log variance at the centre of its prior
 _DRIFTS = 6
 _MOST_DRIFT = 8.0
@@ -38,7 +39,8 @@ class Spline:
     def __init__(self, smooth: Smooth, rows: Rows, segments: int) -> None:
         self.smooth = smooth
         self.positions = PositionFinder(rows.column(smooth.argument.column)).own
-        self._segments = segments
+        n_values = len(np.unique(rows.column(smooth.argument.column)))
+        self._segments = min(segments, max(_SEGMENTS_FOR_A_VALUE * n_values, _FEWEST_SEGMENTS))
         if smooth.k is not None:
             self._segments = smooth.k if smooth.period else max(smooth.k - 3, 1)
         #: From the B-splines to Z.

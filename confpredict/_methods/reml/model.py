@@ -47,7 +47,7 @@ class TunedModel(Model):
         """The fit to some rows, as reports describe it and as other rows are scored by it."""
         family = self._family
         part = on_link_scale(part_of(sample, which), family)
-        tuner = Tuner(part, self._knots)
+        tuner = Tuner(part, self._knots, is_shown=which is ALL)
         rounds: list[TunedFit] = []  # only the latest is kept
 
         def fit_round(problem: Sample, least_variance: float, number: int) -> MixedFit:

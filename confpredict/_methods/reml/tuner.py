@@ -4,7 +4,8 @@ The guarantee holds however the search does, since those rows have no scores. It
 depends on neither the units nor the order of the rows.
 """
 
-from typing import Any, NamedTuple
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import scipy  # which loads its parts on first use
@@ -22,12 +23,13 @@ NOT_CONVERGED = (
     "The search for the best variances by REML did not converge. The guarantee holds, but the "
     "intervals may be wider than they need be. Try fewer terms."
 )
-_MOST_STEPS = 500
-# Slopes of the criterion are for a step of about one standard error. The search ends at the first
-# figure. Rounding can stop it sooner, which is no failure up to the second.
-_FLAT = 0.005
-_NEARLY_FLAT = 1.0
-_REMEMBERED_STEPS = 30
+_MOST_STEPS = 300
+# The search ends when a step gains less than this. Variances that are printed need more digits than
+# those that only set the widths of intervals.
+_LEAST_GAIN = 3e-3
+_LEAST_GAIN_IF_SHOWN = 1e-6
+# It has failed if the criterion still falls this steeply, over a step of about one standard error.
+_STEEP = 1.0
 _POWER_DIGITS = 2  # so that y**power / power never has a power so small that it loses its digits
 _TIE = 1e-6  # between the criteria of two formulas
 
@@ -46,6 +48,14 @@ class Tuning(NamedTuple):
         return int(np.argmax(np.array(self.criteria) <= min(self.criteria) + _TIE))
 
 
+class _Visit(NamedTuple):
+    """The criterion at some parameters."""
+
+    value: float
+    theta: Floats
+    gradient: Floats
+
+
 class Tuner:
     """The formulas' columns as the rows of `part` set them.
 
@@ -53,10 +63,14 @@ class Tuner:
     of a family, whose sigma**2 is at least `least_variance`.
     """
 
-    def __init__(self, part: Sample, most_knots: int) -> None:
+    def __init__(self, part: Sample, most_knots: int, is_shown: bool = False) -> None:
+        self._least_gain = _LEAST_GAIN_IF_SHOWN if is_shown else _LEAST_GAIN
         formulas = range(len(part.layouts))
         self.searched = [TunedColumns(part, j, size.KNOTS_IN_SEARCH) for j in formulas]
-        self.columns = [TunedColumns(part, j, most_knots) for j in formulas]
+        self.columns = [
+            TunedColumns(part, each.formula, most_knots) if each.layout.kernels else each
+            for each in self.searched
+        ]
         most = min(map(size.most_searched_rows, self.searched))
         #: The rows that the search sees.
         self.which: Selector = ALL
@@ -88,7 +102,7 @@ class Tuner:
             own = rows.of_formula(j).reweighted(unit)
             criterion = Criterion(columns, own, y, least_variance / unit)
             first = criterion.parameters.centre if start is None else np.array(start.parameters[j])
-            theta, has_converged = _minimised(criterion, first)
+            theta, has_converged = _minimised(criterion, first, self._least_gain)
             if columns.has_power:
                 theta[-1] = round(theta[-1], _POWER_DIGITS) + 0.0  # -0.0 becomes 0.0
             parameters.append(theta.tolist())
@@ -104,40 +118,44 @@ class Tuner:
         return tuple(Tuning(parameters, criteria, unit, converged))
 
 
-def _minimised(criterion: Criterion, start: Floats) -> tuple[Floats, bool]:
-    """The best parameters that L-BFGS-B meets, and whether it converged.
+def _minimised(criterion: Criterion, start: Floats, least_gain: float) -> tuple[Floats, bool]:
+    """The best parameters that a quasi-Newton search meets, and whether it converged.
 
-    It works in steps of about one standard error. Only parameters without bounds are mixed by that.
+    It works in steps of about one standard error. L-BFGS-B takes as many steps as SLSQP, but starts
+    threads that slow numpy's by three times.
     """
     if not criterion.is_informative:
         return start.copy(), True
-    parameters = criterion.parameters
+    least, most = criterion.parameters.least, criterion.parameters.most
     steps = inverse_root(criterion.curvature()).T
-    lower = (parameters.least - start) / steps.diagonal()
-    upper = (parameters.most - start) / steps.diagonal()
-    best: dict[str, Any] = {"value": np.inf, "theta": start.copy(), "slope": np.inf}
+    best = _Visit(np.inf, start.copy(), np.full(len(start), np.nan))
 
     def objective(place: Floats) -> tuple[float, Floats]:
-        theta = np.clip(start + steps @ place, parameters.least, parameters.most)
+        nonlocal best
+        theta = np.clip(start + steps @ place, least, most)
         value, gradient = criterion(theta)
-        gradient = gradient @ steps
-        if value < best["value"]:
-            within_bounds = np.clip(-gradient, lower - place, upper - place)
-            best.update(value=value, theta=theta, slope=np.abs(within_bounds).max())
+        if value < best.value:
+            best = _Visit(value, theta, gradient)
         progress.advance()
-        return value, gradient
+        return value, gradient @ steps
 
-    options = {"maxfun": _MOST_STEPS, "gtol": _FLAT, "ftol": 0.0, "maxcor": _REMEMBERED_STEPS}
-    bounds = scipy.optimize.Bounds(lower, upper)
-    with Progress(None, "tuning", "step") as progress, np.errstate(all="ignore"):
-        try:
-            origin = np.zeros(len(start))
-            scipy.optimize.minimize(
-                objective, origin, method="L-BFGS-B", jac=True, bounds=bounds, options=options
-            )
-        except np.linalg.LinAlgError:  # the best so far will do
-            return best["theta"], False
-    return best["theta"], bool(best["slope"] <= _NEARLY_FLAT)
+    room = np.concatenate([start - least, most - start])
+    is_bound = np.isfinite(room)
+    inward = np.vstack([steps, -steps])[is_bound]
+    bounds = {"type": "ineq", "fun": lambda at: room[is_bound] + inward @ at, "jac": lambda _: inward}
+    options = {"maxiter": _MOST_STEPS, "ftol": least_gain}
+    with (
+        Progress(None, "tuning", "step") as progress,
+        np.errstate(all="ignore"),
+        suppress(np.linalg.LinAlgError),  # the best so far will do
+    ):
+        origin = np.zeros(len(start))
+        scipy.optimize.minimize(
+            objective, origin, method="SLSQP", jac=True, constraints=bounds, options=options
+        )
+    is_held = np.isclose(best.theta, np.where(best.gradient > 0, least, most))
+    slopes = np.where(is_held, 0.0, best.gradient) @ steps
+    return best.theta, bool(np.abs(slopes).max() <= _STEEP)
 
 
 def _comparable(fit: MixedFit, y: Floats) -> float:
