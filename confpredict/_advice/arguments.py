@@ -43,7 +43,7 @@ _ADVICE = {
         "To predict without a group's own effect, give the row a label that no training row has. "
         "For a guarantee for new groups, pass cluster= to conformal()."
     ),
-    ("reml",): "To tune smooths and random effects by REML, pass tuning='reml' to conformal().",
+    ("reml",): "To tune s(), te() and (1 | g) by REML, pass tuning='reml' to conformal().",
     ("control", "nagq", "select", "sp", "knots", "optimizer", "discrete"): (
         "Leave it out: s(), te() and (1 | g) choose their own smoothness and variances, inside "
         "the guarantee. For a spline with fixed knots write ns(x, knots = c(1, 2))."

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from .._arrays import (
     Selector,
     Shape,
     Side,
+    as_slice,
     positions_by_code,
     selector,
 )
@@ -42,6 +45,14 @@ class Answer:
     heavy: Mask  # the row's own mass is too large for the level
     unanswerable: Mask  # the method could not answer
     whole: Mask  # nothing is ruled out, for any of the known reasons
+
+
+class _Asked(NamedTuple):
+    """Some rows whose regions are bounded at one level, with the mass that each needs."""
+
+    answer: Answer
+    positions: Ints
+    needed: Floats
 
 
 class Calibration:
@@ -101,35 +112,65 @@ class Calibration:
 
         With `as_tail`, a one-sided shape uses the scores of that tail of the equal-tailed region.
         """
+        [answer] = self._answers(new, shape, [level], as_tail, pieces)
+        return answer
+
+    def tails(self, new: NewRows, side: Shape, levels: list[Level]) -> list[Answer]:
+        """`answer` for one tail at several levels, which are asked together if that saves work."""
+        if self.fitted.shares_levels and levels:
+            return self._answers(new, side, levels, True, False)
+        return [self.answer(new, side, level, as_tail=True) for level in levels]
+
+    def _answers(
+        self, new: NewRows, shape: Shape, levels: list[Level], as_tail: bool, pieces: bool
+    ) -> list[Answer]:
+        """An answer for each level. With several there are no `pieces`, and there is one side."""
         built = shape if as_tail else self.method._built_as(shape)
         rows = new.rows
         unanswerable = self._unanswerable(new)
-        regions = self.response.everything(rows, shape, unanswerable)
-        heavy = np.zeros(len(rows), dtype=bool)
-        answer = Answer(regions, {}, heavy, unanswerable, new.has_new_level | unanswerable)
-        if unanswerable.any():  # the model may still predict, as R does with aliased columns
-            scores = self.sides(built, _EVERYONE, as_tail)[-1]
-            regions.centres[unanswerable] = scores.centre(rows.take(unanswerable))
+        whole = new.has_new_level | unanswerable
+        answers = []
+        for _ in levels:
+            regions = self.response.everything(rows, shape, unanswerable)
+            heavy = np.zeros(len(rows), dtype=bool)
+            answers.append(Answer(regions, {}, heavy, unanswerable, whole.copy()))
+            if unanswerable.any():  # the model may still predict, as R does with aliased columns
+                scores = self.sides(built, _EVERYONE, as_tail)[-1]
+                regions.centres[unanswerable] = scores.centre(rows.take(unanswerable))
 
         own_masses = self.rule.own_masses(new)
-        for group, members in _by_group(new.groups, ~answer.whole):
-            part = rows.take(members)
+        for group, members in _by_group(new.groups, ~whole):
             sides = self.sides(built, group, as_tail)
+            positions = np.arange(len(rows))[members]
             own = None if own_masses is None else own_masses[members]
-            needed = self.rule.needed(self.calibration_set(group), own, len(part), level, built)
-            if needed.min() <= 0:
-                regions.centres[members] = sides[-1].centre(part)
-                positions = np.arange(len(rows))[members]
-                bounded = needed > 0
-                self._leave_whole(answer, positions[~bounded], group, built, level)
-                if not bounded.any():
-                    continue
-                members = positions[bounded]
-                part = part.take(bounded)
-                needed = needed[bounded]
+            asked = []
+            for answer, level in zip(answers, levels, strict=True):
+                calibration = self.calibration_set(group)
+                needed = self.rule.needed(calibration, own, len(positions), level, built)
+                bounded = selector(needed > 0)
+                if bounded is not ALL:
+                    answer.regions.centres[members] = sides[-1].centre(rows.take(members))
+                    self._leave_whole(answer, positions[needed <= 0], group, built, level)
+                if needed.max() > 0:
+                    asked.append(_Asked(answer, positions[bounded], needed[bounded]))
             with_gaps = self.fitted.has_gaps and (pieces or len(sides) > 1)
-            regions.fill(members, self.response.regions(sides, part, needed, shape, with_gaps))
-        return answer
+            self._fill(asked, sides, rows, shape, with_gaps)
+        return answers
+
+    def _fill(
+        self, asked: list[_Asked], sides: list[Scores], rows: Rows, shape: Shape, with_gaps: bool
+    ) -> None:
+        """Find all the regions that are asked for at once, and put each in its answer."""
+        if not asked:
+            return
+        positions = np.concatenate([each.positions for each in asked])
+        needed = np.concatenate([each.needed for each in asked])
+        found = self.response.regions(sides, rows.take(as_slice(positions)), needed, shape, with_gaps)
+        start = 0
+        for answer, own, _ in asked:
+            part = found if len(asked) == 1 else found.mapped(itemgetter(slice(start, start + len(own))))
+            answer.regions.fill(as_slice(own), part)
+            start += len(own)
 
     def _unanswerable(self, new: NewRows) -> Mask:
         """The rows that the method cannot answer, beyond those with a new level."""

@@ -56,6 +56,8 @@ class Update:
         enough = request.level.smallest_n(plan.method._built_as(request.shape))
         if "by" in self.changes:  # or a group's single largest score would set its width
             enough = 2 * enough + 1
+        if plan.method._has_tuning_rows:  # up to half of a group has no score
+            enough *= 2
         return _smallest_group(design) >= enough
 
     def brings_folds(self, fit: Fit) -> bool:

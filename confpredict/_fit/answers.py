@@ -228,12 +228,18 @@ def tail_level(fit: Fit, p: Fraction) -> Level:
 def uncrossed_quantiles(fit: Fit, new: NewRows, probs: list[Fraction]) -> dict[Fraction, Quantile]:
     """The quantile at each probability, in rising order."""
     inverse = fit.response.inverse_at(new.complete_table)
-    found = {p: _quantile(fit, new, p, inverse) for p in sorted(set(probs))}
+    wanted = sorted(set(probs))
+    median = [_HALF] if min(probs, default=_HALF) < _HALF else []  # which lower bounds must not pass
+    found = {}
+    for upper_tail in (False, True):
+        in_tail = sorted({p for p in wanted + median if (p >= _HALF) == upper_tail})
+        side = on_other_scale("upper" if upper_tail else "lower", inverse)
+        answers = fit.calibration.tails(new, side, [tail_level(fit, p) for p in in_tail])
+        for p, answer in zip(in_tail, answers, strict=True):
+            found[p] = _quantile(fit, new, p, answer, inverse)
     bounds = {p: quantile.bound for p, quantile in found.items()}
-    if min(probs, default=_HALF) < _HALF and _HALF not in bounds:
-        bounds[_HALF] = _quantile(fit, new, _HALF, inverse).bound
     _uncross(bounds)
-    return {p: quantile._replace(bound=bounds[p]) for p, quantile in found.items()}
+    return {p: found[p]._replace(bound=bounds[p]) for p in wanted}
 
 
 def _uncross(bounds: dict[Fraction, Floats]) -> None:
@@ -250,12 +256,10 @@ def _uncross(bounds: dict[Fraction, Floats]) -> None:
         bounds[outer] = np.where(bounds[outer] < bounds[inner], bounds[inner], bounds[outer])
 
 
-def _quantile(fit: Fit, new: NewRows, p: Fraction, inverse: Inverse) -> Quantile:
-    """The bound that errs toward the tail which p is in."""
+def _quantile(fit: Fit, new: NewRows, p: Fraction, answer: Answer, inverse: Inverse) -> Quantile:
+    """The bound that errs toward the tail which p is in, from the `answer` for that tail."""
     upper_tail = p >= _HALF
     level = tail_level(fit, p)
-    side = on_other_scale("upper" if upper_tail else "lower", inverse)
-    answer = fit.calibration.answer(new, side, level, as_tail=True)
     ends = answer.regions
     assert isinstance(ends, Intervals)
     if fit.support is not None:  # a bound that lies past the support stops at its edge

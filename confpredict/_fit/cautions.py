@@ -45,8 +45,7 @@ def too_few_message(fit: Fit, sizes: dict[int, int], shape: Shape, level: Level)
     """Why some groups get the whole line. `sizes` has the number of scores of each."""
     enough = level.smallest_n(fit.method._built_as(shape))
     unit = fit.calibration.rule.unit
-    noun = unit if fit.design.fitting is None else f"calibration {unit}"
-    wanted = f"At {level}, shape={shape!r} needs at least {counted(enough, noun)}"
+    wanted = f"At {level}, shape={shape!r} needs at least {counted(enough, fit.scored_unit)}"
     cure = f"Use more {unit}s or a larger alpha"
     if not fit.spec.by:
         return f"{wanted}, and has {sizes[0]:,}, so the region is the whole line. {cure}."

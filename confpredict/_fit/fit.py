@@ -124,6 +124,14 @@ class Fit:
         return min(map(self.guarantee_for, distinct.values()), key=lambda found: found.value)
 
     @property
+    def scored_unit(self) -> str:
+        """What has a score, as messages name it: a row or a cluster, of all or of some."""
+        unit = self.calibration.rule.unit
+        if self.design.fitting is not None:
+            return f"calibration {unit}"
+        return unit if len(self.fitted.scored) == len(self.design.y) else f"scored {unit}"
+
+    @property
     def has_slack(self) -> bool:
         """Whether the proof gives less than the nominal level, as that of CV+ does."""
         return self.guarantee.value < 1 - self.level.alpha

@@ -46,6 +46,8 @@ class Method(ABC):
     _estimates: ClassVar[bool] = True
     #: Whether it leaves out folds, so that its proof is weaker than its level.
     _has_folds: ClassVar[bool] = False
+    #: Whether it sets rows aside to tune its model.
+    _has_tuning_rows: ClassVar[bool] = False
     #: Whether its widths come from quantile regressions.
     _fits_quantiles: ClassVar[bool] = False
     #: Whether there is a lower and an upper score, as quantiles and mirrored bounds need.

@@ -13,6 +13,7 @@ from .._diagnostics.proportions import cluster_masses, weighted_mean
 from .._errors import ConformalError, counted, warn
 from .._fit import answers
 from .._fit.fit import Fit
+from .._progress import Progress
 from . import style
 from .band_layout import Band, BandLayout
 from .canvas import Canvas
@@ -43,7 +44,11 @@ def draw_centiles(
     held_out = None if test is None else HeldOut(fit, test)
     layout = BandLayout(fit, x, by, newdata, held_out, finds_groups=True)
     _refuse_without_curves(layout)
-    charts = [_curves(fit, band, wanted) for band in layout.bands]
+    charts = []
+    with Progress(len(layout.bands), "centiles", "chart") as progress:
+        for band in layout.bands:
+            charts.append(_curves(fit, band, wanted))
+            progress.advance()
     if not any(charts):
         raise ConformalError(
             f"No centile can be drawn: probs asks for {_without_bounds(fit, wanted)}. Use more "
@@ -132,10 +137,8 @@ def _without_bounds(fit: Fit, absent: Sequence[Fraction]) -> str:
     enough = max(answers.tail_level(fit, p).smallest_n("upper") for p in absent)
     if enough <= min(fit.calibration.sizes):
         return f"the {names}, for which these rows give no bound"
-    unit = fit.calibration.rule.unit
-    noun = unit if fit.design.fitting is None else f"calibration {unit}"
     in_each = " in the group" if fit.spec.by else ""
-    return f"the {names}, which would take {counted(enough, noun)}{in_each}"
+    return f"the {names}, which would take {counted(enough, fit.scored_unit)}{in_each}"
 
 
 def _ordinal(p: Fraction) -> str:

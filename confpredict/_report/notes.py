@@ -144,11 +144,16 @@ def _wasted_width(fit: Fit) -> Iterator[str]:
             f"is rounded up to {float(fit.guarantee.value):.1%}. More rows would narrow the "
             "intervals."
         )
-    if fit.design.fitting is not None and len(fit.design.y) < 100:
+    by_reml = fit.spec.reml and fit.spec.choices
+    if fit.design.fitting is not None and len(fit.design.y) < 100 and not by_reml:
         if _can_take(fit, "ls"):
             yield "Splitting so few rows costs width. method='ls' uses every row for both jobs."
         elif level.confidence is None:
             yield "Splitting so few rows costs width. The default method uses every row."
+    if fit.method._has_tuning_rows and len(fit.design.y) < 100 and _can_take(fit, "cv+"):
+        yield "Setting tuning rows aside from so few costs width. method='cv+' sets none aside."
+    if fit.request.tuning is not None and not fit.spec.choices:
+        yield f"tuning={fit.request.tuning!r} has no effect, as the call asks for no choice."
     yield from _better_score(fit)
     if fit.built_as != fit.shape:
         yield f"This method's {fit.shape} interval is the {fit.built_as} one."

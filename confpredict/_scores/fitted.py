@@ -24,6 +24,8 @@ class FittedMethod(ABC):
     folds: Ints | None = None
     #: Whether a region can be a union of intervals.
     has_gaps = False
+    #: Whether a row costs less at several levels if they are asked together.
+    shares_levels = False
     #: The responses that are tried, when each new row costs a search among them.
     grid: Floats | None = None
     #: Whether each new row costs several fits of the model.

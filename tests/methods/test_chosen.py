@@ -310,4 +310,4 @@ def test_studies_take_a_choice():
 def test_a_menu_too_large_is_refused_with_its_size():
     data = pd.DataFrame(np.random.default_rng(0).uniform(1, 2, (30, 81))).add_prefix("x")
     with pytest.raises(ConformalError, match=r"too large: 76,896 models.*fewer columns"):
-        conformal("boxcox(x0) ~ s(.)", data, spread=".")
+        conformal("boxcox(x0) ~ s(.)", data, spread=".", tuning="grid")

@@ -387,15 +387,17 @@ def test_compare_and_backtest_take_a_choice_under_folds():
 def test_too_many_folds_are_refused_with_the_cure():
     data = growing(2001)
     with pytest.raises(ConformalError, match=r"2,001 fits.*limit is 2,000.*method='cv\+'"):
-        conformal("y ~ s(day)", data, cluster="id")
-    assert conformal("y ~ s(day)", data, cluster="id", method="cv+").guarantee > 0.79
+        conformal("y ~ s(day)", data, cluster="id", method="jackknife+")
+    by_default = conformal("y ~ s(day)", data, cluster="id")
+    assert (by_default.method, by_default.tuning) == (CVPlus(), "grid")
+    assert by_default.guarantee > 0.79
 
 
 def test_folds_that_are_too_costly_together_are_refused(monkeypatch):
     data = growing(40)
     monkeypatch.setattr(size, "_MOST_OPERATIONS", 2e7)
     with pytest.raises(ConformalError, match=r"40 folds.*operations.*a tenth of the clusters"):
-        conformal("y ~ s(day)", data, cluster="id")
+        conformal("y ~ s(day)", data, cluster="id", tuning="grid")
     assert conformal("y ~ s(day)", data, cluster="id", method="cv+").exact
 
 

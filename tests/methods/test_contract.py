@@ -50,6 +50,11 @@ CALLS = {
     "gamma glm": {"formula": FORMULA, "family": "gamma"},
     "tweedie glm": {"formula": FORMULA, "family": families.Tweedie(var_power=1.5)},
     "negbin folds": {"formula": "k ~ s(x) + z", "family": "negbin", "method": CVPlus(3)},
+    "reml": {"formula": "boxcox(y + 1) ~ s(x, by=g) + z", "spread": ".", "tuning": "reml"},
+    "reml groups": {"formula": "y ~ te(x, z) + (x | g)", "weights": "w", "tuning": "reml"},
+    "reml split": {"formula": "boxcox(y) ~ s(x) + z", "method": "split", "tuning": "reml"},
+    "reml folds": {"formula": ["y ~ s(x)", "log(y) ~ x + z"], "method": CVPlus(3), "spread": "g"},
+    "reml family": {"formula": "k ~ s(x, k=5) + z", "family": "poisson", "method": CVPlus(3)},
 }
 CALLS |= {name: {"formula": FORMULA, "method": method} for name, method in METHODS.items()}
 CASES = {f"{name}-{s}": call | {"shape": s} for name, call in CALLS.items() for s in SHAPES}

@@ -192,7 +192,7 @@ def test_what_is_too_large_is_refused_before_any_of_it_is_made(formula, words):
     data = grouped(30_000, 2500)
     tracemalloc.start()
     with pytest.raises(ConformalError, match=f"too large.*{words}.*limits are.*Drop a random"):
-        conformal(formula, data)
+        conformal(formula, data, tuning="grid")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2e7

@@ -1,7 +1,7 @@
 """tuning="reml": literal refits, the count among the scored rows, gradients, and odd rows."""
 
 import pickle
-import warnings
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -189,7 +189,8 @@ def test_the_scored_rows_have_no_say_in_the_parameters():
     assert np.array(parameters[1]) == pytest.approx(np.array(parameters[0]), abs=1e-7)
 
 
-def test_a_split_scores_by_the_studentized_error_of_the_fitting_rows():
+def test_a_split_scores_by_the_studentized_error_of_the_fitting_rows(monkeypatch):
+    monkeypatch.setattr(tuner, "_LEAST_GAIN_IF_SHOWN", tuner._LEAST_GAIN)
     data, new = rows(120), rows(3, seed=1)
     call = CALLS["slopes"]
     fit = by_reml(data, method="split", shape="upper", **call)
@@ -205,8 +206,7 @@ def test_a_split_scores_by_the_studentized_error_of_the_fitting_rows():
         scales.append(p[-1, -1] ** -0.5)
     scores = np.sort(((others["y"] - centres) / scales)[:60])
     expected = np.array(centres[60:]) + scores[48] * np.array(scales[60:])
-    # A fit that is shown is tuned a little further.
-    assert fit.intervals(new)["upper"].to_numpy() == pytest.approx(expected, rel=2e-3)
+    assert fit.intervals(new)["upper"].to_numpy() == pytest.approx(expected, rel=1e-8)
 
 
 @pytest.mark.parametrize("family", [None, "poisson", "negbin"])
@@ -413,12 +413,10 @@ def test_loading_a_pickle_runs_no_optimiser(monkeypatch, call):
 
 
 def test_what_is_too_large_even_for_reml_is_refused_with_its_size():
-    import tracemalloc
-
     k = np.arange(60_000)
     data = {"y": np.sin(k), "a": k % 20_000, "b": k // 4}
     tracemalloc.start()
-    with warnings.catch_warnings(), pytest.raises(ConformalError) as raised:
+    with pytest.raises(ConformalError) as raised:
         conformal("y ~ (1 | a) + (1 | b)", data)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

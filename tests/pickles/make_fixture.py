@@ -58,6 +58,21 @@ fits = {
     "nested": cp.conformal("y ~ x", data.assign(nest=data.index // 9), cluster="nest/sex"),
     "mask": cp.conformal("y ~ x", data, subset=data["x"] > 14),
     "trimmed": cp.conformal("y ~ x + island", data).trimmed(),
+    "reml": cp.conformal(
+        "boxcox(y) ~ s(x, by=species) + (sex | island)", data, spread=["s(x)", "sex"]
+    ),
+    "reml surface": cp.conformal(
+        ["y ~ x", "log(y) ~ te(x, day, big)"], data, weights="x", tuning="reml"
+    ),
+    "reml split": cp.conformal(
+        "y ~ s(x, k=5, by=day) + s(day, bs='cc', period=7)", data, method="split"
+    ),
+    "reml clusters": cp.conformal(
+        "y ~ s(x) + (x || nest)", data.assign(nest=data.index // 27), cluster="nest", tuning="reml"
+    ),
+    "reml negbin": cp.conformal(
+        "round(y / 20) ~ s(x, k=6) + (1 | island)", data, family="negbin", method=cp.CVPlus(3)
+    ),
 }
 new = data.dropna()[::20]
 stored = {

@@ -33,6 +33,10 @@ OPTIONS = {
         {"formula": "y ~ x + (1 | arm)"},
         {"spread": "s(x)"},
     ],
+    "tuning": [
+        {"formula": "y ~ s(x, by=z) + (1 | arm)", "tuning": "reml"},
+        {"formula": "boxcox(y) ~ s(x, k=5)", "spread": "factor(arm)"},
+    ],
 }
 METHODS = {
     "the default": None,
@@ -77,11 +81,11 @@ def works(fit):
 
 def named(option):
     choices = r"s\(\)|boxcox|list of formulas|a surface|a random term|spread="
-    return choices if option == "a choice" else f"{option}="
+    return choices if option in ("a choice", "tuning") else f"{option}="
 
 
 def test_the_tables_are_whole():
-    assert len(ALLOWED) == 10 * len(OPTIONS) and len(cells("with")) == 21
+    assert len(ALLOWED) == 10 * len(OPTIONS) and len(cells("with")) == 28
 
 
 @pytest.mark.parametrize(("method", "option"), ALLOWED)

@@ -77,6 +77,7 @@ class FittedChosen(FittedMethod):
     """Every candidate fitted to the training rows, and described by the one that wins on them."""
 
     has_gaps = True
+    shares_levels = True
     caveats = CAVEATS
 
     def __init__(self, sample: Sample) -> None:

@@ -16,6 +16,14 @@ _USUAL_FOLDS = 10
 _USE_REML = "With tuning='reml' the costs of the terms add up, where on the grid they multiply."
 # One step on an element of an array takes as long as this many operations in a matrix product.
 _ELEMENTWISE = 100
+# Times on two cores, which were mostly right within a factor of 2 on 36 calls of every kind.
+_OPERATIONS_A_SECOND = 7e10
+_SECONDS_FOR_A_FIT = 4e-3
+_SECONDS_FOR_A_VARIANCE = 1.2e-3
+_SECONDS_FOR_A_CANDIDATE = 1e-4
+_SECONDS_FOR_A_NUMBER = 4e-9
+_FEW_FOR_A_SMOOTH = 20
+_MOST_CROWDING = 30
 # The numbers that describe one candidate, beside its slopes.
 _FOR_A_CANDIDATE = 24
 # The variances of one path are as many as keep its working arrays to about this size.
@@ -86,12 +94,22 @@ def _too_many_fits(sample: Sample, n_folds: int, why: str) -> str:
 
 def seconds_to_fit(variants: Sequence[Variant], n: int) -> float:
     """About how long one fit of a menu takes."""
-    return 0.0
+    return _SECONDS_FOR_A_FIT + _total(variants, partial(_operations, n=n)) / _OPERATIONS_A_SECOND
 
 
 def seconds_to_search(variants: Sequence[Variant], n: int) -> float:
     """About how long a menu takes to be fitted, and to give the regions of a hundred new rows."""
-    return 0.0
+    return seconds_to_fit(variants, n) + _total(variants, partial(_search_seconds, n=n))
+
+
+def _search_seconds(variant: Variant, n: int) -> float:
+    """What one variance adds to the search."""
+    seconds = _SECONDS_FOR_A_VARIANCE + _SECONDS_FOR_A_CANDIDATE * _n_fits(variant)
+    if variant.kernels and n > variant.n_knots:  # the rows are too many to keep
+        seconds += _SECONDS_FOR_A_NUMBER * n * variant.width * _n_fits(variant)
+    # With few rows for each smooth, hardly any candidate can be ruled out early.
+    crowding = (_FEW_FOR_A_SMOOTH * len(variant.layout.penalized) / n) ** 4
+    return seconds * min(1 + crowding, _MOST_CROWDING)
 
 
 def _total(variants: Sequence[Variant], of_one_variance: Callable[[Variant], float]) -> float:

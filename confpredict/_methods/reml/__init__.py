@@ -49,6 +49,7 @@ class Tuned(Chosen):
     """Least squares, when the formula or `spread` asks for a choice, and REML makes it."""
 
     _definition = 1
+    _has_tuning_rows = True
 
     @property
     def _title(self) -> str:
