@@ -149,15 +149,12 @@ def consecutive(starts: Ints, counts: Ints) -> Ints:
     return np.arange(counts.sum()) + np.repeat(starts - before, counts)
 
 
-def spread_out(columns: list[Floats], most: int, distinct: bool = True) -> Ints:
-    """The positions of up to so many rows, picked by their values and not by their order."""
-    table = np.column_stack(columns)
-    by_value = np.lexsort(table.T[::-1])
-    if distinct:
-        by_value = by_value[np.append(True, np.diff(table[by_value], axis=0).any(axis=1))]
+def spread_out(columns: list[Floats], most: int) -> Ints:
+    """The positions of up to so many distinct rows, picked by their values and not their order."""
+    distinct = np.unique(np.column_stack(columns), axis=0, return_index=True)[1]  # sorted by value
     # Even steps through them could keep meeting the same values of a grid. These cannot.
-    order = np.argsort(np.arange(len(by_value)) * _GOLDEN_RATIO % 1)
-    return by_value[order[:most]]
+    order = np.argsort(np.arange(len(distinct)) * _GOLDEN_RATIO % 1)
+    return distinct[order[:most]]
 
 
 def any_of(masks: Iterable[Mask], length: int) -> Mask:

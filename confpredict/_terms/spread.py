@@ -35,7 +35,15 @@ class Spread:
     def __init__(self, variables: Sequence[SpreadColumn], values: Floats) -> None:
         self.variables = variables
         self.positions = [PositionFinder(x).own for x in values.T]
-        self._means = [self._uncentred(j, x).mean(axis=0) for j, x in enumerate(values.T)]
+        self._means = [self._mean(j, x) for j, x in enumerate(values.T)]
+        self.width = sum(map(len, self._means))
+
+    def _mean(self, j: int, x: Floats) -> Floats:
+        """That of the j-th variable's columns. A factor's may be too many to make."""
+        n_levels = len(self.variables[j].levels)
+        if n_levels:
+            return _OF_A_LEVEL * np.bincount(x.astype(np.intp), minlength=n_levels) / len(x)
+        return self._uncentred(j, x).mean(axis=0)
 
     def _uncentred(self, j: int, x: Floats) -> Floats:
         """The columns of the j-th variable, at some of its values."""

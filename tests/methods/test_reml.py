@@ -224,7 +224,7 @@ def test_a_fold_has_no_say_in_the_model_that_scores_it(family):
 
 def test_leaving_out_clusters_ignores_the_order_of_the_rows(monkeypatch):
     monkeypatch.setattr("confpredict._methods.reml.size.KNOTS_IN_SEARCH", 20)
-    monkeypatch.setattr("confpredict._methods.reml.size.most_searched_rows", lambda columns: 50)
+    monkeypatch.setattr("confpredict._methods.reml.size.most_searched_rows", lambda *_: 50)
     data, new = rows(80), rows(3, seed=1).drop(columns="h")
     call = {"formula": "y ~ te(x, z) + (1 | h)", "cluster": "h", "alpha": 0.4}
     fits = [by_reml(each, **call) for each in (data, data.sample(frac=1, random_state=0))]
@@ -422,3 +422,13 @@ def test_what_is_too_large_even_for_reml_is_refused_with_its_size():
     tracemalloc.stop()
     assert "too large for REML: it has 15,002 columns" in str(raised.value)
     assert "15,001 for b" in str(raised.value) and " GB" in str(raised.value) and peak < 1e8
+
+
+def test_a_search_on_some_of_the_rows_keeps_those_of_a_group_together_by_chance(monkeypatch):
+    """Even steps through the sorted rows would keep a group's equal responses apart."""
+    monkeypatch.setattr("confpredict._methods.reml.size.most_searched_rows", lambda *_: 10_000)
+    rng = np.random.default_rng(0)
+    g = np.arange(40_000) // 20
+    data = {"g": g, "y": np.round(0.4 * rng.normal(size=2000)[g] + rng.normal(size=len(g)))}
+    deviations = by_reml(data, formula="y ~ (1 | g)").chosen["sd"]
+    assert deviations["g (Intercept)"] == pytest.approx(0.4, rel=0.08)

@@ -105,7 +105,7 @@ class FittedTuned(FittedStudentized):
         return self.fit.located(rows)
 
     def scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
-        at_once = max(1, _AT_ONCE // (self.fit.columns.width + 1))
+        at_once = max(1, _AT_ONCE // self.fit.columns.numbers_a_row)
         return TransformedScores(super().scores(side, members, masses), self.fit.transform, at_once)
 
     def unanswerable(self, rows: Rows) -> Mask:

@@ -57,6 +57,10 @@ class TunedColumns:
         )
 
         self.spread = Spread(part.spread, _spread_values(rows))
+        #: How many numbers a row takes: its columns, the swept term's values and the spread's.
+        self.numbers_a_row = self.width + self.spread.width + 1
+        if self.swept is not None:
+            self.numbers_a_row += self.swept.width
         self.has_power = len(layout.powers) > 1
         #: Whether the parameters change the weighted columns, and not only their variances.
         self.moves = bool(part.spread) or any(term.moves for term in self.terms)
@@ -98,19 +102,20 @@ class TunedColumns:
     def mixed(self, rows: Rows, linear: LinearFit, thetas: Thetas) -> MixedRows:
         """Some rows of this formula, unweighted. `linear` makes the free columns orthonormal."""
         n = len(rows)
-        parts = [linear.whitened(self.free(rows))]
+        rank = len(linear.kept)
+        x = np.zeros((n, self.width - len(self.layout.names) + rank))
+        x[:, :rank] = linear.whitened(self.free(rows))
         swept = (np.empty((n, 0)), np.zeros(n, dtype=np.intp), 1)
-        for term, theta in zip(self.terms, thetas.of_terms, strict=True):
+        for term, theta, place in zip(self.terms, thetas.of_terms, self.places(rank), strict=True):
             values = term.values(rows, theta)
             if term is self.swept:
                 swept = (values, term.codes(rows), term.n_groups)
             elif term.n_groups == 1:
-                parts.append(values)
+                x[:, place] = values
             else:
-                by_group = np.zeros((n, term.n_groups, term.width))
-                by_group[np.arange(n), term.codes(rows)] = values
-                parts.append(by_group.reshape(n, _n_columns(term)))
-        return MixedRows(np.hstack(parts), *swept)
+                firsts = place.start + term.width * term.codes(rows)
+                np.put_along_axis(x, firsts[:, None] + np.arange(term.width), values, axis=1)
+        return MixedRows(x, *swept)
 
     def roots(self, thetas: Thetas) -> list[Floats]:
         return [term.root(theta) for term, theta in zip(self.terms, thetas.of_terms, strict=True)]

@@ -67,7 +67,9 @@ class Criterion:
         #: The positions of the spread's parameters.
         self._spread = columns.split(np.arange(len(self.parameters))).of_spread
         self._plain = columns.mixed(rows, free.linear, columns.split(self.parameters.centre))
-        self._weighted = self._plain.weighted(self._root_weights)
+        self._weighted = self._plain
+        if rows.weights is not None:
+            self._weighted = self._plain.weighted(self._root_weights)
         self._sums = self._weighted.sums()
 
     def curvature(self) -> Floats:

@@ -113,7 +113,7 @@ class MixedFit:
         self.free.residuals = np.empty(0)
 
     def blocks(self, n_rows: int) -> Iterator[slice]:
-        width = self.columns.width + 1
+        width = self.columns.numbers_a_row
         return blocks(n_rows, width, max(_CELLS, width * width))
 
     def log_variances(self, rows: Rows) -> Floats:
@@ -145,7 +145,7 @@ class MixedFit:
         return self.fitted(own, self.coefficients) + self.columns.known(own, self.thetas.power)
 
     def located(self, rows: Rows) -> LocatedRows:
-        """Some rows in the terms of the fit. Their directions take `columns.width` numbers each."""
+        """Some rows in the terms of the fit. Their directions take as many numbers as their columns."""
         own = rows.of_formula(self.formula)
         weighted, root_weights = self._weighted(own)
         fit = self.free.linear.predict(self.columns.free(own))

@@ -10,6 +10,7 @@ from .columns import TunedColumns
 KNOTS_IN_SEARCH = 150
 KNOTS = 500
 _STEPS = 50  # of a usual search
+_SLSQP = 50  # its own step takes as long as so many operations, times the cube of the parameters
 # A search sees at least so many rows. It sees more while their columns are at most so many
 # numbers; or, if every step makes their cross-products anew, while that takes so many operations.
 _FEWEST_SEARCHED = 2000
@@ -17,11 +18,13 @@ _SEARCHED_NUMBERS = 2e7
 _SEARCHED_OPERATIONS = 2e8
 
 
-def most_searched_rows(columns: TunedColumns) -> int:
-    width = columns.width + _swept_width(columns) + 1
+def most_searched_rows(columns: TunedColumns, is_shown: bool = True) -> int:
+    width = columns.numbers_a_row
     most = _SEARCHED_NUMBERS / width
     if columns.moves:
         most = min(most / 10, _SEARCHED_OPERATIONS / width**2)
+    elif is_shown and columns.layout.grouped:  # some of a group's rows say little of its variance
+        most *= 5
     return max(int(most), _FEWEST_SEARCHED)
 
 
@@ -29,8 +32,8 @@ def check(formulas: Sequence[TunedColumns], n: int, n_fits: int) -> None:
     """Refuse to tune and fit these formulas so many times on n rows, if that is too much."""
     operations = n_fits * sum(_operations(columns, n) for columns in formulas)
     kept = max(map(_kept_numbers, formulas))
-    searched = max(min(n, most_searched_rows(each)) * each.width for each in formulas)
-    excess = beyond_limits(operations, (n_fits + 2) * kept + 4 * searched)
+    searched = max(min(n, most_searched_rows(each)) * each.numbers_a_row for each in formulas)
+    excess = beyond_limits(operations, (n_fits + 2) * kept + 2 * searched)
     if excess is None:
         return
     widest = max(formulas, key=lambda columns: columns.width)
@@ -38,7 +41,9 @@ def check(formulas: Sequence[TunedColumns], n: int, n_fits: int) -> None:
     for term in widest.terms:
         if term is not widest.swept:
             parts.append(f"{term.n_groups * term.width:,} for {term.label}")
-    cure = "Drop a term, or lower its k=."
+    if widest.spread.width:
+        parts.append(f"{widest.spread.width:,} for spread=")
+    cure = "Drop a term, lower its k=, or merge the levels of a factor."
     if any(term.n_groups > 1 for term in widest.terms):
         cure = (
             "The grouping with the most effects costs little, but each other one costs a column "
@@ -46,14 +51,10 @@ def check(formulas: Sequence[TunedColumns], n: int, n_fits: int) -> None:
         )
     fits = "one fit needs" if n_fits == 1 else f"{n_fits:,} fits need"
     raise ConformalError(
-        f"The model is too large for REML: it has {widest.width:,} columns ({', '.join(parts)}). "
+        f"The model is too large for REML: it has {widest.width + widest.spread.width:,} columns ({', '.join(parts)}). "
         f"On {n:,} rows {fits} {excess}. {cure}"
         + (" method='split' fits only once." if n_fits > 1 else "")
     )
-
-
-def _swept_width(columns: TunedColumns) -> int:
-    return 0 if columns.swept is None else columns.swept.width
 
 
 def _swept_columns(columns: TunedColumns) -> int:
@@ -65,9 +66,11 @@ def _operations(columns: TunedColumns, n: int) -> float:
     in_a_step = 2 * columns.width + 2 * _swept_columns(columns)
     if columns.moves:
         in_a_step += 2 * min(n, most_searched_rows(columns))
-    return float(_STEPS * in_a_step + 2 * n) * columns.width**2
+    n_parameters = columns.spread.width + sum(len(term.parameters) for term in columns.terms)
+    of_optimiser = _STEPS * _SLSQP * float(n_parameters) ** 3
+    return float(_STEPS * in_a_step + 2 * n) * columns.width**2 + of_optimiser
 
 
 def _kept_numbers(columns: TunedColumns) -> float:
     width = columns.width
-    return 4.0 * width**2 + 3 * _swept_columns(columns) * (width + _swept_width(columns))
+    return 4.0 * width**2 + 3 * _swept_columns(columns) * columns.numbers_a_row

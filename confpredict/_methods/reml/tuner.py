@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # which loads its parts on first use
 
-from ..._arrays import ALL, Floats, Selector, spread_out
+from ..._arrays import ALL, Floats, Selector
 from ..._design.sample import Sample
 from ..._numerics.triangular import inverse_root
 from ..._progress import Progress
@@ -23,6 +23,7 @@ NOT_CONVERGED = (
     "The search for the best variances by REML did not converge. The guarantee holds, but the "
     "intervals may be wider than they need be. Try fewer terms."
 )
+_SEED = 0
 _MOST_STEPS = 300
 # The search ends when a step gains less than this. Variances that are printed need more digits than
 # those that only set the widths of intervals.
@@ -71,11 +72,12 @@ class Tuner:
             TunedColumns(part, each.formula, most_knots) if each.layout.kernels else each
             for each in self.searched
         ]
-        most = min(map(size.most_searched_rows, self.searched))
-        #: The rows that the search sees.
+        most = min(size.most_searched_rows(each, is_shown) for each in self.searched)
+        #: The rows that the search sees. Which they are must not depend on their order.
         self.which: Selector = ALL
         if len(part.y) > most:
-            self.which = spread_out([part.y, *part.rows.columns], most, distinct=False)
+            by_value = np.lexsort(np.column_stack([part.y, *part.rows.columns]).T)
+            self.which = np.random.default_rng(_SEED).choice(by_value, most, replace=False)
 
     def tuned(
         self, problem: Sample, key: str, least_variance: float = 0.0, start: Tuning | None = None
@@ -103,6 +105,8 @@ class Tuner:
             criterion = Criterion(columns, own, y, least_variance / unit)
             first = criterion.parameters.centre if start is None else np.array(start.parameters[j])
             theta, has_converged = _minimised(criterion, first, self._least_gain)
+            if not has_converged:  # one short step can end a search early
+                theta, has_converged = _minimised(criterion, theta, _LEAST_GAIN_IF_SHOWN)
             if columns.has_power:
                 theta[-1] = round(theta[-1], _POWER_DIGITS) + 0.0  # -0.0 becomes 0.0
             parameters.append(theta.tolist())
