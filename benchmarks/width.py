@@ -66,11 +66,13 @@ def widths():
             row(name, n, f"{coverage[0]:.3f}, {width[0]:.4g}", *cells)
 
 
-SCORE_DRAWS, SCORE_ROWS = 6, (60, 200)
+SCORE_DRAWS = 6
 SCORED = [
     "default",
     "`boxcox(y) ~ s(.)`",
     "`boxcox(y) ~ te(.)`",
+    '`s(.)`, REML, `spread="."`',
+    '`te(.)`, REML, `spread="."`',
     "MAPIE CV+, boosting",
     "MAPIE CQR, boosting",
     "crepes, normalised forest",
@@ -134,6 +136,7 @@ def flexible_intervals(training, test):
     forest.calibrate(x[half:], y[half:], de=difficulty)
     formulas = ("y ~ .", "boxcox(y) ~ s(.)", "boxcox(y) ~ te(.)")
     fits = [conformal(formula, training) for formula in formulas]
+    fits += [conformal(formula, training, spread=".", tuning="reml") for formula in formulas[1:]]
     return [
         *(fit.intervals(test)[["lower", "upper"]] for fit in fits),
         cross.fit_conformalize(x, y).predict_interval(x_new)[1][:, :, 0],
@@ -151,11 +154,12 @@ CURVED_COUNTS = {
     "curves that interact": lambda x, g: np.exp(1.5 + 1.5 * np.sin(4 * x[0] * x[1]) * x[2]),
 }
 COUNT_CALLS = {
-    "`y ~ .`, Poisson": ("y ~ .", "poisson"),
-    "`y ~ s(.)`, Poisson": ("y ~ s(.)", "poisson"),
-    '`y ~ s(.)`, `"negbin"`': ("y ~ s(.)", "negbin"),
-    "`y ~ te(.)`, Poisson": ("y ~ te(.)", "poisson"),
-    "`boxcox(y + 1) ~ s(.)`": ("boxcox(y + 1) ~ s(.)", None),
+    "`y ~ .`, Poisson": ("y ~ .", "poisson", None),
+    "`y ~ s(.)`, Poisson": ("y ~ s(.)", "poisson", None),
+    "`y ~ s(.)`, Poisson, REML": ("y ~ s(.)", "poisson", "reml"),
+    '`y ~ s(.)`, `"negbin"`': ("y ~ s(.)", "negbin", None),
+    "`y ~ te(.)`, Poisson": ("y ~ te(.)", "poisson", None),
+    "`boxcox(y + 1) ~ s(.)`": ("boxcox(y + 1) ~ s(.)", None, None),
 }
 
 
@@ -172,7 +176,10 @@ def count_frames():
 
 def count_intervals(training, test):
     """The ends from COUNT_CALLS and from boosting, each cut to the counts that it holds."""
-    fits = [conformal(formula, training, family=family) for formula, family in COUNT_CALLS.values()]
+    fits = [
+        conformal(formula, training, family=family, tuning=tuning)
+        for formula, family, tuning in COUNT_CALLS.values()
+    ]
     boosted = boosted_cv_plus(training, test, 10)()[1][:, :, 0]
     ends = np.array([*(fit.intervals(test)[["lower", "upper"]] for fit in fits), boosted])
     lower = np.maximum(np.ceil(ends[..., 0]), 0)
@@ -182,24 +189,24 @@ def count_intervals(training, test):
 
 def interval_scores():
     logging.disable(logging.INFO)  # MAPIE reports each crossing of its quantiles
-    score_table(SCORED, score_frames(), flexible_intervals)
+    score_table(SCORED, score_frames(), flexible_intervals, (60, 200, 1000))
     print()
     count_scores()
 
 
 def count_scores():
-    score_table([*COUNT_CALLS, "MAPIE CV+, boosting"], count_frames(), count_intervals)
+    score_table([*COUNT_CALLS, "MAPIE CV+, boosting"], count_frames(), count_intervals, (60, 200))
 
 
-def score_table(names, frames, ends_of):
+def score_table(names, frames, ends_of, sizes):
     """Coverage, then the interval score and the widest interval, each over the first method's.
 
     The score is the width, plus 2 / alpha times any miss.
     """
     header("data", "n", *names)
-    ratios = {n: [] for n in SCORE_ROWS}
+    ratios = {n: [] for n in sizes}
     for name, data, tested in frames:
-        for n in SCORE_ROWS:
+        for n in (n for n in sizes if n < len(data)):
             rng, found = np.random.default_rng(0), []
             for _ in range(SCORE_DRAWS):
                 order = rng.permutation(len(data))

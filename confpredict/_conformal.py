@@ -86,8 +86,9 @@ def conformal(
     cluster : str, optional
         A column or expression that names each row's cluster, such as its subject. The guarantee
         is then for a row of a new cluster. By default one cluster is left out at a time, or a
-        tenth of them if there are too many for a choice. It may be the group of a random term, as in ``(1 + day | id)``. Of nested groups, such as
-        ``"school/room"``, the outermost are the clusters.
+        tenth of them if there are too many for a choice. It may be the group of a random term, as
+        in ``(1 + day | id)``. Of nested groups, such as ``"school/room"``, the outermost are the
+        clusters.
     confidence : float, optional
         Makes a tolerance interval: with this probability over training sets, its coverage is
         at least ``1 - alpha``. It needs a split or a fixed score.

@@ -107,7 +107,9 @@ def projection(model, rows):
     left, sizes, _ = np.linalg.svd(x / np.maximum(np.linalg.norm(x, axis=0), 1e-300))
     contrasts = left[:, np.count_nonzero(sizes > 1e-9) :]
     of_contrasts = contrasts.T @ (shared + np.diag(noise)) @ contrasts
-    return contrasts @ np.linalg.solve(of_contrasts, contrasts.T), np.linalg.slogdet(of_contrasts)[1]
+    return contrasts @ np.linalg.solve(of_contrasts, contrasts.T), np.linalg.slogdet(of_contrasts)[
+        1
+    ]
 
 
 def counter(fit, data, new_row, side):

@@ -165,10 +165,16 @@ class Calibration:
             return
         positions = np.concatenate([each.positions for each in asked])
         needed = np.concatenate([each.needed for each in asked])
-        found = self.response.regions(sides, rows.take(as_slice(positions)), needed, shape, with_gaps)
+        found = self.response.regions(
+            sides, rows.take(as_slice(positions)), needed, shape, with_gaps
+        )
         start = 0
         for answer, own, _ in asked:
-            part = found if len(asked) == 1 else found.mapped(itemgetter(slice(start, start + len(own))))
+            part = (
+                found
+                if len(asked) == 1
+                else found.mapped(itemgetter(slice(start, start + len(own))))
+            )
             answer.regions.fill(as_slice(own), part)
             start += len(own)
 

@@ -270,7 +270,7 @@ def _spread(
             elif not reml and kind_of(variable, table) == "labels":
                 message = (
                     f"On the grid, spread={variable.name!r} needs one numeric column, and is given "
-                    "labels. For a width that differs between groups pass tuning='reml', or use by=."
+                    "labels. For a width that differs between groups, use tuning='reml' or by=."
                 )
                 raise NeedsRemlError(str(variable.error(message)))
             found.append(variable)

@@ -229,7 +229,9 @@ def uncrossed_quantiles(fit: Fit, new: NewRows, probs: list[Fraction]) -> dict[F
     """The quantile at each probability, in rising order."""
     inverse = fit.response.inverse_at(new.complete_table)
     wanted = sorted(set(probs))
-    median = [_HALF] if min(probs, default=_HALF) < _HALF else []  # which lower bounds must not pass
+    median = (
+        [_HALF] if min(probs, default=_HALF) < _HALF else []
+    )  # which lower bounds must not pass
     found = {}
     for upper_tail in (False, True):
         in_tail = sorted({p for p in wanted + median if (p >= _HALF) == upper_tail})

@@ -98,11 +98,12 @@ class Plan:
         except NeedsRemlError:
             if self.by_reml is None or not self.spec.choices:
                 raise
-            stored["by REML"] = True
-            return self.on_rows(table, stored)
-        if seconds > _SLOW_SECONDS and self.spec.choices and self.request.tuning is None:
-            warn(_SLOW_GRID)
-        return plan, design
+        else:
+            if seconds > _SLOW_SECONDS and self.spec.choices and self.request.tuning is None:
+                warn(_SLOW_GRID)
+            return plan, design
+        stored["by REML"] = True
+        return self.on_rows(table, stored)
 
     def design(self, table: Table, stored: dict[str, Any]) -> Design:
         """The design of some rows. `stored` keeps its split and its inputs, as a pickle does."""

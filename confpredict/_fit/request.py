@@ -116,7 +116,7 @@ class Request:
         return Support.of(self.named_family)
 
     def specification(self, table: Table, scope: Scope, tuning: str | None = None) -> Specification:
-        """The formula and the roles, bound to the table's columns, for its own or another tuning."""
+        """The formula and the roles, bound to the table's columns. `tuning` overrules its own."""
         return Specification.read(
             self.formula,
             table,

@@ -1,4 +1,4 @@
-"""Exact regions from the studentized residuals of a linear fit to the training rows and the new row.
+"""Exact regions from the studentized residuals of a linear fit that includes the new row.
 
 An end of the region is an order statistic of the responses at which the new row's score crosses a
 training row's. `_numerics.crossings` derives those, and `_numerics.pruning` finds the one that is

@@ -11,7 +11,7 @@ _LOWEST = -1e150
 
 
 class TransformedScores(Scores):
-    """The `scores` of T(y). They are asked about so many new rows `at_once`, to bound the memory."""
+    """The `scores` of T(y), which are asked about so many new rows `at_once`, to save memory."""
 
     def __init__(self, scores: Scores, transform: Transform, at_once: int) -> None:
         self._scores = scores

@@ -122,18 +122,20 @@ def compare(
         "tuning": tuning,
     }
     shared = shared_specification(formula, methods, family, table, scope, **roles)
+    kept = None if subset is None else Subset.of(subset, table, scope)
+    in_subset = table if kept is None else kept.rows_of(table)
+    warn(*(kept.doubts if kept else ()))
+    design = Design(shared, in_subset)
+    n_clusters = len(design.sampling.cluster_labels)
+    labelled = study_methods(methods, _DEFAULT_METHODS, shared, family, n_clusters)
     requests = {
         name: Request.checked(formula, shape, nominal, method, scope, family=family, **roles)
-        for name, method in study_methods(methods, _DEFAULT_METHODS, shared, family).items()
+        for name, method in labelled.items()
     }
     first_name, first_request = next(iter(requests.items()))
     if methods is None:
         requests |= _baselines(first_name, first_request, shared)
     plans = {name: Plan.read(request, table, scope) for name, request in requests.items()}
-    kept = None if subset is None else Subset.of(subset, table, scope)
-    in_subset = table if kept is None else kept.rows_of(table)
-    warn(*(kept.doubts if kept else ()))
-    design = Design(shared, in_subset)
     linear = family_named(family) is None and shared.roles.trials is None
     with_normal = linear and set(shared.choices) <= {"spread="}
     if with_normal and _NORMAL in requests:

@@ -15,14 +15,14 @@ from .._methods.base import Method
 
 
 def study_methods(
-    methods: Any, usual: Sequence[str], spec: Specification, family: Any
+    methods: Any, usual: Sequence[str], spec: Specification, family: Any, n_clusters: int = 0
 ) -> dict[str, Method | None]:
     """The methods by label: those asked for, or else the `usual` that suit the other arguments.
 
     None stands for the method that `conformal` would use.
     """
     family = family_named(family)
-    row = default_for(spec, family)
+    row = default_for(spec, family, n_clusters)
     default = row.name
     if methods is not None:
         return _by_label(methods, default)

@@ -113,7 +113,9 @@ def test_the_covered_rows_hold_the_right_share_of_the_sampling_weights():
     assert 0.8 <= shares[covered].sum() < 0.8 + shares.max()
 
 
-@pytest.mark.parametrize("formula", ["y ~ (1 | h)", "boxcox(y + 1) ~ s(h) + (1 | g)", "y ~ te(h, f)"])
+@pytest.mark.parametrize(
+    "formula", ["y ~ (1 | h)", "boxcox(y + 1) ~ s(h) + (1 | g)", "y ~ te(h, f)"]
+)
 @pytest.mark.parametrize("shape", ["upper", "lower", "two-sided"])
 def test_tied_responses_are_covered_at_least_as_often(formula, shape):
     data = rows(61, seed=5).assign(g=np.arange(61) % 2)
@@ -190,7 +192,7 @@ def test_the_scored_rows_have_no_say_in_the_parameters():
 
 
 def test_a_split_scores_by_the_studentized_error_of_the_fitting_rows(monkeypatch):
-    monkeypatch.setattr(tuner, "_LEAST_GAIN_IF_SHOWN", tuner._LEAST_GAIN)
+    monkeypatch.setattr(tuner, "_FLAT_IF_SHOWN", tuner._FLAT)
     data, new = rows(120), rows(3, seed=1)
     call = CALLS["slopes"]
     fit = by_reml(data, method="split", shape="upper", **call)
@@ -267,7 +269,9 @@ def test_no_interval_balloons_on_pareto_predictors(formula):
 def test_a_spread_that_is_extrapolated_levels_off():
     rng = np.random.default_rng(0)
     x = rng.uniform(0, 1, 400)
-    fit = by_reml({"x": x, "y": np.exp(3 * x) * rng.normal(size=400)}, formula="y ~ 1", spread="s(x)")
+    fit = by_reml(
+        {"x": x, "y": np.exp(3 * x) * rng.normal(size=400)}, formula="y ~ 1", spread="s(x)"
+    )
     at_the_edge = widest(fit, {"x": [1.0]})
     assert widest(fit, {"x": [2.0, 1e9]}) == pytest.approx(at_the_edge)
     assert at_the_edge == pytest.approx(2 * 1.28 * np.exp(3), rel=0.3)
@@ -345,7 +349,9 @@ ODD = {
 }
 
 
-@pytest.mark.parametrize("name", ["power", "by a factor", "by a number", "surface", "slopes", "list"])
+@pytest.mark.parametrize(
+    "name", ["power", "by a factor", "by a number", "surface", "slopes", "list"]
+)
 @pytest.mark.parametrize("odd", ODD)
 def test_odd_rows_get_an_answer_that_covers_them(odd, name, quiet):
     data = ODD[odd](rows(60))

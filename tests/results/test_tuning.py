@@ -67,9 +67,11 @@ def test_a_slow_grid_warns_before_it_starts(monkeypatch):
 
     monkeypatch.setattr(fits, "_fitted_paths", start)
     call = {"formula": "boxcox(y) ~ s(x) + (1 + x | g)", "data": DATA, "spread": "x"}
-    with pytest.warns(ConformalWarning, match="ten seconds.*tuning='reml'"):
-        pytest.raises(StartedError, conformal, **call)
-    pytest.raises(StartedError, conformal, **call, tuning="grid")  # with no warning
+    slow = pytest.warns(ConformalWarning, match="ten seconds.*tuning='reml'")
+    with slow, pytest.raises(StartedError):
+        conformal(**call)
+    with pytest.raises(StartedError):  # and no warning
+        conformal(**call, tuning="grid")
 
 
 def test_many_clusters_are_left_out_a_tenth_at_a_time():
@@ -79,6 +81,8 @@ def test_many_clusters_are_left_out_a_tenth_at_a_time():
     assert many.method == CVPlus() and "CV+, 10 folds" in str(many.summary())
     assert pickle.loads(pickle.dumps(many)).method == CVPlus()
     assert many.update(data=data.assign(k=data.index // 60)).method == CVPlus(None)
+    compared = cp.compare(data=data.assign(k=data.index // 2), folds=2, **call)
+    assert list(compared["method"]) == ["cv+", "split"]
 
 
 @pytest.mark.parametrize(
@@ -88,7 +92,10 @@ def test_many_clusters_are_left_out_a_tenth_at_a_time():
         ({"REML": True}, "tuning='reml'"),
         ({"tuning": "gcv"}, "tuning must be .*'grid', 'reml'.*'gcv'"),
         ({"tuning": "reml", "method": "cqr"}, "tuning='reml' cannot be used with method='cqr'"),
-        ({"tuning": "reml", "method": cp.LeastSquares(1)}, "tuning='reml' cannot be used with ridge"),
+        (
+            {"tuning": "reml", "method": cp.LeastSquares(1)},
+            "tuning='reml' cannot be used with ridge",
+        ),
         ({"formula": "y ~ s(x, k=2)"}, "k= must be a whole number from 3 to 1,000, and 2 is 2"),
         ({"formula": "y ~ s(x, k=4.5)"}, "k= must be a whole number"),
         ({"formula": "y ~ s(x, k=h)"}, "h is a column"),

@@ -107,7 +107,9 @@ class Menu:
     def _learn_positions(self, rows: Rows) -> None:
         """Set what is needed to find the `Setting` of these rows with any one more."""
         layouts = self.sample.layouts
-        terms: list[list[Term]] = [[*each.penalized, *each.kernels, *each.grouped] for each in layouts]
+        terms: list[list[Term]] = [
+            [*each.penalized, *each.kernels, *each.grouped] for each in layouts
+        ]
         sources = (
             (formula, column)
             for formula, own in enumerate(terms)

@@ -5,8 +5,8 @@ fits the working response z with the weights w by penalized least squares:
 
     z = eta + (y - mu) g'(mu)            w = m / (V(mu) g'(mu)**2)
 
-The first few rounds each choose, from the menu or by REML, on that least-squares problem. The later ones keep
-the last choice, and so converge to its penalized maximum likelihood. The dispersion of
+The first few rounds each choose, from the menu or by REML, on that least-squares problem. The later
+ones keep the last choice, and so converge to its penalized maximum likelihood. The dispersion of
 family="negbin" is estimated after each round. However the fit turns out, it has seen only its own
 rows, so the guarantee stands.
 
@@ -51,7 +51,7 @@ class _Working(NamedTuple):
     weights: Floats
 
 
-#: From a round's least-squares problem, the least that its sigma**2 can be and its number, to a fit.
+#: From a round's least-squares problem, the floor of its sigma**2 and its number, to a fit.
 FitRound = Callable[[Sample, float, int], PenalizedFit]
 
 

@@ -26,7 +26,7 @@ def scale_name(layout: Layout, power: float) -> str:
 
 
 def power(shown: float, taken: float, whose: str) -> str:
-    """The power of the model that is shown, and any other that the intervals take from some rows."""
+    """The power that is shown, and any other that the intervals take from some rows."""
     name = _POWER_NAMES.get(shown)
     text = f"{shown:g}" + (f" ({name})" if name else "")
     if taken != shown:

@@ -37,9 +37,9 @@ _MOST_TUNING_ROWS = 5000
 _SEED = 0
 _REMARK = (
     "The model shown is tuned on all rows, to describe them. The intervals and their fit column "
-    "take its variances from the tuning rows alone, which have no scores. Those rows are picked by "
-    "their position in the data, so row order has a small effect on the intervals. The guarantee "
-    "holds in any order that is fixed in advance."
+    "also fit all rows, but take every choice from the tuning rows, which have no scores. Those "
+    "are picked by their position in the data, so row order has a small effect on the intervals. "
+    "The guarantee holds in any order that is fixed in advance."
 )
 _AT_ONCE = 1 << 24  # numbers in the directions of new rows
 

@@ -80,7 +80,7 @@ class TunedColumns:
         return self._transform._replace(power=power)
 
     def known(self, rows: Rows, power: float) -> Floats:
-        """The part of T(y + shift) that is not fitted. An offset is typed for (y + shift)**power."""
+        """The part of T(z) that is not fitted. An offset is typed for z**power."""
         return self._transform.shift - self.layout.shift + rows.offset / (power or 1.0)
 
     def free(self, rows: Rows, weights: Floats | None = None) -> Rows:

@@ -226,7 +226,7 @@ class _ShownFit:
         return found
 
     def deviations_and_correlations(self) -> tuple[dict[str, float], dict[str, float]]:
-        """Those of the random effects, by name. Effects that are independent by design have none."""
+        """Those of the random effects, by name. Effects of two blocks have no correlation."""
         deviations = {}
         correlations = {}
         for term, names, sd, matrix in self.covariances():

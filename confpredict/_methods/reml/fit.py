@@ -145,7 +145,7 @@ class MixedFit:
         return self.fitted(own, self.coefficients) + self.columns.known(own, self.thetas.power)
 
     def located(self, rows: Rows) -> LocatedRows:
-        """Some rows in the terms of the fit. Their directions take as many numbers as their columns."""
+        """Some rows in the terms of the fit. All their columns are made at once."""
         own = rows.of_formula(self.formula)
         weighted, root_weights = self._weighted(own)
         fit = self.free.linear.predict(self.columns.free(own))

@@ -26,7 +26,7 @@ OF_ALL_ROWS = "all rows"
 
 
 class TunedModel(Model):
-    """The model that REML tunes on the rows it is fitted to: by least squares, or under a family."""
+    """The model that REML tunes on its own rows: by least squares, or under a family."""
 
     def __init__(self, family: Any) -> None:
         self.name = model_name(family)

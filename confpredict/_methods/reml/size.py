@@ -10,7 +10,6 @@ from .columns import TunedColumns
 KNOTS_IN_SEARCH = 150
 KNOTS = 500
 _STEPS = 50  # of a usual search
-_SLSQP = 50  # its own step takes as long as so many operations, times the cube of the parameters
 # A search sees at least so many rows. It sees more while their columns are at most so many
 # numbers; or, if every step makes their cross-products anew, while that takes so many operations.
 _FEWEST_SEARCHED = 2000
@@ -36,8 +35,8 @@ def check(formulas: Sequence[TunedColumns], n: int, n_fits: int) -> None:
     excess = beyond_limits(operations, (n_fits + 2) * kept + 2 * searched)
     if excess is None:
         return
-    widest = max(formulas, key=lambda columns: columns.width)
-    parts = [f"{counted(len(widest.layout.names), 'fixed effect')}"]
+    widest = max(formulas, key=lambda columns: columns.numbers_a_row)
+    parts = [counted(len(widest.layout.names), "fixed effect")]
     for term in widest.terms:
         if term is not widest.swept:
             parts.append(f"{term.n_groups * term.width:,} for {term.label}")
@@ -49,9 +48,10 @@ def check(formulas: Sequence[TunedColumns], n: int, n_fits: int) -> None:
             "The grouping with the most effects costs little, but each other one costs a column "
             "for every level and effect. Drop such a term, or merge its levels."
         )
+    width = widest.width + widest.spread.width
     fits = "one fit needs" if n_fits == 1 else f"{n_fits:,} fits need"
     raise ConformalError(
-        f"The model is too large for REML: it has {widest.width + widest.spread.width:,} columns ({', '.join(parts)}). "
+        f"The model is too large for REML: it has {width:,} columns ({', '.join(parts)}). "
         f"On {n:,} rows {fits} {excess}. {cure}"
         + (" method='split' fits only once." if n_fits > 1 else "")
     )
@@ -62,12 +62,12 @@ def _swept_columns(columns: TunedColumns) -> int:
 
 
 def _operations(columns: TunedColumns, n: int) -> float:
-    """Each step factors the equations, and the fit then goes through the rows."""
+    """Each step factors the equations and updates BFGS's matrix. The fit then takes the rows."""
     in_a_step = 2 * columns.width + 2 * _swept_columns(columns)
     if columns.moves:
         in_a_step += 2 * min(n, most_searched_rows(columns))
     n_parameters = columns.spread.width + sum(len(term.parameters) for term in columns.terms)
-    of_optimiser = _STEPS * _SLSQP * float(n_parameters) ** 3
+    of_optimiser = _STEPS * 4 * float(n_parameters) ** 3
     return float(_STEPS * in_a_step + 2 * n) * columns.width**2 + of_optimiser
 
 

@@ -25,11 +25,10 @@ NOT_CONVERGED = (
 )
 _SEED = 0
 _MOST_STEPS = 300
-# The search ends when a step gains less than this. Variances that are printed need more digits than
-# those that only set the widths of intervals.
-_LEAST_GAIN = 3e-3
-_LEAST_GAIN_IF_SHOWN = 1e-6
-# It has failed if the criterion still falls this steeply, over a step of about one standard error.
+# Slopes of the criterion, over a step of about one standard error. The search ends at the first, or
+# at the second if its variances are to be printed. It has failed if it stops above the third.
+_FLAT = 0.1
+_FLAT_IF_SHOWN = 1e-3
 _STEEP = 1.0
 _POWER_DIGITS = 2  # so that y**power / power never has a power so small that it loses its digits
 _TIE = 1e-6  # between the criteria of two formulas
@@ -54,7 +53,7 @@ class _Visit(NamedTuple):
 
     value: float
     theta: Floats
-    gradient: Floats
+    slope: float  # the steepest
 
 
 class Tuner:
@@ -65,7 +64,7 @@ class Tuner:
     """
 
     def __init__(self, part: Sample, most_knots: int, is_shown: bool = False) -> None:
-        self._least_gain = _LEAST_GAIN_IF_SHOWN if is_shown else _LEAST_GAIN
+        self._flat = _FLAT_IF_SHOWN if is_shown else _FLAT
         formulas = range(len(part.layouts))
         self.searched = [TunedColumns(part, j, size.KNOTS_IN_SEARCH) for j in formulas]
         self.columns = [
@@ -82,7 +81,7 @@ class Tuner:
     def tuned(
         self, problem: Sample, key: str, least_variance: float = 0.0, start: Tuning | None = None
     ) -> Tuning:
-        """The best parameters, which are stored under `key`. The search can go on from a `start`."""
+        """The best parameters, which are stored under `key`. A search can go on from a `start`."""
         return Tuning(
             *problem.remembered(key, lambda: self._search(problem, least_variance, start))
         )
@@ -104,9 +103,7 @@ class Tuner:
             own = rows.of_formula(j).reweighted(unit)
             criterion = Criterion(columns, own, y, least_variance / unit)
             first = criterion.parameters.centre if start is None else np.array(start.parameters[j])
-            theta, has_converged = _minimised(criterion, first, self._least_gain)
-            if not has_converged:  # one short step can end a search early
-                theta, has_converged = _minimised(criterion, theta, _LEAST_GAIN_IF_SHOWN)
+            theta, has_converged = _minimised(criterion, first, self._flat)
             if columns.has_power:
                 theta[-1] = round(theta[-1], _POWER_DIGITS) + 0.0  # -0.0 becomes 0.0
             parameters.append(theta.tolist())
@@ -122,44 +119,43 @@ class Tuner:
         return tuple(Tuning(parameters, criteria, unit, converged))
 
 
-def _minimised(criterion: Criterion, start: Floats, least_gain: float) -> tuple[Floats, bool]:
-    """The best parameters that a quasi-Newton search meets, and whether it converged.
+def _minimised(criterion: Criterion, start: Floats, flat: float) -> tuple[Floats, bool]:
+    """The best parameters that BFGS meets, and whether it converged.
 
-    It works in steps of about one standard error. L-BFGS-B takes as many steps as SLSQP, but starts
-    threads that slow numpy's by three times.
+    It works in steps of about one standard error, and ends where the slope is `flat`. Past a bound,
+    the criterion is made to rise from its value there. scipy's optimisers that take bounds start
+    threads of their own, which slow numpy's by up to three times.
     """
     if not criterion.is_informative:
         return start.copy(), True
-    least, most = criterion.parameters.least, criterion.parameters.most
-    steps = inverse_root(criterion.curvature()).T
-    best = _Visit(np.inf, start.copy(), np.full(len(start), np.nan))
+    parameters = criterion.parameters
+    curvature = criterion.curvature()
+    steps = inverse_root(curvature).T
+    best = _Visit(np.inf, start.copy(), np.inf)
 
     def objective(place: Floats) -> tuple[float, Floats]:
         nonlocal best
-        theta = np.clip(start + steps @ place, least, most)
+        wanted = start + steps @ place
+        theta = np.clip(wanted, parameters.least, parameters.most)
         value, gradient = criterion(theta)
+        is_held = theta == np.where(gradient > 0, parameters.least, parameters.most)
+        gradient[is_held] = 0.0
         if value < best.value:
-            best = _Visit(value, theta, gradient)
+            best = _Visit(value, theta, np.abs(gradient @ steps).max())
         progress.advance()
-        return value, gradient @ steps
+        excess = wanted - theta
+        pull = curvature.diagonal() * excess
+        return value + (gradient + pull / 2) @ excess, (gradient + pull) @ steps
 
-    room = np.concatenate([start - least, most - start])
-    is_bound = np.isfinite(room)
-    inward = np.vstack([steps, -steps])[is_bound]
-    bounds = {"type": "ineq", "fun": lambda at: room[is_bound] + inward @ at, "jac": lambda _: inward}
-    options = {"maxiter": _MOST_STEPS, "ftol": least_gain}
+    options = {"maxiter": _MOST_STEPS, "gtol": flat}
     with (
         Progress(None, "tuning", "step") as progress,
         np.errstate(all="ignore"),
         suppress(np.linalg.LinAlgError),  # the best so far will do
     ):
         origin = np.zeros(len(start))
-        scipy.optimize.minimize(
-            objective, origin, method="SLSQP", jac=True, constraints=bounds, options=options
-        )
-    is_held = np.isclose(best.theta, np.where(best.gradient > 0, least, most))
-    slopes = np.where(is_held, 0.0, best.gradient) @ steps
-    return best.theta, bool(np.abs(slopes).max() <= _STEEP)
+        scipy.optimize.minimize(objective, origin, method="BFGS", jac=True, options=options)
+    return best.theta, bool(best.slope <= _STEEP)
 
 
 def _comparable(fit: MixedFit, y: Floats) -> float:
