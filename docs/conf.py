@@ -37,7 +37,7 @@ CONTENTS = {
     "Manual": [
         f"docs/{page}"
         for page in (
-            *("methods", "formulas", "choosing", "interactions", "families", "models"),
+            *("methods", "formulas", "choosing", "interactions", "reml", "families", "models"),
             *("sampling", "series", "diagnostics", "figures", "performance"),
         )
     ],

@@ -22,6 +22,8 @@ _WAVES = np.arange(1, 13)
 _OF_A_LINE = 0.7
 _OF_A_WAVE = 0.5
 _OF_A_LEVEL = 0.5
+# Up to so many rows, s is at most 1. Laplace's method would trust a chance pattern in them.
+_FEW_ROWS = 30
 # log v bends toward this limit, so that rows which are fitted perfectly keep a finite weight.
 _MOST_LOG_VARIANCE = 10.0
 
@@ -86,7 +88,8 @@ class SpreadPrior:
         self.curvature = columns.T @ columns
         self._information = np.maximum(np.linalg.eigvalsh(self.curvature / 2), 0.0)
         of_columns = Parameters.alike(columns.shape[1], np.inf, 4.0)
-        of_scale = Parameters.alike(1, 2.0, 1.0, centre=-1.0, bounds=(-6.0, 6.0))
+        most = float(np.clip(2 * np.log(len(columns) / _FEW_ROWS), 0.0, 6.0))
+        of_scale = Parameters.alike(1, 2.0, 1.0, centre=-1.0, bounds=(-6.0, most))
         self.parameters = Parameters.joined([of_columns, of_scale])
 
     def __call__(self, theta: Floats) -> tuple[float, Floats]:

@@ -11,7 +11,7 @@ import scipy.optimize
 from problems import SHAPES, covers
 from reml_referee import problem
 
-from confpredict import ConformalError, ConformalWarning, CVPlus, Split, conformal
+from confpredict import ConformalError, ConformalWarning, CVPlus, Split, conformal, load_dataset
 from confpredict._methods.reml import tuner
 from confpredict._methods.reml.criterion import Criterion
 
@@ -438,3 +438,12 @@ def test_a_search_on_some_of_the_rows_keeps_those_of_a_group_together_by_chance(
     data = {"g": g, "y": np.round(0.4 * rng.normal(size=2000)[g] + rng.normal(size=len(g)))}
     deviations = by_reml(data, formula="y ~ (1 | g)").chosen["sd"]
     assert deviations["g (Intercept)"] == pytest.approx(0.4, rel=0.08)
+
+
+def test_zero_counts_do_not_drive_the_power_below_zero():
+    visits = load_dataset("randhie")[["mdvis", "lncoins", "lpi", "disea"]].sample(
+        3000, random_state=0
+    )
+    fit = by_reml(visits[:1000], formula="boxcox(mdvis + 1) ~ s(.)", spread=".", alpha=0.1)
+    assert fit.chosen["power"] == 0
+    assert widest(fit, visits[1000:]) < visits["mdvis"].max()

@@ -31,6 +31,9 @@ _LEAST_VARIANCE = 1e-14
 _MOST_LOG = 100.0
 # Without a constant among the free columns, y**power / power has no limit at 0.
 _LEAST_POWER_THROUGH_ZERO = 0.1
+# If more than this share of the responses tie for the least, as zero counts do, the likelihood
+# favours a negative power for the ties alone, and upper ends balloon. The least power is then 0.
+_MOST_TIED = 0.05
 
 
 class Criterion:
@@ -156,7 +159,11 @@ class _BoxCox:
         self._logs = np.clip(logs - logs.mean(), -_MOST_LOG, _MOST_LOG)
         self._size = float(self._logs.std()) or 1.0
         self._has_constant = has_constant
-        least = -1.0 if has_constant else _LEAST_POWER_THROUGH_ZERO
+        least = -1.0
+        if not has_constant:
+            least = _LEAST_POWER_THROUGH_ZERO
+        elif np.count_nonzero(z == z.min()) > 1 + _MOST_TIED * len(z):
+            least = 0.0
         curvature = 8 * len(z) * self._size**2
         self.parameters = Parameters.alike(1, 2.0, curvature, centre=1.0, bounds=(least, 1.0))
 
