@@ -51,7 +51,9 @@ def of_spline(spline, rows, theta):
         return cyclic_covariance(x / smooth.period % 1, spline._segments, theta[0])
     places = np.linspace(0, 1, spline._segments + 1)
     drifts = sum(each * np.cos(k * np.pi * places) / k for k, each in enumerate(theta[1:], 1))
-    found = spline_covariance(spline.positions.within_span(x), spline._segments, theta[0] + drifts)
+    least, most = spline._range
+    u = ((spline.positions.of(x) - least) / (most - least)).clip(0, 1)
+    found = spline_covariance(u, spline._segments, theta[0] + drifts)
     if smooth.by is None:
         return found
     z = rows.column(smooth.by.column) / spline._by_size

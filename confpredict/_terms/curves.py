@@ -39,6 +39,9 @@ class Spline:
     def __init__(self, smooth: Smooth, rows: Rows, segments: int) -> None:
         self.smooth = smooth
         self.positions = PositionFinder(rows.column(smooth.argument.column)).own
+        u = self.positions.of(rows.column(smooth.argument.column))
+        # The splines cover the extreme rows too, as a curve has a kink where they end.
+        self._range = (min(u.min(), 0.0), max(u.max(), 1.0))
         n_values = len(np.unique(rows.column(smooth.argument.column)))
         self._segments = min(segments, max(_SEGMENTS_FOR_A_VALUE * n_values, _FEWEST_SEGMENTS))
         if smooth.k is not None:
@@ -66,7 +69,7 @@ class Spline:
         x = rows.column(self.smooth.argument.column)
         if self.smooth.period:
             return x % self.smooth.period / self.smooth.period
-        return self.positions.within_span(x)
+        return np.interp(self.positions.of(x), self._range, (0.0, 1.0))
 
     def penalized(self, rows: Rows) -> Floats:
         """Z, (n_rows, width)."""

@@ -123,8 +123,8 @@ class FittedTuned(FittedStudentized):
             return whitened * np.exp(-self.fit.log_variances(own) / 2)[:, None]
 
         return TrainingResiduals(
-            np.where(self.leverage_one, np.nan, self.studentized)[self.scored],
-            rounding=PERFECT_FIT * self.rounding,
+            np.where(self.leverage_one, np.nan, self.studentized)[self.scored] / self.fit.sigma,
+            rounding=PERFECT_FIT * self.rounding / self.fit.sigma,
             regressors=regressors,
             leverages=lambda: self.leverages,
             scale_error=scale_error(len(self.scored), self._n_tuning)

@@ -133,7 +133,7 @@ class TunedDescription(Description):
             found.append(_ranking(self._sample, model.shown.tuning))
         if len(model.coefficients()):
             frame = model.coefficients().rename_axis("term").to_frame("coef")
-            caption = wording.about_coefficients(bool(layout.penalized), bool(layout.kernels))
+            caption = wording.about_coefficients(model.has_lines, bool(layout.kernels))
             found.append(SummaryTable(f"Coefficients, for {model.scale_name}", frame, caption))
         if layout.penalized or layout.kernels:
             found.append(_curves(model))
@@ -152,6 +152,8 @@ class _ShownFit:
         self.fit = fit = shown.fit
         self.layout = fit.layout
         self.kernels = fit.layout.kernels
+        #: Whether any smooth is not cyclic.
+        self.has_lines = any(not smooth.period for smooth in fit.layout.penalized)
         self.own_rows = shown.problem.rows.of_formula(fit.formula)
         self.power = fit.thetas.power
         self.scale_name = wording.scale_name(self.layout, self.power)
@@ -267,10 +269,9 @@ def _curves(model: _ShownFit) -> SummaryTable:
         elif isinstance(term, Kernel):
             lengths = (f"{name} {length:.2g}" for name, length in term.named_lengths(theta).items())
             lines.append((term.label, edf, f"lengths: {', '.join(lengths)}"))
-    caption = (
-        "edf is effective degrees of freedom; 1 is a line. Beyond its range a smooth goes on a "
-        "little way, then levels off."
-    )
+    caption = "edf is effective degrees of freedom; 1 is a line."
+    if model.has_lines:
+        caption += " Beyond its range a smooth goes on a little way, then levels off."
     if model.kernels:
         caption += " A surface's edf are beyond its main effects."
     if any(isinstance(term, Kernel) for term, _, _ in model.terms):
