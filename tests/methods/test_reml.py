@@ -447,3 +447,13 @@ def test_zero_counts_do_not_drive_the_power_below_zero():
     fit = by_reml(visits[:1000], formula="boxcox(mdvis + 1) ~ s(.)", spread=".", alpha=0.1)
     assert fit.chosen["power"] == 0
     assert widest(fit, visits[1000:]) < visits["mdvis"].max()
+
+
+def test_the_groups_of_the_scored_rows_have_no_say_in_how_many_rows_a_search_sees(monkeypatch):
+    monkeypatch.setattr("confpredict._methods.reml.size._FEWEST_SEARCHED", 1)
+    monkeypatch.setattr("confpredict._methods.reml.size._SEARCHED_NUMBERS", 400)
+    data = rows(200)
+    fit = by_reml(data, formula="y ~ (1 | g) + (1 | h)")
+    data.loc[fit.calibration_index[:3], "h"] = [7, 8, 9]
+    parameters = [each._fit.stored["parameters"][0] for each in (fit, fit.update(data=data))]
+    assert np.array(parameters[1]) == pytest.approx(np.array(parameters[0]), abs=1e-7)

@@ -61,6 +61,11 @@ class TunedColumns:
         self.numbers_a_row = self.width + self.spread.width + 1
         if self.swept is not None:
             self.numbers_a_row += self.swept.width
+        #: About the same, but for the groups of these rows alone. Other rows' groups must have no
+        #: say in the parameters, even through the number of rows that a search can afford.
+        self.own_numbers_a_row = (
+            len(layout.names) + self.spread.width + _own_width(self.terms, rows)
+        )
         self.has_power = len(layout.powers) > 1
         #: Whether the parameters change the weighted columns, and not only their variances.
         self.moves = bool(part.spread) or any(term.moves for term in self.terms)
@@ -123,6 +128,13 @@ class TunedColumns:
 
 def _n_columns(term: TunedTerm) -> int:
     return term.n_groups * term.width
+
+
+def _own_width(terms: list[TunedTerm], rows: Rows) -> int:
+    """The terms' columns, if only the groups of some rows had any."""
+    sizes = [(len(np.unique(term.codes(rows))), term.width) for term in terms]
+    spared = ((n_groups - 1) * width for n_groups, width in sizes if n_groups >= _FEWEST_TO_SWEEP)
+    return sum(n_groups * width for n_groups, width in sizes) - max(spared, default=0)
 
 
 def _spread_values(rows: Rows) -> Floats:

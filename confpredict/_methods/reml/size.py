@@ -18,7 +18,7 @@ _SEARCHED_OPERATIONS = 2e8
 
 
 def most_searched_rows(columns: TunedColumns, is_shown: bool = True) -> int:
-    width = columns.numbers_a_row
+    width = columns.own_numbers_a_row + 1
     most = _SEARCHED_NUMBERS / width
     if columns.moves:
         most = min(most / 10, _SEARCHED_OPERATIONS / width**2)
