@@ -115,9 +115,13 @@ class Calibration:
         [answer] = self._answers(new, shape, [level], as_tail, pieces)
         return answer
 
-    def tails(self, new: NewRows, side: Shape, levels: list[Level]) -> list[Answer]:
-        """`answer` for one tail at several levels, which are asked together if that saves work."""
-        if self.fitted.shares_levels and levels:
+    def tails(self, new: NewRows, side: Shape, levels: list[Level], together: bool) -> list[Answer]:
+        """`answer` for one tail at several levels.
+
+        `together` lets them share a search. Its ends can differ from those of `intervals` in the
+        tenth digit, which suits a chart but not a table.
+        """
+        if together and self.fitted.shares_levels and levels:
             return self._answers(new, side, levels, True, False)
         return [self.answer(new, side, level, as_tail=True) for level in levels]
 

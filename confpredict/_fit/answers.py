@@ -225,8 +225,10 @@ def tail_level(fit: Fit, p: Fraction) -> Level:
     return Level(min(p, 1 - p), fit.level.confidence)
 
 
-def uncrossed_quantiles(fit: Fit, new: NewRows, probs: list[Fraction]) -> dict[Fraction, Quantile]:
-    """The quantile at each probability, in rising order."""
+def uncrossed_quantiles(
+    fit: Fit, new: NewRows, probs: list[Fraction], together: bool = False
+) -> dict[Fraction, Quantile]:
+    """The quantile at each probability, in rising order. See `Calibration.tails`."""
     inverse = fit.response.inverse_at(new.complete_table)
     wanted = sorted(set(probs))
     median = (
@@ -236,7 +238,7 @@ def uncrossed_quantiles(fit: Fit, new: NewRows, probs: list[Fraction]) -> dict[F
     for upper_tail in (False, True):
         in_tail = sorted({p for p in wanted + median if (p >= _HALF) == upper_tail})
         side = on_other_scale("upper" if upper_tail else "lower", inverse)
-        answers = fit.calibration.tails(new, side, [tail_level(fit, p) for p in in_tail])
+        answers = fit.calibration.tails(new, side, [tail_level(fit, p) for p in in_tail], together)
         for p, answer in zip(in_tail, answers, strict=True):
             found[p] = _quantile(fit, new, p, answer, inverse)
     bounds = {p: quantile.bound for p, quantile in found.items()}

@@ -104,7 +104,7 @@ def _refuse_without_curves(layout: BandLayout) -> None:
 def _curves(fit: Fit, band: Band, wanted: list[Fraction]) -> Curves:
     """The centiles that the rows can support, with NaN wherever one has no bound."""
     curves = {}
-    for p, quantile in answers.uncrossed_quantiles(fit, band.new, wanted).items():
+    for p, quantile in answers.uncrossed_quantiles(fit, band.new, wanted, together=True).items():
         is_bound = ~quantile.says_nothing & np.isfinite(quantile.bound)
         if is_bound.any():
             curves[p] = fit.response.drawn(np.where(is_bound, quantile.bound, np.nan), band.new)

@@ -9,6 +9,7 @@ from reml_referee import problem
 
 import confpredict as cp
 from confpredict import ConformalError, ConformalWarning, CVPlus, _progress, conformal
+from confpredict._fit import answers
 from confpredict._methods.chosen import fits, scores, size
 
 DATA = problem(120, 0).assign(flag=lambda d: d["h"] > 1, other=lambda d: d["z"] > 0)
@@ -226,11 +227,13 @@ def test_a_centile_chart_has_one_progress_bar(monkeypatch, capsys, tuning):
     assert len(searches) == (2 * 3 if tuning == "grid" else 0)  # one for each tail of each chart
 
 
-def test_quantiles_that_share_a_search_are_those_of_separate_ones(quiet):
+def test_centiles_that_share_a_search_are_those_of_separate_ones(quiet):
     fit = conformal("boxcox(y) ~ s(x)", DATA, by="f", sampling_weights="w")
     probs = [0.01, 0.05, 0.2, 0.6, 0.9, 0.96, 0.999]
-    apart = pd.concat([fit.quantiles(DATA[:12], [p]) for p in probs], axis=1)
-    assert fit.quantiles(DATA[:12], probs).to_numpy() == pytest.approx(apart.to_numpy(), rel=1e-7)
+    new = answers.read_rows(fit._fit, DATA[:12])
+    shared = answers.uncrossed_quantiles(fit._fit, new, answers.probabilities(probs), together=True)
+    found = np.column_stack([quantile.bound for quantile in shared.values()])
+    assert found == pytest.approx(fit.quantiles(DATA[:12], probs).to_numpy(), rel=1e-7)
 
 
 def test_the_studies_take_it(quiet):
