@@ -143,13 +143,14 @@ class Calibration:
                 regions.centres[unanswerable] = scores.centre(rows.take(unanswerable))
 
         own_masses = self.rule.own_masses(new)
+        every_row = np.arange(len(rows))
         for group, members in _by_group(new.groups, ~whole):
+            calibration = self.calibration_set(group)
             sides = self.sides(built, group, as_tail)
-            positions = np.arange(len(rows))[members]
+            positions = every_row[members]
             own = None if own_masses is None else own_masses[members]
             asked = []
             for answer, level in zip(answers, levels, strict=True):
-                calibration = self.calibration_set(group)
                 needed = self.rule.needed(calibration, own, len(positions), level, built)
                 bounded = selector(needed > 0)
                 if bounded is not ALL:

@@ -33,6 +33,12 @@ def fitting_rows(n: int, groups: Ints | None, fraction: float, seed: int) -> Mas
     return fitting
 
 
+def unscored_rows(n: int, most: int) -> Ints:
+    """The positions, in order, of rows that are fitted but not scored: half of n, up to `most`."""
+    count = min(max(n // 2, 1), most)
+    return np.sort(np.random.default_rng(0).permutation(n)[:count])
+
+
 def fold_numbers(n: int, folds: int, seed: int) -> Ints:
     """Each row's fold, (n,), numbered from 0. The folds' sizes differ by at most one."""
     if folds > n:

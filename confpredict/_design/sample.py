@@ -36,6 +36,11 @@ class Sample:
         return self.layouts[0]
 
     @property
+    def shift(self) -> float:
+        """What a list of formulas adds to y. A plain y has none, and all other left sides agree."""
+        return max((layout.shift for layout in self.layouts), key=abs)
+
+    @property
     def n_units(self) -> int:
         """How many clusters there are, or else how many rows."""
         return len(self.y) if self.clusters is None else int(self.clusters.max()) + 1

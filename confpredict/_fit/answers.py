@@ -231,9 +231,8 @@ def uncrossed_quantiles(
     """The quantile at each probability, in rising order. See `Calibration.tails`."""
     inverse = fit.response.inverse_at(new.complete_table)
     wanted = sorted(set(probs))
-    median = (
-        [_HALF] if min(probs, default=_HALF) < _HALF else []
-    )  # which lower bounds must not pass
+    # Lower bounds must not pass the median, so they need it too.
+    median = [_HALF] if min(probs, default=_HALF) < _HALF else []
     found = {}
     for upper_tail in (False, True):
         in_tail = sorted({p for p in wanted + median if (p >= _HALF) == upper_tail})

@@ -25,9 +25,6 @@ class Caveats:
     )
     empty: str = "no response is plausible at such predictors. Use a smaller alpha, or method='ls'"
 
-    def with_warnings(self, *warnings: str) -> "Caveats":
-        return replace(self, warnings=warnings)
-
     def of_models(self, *models: FittedModel, family: Any = None) -> "Caveats":
         """These with what the models say of their fits, each sentence once, and a GLM's reasons."""
         warnings = tuple(dict.fromkeys(text for model in models for text in model.warnings))

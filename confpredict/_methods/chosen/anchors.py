@@ -10,6 +10,7 @@ The model of a split or a fold scores none of its own rows, and so needs only kn
 import numpy as np
 
 from ..._arrays import ALL, Ints, Selector, spread_out
+from ..._design.partition import unscored_rows
 from ..._design.sample import Sample
 
 #: A surface on more rows than this has anchors.
@@ -19,14 +20,13 @@ MOST_FOR_WHOLE_KERNEL = 2000
 MOST_ANCHORS = 1000
 #: A GLM is fitted many times over, so its kernel has at most this many knots.
 MOST_KNOTS_OF_GLM = 400
-_SEED = 0
 
 
 def anchors_of(n: int) -> Ints:
     """The anchors' positions among n training rows, in order. There may be none."""
     if n <= MOST_WITHOUT_ANCHORS:
         return np.arange(0)
-    return np.sort(np.random.default_rng(_SEED).permutation(n)[: min(n // 2, MOST_ANCHORS)])
+    return unscored_rows(n, MOST_ANCHORS)
 
 
 def has_whole_kernel(n: int) -> bool:

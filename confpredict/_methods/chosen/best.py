@@ -1,7 +1,5 @@
 """The best candidate of a menu, as an ordinary model for a split or for folds."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -9,16 +7,15 @@ from ..._arrays import ALL, Selector
 from ..._design.sample import Sample
 from ..._families.names import estimates_dispersion
 from ..._models.any_model import model_name
-from ..._models.description import Description
 from ..._models.glm import check_response
 from ..._models.interface import FittedModel, Model
-from ..._models.residuals import TrainingResiduals
 from ..._numerics.powers import Transform
 from . import size
 from .description import MenuDescription
 from .model import (
     Choice,
     Chooser,
+    ChosenModel,
     choose,
     choose_and_store,
     menu_of,
@@ -49,7 +46,7 @@ class BestOfMenu(Model):
                 sample, which, lambda menu, stage: choose_and_store(menu, f"winner of {key}{stage}")
             )
             choice.winner.menu.forget_rows()
-        return _FittedWinner(**vars(model), shown=lambda: of_all_rows()[0])
+        return ChosenModel(**vars(model), shown=lambda: of_all_rows()[0], described=MenuDescription)
 
     def _winner(
         self, sample: Sample, which: Selector, chooser: Chooser
@@ -84,18 +81,3 @@ class BestOfMenu(Model):
         if sample.fitting is None:
             size.check_refits(menu.variants, sample, n_folds, rounds)
         return size.seconds_to_fit(menu.variants, menu.n) * n_folds * rounds
-
-
-@dataclass(frozen=True)
-class _FittedWinner(FittedModel):
-    """The winner on some rows. It is described and examined by the winner on all rows."""
-
-    shown: Callable[[], Choice] = field(kw_only=True)
-
-    def description(self, sample: Sample, remark: str) -> Description:
-        return MenuDescription(sample, self.shown, remark, self.transform.power)
-
-    def examined(self, residuals: TrainingResiduals) -> TrainingResiduals:
-        shown = self.shown()
-        family = shown.family if shown.estimates_dispersion else None
-        return replace(residuals, leverages=lambda: shown.winner.rows.leverages, family=family)

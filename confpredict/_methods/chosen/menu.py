@@ -69,10 +69,8 @@ class Menu:
         self.keeps_rows = size.keeps_rows(self.n, self.numbers_for_a_row)
 
         powers = sorted({power for layout in sample.layouts for power in layout.powers})
-        # A plain y has no shift, and all other left sides share one.
-        shift = max((layout.shift for layout in sample.layouts), key=abs)
-        self.scales = Scales(powers, shift, sample.y)
-        z = sample.y + shift
+        self.scales = Scales(powers, sample.shift, sample.y)
+        z = sample.y + sample.shift
         self.median = float(np.median(z))
         self.sum_of_logs = float(self.scales.logs(z).sum())
         self.range_of_logs = self.scales.logs(np.array([z.min(), z.max()]))

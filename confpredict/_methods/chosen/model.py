@@ -5,7 +5,7 @@ the model is fixed, and its score is its studentized prediction error (T(y) - fi
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -14,7 +14,9 @@ from ..._arrays import ROUNDING, Floats, Rows, Selector
 from ..._design.layout import Layout
 from ..._design.sample import Sample
 from ..._families.names import link_name
+from ..._models.description import Description
 from ..._models.interface import FittedModel
+from ..._models.residuals import TrainingResiduals
 from ..._numerics.powers import Transform, transformed
 from . import anchors
 from .fits import Fits
@@ -40,6 +42,28 @@ class Choice(NamedTuple):
     selection: Selection | None
     family: Any = None  # of a GLM, with any dispersion that it estimated
     estimates_dispersion: bool = False
+
+    def leverages(self) -> Floats:
+        return self.winner.rows.leverages
+
+
+@dataclass(frozen=True)
+class ChosenModel(FittedModel):
+    """The choice of some rows. It is described and examined by the choice of all rows.
+
+    `shown` makes that, as a `Choice` or as REML's `TunedFit`, and `described` is its `Description`.
+    """
+
+    shown: Callable[[], Any] = field(kw_only=True)
+    described: Callable[[Sample, Any, str, float], Description] = field(kw_only=True)
+
+    def description(self, sample: Sample, remark: str) -> Description:
+        return self.described(sample, self.shown, remark, self.transform.power)
+
+    def examined(self, residuals: TrainingResiduals) -> TrainingResiduals:
+        shown = self.shown()
+        family = shown.family if shown.estimates_dispersion else None
+        return replace(residuals, leverages=shown.leverages, family=family)
 
 
 #: From a menu to its winner. The text tells apart the several choices of one fit.

@@ -10,12 +10,13 @@ the tuning rows, the other rows and the new one are exchangeable.
 Splits and folds need no tuning rows: `model` tunes and fits on the rows that it is given.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
-from ..._arrays import ALL, EPS, Floats, Ints, Mask, Rows, Selector, Side
+from ..._arrays import ALL, EPS, Floats, Mask, Rows, Selector, Side
+from ..._design.partition import unscored_rows
 from ..._design.sample import Sample
 from ..._models.description import Description
 from ..._models.residuals import TrainingResiduals, scale_error
@@ -34,7 +35,6 @@ from .model import OF_ALL_ROWS, TunedModel
 from .tuner import NOT_CONVERGED, Tuner
 
 _MOST_TUNING_ROWS = 5000
-_SEED = 0
 _REMARK = (
     "The model shown is tuned on all rows, to describe them. The intervals and their fit column "
     "also fit all rows, but take every choice from the tuning rows, which have no scores. Those "
@@ -62,26 +62,20 @@ class Tuned(Chosen):
         return FittedTuned(sample)
 
 
-def tuning_rows_of(n: int) -> Ints:
-    """The positions of the tuning rows among n training rows, in order."""
-    count = min(max(n // 2, 1), _MOST_TUNING_ROWS)
-    return np.sort(np.random.default_rng(_SEED).permutation(n)[:count])
-
-
 class FittedTuned(FittedStudentized):
     """The fit to all training rows, at the parameters of the tuning rows."""
 
     def __init__(self, sample: Sample) -> None:
         super().__init__(sample)
         n = len(sample.y)
-        tuning_rows = sample.remembered("tuning rows", lambda: tuning_rows_of(n))
+        tuning_rows = sample.remembered("tuning rows", lambda: unscored_rows(n, _MOST_TUNING_ROWS))
         self.scored = np.delete(np.arange(n), tuning_rows)
         self._n_tuning = len(tuning_rows)
         part = part_of(sample, tuning_rows)
         tuner = Tuner(part, size.KNOTS)
         tuning = tuner.tuned(part, "parameters")
         self.fit = fit = tuner.fit(sample, tuning)
-        self.caveats = CAVEATS.with_warnings(*([] if tuning.converged else [NOT_CONVERGED]))
+        self.caveats = replace(CAVEATS, warnings=() if tuning.converged else (NOT_CONVERGED,))
         self._shown = cache(lambda: TunedModel(None).tuned(sample, ALL, OF_ALL_ROWS)[0])
 
         residuals, self.leverages = fit.own_rows(sample.rows)

@@ -70,9 +70,8 @@ class TunedColumns:
         #: Whether the parameters change the weighted columns, and not only their variances.
         self.moves = bool(part.spread) or any(term.moves for term in self.terms)
         # As on the grid, the formulas of a list share one shift and one range.
-        shift = max((each.shift for each in part.layouts), key=abs)
         positive = any(each.powers != (1.0,) for each in part.layouts)
-        self._transform = Transform(1.0, shift, positive, float(part.y.max() + shift))
+        self._transform = Transform(1.0, part.shift, positive, float(part.y.max() + part.shift))
 
     def split(self, theta: Floats) -> Thetas:
         ends = list(accumulate((len(term.parameters) for term in self.terms), initial=0))

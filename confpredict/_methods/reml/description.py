@@ -8,7 +8,6 @@ import pandas as pd
 
 from ..._arrays import Floats, Ints, Rows
 from ..._design.sample import Sample
-from ..._families.names import estimates_dispersion
 from ..._models.description import Description, SummaryTable, TermEffect
 from ..._terms.covariance import Covariance
 from ..._terms.curves import Curve, Departures
@@ -31,11 +30,10 @@ class TunedFit(NamedTuple):
     problem: Sample
     n_searched: int  # the rows that the search saw
     family: Any = None  # of a GLM, with any dispersion that it estimated
-    asked_family: Any = None
+    estimates_dispersion: bool = False
 
-    @property
-    def estimates_dispersion(self) -> bool:
-        return estimates_dispersion(self.asked_family)
+    def leverages(self) -> Floats:
+        return self.fit.own_rows(self.problem.rows)[1]
 
 
 class TunedDescription(Description):
@@ -131,8 +129,9 @@ class TunedDescription(Description):
         found = []
         if len(self._sample.layouts) > 1:
             found.append(_ranking(self._sample, model.shown.tuning))
-        if len(model.coefficients()):
-            frame = model.coefficients().rename_axis("term").to_frame("coef")
+        coefficients = model.coefficients()
+        if len(coefficients):
+            frame = coefficients.rename_axis("term").to_frame("coef")
             caption = wording.about_coefficients(model.has_lines, bool(layout.kernels))
             found.append(SummaryTable(f"Coefficients, for {model.scale_name}", frame, caption))
         if layout.penalized or layout.kernels:

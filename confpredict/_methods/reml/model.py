@@ -1,18 +1,16 @@
 """A fit by REML as an ordinary model for a split or for folds. Its own rows tune it and fit it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 from ..._arrays import ALL, Selector
 from ..._design.sample import Sample
+from ..._families.names import estimates_dispersion
 from ..._models.any_model import model_name
-from ..._models.description import Description
 from ..._models.glm import check_response
 from ..._models.interface import FittedModel, Model
-from ..._models.residuals import TrainingResiduals
-from ..chosen.model import on_link_scale, part_of, studentized_model
+from ..chosen.model import ChosenModel, on_link_scale, part_of, studentized_model
 from ..chosen.penalized_glm import CHOOSING_ROUNDS, penalized_glm
 from ..chosen.size import check_folds
 from . import size
@@ -41,7 +39,9 @@ class TunedModel(Model):
         else:
             found, model = self.tuned(sample, which, key)
             found.fit.forget_rows()
-        return _FittedByReml(**vars(model), shown=lambda: of_all_rows()[0])
+        return ChosenModel(
+            **vars(model), shown=lambda: of_all_rows()[0], described=TunedDescription
+        )
 
     def tuned(self, sample: Sample, which: Selector, key: str) -> tuple[TunedFit, FittedModel]:
         """The fit to some rows, as reports describe it and as other rows are scored by it."""
@@ -65,7 +65,9 @@ class TunedModel(Model):
         else:
             check_response(family, sample)
             model = penalized_glm(family, part, fit_round)
-        found = rounds.pop()._replace(family=model.family, asked_family=family)
+        found = rounds.pop()._replace(
+            family=model.family, estimates_dispersion=estimates_dispersion(family)
+        )
         if not found.tuning.converged:
             model = replace(model, warnings=(*model.warnings, NOT_CONVERGED))
         return found, model
@@ -75,19 +77,3 @@ class TunedModel(Model):
         formulas = [TunedColumns(sample, j, self._knots) for j in range(len(sample.layouts))]
         size.check(formulas, len(sample.y), n_folds)
         return 0.0
-
-
-@dataclass(frozen=True)
-class _FittedByReml(FittedModel):
-    """The fit to some rows. It is described and examined by the fit to all rows."""
-
-    shown: Callable[[], TunedFit] = field(kw_only=True)
-
-    def description(self, sample: Sample, remark: str) -> Description:
-        return TunedDescription(sample, self.shown, remark, self.transform.power)
-
-    def examined(self, residuals: TrainingResiduals) -> TrainingResiduals:
-        shown = self.shown()
-        family = shown.family if shown.estimates_dispersion else None
-        rows = shown.problem.rows
-        return replace(residuals, leverages=lambda: shown.fit.own_rows(rows)[1], family=family)
