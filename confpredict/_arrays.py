@@ -44,6 +44,8 @@ class Rows:
     frame: Any = None  # a DataFrame, for a model that works by names; see `Inputs`
     other_formulas: tuple["Rows", ...] = ()  # the same rows under the later formulas of a list
     resolution: Floats | None = None  # (n_columns,): relative rounding, if stored coarsely
+    groups: Ints | None = None  # the codes of by=, negative for a group with no training rows
+    bounds: "Bounds | None" = None  # of a censored response, in training rows alone
 
     def __len__(self) -> int:
         return len(self.x)
@@ -94,6 +96,8 @@ class Rows:
             frame=None if self.frame is None else self.frame.iloc[which],
             other_formulas=tuple(other.take(which) for other in self.other_formulas),
             resolution=self.resolution,
+            groups=part(self.groups),
+            bounds=None if self.bounds is None else self.bounds.take(which),
         )
 
 
@@ -113,6 +117,36 @@ class ArrayTable:
     def joined(cls: type[T], parts: list[T]) -> T:
         by_field = zip(*(part._arrays() for part in parts), strict=True)
         return cls(*map(np.concatenate, by_field))
+
+
+@dataclass(frozen=True)
+class Bounds(ArrayTable):
+    """Where each of n censored responses lies: from `lo` to `hi`, which are equal for an event."""
+
+    lo: Floats
+    hi: Floats
+    #: Censored on the left. `lo` is then the least possible response, which is 0 or -inf.
+    is_below: Mask
+
+    @property
+    def is_above(self) -> Mask:
+        """Censored on the right."""
+        return self.hi == np.inf
+
+    @property
+    def is_exact(self) -> Mask:
+        return self.lo == self.hi
+
+    @property
+    def recorded(self) -> Floats:
+        """One value for each row: the event, the limit, or the middle of the interval."""
+        with np.errstate(invalid="ignore"):
+            middles = self.lo / 2 + self.hi / 2
+        return np.select([self.is_above, self.is_below], [self.lo, self.hi], middles)
+
+    def mirrored(self) -> "Bounds":
+        """The bounds of -y."""
+        return Bounds(-self.hi, np.where(self.is_below, np.inf, -self.lo), self.is_above)
 
 
 def blocks(length: int, width: int, cells: int = 1 << 16) -> Iterator[slice]:

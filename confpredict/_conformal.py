@@ -23,6 +23,7 @@ def conformal(
     level: float | None = None,
     method: str | Method | None = None,
     family: Any = None,
+    censoring: Literal["any", "independent"] = "any",
     spread: str | Sequence[str] | None = None,
     tuning: Literal["grid", "reml"] | None = None,
     weights: str | None = None,
@@ -45,8 +46,8 @@ def conformal(
     formula : str or list of str
         As in R: ``"log(y) ~ x + I(x^2) + g"``. ``boxcox(y)``, a curve ``s(x)``, a surface
         ``te(x, z)``, random effects ``(1 | g)`` or a list of formulas asks for a choice, which is
-        made inside the guarantee. A formula is evaluated as code, so it must not come from an
-        untrusted source.
+        made inside the guarantee. ``Surv(time, status)`` on the left is a censored response. A
+        formula is evaluated as code, so it must not come from an untrusted source.
     data : DataFrame, dict of columns or list of dicts
         The training rows. They are copied, never changed.
     shape : {"two-sided", "upper", "lower", "equal-tailed"}, default "two-sided"
@@ -59,12 +60,18 @@ def conformal(
         ``"ls"``, ``"polynomial"``, ``"transformation"``, ``"split"``, ``"cqr"``,
         ``"jackknife+"`` or ``"cv+"``. For options pass `LeastSquares`, `Polynomial`,
         `Transformation`, `Split`, `CQR`, `CVPlus`, `Prefit` or `Custom`. The default is
-        ``"ls"``, unless ``family`` or ``cluster`` says otherwise.
+        ``"ls"``, unless ``family``, ``cluster`` or ``Surv()`` says otherwise.
     family : str or statsmodels family, optional
         ``"gaussian"``, ``"poisson"``, ``"negbin"``, ``"binomial"`` or ``"gamma"`` (with the log
         link), or a family object. The GLM is fitted by full conformal prediction, or is the model
         of ``"split"`` or ``"cv+"``. With a choice, and for ``"negbin"``, whose dispersion is
         estimated, the default is ``"cv+"``. Ends lie in the family's support.
+        ``Surv()`` takes ``"weibull"``, ``"lognormal"``, ``"loglogistic"`` or ``"gaussian"``. Its
+        default is the first for censoring on the right, and otherwise the second.
+    censoring : {"any", "independent"}, default "any"
+        For ``Surv()``. With ``"any"`` the guarantee holds whatever causes the censoring.
+        ``"independent"`` gives tighter bounds where many rows drop out. It assumes that drop-out is
+        unrelated to the response and the predictors, and proves nothing.
     spread : str or list of str, optional
         Numeric columns, or ``"."`` for the numeric predictors. The variance may follow one.
         With ``"s(x)"`` it may rise and then fall, or the reverse. Under REML it follows all of
@@ -128,6 +135,7 @@ def conformal(
         method,
         scope,
         family=family,
+        censoring=censoring,
         spread=spread,
         tuning=tuning,
         weights=weights,

@@ -58,6 +58,8 @@ _ADVICE = {
     ("cov_type", "cov_kwds", "vcov", "robust"): (
         "summary() gives robust standard errors already. For clustered rows use cluster=."
     ),
+    ("dist", "distribution"): "Write family='weibull', with Surv(time, status) on the left.",
+    ("event_col", "duration_col", "censored"): "Write Surv(time, status) on the left.",
     ("link",): "Give the link with the family, as in family=sm.families.Gamma(links.Log()).",
     ("eval_env", "envir"): "Pass env=, a mapping of names for the formula.",
     ("seed", "random_state"): "Give it to the method, as in method=Split(seed=1).",

@@ -3,6 +3,7 @@
 A reader only guesses. Its code is offered if it converts every level but the strays, and no stray.
 """
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,7 @@ from .written_dates import as_dates, as_durations
 from .written_numbers import as_numbers
 
 _READERS = {"dates": as_dates, "durations": as_durations, "numbers": as_numbers}
+_BEYOND_A_LIMIT = re.compile(r"\s*[<≤>≥]=?\s*-?[\d.,]+([eE][-+]?\d+)?\s*")
 
 
 @dataclass(frozen=True)
@@ -56,10 +58,27 @@ def conversion(column: Column, wanted: str | None = None) -> Conversion | None:
 
 def numbers_advice(column: Column) -> str:
     """Sentences on how to convert labels that stand where numbers are needed, or nothing."""
-    found = conversion(column) if column.place else None
+    if not column.place:
+        return ""
+    limits = [level for level in column.occurring() if _BEYOND_A_LIMIT.fullmatch(str(level))]
+    if limits:
+        return _about_limits(column, limits[0])
+    found = conversion(column)
     if found is None:
         return ""
     return f" Column {column.place.name!r} holds {found.described}. {found.advice}"
+
+
+def _about_limits(column: Column, example: str) -> str:
+    """Sentences on how to make a censored response of text such as '<5'."""
+    sign = example.strip()[0]
+    text = f"{column.place.code}.astype('string').str.strip()"
+    form = "Surv(value, observed, type='left')" if sign in "<≤" else "Surv(value, observed)"
+    return (
+        f" Column {column.place.name!r} holds censored values, such as {shown(example)}. Make the "
+        f"columns value = pd.to_numeric({text}.str.lstrip('{sign}= ')) and observed = "
+        f"~{text}.str.startswith('{sign}'), and write {form} on the left."
+    )
 
 
 def _judged(what: str, levels: list[Any], written: Written) -> Conversion:

@@ -45,7 +45,7 @@ _SPELLED = {
     "is.nan": "is.na({x})",
     "addNA": "ifelse(is.na({x}), 'missing', as.character({x}))",
     **dict.fromkeys(("coalesce", "replace_na"), "ifelse(is.na({x}), {k}, {x})"),
-    **dict.fromkeys(("reorder", "as_factor", "strata"), "factor({x})"),
+    **dict.fromkeys(("reorder", "as_factor"), "factor({x})"),
 }
 _IN_WORDS = {
     **dict.fromkeys(("paste", "paste0"), "To join factors use interaction()."),
@@ -64,10 +64,13 @@ _IN_WORDS = {
         "For a variance that follows a column or a factor, name that in spread=.",
     ),
     **dict.fromkeys(
-        ("Surv", "cens"),
-        "confpredict does not model censoring, but a right-censored time is never above the true "
-        "one. So put the observed time alone on the left, as in time ~ x, and pass shape='lower'. "
-        "That bounds survival from below, whatever causes the censoring.",
+        ("cens", "Cen", "Hist", "Event"),
+        "For a censored response write Surv(time, status) on the left, or Surv(value, detected, "
+        "type='left') for values below a limit.",
+    ),
+    "strata": (
+        "For a level in each stratum write factor() instead, and for a guarantee within each pass "
+        "the column as by=. A survival model has one scale for all."
     ),
     "trials": "For successes in trials write cbind(y, n - y) on the left, with family='binomial'.",
     **dict.fromkeys(("rowSums", "rowMeans"), "Add the columns inside I()."),

@@ -73,13 +73,14 @@ class Calibration:
         self.fitted = fitted
         self.rule = rule
         self.response = response
-        self._everyone = rule.calibration_set(ALL, len(fitted.scored))
+        self._everyone = rule.calibration_set(ALL, len(fitted.scored)).reweighted(fitted.masses)
         #: One for each group.
         self.calibration_sets = [self._everyone]
         if groups is not None:
             self.calibration_sets = [_NO_SCORES] * (groups.max() + 1)
             for group, members in positions_by_code(groups[fitted.scored]).items():
-                self.calibration_sets[group] = rule.calibration_set(members, len(members))
+                calibration = rule.calibration_set(members, len(members))
+                self.calibration_sets[group] = calibration.reweighted(fitted.masses)
         self.sizes = [calibration.size for calibration in self.calibration_sets]
         self._scores: dict[tuple[Side, int, bool], Scores] = {}
 
@@ -224,6 +225,17 @@ class Calibration:
             shares = len(sides) * (np.min(masses, axis=0) + own) / (calibration.total + own)
             values[members] = np.minimum(1.0, shares)
         return values
+
+    def plausibility_between(self, new: NewRows, shape: Shape, lo: Floats, hi: Floats) -> Floats:
+        """The greatest plausibility of a response from `lo` to `hi`; swapped, they give the least.
+
+        It is for a method whose only two-sided region is the equal-tailed one.
+        """
+        ends: dict[Shape, Floats] = {"upper": lo, "lower": hi}
+        if shape in ends:
+            return self.plausibility(new, shape, ends[shape])
+        tails = [self.plausibility(new, side, end) for side, end in ends.items()]
+        return np.minimum(1.0, 2 * np.minimum(*tails))
 
     def covered(
         self,

@@ -48,6 +48,16 @@ class CalibrationSet:
         """M, the sum of the masses."""
         return self.size if self.masses is None else float(self.masses.sum())
 
+    def reweighted(self, factors: Floats | None) -> "CalibrationSet":
+        """The set with its masses multiplied by those of all scored rows' `factors`.
+
+        The total stays. If no mass would be left, nothing changes.
+        """
+        if factors is None or not factors[self.members].any():
+            return self
+        masses = factors[self.members] * (1.0 if self.masses is None else self.masses)
+        return CalibrationSet(self.members, self.size, masses * (self.total / masses.sum()))
+
 
 class Rule:
     """The rule for exchangeable rows. Other rules override the masses and the words."""

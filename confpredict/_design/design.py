@@ -83,7 +83,9 @@ class Design:
         self.factors = {variable.name: coded[variable] for variable in self.encoder.levels}
         self._check_cluster_is_no_factor()
         frame = self.encoder.frame(values, self.table, self.kept)
-        self.rows = self.encoder.rows(self._with_roles_copied(coded), self.table, self.kept, frame)
+        rows = self.encoder.rows(self._with_roles_copied(coded), self.table, self.kept, frame)
+        bounds = self.spec.surv and self._variables.bounds(self.table).take(self.kept)
+        self.rows = replace(rows, groups=self.groups, bounds=bounds)
 
     @property
     def groups(self) -> Ints | None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats, Ints, Mask, Rows, Selector, any_of, selector
+from .._arrays import Bounds, Floats, Ints, Mask, Rows, Selector, any_of, selector
 from .._errors import ConformalError, listing, rows_named
 from .._formula.new_columns import read_like
 from .._formula.terms import Variable
@@ -119,7 +119,7 @@ class Encoder:
         messages: list[str] = []
         has_new_level = self._recode(values, len(table.index[complete]), messages)
         groups = self._groups(values, messages)
-        rows = self.rows(values, table, complete, frame)
+        rows = replace(self.rows(values, table, complete, frame), groups=groups)
         weights = self._sampling_weights(table, complete, messages)
         messages += self.known_cluster_warnings(table)
         if self.spec.roles.cluster is None:  # a new cluster may well bring new groups
@@ -154,6 +154,10 @@ class Encoder:
         present = selector(~checks.missing_rows(variable, value, table))
         self.variables.finite({variable: value}, table, present)
         return value.values
+
+    def bounds(self, table: Table) -> Bounds:
+        """Where the censored response of each new row lies."""
+        return self.variables.bounds(self.aligned(table, self.spec.response.node.columns()))
 
     def _recode(self, values: Values, n_rows: int, messages: list[str]) -> Mask:
         """Code the factors in `values` as in training, and mark the rows whose levels are new."""

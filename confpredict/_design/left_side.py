@@ -1,4 +1,4 @@
-"""Left sides that are more than a number: a power to be chosen, and a binomial's two counts."""
+"""Left sides that are more than a number: a power to be chosen, two counts, or Surv()."""
 
 from dataclasses import dataclass, replace
 
@@ -13,6 +13,7 @@ from .._formula.tokens import Source
 from .._frames.columns import numbers
 from .._frames.table import Table
 from .layout import BOX_COX_POWERS
+from .surv import Surv, read_surv
 
 # The power and the shift that a function stands for in a list of formulas.
 _NAMED_POWERS = {"log": (0.0, 0.0), "log1p": (0.0, 1.0), "sqrt": (0.5, 0.0)}
@@ -30,6 +31,7 @@ class LeftSide:
     powers: tuple[float, ...] = (1.0,)
     shift: float = 0.0
     trials: Variable | None = None
+    surv: Surv | None = None
 
     @property
     def transformed(self) -> bool:
@@ -39,6 +41,8 @@ class LeftSide:
     @property
     def limit(self) -> str | None:
         """What a response must be for the left side to have a value, if that may limit it."""
+        if self.surv is not None:
+            return "positive, as its family needs" if self.surv.positive else None
         if min(self.powers) < 1:
             return f"{_above(-self.shift)}, as {self.whole.name} needs"
         if not self.transformed:
@@ -55,12 +59,16 @@ def _above(least: float) -> str:
 
 
 def read_left_side(
-    source: Source, node: Node, binder: Binder, is_list: bool, binomial: bool
+    source: Source, node: Node, binder: Binder, is_list: bool, binomial: bool, positive: bool
 ) -> LeftSide:
     """Read a left side; `is_list` says that its formula is one of a list.
 
     The formulas of a list share one response, so log(y) is read there as y with the power 0.
+    `positive` says that the family of a censored response is one for its logarithm.
     """
+    if binder.asks_for(node.ungrouped(), "Surv"):
+        surv = read_surv(source, node.ungrouped(), binder, positive)
+        return LeftSide(surv.whole, surv.whole, surv=surv)
     if binder.asks_for(node.ungrouped(), "boxcox"):
         return _box_cox(source, node.ungrouped(), binder)
     whole = variable_at(source, node, binder)

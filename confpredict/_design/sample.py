@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from .._arrays import Floats, Ints, Mask, Rows, Shape
+from .._arrays import Floats, Ints, Mask, Rows, Selector, Shape, Side
 from .._terms.term import SpreadColumn
 from .encoder import Encoder
 from .layout import Layout
@@ -53,6 +53,13 @@ class Sample:
     def predictor_names(self) -> Sequence[str]:
         """The names of the design columns but the intercept, which are `rows.predictors`."""
         return self.layout.names[int(self.rows.intercept) :]
+
+    def to_score(self, which: Selector, side: Side) -> Floats:
+        """Some responses. A censored one is at whichever end gives it the larger score."""
+        bounds = self.rows.bounds
+        if bounds is None:
+            return self.y[which]
+        return {"upper": bounds.hi, "lower": bounds.lo}[side][which]
 
     def remembered(self, key: str, compute: Callable[[], T]) -> T:
         """The result of `compute`, which is random or costly, and so is run once and then stored.

@@ -18,6 +18,7 @@ from .._frames.table import Table
 from .arguments import group_variables, labelling_columns, listed, role_variable, without_tilde
 from .left_side import LeftSide, read_left_side
 from .roles import Roles
+from .surv import Surv
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class Specification:
         spread: Any = None,
         user_term: str | Callable[[Any], Any] | None = None,
         binomial: bool = False,
+        positive: bool = True,
         surfaces: bool = True,
         tuning: str | None = None,
         **single_roles: Any,
@@ -58,11 +60,13 @@ class Specification:
 
         `single_roles` are weights, sampling_weights and cluster, none of which `.` takes in.
         Without `surfaces`, te(x, z) is patsy's product. Without `tuning`, terms are read for the
-        grid unless it lacks one of them.
+        grid unless it lacks one of them, or the response is censored. `positive` is for `Surv`.
         """
         is_list = isinstance(text, list | tuple)
         # `.` on a right side leaves out the roles' columns, so those are read before it.
-        halves = [_half_read(each, table, scope, is_list, binomial) for each in _texts(text)]
+        halves = [
+            _half_read(each, table, scope, is_list, binomial, positive) for each in _texts(text)
+        ]
         outcome = halves[-1].left.response.node.columns()
         played = {
             role: role_variable(role, value, table, scope, outcome)
@@ -77,8 +81,9 @@ class Specification:
             formulas = [_expanded(half, table, reserved, surfaces, reml) for half in halves]
             return formulas, _spread(spread, formulas, table, scope, reml), reml
 
+        usual = "grid" if halves[0].left.surv is None else "reml"
         try:
-            formulas, followed, reml = terms(tuning == "reml")
+            formulas, followed, reml = terms((tuning or usual) == "reml")
         except NeedsRemlError:
             if tuning is not None:
                 raise
@@ -105,6 +110,15 @@ class Specification:
     def response(self) -> Variable:
         """What the answers are about."""
         return self.formulas[0].left.response
+
+    @property
+    def surv(self) -> Surv | None:
+        """The response, if it is censored."""
+        return self.formulas[0].left.surv
+
+    @property
+    def has_no_predictors(self) -> bool:
+        return not (self.predictors or self.random_variables)
 
     @property
     def by(self) -> tuple[str, ...]:
@@ -228,12 +242,12 @@ class _HalfReadFormula(NamedTuple):
 
 
 def _half_read(
-    text: str, table: Table, scope: Scope, is_list: bool, binomial: bool
+    text: str, table: Table, scope: Scope, is_list: bool, binomial: bool, positive: bool
 ) -> _HalfReadFormula:
     source = Source(text)
     left_node, right = parse_formula(source)
     binder = Binder(source, table, scope)
-    left = read_left_side(source, left_node, binder, is_list, binomial)
+    left = read_left_side(source, left_node, binder, is_list, binomial, positive)
     return _HalfReadFormula(source, binder, left, right)
 
 
@@ -359,7 +373,14 @@ def _counted(left: LeftSide) -> list[Any]:
 
 
 def _check_roles(spec: Specification) -> None:
-    """Refuse a role that reads the response."""
+    """Refuse a role that reads the response, and any other use of a part of Surv()."""
+    for part in () if spec.surv is None else spec.surv.arguments:
+        for variable in spec.every_variable[1:]:
+            if set(part.node.columns()) <= set(variable.node.columns()):
+                raise variable.error(
+                    f"{variable.name} uses {part.name}, a part of the response, which a new row "
+                    "lacks. Use predictors only."
+                )
     outcome = set(spec.response.node.columns())
     name = spec.response.name
     if outcome <= set(columns_of(spec.roles.by)):

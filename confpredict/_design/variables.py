@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._advice.conversions import numbers_advice
-from .._arrays import Mask, Selector
+from .._arrays import Bounds, Mask, Selector
 from .._errors import listing, shown
 from .._formula.evaluate import Evaluator
 from .._formula.terms import Variable
@@ -42,6 +42,8 @@ class Variables:
         self._checked_elsewhere = {*roles.by, roles.weights, roles.sampling_weights, roles.cluster}
         #: The labels of a binomial response's failure and success, when it is a factor.
         self.outcomes: tuple[object, ...] = ()
+        #: The status of an event, when the response is censored.
+        self._event_code: int | None = None
 
     def learning(self, variable: Variable) -> Learning:
         return self.evaluators[variable].learning
@@ -68,7 +70,17 @@ class Variables:
     def _value(self, variable: Variable, table: Table) -> Column:
         if variable.node.kind == "constant":  # the trials of cbind(y, 20 - y)
             return numbers(np.full(len(table), variable.node.value))
+        if variable is self._spec.response and self._spec.surv is not None:
+            return numbers(self.bounds(table).recorded)
         return self.evaluators[variable](table)
+
+    def bounds(self, table: Table) -> Bounds:
+        """Where each row's censored response lies. The first table settles how status is coded."""
+        surv = self._spec.surv
+        assert surv is not None
+        values = self.evaluators[surv.whole](table).values
+        self._event_code = self._event_code or surv.event_code(values)
+        return surv.bounds(values, self._event_code, table)
 
     def _successes(self, variable: Variable, value: Column) -> Column:
         """A response of two levels as 0 and 1. As in R, the first level is failure."""

@@ -44,6 +44,8 @@ def doubts(design: Design, support: Support | None) -> list[str]:
         if variable in design.encoder.levels:
             found += _factor_doubts(design, variable, explained=bool(found))
         messages += found
+    if spec.surv is not None and design.rows.bounds is not None:
+        messages += spec.surv.doubts(design.rows.bounds)
     messages += product_warnings(spec.roles.spread, design.table)
     messages += stand_in_doubts(design, _must_be_positive(design, support))
     messages += _group_doubts(design, support)

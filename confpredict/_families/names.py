@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 from .._errors import ConformalError, listing, shown, suggestion
+from .laws import LAWS, log_law_named
 
 _NAMES = ("gaussian", "poisson", "binomial", "gamma", "negbin")
 # As R's packages and statsmodels spell it, in lower case and without punctuation.
@@ -33,7 +34,11 @@ _WRITE_INSTEAD = {
         ("zip", "zinb", "zeroinfl", "hurdle", "zeroinflatedpoisson", "zeroinflatednegbinomial"),
         "family='negbin', since excess zeros cost no coverage",
     ),
-    **dict.fromkeys(("lognormal", "logno"), "log(y) on the left and leave family out"),
+    "logno": "log(y) on the left and leave family out",
+    **dict.fromkeys(
+        ("exponential", "rayleigh", "extreme", "loggaussian", "cox", "coxph", "gengamma", "tobit"),
+        "Surv(time, status) on the left, with a family that it takes",
+    ),
     **dict.fromkeys(
         ("normal", "student", "studentt", "scat"),
         "family='gaussian', since the guarantee needs no distribution",
@@ -72,9 +77,9 @@ def _derives(model: Any, name: str) -> bool:
 
 
 def family_named(family: Any) -> Any:
-    """The statsmodels family that `family=` stands for; None for least squares."""
+    """The statsmodels family that `family=` stands for; None for least squares or a `Law`."""
     name = family.lower() if isinstance(family, str) else None
-    if family is None or name == "gaussian":
+    if family is None or name == "gaussian" or log_law_named(family):
         return None
     from statsmodels.genmod import families
 
@@ -87,10 +92,11 @@ def family_named(family: Any) -> Any:
         return getattr(families, name.title())()
     if not is_family(family):
         instead = _WRITE_INSTEAD.get(letters)
-        hint = f" Write {instead}." if instead else suggestion(name or "", _NAMES)
+        hint = f" Write {instead}." if instead else suggestion(name or "", (*_NAMES, *LAWS))
         raise ConformalError(
             f"family must be one of {listing(_NAMES)}, or a statsmodels family such as "
-            f"sm.families.Tweedie(var_power=1.5), not {shown(family)}.{hint}"
+            f"sm.families.Tweedie(var_power=1.5), not {shown(family)}.{hint} Surv() takes "
+            f"{listing(list(LAWS))}."
         )
     found = family() if isinstance(family, type) else copy.deepcopy(without_trials(family))
     plain = link_name(found) == "identity"

@@ -178,11 +178,17 @@ def plausibility(fit: Fit, newdata: Any, y: Any, shape: Shape, trials: Any) -> p
             lacks = table.no_column_message(absent[0], fit.spec.columns)
             raise ConformalError(f"{lacks} Add the response to it, or pass y.")
         values = fit.response.read(new)
+        bounds = fit.response.bounds(new)
     else:
+        bounds = None
         values = _one_for_each_row("y", y, new.index)
         if len(new.index) == 1 and len(values) != 1:
             new = new.repeated(len(values))
-    found = fit.calibration.plausibility(new, shape, values[new.complete])
+    if bounds is None:
+        found = fit.calibration.plausibility(new, shape, values[new.complete])
+    else:
+        bounds = bounds.take(new.complete)
+        found = fit.calibration.plausibility_between(new, shape, bounds.lo, bounds.hi)
     warn(*new.messages)
     return pd.Series(new.placed(found), new.index.copy(), name="plausibility")
 

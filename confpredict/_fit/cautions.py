@@ -126,7 +126,8 @@ def _levels_in_one_fold(factor: Column, folds: Ints) -> list[object]:
 
 def _misplaced_offsets(fit: Fit) -> list[str]:
     """Warnings of a log offset that is added to a plain response, where it should multiply."""
-    if fit.method._family is not None or fit.method._model is not None:
+    surv = fit.spec.surv
+    if fit.method._family is not None or fit.method._model is not None or (surv and surv.positive):
         return []  # a family has a link, and another library's model gives its own warning
     return [
         f"{offset.name} is added to {layout.response} itself. A log offset belongs with "

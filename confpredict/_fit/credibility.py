@@ -33,6 +33,8 @@ def misfit_warnings(fit: Fit) -> Iterator[str]:
     design = fit.design
     if fit.fitted.grid is not None:  # a grid for each row is slow
         return
+    if design.rows.bounds is not None:  # a median may well lie far beyond every censored time
+        return
     which = slice(None, None, len(design.y) // _MOST_ROWS + 1)
     rows = design.rows.take(which)
     centres = fit.fitted.quick_centres(rows)

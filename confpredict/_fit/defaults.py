@@ -15,12 +15,37 @@ _FULL_GLM = "full conformal"
 _MOST_CLUSTERS_FOR_REML = 200
 
 
+class _Call(NamedTuple):
+    """What the default depends on."""
+
+    spec: Specification
+    family: Any  # of a GLM, or None
+    n_clusters: int
+    has_confidence: bool
+
+    @property
+    def is_censored(self) -> bool:
+        return self.spec.surv is not None
+
+    @property
+    def rules_out_folds(self) -> bool:
+        """Whether it has an option for which CV+ has no proof, and a split has."""
+        roles = self.spec.roles
+        return bool(roles.by or roles.sampling_weights or self.has_confidence)
+
+    @property
+    def has_many_clusters(self) -> bool:
+        """Whether a search would have to be made too often, if each cluster were left out."""
+        spec = self.spec
+        if self.is_censored or (spec.reml and spec.choices):
+            return self.n_clusters > _MOST_CLUSTERS_FOR_REML
+        return uses_menu(bool(spec.choices), self.family) and self.n_clusters > MOST_FOLDS
+
+
 class Default(NamedTuple):
     """A row of the table of defaults."""
 
-    #: Whether it is for a call with this specification, this family, which can be None, and so
-    #: many clusters.
-    applies: Callable[[Specification, Any, int], bool]
+    applies: Callable[[_Call], bool]
     #: As method= takes it, or as a study labels it.
     name: str
     #: What in the call rules out full conformal prediction, if anything does.
@@ -35,26 +60,24 @@ def has_menu_of_glms(spec: Specification, family: Any) -> bool:
     return family is not None and uses_menu(bool(spec.choices), family)
 
 
-def _has_many_clusters(spec: Specification, family: Any, n_clusters: int) -> bool:
-    """Whether a choice would have to be made too often, if each cluster were left out."""
-    most = _MOST_CLUSTERS_FOR_REML if spec.reml and spec.choices else MOST_FOLDS
-    return uses_menu(bool(spec.choices), family) and n_clusters > most
-
-
 # The first row that applies is taken.
 _DEFAULTS = (
-    Default(_has_many_clusters, "cv+", "cluster="),
-    Default(lambda spec, *_: spec.roles.cluster is not None, "jackknife+", "cluster="),
+    Default(lambda call: call.is_censored and call.spec.has_no_predictors, "transformation", "Surv()"),
+    Default(lambda call: call.is_censored and call.rules_out_folds, "split", "Surv()"),
+    Default(lambda call: call.has_many_clusters, "cv+", "cluster="),
+    Default(lambda call: call.spec.roles.cluster is not None, "jackknife+", "cluster="),
+    Default(lambda call: call.is_censored, "cv+", "Surv()"),
     Default(
-        lambda spec, family, _: has_menu_of_glms(spec, family),
+        lambda call: has_menu_of_glms(call.spec, call.family),
         "cv+",
         "family= with a choice or 'negbin'",
     ),
-    Default(lambda spec, family, _: family is not None, _FULL_GLM),
-    Default(lambda *_: True, "ls"),
+    Default(lambda call: call.family is not None, _FULL_GLM),
+    Default(lambda call: True, "ls"),
 )
 
 
-def default_for(spec: Specification, family: Any, n_clusters: int = 0) -> Default:
+def default_for(spec: Specification, family: Any, n_clusters: int = 0, has_confidence: bool = False) -> Default:
     """The row of the table that a call falls under."""
-    return next(row for row in _DEFAULTS if row.applies(spec, family, n_clusters))
+    call = _Call(spec, family, n_clusters, has_confidence)
+    return next(row for row in _DEFAULTS if row.applies(call))

@@ -21,6 +21,7 @@ from .._methods.reml import Tuned
 from .._models.any_model import model_name
 from .._scores.scored_model import check_score
 from .._terms.term import SpreadColumn
+from .censored_plan import censored_method, check_needs_no_surv
 from .defaults import default_for, has_menu_of_glms
 from .request import Request
 
@@ -60,8 +61,15 @@ class Plan:
     def of(cls, request: Request, spec: Specification, n_clusters: int = 0) -> "Plan":
         """The plan, unless the method has no guarantee for some choice or option."""
         family = request.named_family
-        default = default_for(spec, family, n_clusters)
+        default = default_for(spec, family, n_clusters, request.level.confidence is not None)
         method = request.method or default.method(family)
+        cause = default.cause if request.method is None else None
+        if spec.surv is not None:
+            method = censored_method(request, spec, method)
+            check_allowed(method, cause, bool(spec.choices), **request.guarantees)
+            return cls(request, spec, method)
+
+        check_needs_no_surv(request)
         if family is not None and not isinstance(method, GLM):
             method = _with_family(method, family)
         if isinstance(method, Refitting) and has_menu_of_glms(spec, method._family):
@@ -76,7 +84,6 @@ class Plan:
         if isinstance(method, CVPlus) and method.score is not None:
             check_score(method.score, method.model)
         _check_weights_are_no_trials(spec, method)
-        cause = default.cause if request.method is None else None
         check_allowed(method, cause, bool(spec.choices), **request.guarantees)
         method._built_as(request.shape)  # for its refusal
 

@@ -8,6 +8,7 @@ from .._arrays import SHAPES, Shape
 from .._calibration.levels import Level
 from .._design.specification import Specification
 from .._errors import ConformalError, check_choice
+from .._families.laws import is_for_logs
 from .._families.names import family_named, is_binomial
 from .._families.support import Support
 from .._formula.scope import Scope
@@ -18,19 +19,21 @@ from .._methods.glm import GLM
 
 #: The arguments of `conformal`, in its order.
 ARGUMENTS = (
-    *("formula", "data", "shape", "alpha", "level", "method", "family", "spread", "tuning"),
-    *("weights", "by", "sampling_weights", "cluster", "confidence", "subset", "missing", "env"),
+    *("formula", "data", "shape", "alpha", "level", "method", "family", "censoring", "spread"),
+    *("tuning", "weights", "by", "sampling_weights", "cluster", "confidence", "subset", "missing"),
+    "env",
 )
 # Those that a request keeps as they were given.
 _OPTIONS = (
     *("family", "weights", "by", "spread", "tuning", "sampling_weights", "cluster", "subset"),
-    "missing",
+    *("missing", "censoring"),
 )
 # Pairs of arguments with no guarantee together, whatever the method.
 _NEVER_TOGETHER = {
     ("cluster", "sampling_weights"): "no proof covers weighted clusters",
     ("cluster", "confidence"): "coverage given the training clusters has no known distribution",
     ("sampling_weights", "confidence"): "weighted coverage has no known distribution",
+    ("censoring", "confidence"): "coverage under estimated weights has no known distribution",
     ("cluster", "weights"): "the methods that keep clusters whole have no weighted score",
 }
 
@@ -55,6 +58,7 @@ class Request:
     subset: Any = None
     missing: str = "drop"
     tuning: Any = None
+    censoring: Any = None  # "independent", or None for "any"
     #: False keeps te(x, z) the product that it was in an older stored result.
     surfaces: bool = True
 
@@ -73,6 +77,10 @@ class Request:
             method = resolve(method)
             copies = {name: scope.freeze(getattr(method, name)) for name in method._copied}
             method = replace(method, **copies)
+        if options.get("censoring") is not None:
+            check_choice("censoring", options["censoring"], ("any", "independent"))
+        if options.get("censoring") == "any":
+            del options["censoring"]
         options = {name: scope.freeze(value) for name, value in options.items()}
         formula = tuple(formula) if isinstance(formula, list) else formula
         request = cls(formula, shape, level, method, **options)
@@ -80,7 +88,7 @@ class Request:
         check_choice("missing", request.missing, ("drop", "raise"))
         if request.tuning is not None:
             check_choice("tuning", request.tuning, ("grid", "reml"))
-        asked = request.guarantees
+        asked = request.guarantees | {"censoring": request.censoring}
         for (first, second), why in _NEVER_TOGETHER.items():
             if asked[first] is not None and asked[second] is not None:
                 trials = ""
@@ -129,6 +137,7 @@ class Request:
             spread=self.spread,
             user_term=None if self.method is None else self.method._user_term,
             binomial=is_binomial(self.any_family),
+            positive=is_for_logs(self.family),
             surfaces=self.surfaces and self.can_choose,
             tuning=tuning or self.tuning,
             weights=self.weights,

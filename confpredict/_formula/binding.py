@@ -53,13 +53,14 @@ _OURS_INSTEAD = (
     (np.sqrt, "sqrt"),
 )
 
-#: The calls that ask for a choice, and where each may stand.
+#: The calls that are no functions of columns, and where each may stand.
 _CHOICES = {
     "s": "s() must be a whole term, as in y ~ s(x) + g. To transform inside, write s(log(x)).",
     "boxcox": "boxcox() must be the whole left side, as in boxcox(y) ~ x. For x, use s(x).",
+    "Surv": "Surv() must be the whole left side, as in Surv(time, status) ~ x.",
 }
 # Libraries whose functions of those names, or of te(), cannot be meant in place of a choice.
-_NAMESAKES = ("scipy.stats", "scipy.special", "pygam", "patsy")
+_NAMESAKES = ("scipy.stats", "scipy.special", "pygam", "patsy", "sksurv.util")
 
 
 class Binder:
@@ -88,7 +89,7 @@ class Binder:
         return replace(node, parts=tuple(map(self.bind, node.parts))) if node.parts else node
 
     def asks_for(self, node: Node, choice: str) -> bool:
-        """Whether an unbound node calls s(), te() or boxcox(), and not the caller's own of them."""
+        """Whether an unbound node calls our s(), te(), boxcox() or Surv(), and not the caller's."""
         if node.kind != "call":
             return False
         callee = node.parts[0]

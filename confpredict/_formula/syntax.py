@@ -24,7 +24,9 @@ _PRECEDENCE = {
 }
 _SYNONYMS = {"**": "^", "&&": "&", "||": "|"}
 # These may stand before ::, as in splines::ns(x), and are then ignored.
-_R_PACKAGES = ("base", "stats", "splines", "dplyr", "data.table", "lubridate", "zoo", "mgcv")
+_R_PACKAGES = (
+    *("base", "stats", "splines", "dplyr", "data.table", "lubridate", "zoo", "mgcv", "survival"),
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ from typing import Any
 
 from .._errors import ConformalError, check_choice, listing
 from .base import Method
+from .censored import Censored
 from .cqr import CQR
 from .custom import Custom
 from .cv_plus import CVPlus
@@ -62,6 +63,7 @@ def resolve(method: Any) -> Method:
 
 def name_of(method: Method) -> str:
     """The method's name in messages, as method= takes it."""
+    method = method._public
     return "jackknife+" if isinstance(method, CVPlus) and method.folds is None else method._name
 
 
@@ -81,12 +83,13 @@ def check_allowed(method: Method, cause: str | None, has_choice: bool, **options
             wanted.add("cluster")
         if cause is not None:
             described += f", the default for {cause}"
+        needs_refits = method._family is not None or isinstance(method, Censored)
         able = [
             name
             for name, known in sorted(BY_NAME.items(), key=lambda item: not item[1]._estimates)
             if wanted <= known._allows
             and (known._can_choose or not has_choice)
-            and (isinstance(known, Refitting) or method._family is None)
+            and (isinstance(known, Refitting) or not needs_refits)
         ]
         cure = f", or use a method that has one: {listing(able, 10)}" if able else ""
         raise ConformalError(

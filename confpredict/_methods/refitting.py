@@ -1,11 +1,13 @@
 """What `Split` and `CVPlus` share: they fit one kind of model to some rows, and score the rest."""
 
+from abc import abstractmethod
 from typing import Any, Literal
 
 from .._design.sample import Sample
 from .._families.names import estimates_dispersion
 from .._models import any_model
 from .._models.interface import Model
+from .._scores.fitted import FittedMethod
 from .base import Method
 from .chosen.best import BestOfMenu
 from .reml.model import TunedModel
@@ -42,10 +44,28 @@ class Refitting(Method):
         return self.model is None or self._family is not None
 
     @property
-    def _model_and_score(self) -> str:
-        """Those two, as the summary names them."""
+    @abstractmethod
+    def _scheme(self) -> str:
+        """How it parts the rows, as the summary names that."""
+
+    @property
+    def _title(self) -> str:
         score = "" if self._score == "absolute" else f", {self.score} score"
-        return any_model.model_name(self.model) + score
+        return f"{self._scheme}, {any_model.model_name(self.model)}{score}"
+
+    def _n_fits(self, sample: Sample) -> int:
+        """How many parts of the rows are fitted."""
+        return 1
+
+    def _seconds(self, sample: Sample) -> float:
+        return self._model_for(sample).seconds(sample, self._n_fits(sample))
+
+    @abstractmethod
+    def _with_model(self, sample: Sample, kind: Model) -> FittedMethod:
+        """The method fitted to the training rows, around any kind of model."""
+
+    def _calibrate(self, sample: Sample) -> FittedMethod:
+        return self._with_model(sample, self._model_for(sample))
 
     def _model_for(self, sample: Sample) -> Model:
         """What is fitted to each part of the rows."""

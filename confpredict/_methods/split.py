@@ -10,6 +10,7 @@ from .._design.partition import check_split, fitting_rows
 from .._design.sample import Sample
 from .._models import any_model
 from .._models.description import Description
+from .._models.interface import Model
 from .._models.residuals import TrainingResiduals, scale_error
 from .._scores.fitted import FittedMethod
 from .._scores.fixed import Prediction
@@ -102,27 +103,23 @@ class Split(Refitting):
         return None if isinstance(self.score, _DefaultScore) else self.score
 
     @property
-    def _title(self) -> str:
-        return f"split conformal, {self._model_and_score}"
+    def _scheme(self) -> str:
+        return "split conformal"
 
     def _fitting_rows(self, n: int, groups: Ints | None) -> Mask:
         return fitting_rows(n, groups, self.fraction, self.seed)
 
-    def _seconds(self, sample: Sample) -> float:
-        return self._model_for(sample).seconds(sample, 1)
-
-    def _calibrate(self, sample: Sample) -> FittedMethod:
-        return _FittedSplit(sample, self)
+    def _with_model(self, sample: Sample, kind: Model) -> FittedMethod:
+        return _FittedSplit(sample, self, kind)
 
 
 class _FittedSplit(FittedWithFixedModel):
     """The model of the fitting rows, and the scale that its residuals are divided by."""
 
-    def __init__(self, sample: Sample, method: Split) -> None:
+    def __init__(self, sample: Sample, method: Split, kind: Model) -> None:
         super().__init__(sample)
         assert sample.fitting is not None
         fitting = np.flatnonzero(sample.fitting)
-        kind = method._model_for(sample)
         self._scored_model = ScoredModel(kind, method._score, sample, fitting, _KEYS)
         model = self._scored_model.model
         self.can_fail = method.model is not None

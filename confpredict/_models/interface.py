@@ -11,6 +11,7 @@ import pandas as pd
 from .._arrays import ROUNDING, Floats, Rows, Selector
 from .._design.sample import Sample
 from .._errors import ConformalError
+from .._numerics.follow_up import FollowUp
 from .._numerics.linear import LinearFit
 from .._numerics.powers import Transform
 from .description import Description, of_coefficients
@@ -38,6 +39,7 @@ class FittedModel:
     #: row's prediction, the standard deviation of its error, and the size that it was rounded with.
     with_errors: Callable[[Rows], tuple[Floats, Floats, Floats]] | None = None
     transform: Transform = Transform()  # noqa: RUF009 (a tuple)
+    follow_up: FollowUp | None = None  # of its rows, if their responses are censored
 
     @classmethod
     def of_least_squares(cls, linear: LinearFit) -> "FittedModel":

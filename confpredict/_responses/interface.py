@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats, Mask, Rows, Selector, Shape
+from .._arrays import Bounds, Floats, Mask, Rows, Selector, Shape
 from .._design.design import Design
 from .._design.new_rows import NewRows
 from .._errors import ConformalError
@@ -123,6 +123,10 @@ class Response(ABC):
     @abstractmethod
     def read(self, new: NewRows) -> Floats:
         """The responses that new rows come with, complete or not; NaN where there is none."""
+
+    def bounds(self, new: NewRows) -> Bounds | None:
+        """Where those responses lie, if they can be censored."""
+        return None
 
     @abstractmethod
     def possible(self, rows: Rows, y: Floats) -> Mask:

@@ -25,6 +25,8 @@ class FittedMethod(ABC):
     family: Any = None
     #: Each row's fold, when rows are left out in turn.
     folds: Ints | None = None
+    #: What each scored row's mass is multiplied by, if the method weights rows itself.
+    masses: Floats | None = None
     #: Whether a region can be a union of intervals.
     has_gaps = False
     #: Whether a row costs less at several levels if they are asked together.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import ROUNDING, Floats, Rows, Selector, Side
+from .._arrays import EPS, ROUNDING, Floats, Rows, Selector, Side
 from .._numerics.masses import SortedScores
 from .._numerics.powers import Transform
 from .scores import Scores, open_ends
@@ -98,6 +98,14 @@ class Prediction:
         margin = score * self.scale
         margin = margin + self.allowance(margin)
         return self.transform.end(self.high + margin if sign > 0 else self.low - margin, sign)
+
+    def least_score(self, y: Floats, sign: int) -> Floats:
+        """The score from which an `end` reaches y, rounded down so that an end is plausible."""
+        t = self.transform.of(y - sign * EPS * abs(self.transform.shift))  # the shift rounds an end
+        distance = sign * (t - self.low)
+        allowance = EXTRA_ALLOWANCE * self.allowance(np.where(np.isinf(t), 0.0, distance))
+        scores = (distance - allowance) / self.scale
+        return np.where(np.isnan(scores), -np.inf, scores)
 
 
 class ResidualScores(FixedScores):

@@ -42,14 +42,19 @@ class FittedWithFixedModel(FittedMethod):
             self._latest = latest if self.can_fail else None
         return latest[1]
 
+    def _positions(self, members: Selector) -> Selector:
+        """Some of the scored rows, among all the training rows."""
+        return members if self.sample.fitting is None else self.scored[members]
+
     def _calibration(self, members: Selector = ALL) -> tuple[Rows, Floats]:
         """The predictors and the responses of some of the scored rows."""
-        which = members if self.sample.fitting is None else self.scored[members]
+        which = self._positions(members)
         return self.sample.rows.take(which), self.sample.y[which]
 
     def scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
-        rows, y = self._calibration(members)
-        return ResidualScores(self.prediction, rows, y, masses, side)
+        which = self._positions(members)
+        y = self.sample.to_score(which, side)
+        return ResidualScores(self.prediction, self.sample.rows.take(which), y, masses, side)
 
     def unanswerable(self, rows: Rows) -> Mask:
         return np.isnan(self.prediction(rows).fit) if self.can_fail else super().unanswerable(rows)

@@ -15,6 +15,7 @@ from .._models.any_model import family_of, model_name
 from .._models.glm import fit_glm, unit_of
 from .._models.interface import Model, typical_size
 from .._models.linear_models import Whitened
+from .censored import CensoredPrediction
 from .fixed import Prediction
 
 ScoreName: TypeAlias = Literal["absolute", "pearson", "normalised", "normalized"]
@@ -77,7 +78,11 @@ class ScoredModel:
         fit = np.where(usable, fit, np.nan)
         centre = np.where(usable, centre, np.nan)
         scale = np.where(usable, scale, 1.0)
-        return Prediction(fit, centre, centre, size, scale, transform=model.transform)
+        prediction = Prediction(fit, centre, centre, size, scale, transform=model.transform)
+        if model.follow_up is None:
+            return prediction
+        horizons = model.follow_up.horizons(rows)
+        return CensoredPrediction(**vars(prediction), floor=model.follow_up.floor, horizons=horizons)
 
     def _use_pearson_scale(self, sample: Sample, which: Selector) -> None:
         """Divide by the root of the family's variance. The rows `which` were fitted."""

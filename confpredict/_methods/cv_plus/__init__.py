@@ -7,6 +7,7 @@ from ..._design.sample import Sample
 from ..._design.symmetry import Invariance
 from ..._errors import ConformalError, check_whole
 from ..._models import any_model
+from ..._models.interface import Model
 from ..._scores.fitted import FittedMethod
 from ..._scores.scored_model import ScoreName, check_score
 from ..refitting import Refitting
@@ -70,22 +71,20 @@ class CVPlus(Refitting):
             check_score(self.score, self.model)
 
     @property
-    def _title(self) -> str:
-        kind = "jackknife+" if self.folds is None else f"CV+, {self.folds} folds"
-        return f"{kind}, {self._model_and_score}"
+    def _scheme(self) -> str:
+        return "jackknife+" if self.folds is None else f"CV+, {self.folds} folds"
 
     @property
     def _invariance(self) -> Invariance:
         return Invariance.BASIS if self.model is None else Invariance.NONE
 
-    def _seconds(self, sample: Sample) -> float:
-        return self._model_for(sample).seconds(
-            sample, min(self.folds or sample.n_units, sample.n_units)
-        )
+    def _n_fits(self, sample: Sample) -> int:
+        return min(self.folds or sample.n_units, sample.n_units)
 
-    def _calibrate(self, sample: Sample) -> FittedMethod:
+    def _with_model(self, sample: Sample, kind: Model) -> FittedMethod:
         if len(sample.y) < 2:
             raise ConformalError("Leaving rows out needs at least 2 usable rows, and there is 1.")
-        if self.model is None and not sample.has_choice and self._score == "absolute":
+        is_least_squares = self.model is None and isinstance(kind, any_model.GivenModel)
+        if is_least_squares and self._score == "absolute":
             return DowndatedFolds(sample, self.folds, self.seed)
-        return RefittedFolds(sample, self.folds, self.seed, self._model_for(sample), self._score)
+        return RefittedFolds(sample, self.folds, self.seed, kind, self._score)

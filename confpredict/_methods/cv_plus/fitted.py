@@ -139,7 +139,7 @@ class RefittedFolds(FittedFolds):
             return super().scores(side, members, masses)
         scores = np.empty(len(self.folds))
         for own, prediction in self._predictions:
-            scores[own] = prediction.scores(self.sample.y[own], side)
+            scores[own] = prediction.scores(self.sample.to_score(own, side), side)
         return NestedScores(self.model.predict, self._fold_models, self.folds, scores, masses, side)
 
     def shifts(self, rows: Rows, fit: Floats) -> Shifts:

@@ -14,9 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import EPS, Floats, Ints, Rows, Side, blocks, positions_by_code
+from ..._arrays import Floats, Ints, Rows, Side, blocks, positions_by_code
 from ..._numerics.masses import SortedScores, largest
-from ..._scores.fixed import EXTRA_ALLOWANCE, Prediction
+from ..._scores.censored import CensoredPrediction
+from ..._scores.fixed import Prediction
 from ..._scores.scores import Scores, open_ends
 
 # The most predictions, and the most limits, to hold at once.
@@ -70,22 +71,42 @@ class NestedScores(Scores):
         least = -np.inf
         for block, predictions in self._predictions(rows):
             least = predictions[0].transform.least
-            for part in blocks(block.stop - block.start, len(self._pooled.scores), _CELLS):
-                some = [each.take(part) for each in predictions]
-                for sign in self._signs:
-                    ends[sign][block][part] = self._end(some, needed[block][part], sign)
+            for sign in self._signs:
+                ends[sign][block] = self._ends(predictions, needed[block], sign)
         return open_ends(self._side, ends[-1], ends[1], least)
+
+    def _ends(self, predictions: list[Prediction], needed: Floats, sign: int) -> Floats:
+        """The ends on one side, for a block of new rows.
+
+        At a horizon many scores share one limit. If that is the end, none of them need be sorted.
+        """
+        pooled = self._pooled.threshold(needed)
+        ends = sign * np.max([_limits(each, pooled, sign) for each in predictions], axis=0)
+        is_open = np.ones(len(ends), dtype=bool)
+        if isinstance(predictions[0], CensoredPrediction):
+            is_open = self._reaching(predictions, ends, sign) < needed
+        open_rows = np.flatnonzero(is_open)
+        for part in blocks(len(open_rows), len(self._pooled.scores), _CELLS):
+            rows = open_rows[part]
+            ends[rows] = self._end([each.take(rows) for each in predictions], needed[rows], sign)
+        return ends
 
     def mass(self, rows: Rows, y: Floats) -> Floats:
         found = np.zeros((len(self._signs), len(rows)))
         for block, predictions in self._predictions(rows):
-            for fold, prediction in zip(self._folds, predictions, strict=True):
-                from_each = np.append(np.cumsum(fold.masses[::-1])[::-1], 0.0)
-                for total, sign in zip(found, self._signs, strict=True):
-                    reached = _least_score(prediction, y[block], sign)
-                    total[block] += from_each[fold.scores.searchsorted(reached)]
+            for total, sign in zip(found, self._signs, strict=True):
+                total[block] = self._reaching(predictions, y[block], sign)
+            for prediction in predictions:
                 found[:, block][:, y[block] < prediction.transform.least] = 0.0
         return found.min(axis=0)
+
+    def _reaching(self, predictions: list[Prediction], y: Floats, sign: int) -> Floats:
+        """For some new rows, the mass of the scores whose limits on one side reach y."""
+        total = np.zeros(len(y))
+        for fold, prediction in zip(self._folds, predictions, strict=True):
+            from_each = np.append(np.cumsum(fold.masses[::-1])[::-1], 0.0)
+            total += from_each[fold.scores.searchsorted(prediction.least_score(y, sign))]
+        return total
 
     def _predictions(self, rows: Rows) -> Iterator[tuple[slice, list[Prediction]]]:
         """New rows in blocks, each with every fold's prediction."""
@@ -114,12 +135,11 @@ class NestedScores(Scores):
         pooled = self._pooled.threshold(needed)
         limits = np.array([_limits(prediction, pooled, sign) for prediction in predictions])
         outer = sign * np.array([limits.min(axis=0), limits.max(axis=0)])
-        if not np.isfinite(outer).all():
+        if not np.isfinite(outer).all() and not isinstance(predictions[0], CensoredPrediction):
             return np.array([-np.inf, np.inf])
-        scores = [_least_score(prediction, outer, sign) for prediction in predictions]
-        low = min(np.min(scores), pooled.min())
-        high = max(np.max(scores), pooled.max())
-        return np.array([low - _SLACK * abs(low), high + _SLACK * abs(high)])
+        scores = [prediction.least_score(outer, sign) for prediction in predictions]
+        window = np.array([min(np.min(scores), pooled.min()), max(np.max(scores), pooled.max())])
+        return window * (1 + _SLACK * np.sign(window) * [-1, 1])
 
 
 def _limits(prediction: Prediction, scores: Floats, sign: int) -> Floats:
@@ -127,13 +147,3 @@ def _limits(prediction: Prediction, scores: Floats, sign: int) -> Floats:
     with np.errstate(over="ignore", invalid="ignore"):
         limits = sign * prediction.end(scores, sign)
     return np.where(np.isnan(limits), np.inf, limits)
-
-
-def _least_score(prediction: Prediction, y: Floats, sign: int) -> Floats:
-    """The score from which a limit reaches y, rounded down so that an end is always plausible."""
-    transform = prediction.transform
-    t = transform.of(y - sign * EPS * abs(transform.shift))  # taking the shift off rounds an end
-    distance = sign * (t - prediction.low)
-    allowance = EXTRA_ALLOWANCE * prediction.allowance(np.where(np.isinf(t), 0.0, distance))
-    scores = (distance - allowance) / prediction.scale
-    return np.where(np.isnan(scores), -np.inf, scores)

@@ -39,10 +39,19 @@ _MOST_TIED = 0.05
 class Criterion:
     """A function from a formula's parameters to the criterion and its gradient.
 
-    `rows` are the formula's own, with weights near 1, and sigma**2 is at least `least_variance`.
+    `rows` are the formula's own, with weights near 1, and sigma**2 is at least `least_variance`. If
+    it `is_known`, it is just that.
     """
 
-    def __init__(self, columns: TunedColumns, rows: Rows, y: Floats, least_variance: float) -> None:
+    def __init__(
+        self,
+        columns: TunedColumns,
+        rows: Rows,
+        y: Floats,
+        least_variance: float,
+        is_known: bool = False,
+    ) -> None:
+        self._is_known = is_known
         self._columns = columns
         self._rows = rows
         self._root_weights = np.ones(len(y)) if rows.weights is None else np.sqrt(rows.weights)
@@ -116,7 +125,7 @@ class Criterion:
         e = t - rows.times(coefficients)
         moments = rows.moments(e)
         q = e @ e + coefficients @ moments  # the second part is the penalty, b'b
-        variance = max(q / self._dof, self._least)
+        variance = self._least if self._is_known else max(q / self._dof, self._least)
         value += self._dof * np.log(variance) + q / variance + equations.log_determinant
 
         slopes = equations.determinant_slopes()

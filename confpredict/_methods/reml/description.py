@@ -29,7 +29,7 @@ class TunedFit(NamedTuple):
     tuning: Tuning
     problem: Sample
     n_searched: int  # the rows that the search saw
-    family: Any = None  # of a GLM, with any dispersion that it estimated
+    family: Any = None  # of a GLM, with any dispersion that it estimated; or a `Law`
     estimates_dispersion: bool = False
 
     def leverages(self) -> Floats:

@@ -48,6 +48,7 @@ class MixedFit:
     """The fit of `y` on `rows` at the parameters `theta`, with weights read in units of `unit`.
 
     Its methods take rows under every formula of a list. It keeps the training rows only in `free`.
+    `least_variance` and `is_known` are as in `Criterion`.
     """
 
     def __init__(
@@ -58,6 +59,7 @@ class MixedFit:
         rows: Rows,
         y: Floats,
         least_variance: float = 0.0,
+        is_known: bool = False,
     ) -> None:
         self.columns = columns
         self.layout = columns.layout
@@ -88,7 +90,7 @@ class MixedFit:
         self.q = max(squares - moments @ self.coefficients, _ULPS * EPS * squares)
         #: The standard deviation of a weighted error, likewise.
         self.sigma = max(
-            float(np.sqrt(self.q / max(self.n - self.rank, 1))),
+            0.0 if is_known else float(np.sqrt(self.q / max(self.n - self.rank, 1))),
             np.sqrt(least_variance / unit) / self.free.scale,
             self.rounding,
             EPS**2,

@@ -17,7 +17,7 @@ from . import size
 from .columns import TunedColumns
 from .description import TunedDescription, TunedFit
 from .fit import MixedFit
-from .tuner import NOT_CONVERGED, Tuner, Tuning
+from .tuner import NOT_CONVERGED, Tuner
 
 #: The key of the fit to all rows among the stored ones.
 OF_ALL_ROWS = "all rows"
@@ -47,25 +47,13 @@ class TunedModel(Model):
         """The fit to some rows, as reports describe it and as other rows are scored by it."""
         family = self._family
         part = on_link_scale(part_of(sample, which), family)
-        tuner = Tuner(part, self._knots, is_shown=which is ALL)
-        rounds: list[TunedFit] = []  # only the latest is kept
-
-        def fit_round(problem: Sample, least_variance: float, number: int) -> MixedFit:
-            tuning: Tuning | None = rounds.pop().tuning if rounds else None
-            if tuning is None or number < CHOOSING_ROUNDS:
-                name = f"parameters of {key} in round {number}"
-                tuning = tuner.tuned(problem, name, least_variance, tuning)
-            fit = tuner.fit(problem, tuning, least_variance)
-            rounds.append(TunedFit(fit, tuning, problem, len(part.y[tuner.which])))
-            return fit
-
+        rounds = Rounds(Tuner(part, self._knots, is_shown=which is ALL), key, CHOOSING_ROUNDS)
         if family is None:
-            fit = fit_round(part, 0.0, 0)
-            model = studentized_model(fit, part.y)
+            model = studentized_model(rounds(part, 0.0, 0), part.y)
         else:
             check_response(family, sample)
-            model = penalized_glm(family, part, fit_round)
-        found = rounds.pop()._replace(
+            model = penalized_glm(family, part, rounds)
+        found = rounds.latest._replace(
             family=model.family, estimates_dispersion=estimates_dispersion(family)
         )
         if not found.tuning.converged:
@@ -73,7 +61,33 @@ class TunedModel(Model):
         return found, model
 
     def seconds(self, sample: Sample, n_folds: int) -> float:
-        check_folds(sample, n_folds)
-        formulas = [TunedColumns(sample, j, self._knots) for j in range(len(sample.layouts))]
         rounds = 1 if self._family is None else CHOOSING_ROUNDS
-        return rounds * size.checked_seconds(formulas, len(sample.y), n_folds)
+        return rounds * seconds_to_tune(sample, self._knots, n_folds)
+
+
+def seconds_to_tune(sample: Sample, most_knots: int, n_folds: int) -> float:
+    """About how long one round takes in all the folds. Too much is refused."""
+    check_folds(sample, n_folds)
+    formulas = [TunedColumns(sample, j, most_knots) for j in range(len(sample.layouts))]
+    return size.checked_seconds(formulas, len(sample.y), n_folds)
+
+
+class Rounds:
+    """A `FitRound`. The first few rounds tune, each from the last, and store that under `key`."""
+
+    latest: TunedFit
+
+    def __init__(self, tuner: Tuner, key: str, n_choosing: int) -> None:
+        self._tuner = tuner
+        self._key = key
+        self._n_choosing = n_choosing
+
+    def __call__(self, problem: Sample, least_variance: float, number: int) -> MixedFit:
+        tuner = self._tuner
+        tuning = self.latest.tuning if number else None
+        if tuning is None or number < self._n_choosing:
+            name = f"parameters of {self._key} in round {number}"
+            tuning = tuner.tuned(problem, name, least_variance, tuning)
+        fit = tuner.fit(problem, tuning, least_variance)
+        self.latest = TunedFit(fit, tuning, problem, len(problem.y[tuner.which]))
+        return fit

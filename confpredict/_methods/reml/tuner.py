@@ -60,10 +60,13 @@ class Tuner:
     """The formulas' columns as the rows of `part` set them.
 
     Its methods take a `problem`: those rows with any response and weights, such as the working ones
-    of a family, whose sigma**2 is at least `least_variance`.
+    of a family, whose sigma**2 is at least `least_variance`. With `knows_variance` it is just that.
     """
 
-    def __init__(self, part: Sample, most_knots: int, is_shown: bool = False) -> None:
+    def __init__(
+        self, part: Sample, most_knots: int, is_shown: bool = False, knows_variance: bool = False
+    ) -> None:
+        self._knows_variance = knows_variance
         self._flat = _FLAT_IF_SHOWN if is_shown else _FLAT
         formulas = range(len(part.layouts))
         self.searched = [TunedColumns(part, j, size.KNOTS_IN_SEARCH) for j in formulas]
@@ -90,7 +93,8 @@ class Tuner:
         """The best formula's fit to a problem, which may have more rows than were tuned on."""
         theta = np.array(tuning.parameters[tuning.formula])
         columns = self.columns[tuning.formula]
-        return MixedFit(columns, theta, tuning.unit, problem.rows, problem.y, least_variance)
+        variance = (least_variance, self._knows_variance)
+        return MixedFit(columns, theta, tuning.unit, problem.rows, problem.y, *variance)
 
     def _search(self, problem: Sample, least_variance: float, start: Tuning | None) -> tuple:
         rows = problem.rows.take(self.which)
@@ -101,7 +105,7 @@ class Tuner:
         converged = True
         for j, columns in enumerate(self.searched):
             own = rows.of_formula(j).reweighted(unit)
-            criterion = Criterion(columns, own, y, least_variance / unit)
+            criterion = Criterion(columns, own, y, least_variance / unit, self._knows_variance)
             first = criterion.parameters.centre if start is None else np.array(start.parameters[j])
             theta, has_converged = _minimised(criterion, first, self._flat)
             if not has_converged:  # a long first step can overshoot a bound, and stall there
