@@ -84,7 +84,7 @@ class Design:
         self._check_cluster_is_no_factor()
         frame = self.encoder.frame(values, self.table, self.kept)
         rows = self.encoder.rows(self._with_roles_copied(coded), self.table, self.kept, frame)
-        bounds = self.spec.surv and self._variables.bounds(self.table).take(self.kept)
+        bounds = self._variables.bounds(self.table).take(self.kept) if self.spec.surv else None
         self.rows = replace(rows, groups=self.groups, bounds=bounds)
 
     @property

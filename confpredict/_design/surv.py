@@ -16,7 +16,7 @@ from .._frames.decoding import decoded
 from .._frames.table import Table
 
 _ARGUMENTS = ("time", "time2", "event", "type")
-#: How each type is written. It has as many columns as commas, or one more without type=.
+#: How each type is written.
 _FORMS = {
     "right": "Surv(time, status)",
     "left": "Surv(value, detected, type='left')",
@@ -89,7 +89,9 @@ class Surv:
             ends = {event_code - 1: censored, event_code: (time, time)}
         self._check_codes(codes, list(ends), table)
         has_code = [codes == code for code in ends]
-        lo, hi = (np.select(has_code, list(end), np.nan) for end in zip(*ends.values(), strict=True))
+        lo, hi = (
+            np.select(has_code, list(end), np.nan) for end in zip(*ends.values(), strict=True)
+        )
         return lo, hi
 
     def _check_codes(self, codes: Floats, known: list[int], table: Table) -> None:
@@ -97,8 +99,8 @@ class Surv:
         if np.isin(found, known).all():
             return
         status = self.arguments[-1]
-        has = f"{status.name} has the codes {listing([float(f'{c:g}') for c in found])}"
-        has = re.sub(r"\.0\b", "", has) + f" in {table.argument}"
+        numbers = [int(code) if code.is_integer() else code for code in found.tolist()]
+        has = f"{status.name} has the codes {listing(numbers)} in {table.argument}"
         if self.type == "interval":
             raise status.error(
                 f"{has}. type='interval' takes 0 for censored on the right, 1 for an event, 2 for "
@@ -140,9 +142,9 @@ class Surv:
         bad = least <= 0
         if self.positive and bad.any():
             raise self.whole.error(
-                f"{self.name} is {least[bad][0]:g} {where(bad)}, and a model of its logarithm needs "
-                "values above 0. Give such a row a small positive value, such as half a day or the "
-                "detection limit, or use family='gaussian'."
+                f"{self.name} is {least[bad][0]:g} {where(bad)}, and a model of its logarithm "
+                "needs values above 0. Give such a row a small positive value, such as half a day "
+                "or the detection limit, or use family='gaussian'."
             )
 
     def doubts(self, bounds: Bounds) -> list[str]:
@@ -178,8 +180,8 @@ def read_surv(source: Source, call: Node, binder: Binder, positive: bool) -> Sur
     unknown = [f"{keyword}=" for keyword in nodes if keyword not in _ARGUMENTS]
     if unknown or len(unnamed) > len(free):
         raise error(
-            f"Surv() takes time, time2, event and type, and not {[*unknown, 'more'][0]}. Leave that "
-            "out. To move the origin, subtract it from the time."
+            f"Surv() takes time, time2, event and type, and not {[*unknown, 'more'][0]}. Leave "
+            "that out. To move the origin, subtract it from the time."
         )
     nodes |= dict(zip(free, unnamed, strict=False))
 

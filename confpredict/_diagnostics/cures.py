@@ -219,7 +219,8 @@ def _by(fit: Fit, fault: Fault) -> Update | None:
     Thirds put steps in the band, so they are only for a fit that spread= cannot serve.
     """
     groups = list(fault.groups)
-    takes_no_spread = fit.method._model is not None or fit.method._family is not None
+    has_model = fit.method._model is not None or fit.method._family is not None
+    takes_no_spread = has_model or fit.spec.surv is not None
     if fault.number is not None and fault.number != FITTED and takes_no_spread:
         groups = rewriting.binned(fit, fault.number, _BINS)
     by = list(dict.fromkeys([*fit.spec.by, *groups]))

@@ -63,7 +63,10 @@ class InSample:
 
     @cached_property
     def plausibility(self) -> Floats:
-        return self.fit.calibration.own_plausibility(self.fit.shape)
+        """Each row's among the others. A censored row has NaN: its score is only a bound."""
+        found = self.fit.calibration.own_plausibility(self.fit.shape)
+        bounds = self.rows.bounds
+        return found if bounds is None else np.where(bounds.is_exact, found, np.nan)
 
     @cached_property
     def leverages(self) -> Floats:
@@ -146,7 +149,8 @@ class InSample:
 
     def least_plausible(self) -> pd.DataFrame:
         """`Diagnostics.least_plausible`: the rows with the smallest conformal p-values."""
-        worst = _smallest(self.plausibility)
+        worst = _smallest(np.nan_to_num(self.plausibility, nan=np.inf))
+        worst = worst[~np.isnan(self.plausibility[worst])]
         rows = self.design.as_new_rows().take(self.scored[worst])
         response = self.fit.response
         y = self.y[worst] if response is response.as_fitted else response.read(rows)

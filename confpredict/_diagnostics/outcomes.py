@@ -6,13 +6,15 @@ from typing import Any, Generic
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats, Ints, Mask, Selector, Shape, positions_by_code
+from .._arrays import Bounds, Floats, Ints, Mask, Selector, Shape, positions_by_code
 from .._calibration.levels import Level
 from .._design.new_rows import NewRows
 from .._fit import answers
 from .._fit.fit import Fit
 from .._responses.interface import Regions, SomeRegions, Verdicts
+from .._responses.intervals import Intervals
 from .cells import Cells
+from .censored_coverage import censored_record, verdicts_between
 from .proportions import effective_size, estimate, weighted_mean
 
 
@@ -21,7 +23,8 @@ class Outcomes(Generic[SomeRegions]):
     """Responses beside their regions; every array is `(n,)`. A missing response is NaN.
 
     `masses` weight the rows in coverage, efficiency and score; counts stay plain counts.
-    `clusters` codes the rows that may depend on each other, and only widens the interval.
+    `clusters` codes the rows that may depend on each other, and only widens the interval. A
+    censored response has `bounds`, and its `y` is what was recorded.
     """
 
     y: Floats
@@ -29,6 +32,7 @@ class Outcomes(Generic[SomeRegions]):
     alpha: float
     masses: Floats | None = None
     clusters: Ints | None = None
+    bounds: Bounds | None = None
 
     @property
     def shape(self) -> Shape:
@@ -36,7 +40,23 @@ class Outcomes(Generic[SomeRegions]):
 
     @property
     def verdicts(self) -> Verdicts:
-        return self.regions.covers(self.y)
+        if self.bounds is None:
+            return self.regions.covers(self.y)
+        covered, unknown = verdicts_between(self._intervals, self.bounds)
+        return Verdicts(covered, unknown | np.isnan(self.y))
+
+    @property
+    def _intervals(self) -> Intervals:
+        """The regions of a censored response."""
+        assert isinstance(self.regions, Intervals)
+        return self.regions
+
+    def at_best(self) -> "Outcomes[SomeRegions]":
+        """The outcomes if each censored response were as near to its region as it can be."""
+        if self.bounds is None:
+            return self
+        inside = np.fmin(np.fmax(self.y, self._intervals.lower), self._intervals.upper)
+        return replace(self, y=np.clip(inside, self.bounds.lo, self.bounds.hi), bounds=None)
 
     @property
     def covered(self) -> Mask:
@@ -65,12 +85,13 @@ class Outcomes(Generic[SomeRegions]):
             regions=self.regions.mapped(lambda values: values[which]),
             masses=None if self.masses is None else self.masses[which],
             clusters=None if self.clusters is None else self.clusters[which],
+            bounds=None if self.bounds is None else self.bounds.take(which),
         )
 
     def record(self) -> dict[str, Any]:
         """One row of a table of coverage."""
         coverage, low, high = estimate(self.covered, self.masses, self.clusters)
-        return {
+        record = {
             "rows": len(self.y),
             "coverage": coverage,
             "coverage_low": low,
@@ -81,6 +102,9 @@ class Outcomes(Generic[SomeRegions]):
             "infinite": int(np.isinf(self.sizes).sum()),
             "empty": int(np.isnan(self.sizes).sum()),
         }
+        if self.bounds is None:
+            return record
+        return record | censored_record(self._intervals, self.bounds, self.masses, self.clusters)
 
     def by(self, cut: Cells) -> pd.DataFrame:
         """A table of coverage, with a row for each cell that has rows."""
@@ -99,7 +123,7 @@ def judge(
     """
     regions, messages = answers.regions(fit, new, shape, level)
     y = new.placed(fit.response.read(new)[new.complete])
-    return Outcomes(y, regions, float(level.alpha)), messages
+    return Outcomes(y, regions, float(level.alpha), bounds=fit.response.bounds(new)), messages
 
 
 def _finite_mean(values: Floats, masses: Floats | None) -> float:

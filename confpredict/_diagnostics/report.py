@@ -19,6 +19,11 @@ from .results import Diagnostics
 from .shortfalls import shortfalls
 
 _RATE = f"Clean data gets any finding at most {percent(FALSE_ALARM_RATE)} of the time."
+ABOUT_UNKNOWN_ROWS = (
+    "Censoring leaves it unknown whether some rows are covered. The known range runs from counting "
+    "all of those as missed to counting all as covered. The coverage is an estimate, which assumes "
+    "independent censoring on one side. No interval score can be given."
+)
 _MOST_PRINTED = 30  # rows of one table
 _MOST_CHECKS = 12
 # How a kind of check is printed, where its name in `Diagnostics.checks` does not say enough.
@@ -49,9 +54,10 @@ def _of_scores(fit: Fit, by: Any) -> Diagnostics:
     table = checks.table()
     found = findings(checks)
 
-    sections = [_checks_section(table)] if checks.run else []
+    sections = [_checks_section(table, fit)] if checks.run else []
     decimals = {"plausibility": decimals_for(1 / len(sample.y), 2)}
-    sections.append(_rows_section("Least plausible rows", least_plausible, decimals))
+    if len(least_plausible):
+        sections.append(_rows_section("Least plausible rows", least_plausible, decimals))
     if len(high_leverage):
         decimals = {"times the mean": 1}
         sections.append(_rows_section("Rows of high leverage", high_leverage, decimals))
@@ -85,12 +91,14 @@ def _report(
     return report
 
 
-def _checks_section(table: pd.DataFrame) -> Section:
+def _checks_section(table: pd.DataFrame, fit: Fit) -> Section:
     shown = table.nsmallest(_MOST_CHECKS, "p_value").sort_index()
     frame = shown[["check", "against", "correlation"]].replace({"check": _LOOKS_FOR})
     frame["adjusted p"] = [f"{p:.3f}" if p >= 0.001 else "<0.001" for p in shown["p_adjusted"]]
     frame[""] = ["flagged" if flagged else "" for flagged in shown["flagged"]]
     caption = f"A score is a row's signed error, as the method scales it. {_RATE}"
+    if fit.spec.surv is not None:
+        caption += " A censored row's score is drawn from the model, within what is known of it."
     if len(table) > len(shown):
         caption += f" {len(table) - len(shown):,} weaker checks are in .checks."
     return Section("Do the scores have structure?", frame, {"correlation": 2}, caption, labels=2)
@@ -147,6 +155,8 @@ def _test_lines(held_out: HeldOut, found: list[Finding]) -> list[str]:
     lines += [str(each) for each in found]
     if not found:
         lines.append("No shortfall in coverage is beyond chance.")
+    if held_out.outcomes.verdicts.unknown.any():
+        lines.append(ABOUT_UNKNOWN_ROWS)
     return lines
 
 
@@ -170,20 +180,30 @@ def _test_facts(held_out: HeldOut, record: dict[str, Any]) -> dict[str, str]:
     n_finite = record["rows"] - record["infinite"] - record["empty"]
     if n_finite < record["rows"]:
         efficiency += f", over {counted(n_finite, 'finite region')}"
-    return {
+    coverage = "no estimate" if pd.isna(record["coverage"]) else f"{record['coverage']:.1%}"
+    misses = f"{record['below']:,} below, {record['above']:,} above"
+    known = {}
+    if "unknown" in record:
+        misses += f", {record['unknown']:,} unknown"
+        known["Known range"] = f"{record['coverage_least']:.1%} to {record['coverage_most']:.1%}"
+    facts = {
         "Test rows": (
             f"{record['rows']:,} used, {len(held_out.table) - record['rows']:,} with missing values"
         ),
         **_how_counted(held_out),
         "Coverage": (
-            f"{record['coverage']:.1%} (95% interval {record['coverage_low']:.1%} to "
+            f"{coverage} (95% interval {record['coverage_low']:.1%} to "
             f"{record['coverage_high']:.1%}); nominal {percent(1 - held_out.fit.level.alpha)}"
         ),
-        "Misses": f"{record['below']:,} below, {record['above']:,} above",
+        **known,
+        "Misses": misses,
         "Regions": f"{record['infinite']:,} infinite, {record['empty']:,} empty",
         "Efficiency": efficiency,
         "Interval score": f"{plain(record['interval_score'])} (lower is better)",
     }
+    if known and pd.isna(record["interval_score"]):
+        del facts["Interval score"]
+    return facts
 
 
 def _how_counted(held_out: HeldOut) -> dict[str, str]:
@@ -207,8 +227,9 @@ def _coverage_section(table: pd.DataFrame, shape: str) -> Section:
     if len(table) > _MOST_PRINTED:
         shown = table.sort_values("coverage_high", kind="stable")[:_MOST_PRINTED]
         caption = f"The {_MOST_PRINTED} weakest of {len(table):,} cells."
-    frame = shown[["rows", "coverage", "below", "above"]].reset_index(drop=True)
+    frame = shown.filter(["rows", "coverage", "below", "above", "unknown"]).reset_index(drop=True)
     frame.insert(2, "95% interval", coverage_limits(shown))
+    frame = frame.dropna(axis=1, how="all")  # censoring can leave no estimate
     frame[efficiency_name(shape)] = shown["efficiency"].to_numpy()
     frame.insert(0, "", list(shown.index))
     return Section(f"Coverage by {table.index.name}", frame, {"coverage": 3}, caption)

@@ -27,7 +27,9 @@ class Diagnostics(Summary):
     overall, by_group, by_fit, by_predictor : DataFrame or None
         With test rows: ``rows``, ``coverage``, ``coverage_low``, ``coverage_high``, the misses
         ``below`` and ``above``, ``efficiency``, ``interval_score``, and the numbers of
-        ``infinite`` and ``empty`` regions.
+        ``infinite`` and ``empty`` regions. For ``Surv()`` they add the number of rows whose verdict
+        is ``unknown``, and ``coverage_least`` and ``coverage_most``, which count those as missed
+        and as covered. ``coverage`` is then an estimate that assumes independent censoring.
     checks, least_plausible, high_leverage : DataFrame or None
         Without test rows.
 

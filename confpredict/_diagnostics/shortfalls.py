@@ -1,6 +1,7 @@
 """Coverage on test rows that is too low for chance: over all rows, or in some cell.
 
-Half of the false alarm rate goes to all rows, and half is shared among the cells.
+Half of the false alarm rate goes to all rows, and half is shared among the cells. A censored row
+gets the benefit of the doubt, so a shortfall that is found is one of the true responses.
 """
 
 from collections.abc import Iterator
@@ -40,7 +41,7 @@ class _Shortfall(NamedTuple):
 
 def shortfalls(held_out: HeldOut, cuts: list[Cells]) -> list[Finding]:
     """The finding on all rows, if any, and then at most one for each of `cuts`, the worst first."""
-    outcomes = held_out.outcomes
+    outcomes = held_out.outcomes.at_best()
     overall = _about_all_rows(held_out)
     found = [] if overall is None else [overall]
     n_cells = sum(len(cut.present) for cut in cuts)
@@ -65,17 +66,21 @@ def _floor(outcomes: Outcomes) -> float:
     return 1 - outcomes.alpha * (1 + _SLIGHTEST_SHORTFALL)
 
 
+def _coverage(fit: Fit, outcomes: Outcomes) -> str:
+    return f"{'at most ' if fit.spec.surv else ''}{outcomes.coverage:.1%}"
+
+
 def _about_all_rows(held_out: HeldOut) -> Finding | None:
     """The finding that overall coverage is too low, blamed on new clusters or on a shift."""
     fit = held_out.fit
-    outcomes = held_out.outcomes
+    outcomes = held_out.outcomes.at_best()
     proven = float(min(fit.guarantee.value, 1 - fit.level.alpha))
     if outcomes.coverage >= _floor(outcomes):
         return None
     if _p_value(outcomes, proven, _n_scores(fit)) > FLAGGED:
         return None
     nominal = percent(1 - fit.level.alpha)
-    words = f"Coverage is {outcomes.coverage:.1%}, too far below {nominal} for chance:"
+    words = f"Coverage is {_coverage(fit, outcomes)}, too far below {nominal} for chance:"
     if fit.spec.roles.cluster is None:
         for cut in identifiers(fit):
             if _has_only_new_labels(held_out, cut):
@@ -103,6 +108,9 @@ def _short_cells(
 ) -> Iterator[_Shortfall]:
     """The cells below the floor among the `rest` of the rows, each tested against all of those."""
     remaining = outcomes.take(rest)
+    expected = remaining.coverage
+    if fit.spec.surv is not None:  # the rest may only look better for being censored more
+        expected = min(expected, 1 - outcomes.alpha)
     n_scores = _n_scores(fit)
     for cut in cuts:
         members = positions_by_code(cut.codes[rest])
@@ -114,7 +122,7 @@ def _short_cells(
                 # The fitted model's own error moves a cell's coverage about as much as the luck
                 # of twice its share of the training rows would.
                 n_cell_scores = 2 * n_scores * len(positions) / len(outcomes.y)
-                yield _Shortfall(_p_value(cell, remaining.coverage, n_cell_scores), cut, code)
+                yield _Shortfall(_p_value(cell, expected, n_cell_scores), cut, code)
 
 
 def _about_cell(fit: Fit, outcomes: Outcomes, cut: Cells, code: int) -> Finding:
@@ -128,8 +136,8 @@ def _about_cell(fit: Fit, outcomes: Outcomes, cut: Cells, code: int) -> Finding:
         kinds = _kinds_of_fault(fit, outcomes, cut, code)
         cure = cure_for(fit, Fault(kinds, None if cut.parts else against, cut.parts))
     words = (
-        f"Coverage is {cell.coverage:.1%} where {against} is {where} ({len(cell.y):,} rows), too "
-        "far below the rest for chance."
+        f"Coverage is {_coverage(fit, cell)} where {against} is {where} ({len(cell.y):,} rows), "
+        "too far below the rest for chance."
     )
     return Finding.with_cures(words, fit, [cure])
 

@@ -37,7 +37,7 @@ _WRITE_INSTEAD = {
     "logno": "log(y) on the left and leave family out",
     **dict.fromkeys(
         ("exponential", "rayleigh", "extreme", "loggaussian", "cox", "coxph", "gengamma", "tobit"),
-        "Surv(time, status) on the left, with a family that it takes",
+        "a family of Surv(), such as family='weibull', since the guarantee needs no true model",
     ),
     **dict.fromkeys(
         ("normal", "student", "studentt", "scat"),

@@ -59,7 +59,9 @@ def _refused(request: Request, spec: Specification, method: Method) -> str | Non
     if not isinstance(method, Refitting):
         if method == Transformation() and spec.has_no_predictors:
             return None
-        return f"method={name_of(method)!r}. Leave method out, or use 'split', 'cv+' or 'jackknife+'"
+        return (
+            f"method={name_of(method)!r}. Leave method out, or use 'split', 'cv+' or 'jackknife+'"
+        )
     if method.model is not None:
         return "a method that has a model of its own. Leave model out, and choose with family="
     if method._score != "absolute":

@@ -62,7 +62,9 @@ def has_menu_of_glms(spec: Specification, family: Any) -> bool:
 
 # The first row that applies is taken.
 _DEFAULTS = (
-    Default(lambda call: call.is_censored and call.spec.has_no_predictors, "transformation", "Surv()"),
+    Default(
+        lambda call: call.is_censored and call.spec.has_no_predictors, "transformation", "Surv()"
+    ),
     Default(lambda call: call.is_censored and call.rules_out_folds, "split", "Surv()"),
     Default(lambda call: call.has_many_clusters, "cv+", "cluster="),
     Default(lambda call: call.spec.roles.cluster is not None, "jackknife+", "cluster="),
@@ -77,7 +79,9 @@ _DEFAULTS = (
 )
 
 
-def default_for(spec: Specification, family: Any, n_clusters: int = 0, has_confidence: bool = False) -> Default:
+def default_for(
+    spec: Specification, family: Any, n_clusters: int = 0, has_confidence: bool = False
+) -> Default:
     """The row of the table that a call falls under."""
     call = _Call(spec, family, n_clusters, has_confidence)
     return next(row for row in _DEFAULTS if row.applies(call))

@@ -44,6 +44,8 @@ class Method(ABC):
     _prefitted: ClassVar[bool] = False
     #: Whether its centre is estimated from the data, so that residuals should show no slope.
     _estimates: ClassVar[bool] = True
+    #: Whether it fits a model to some rows, and scores the others by it.
+    _refits: ClassVar[bool] = False
     #: Whether it leaves out folds, so that its proof is weaker than its level.
     _has_folds: ClassVar[bool] = False
     #: Whether it sets rows aside to tune its model.

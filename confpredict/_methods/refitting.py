@@ -25,6 +25,7 @@ class Refitting(Method):
     score: Any
     seed: int
 
+    _refits = True
     _copied = ("model",)
 
     @property

@@ -56,7 +56,7 @@ def _interval_terms(law: Law, ends: Floats, u: Floats, tau: float) -> RowTerms:
     of the two slopes comes off each second derivative.
     """
     z = tau * ends - u
-    log_p = log_probabilities(law, z)
+    log_p = _log_probabilities(law, z)
     first = np.zeros((2, len(u)))  # in u and in tau
     second = np.zeros((3, len(u)))
     for sign, end, z_end in zip((-1, 1), ends, z, strict=True):
@@ -72,7 +72,7 @@ def _interval_terms(law: Law, ends: Floats, u: Floats, tau: float) -> RowTerms:
     return RowTerms(log_p, in_u, in_tau, *second)
 
 
-def log_probabilities(law: Law, z: Floats) -> Floats:
+def _log_probabilities(law: Law, z: Floats) -> Floats:
     """log(F(z[1]) - F(z[0])), from whichever tail keeps its digits."""
     is_high = (z[0] > 0) | (z[1] == np.inf)
     tails = np.empty(z.shape)

@@ -17,6 +17,9 @@ from .interface import FittedModel, Model, not_converged
 from .linear_models import Whitened, linear_predictor
 from .residuals import TrainingResiduals
 
+# Not a seed that a user would pick: the draws would then repeat those of a simulated predictor.
+_SEED = 7_340_119
+
 
 class Estimate(NamedTuple):
     """The fit to some rows, on the scale of the law."""
@@ -39,7 +42,8 @@ class SurvivalModel(Model):
 
     def estimate(self, sample: Sample, which: Selector, key: str) -> Estimate:
         """The fit to the rows `which`. `key` names it among the stored fits."""
-        stored = sample.remembered(key, lambda: tuple(solved(self.law, sample.rows.take(which))))
+        rows = sample.rows.take(which)
+        stored: Any = sample.remembered(key, lambda: tuple(solved(self.law, rows)))
         found = Maximum(*stored)
 
         def described(remark: str) -> Description:
@@ -122,7 +126,7 @@ class FittedSurvival(FittedModel):
         z = residuals.values + law.median + reach / self.estimate.scale
         with np.errstate(all="ignore"):
             low, high = np.exp(law.log_cdf(z))
-        shares = low + np.random.default_rng(0).random(len(low)) * (high - low)
+        shares = low + np.random.default_rng(_SEED).random(len(low)) * (high - low)
         values = scipy.special.ndtri(np.clip(shares, EPS, 1 - EPS))
         return replace(residuals, values=values, rounding=0.0)
 

@@ -12,7 +12,7 @@ from .._errors import ConformalError, warn
 from .._fit.fit import Fit
 from .._responses.interface import joined
 from .._responses.intervals import Intervals
-from . import style
+from . import censoring, style
 from .band_layout import Band, BandLayout
 from .canvas import Canvas
 from .points import DrawnRows, drawn_intervals, response_name
@@ -92,7 +92,7 @@ class _BandFigure:
 
         heights: list[Floats] = []
         for group in self.groups:
-            heights += group.intervals[0].arrays
+            heights += censoring.heights_to_show(self._fit, group.intervals[0])
             heights += [points.heights() for points in _all_points(group)]
         self._limits = style.limits(np.concatenate(heights))
 
@@ -133,6 +133,7 @@ class _BandFigure:
                 self._draw_band(ax, group, slot._replace(colour=style.GREY))
         if layout.holds_values:
             self._add_level_keys(ax, style.GREY if overlaid else style.BLUE)
+        censoring.draw_reach(ax, self._fit)
         name = response_name(self._fit)
         layout.decorate(ax, [group.band for group in groups], name, self._limits)
         style.outcome_ticks(ax.yaxis, self._fit)
@@ -165,20 +166,26 @@ class _BandFigure:
             name = style.text(self._layout.name_of(group.band), 30)
         elif n_drawn < n_rows:
             name = style.some_of(n_drawn, n_rows, name)
-        y = group.training.heights()
-        style.scatter(ax, places, y, name, colour or style.GREY, faint=group.test is not None)
+        rows = group.training
+        look = (name, colour or style.GREY, group.test is not None)
+        censoring.draw_rows(ax, places, rows.heights(), rows.bounds, *look)
 
     def _draw_test_rows(self, ax: Any, points: DrawnRows, places: Any, overlaid: bool) -> None:
         """Draw covered rows as rings and missed ones as crosses. The keys count all test rows."""
         assert self._held_out is not None
-        everyone = self._held_out.outcomes.covered
-        covered = everyone[points.positions]
+        all_covered, all_unknown = self._held_out.outcomes.verdicts
+        verdicts = self._held_out.outcomes.take(points.positions).verdicts
         y = points.heights()
+        name = f"test: {all_unknown.sum():,} unknown"
+        observed = censoring.draw_judged(ax, places, y, points.bounds, verdicts, name)
+        covered = observed & verdicts.covered
+        missed = observed & ~verdicts.covered
         rings = {"s": 14, "facecolors": "none", "edgecolors": style.GREY, "lw": 0.6}
-        ax.scatter(places[covered], y[covered], label=f"test: {everyone.sum():,} covered", **rings)
-        name = f"test: {(~everyone).sum():,} missed"
+        name = f"test: {all_covered.sum():,} covered"
+        ax.scatter(places[covered], y[covered], label=name, **rings)
+        name = f"test: {(~(all_covered | all_unknown)).sum():,} missed"
         colour = "black" if overlaid else style.VERMILION
-        style.crosses(ax, places[~covered], y[~covered], name, colour)
+        style.crosses(ax, places[missed], y[missed], name, colour)
 
     def _draw_own_intervals(self, ax: Any, group: _Group, places: Any) -> None:
         for depth, (level, own) in enumerate(zip(self._levels, group.intervals, strict=True)):
@@ -201,10 +208,11 @@ class _BandFigure:
             lower, upper = np.clip([each.lower, each.upper], *self._limits)
             ax.fill_between(places, lower, upper, color=colour, alpha=_SHADE, lw=0, zorder=0)
         widest = intervals[0]
-        ax.plot(places, widest.centres, color=colour, ls="--", lw=1.1, label="fit")
+        bottom, top = self._limits
+        centres = np.where(widest.centres > top, np.nan, widest.centres)
+        ax.plot(places, centres, color=colour, ls="--", lw=1.1, label="fit")
 
         # An infinite end is a row of arrowheads just inside the edge of the axes.
-        bottom, top = self._limits
         inset = 0.015 * (top - bottom)
         stride = 1 if is_factor else max(1, len(places) // 10)
         width = 1.5 if len(intervals) == 1 else 0.6

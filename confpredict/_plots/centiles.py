@@ -14,7 +14,7 @@ from .._errors import ConformalError, counted, warn
 from .._fit import answers
 from .._fit.fit import Fit
 from .._progress import Progress
-from . import style
+from . import censoring, style
 from .band_layout import Band, BandLayout
 from .canvas import Canvas
 from .points import DrawnRows, response_name
@@ -23,6 +23,7 @@ _USUAL_PROBS = (0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97)
 _LABEL_GAP = 0.055  # the least distance between two labels, as a share of the axis
 _FEW_TIES = 0.02  # a share of the rows on a curve that needs no mention
 _LABEL_POINTS = 16  # from a curve's end to its label
+_TO_THE_MARGIN = {"color": style.GREY, "lw": 0.5}
 
 #: A curve's heights, by its probability.
 Curves = dict[Fraction, Floats]
@@ -71,7 +72,7 @@ def draw_centiles(
     for i, ax in enumerate(canvas.panels(len(layout.bands))):
         band = layout.bands[i]
         places = layout.places(points[i])
-        style.scatter(ax, places, heights[i], faint=True)
+        censoring.draw_rows(ax, places, heights[i], points[i].bounds, faint=True)
         shares = _shares_below(layout, band, charts[i], points[i], heights[i], masses)
         has_ties |= any(up_to - below > _FEW_TIES for below, up_to in shares.values())
         _draw_curves(ax, band, charts[i])
@@ -85,7 +86,9 @@ def draw_centiles(
     weighting = "" if masses is None else "weighted "
     canvas.caption += layout.caption(points)
     canvas.caption.append(f"In brackets: the {weighting}share of these {rows} below each centile.")
-    if has_ties:
+    if has_ties and fit.spec.surv is not None:
+        canvas.caption.append("A range runs from those surely below it to those that may be.")
+    elif has_ties:
         canvas.caption.append("A range runs from that to the share on or below it.")
     if fit.level.confidence is not None:
         sure = percent(fit.level.confidence)
@@ -179,12 +182,15 @@ def _shares_below(
     x = points.column(layout.axis.name).values
     grid = band.new.table[layout.axis.name].values
     own_masses = None if masses is None else masses[points.positions]
+    lo, hi = (y, y) if points.bounds is None else (points.bounds.lo, points.bounds.hi)
     shares = {}
     for p, curve in curves.items():
         bounds = np.interp(x, grid, curve)
         if is_whole:  # between two made-up rows, a step is drawn as a slope
             bounds = np.round(bounds)
-        shares[p] = weighted_mean(y < bounds, own_masses), weighted_mean(y <= bounds, own_masses)
+        if points.bounds is not None:  # an upper centile leaves the chart at the horizon
+            bounds = np.nan_to_num(bounds, nan=np.inf if p >= Fraction(1, 2) else -np.inf)
+        shares[p] = weighted_mean(hi < bounds, own_masses), weighted_mean(lo <= bounds, own_masses)
     return shares
 
 
@@ -211,6 +217,8 @@ def _label_curves(
         share = f"{below:.0%} to {up_to:.0%}" if up_to - below > _FEW_TIES else f"{below:.1%}"
         name = _ordinal(p) if np.isnan(below) else f"{_ordinal(p)} ({share})"
         at = (band.places[-1], end)
+        if np.isnan(curves[p][-1]):  # it stops short, and its name stays in the margin
+            ax.plot([band.places[np.isfinite(curves[p])][-1], at[0]], [end, end], **_TO_THE_MARGIN)
         ax.annotate(name, at, (_LABEL_POINTS, height), textcoords=("offset points", "data"), **look)
 
 

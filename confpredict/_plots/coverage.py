@@ -1,11 +1,12 @@
 """Coverage against the nominal level, and coverage by group or bin."""
 
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, Mask, positions_by_code
+from .._arrays import Floats, Ints, positions_by_code
 from .._calibration.levels import Level, percent
 from .._diagnostics import cells
 from .._diagnostics.cells import Cells
@@ -32,26 +33,40 @@ def draw_calibration(fit: Fit, canvas: Canvas, test: Any) -> None:
     new = held_out.new.take(held_out.has_response)
     masses = held_out.outcomes.masses
     clusters = held_out.outcomes.clusters
-    plausibility = fit.calibration.plausibility(new, fit.shape, held_out.y)
+    bounds = held_out.outcomes.bounds
     alphas = sorted({Fraction(step, 100) for step in range(1, 100)} | {fit.level.alpha})
-    estimates = []
-    for alpha in alphas:
-        level = Level(alpha, fit.level.confidence)
-        covered = fit.calibration.covered(plausibility, new.groups, fit.shape, level)
-        estimates.append(estimate(covered, masses, clusters))
-    shares, low, high = np.transpose(estimates)
+
+    def curve(plausibility: Floats) -> Floats:
+        """The coverage and the ends of its interval, (3, n_levels)."""
+        estimates = []
+        for alpha in alphas:
+            level = Level(alpha, fit.level.confidence)
+            covered = fit.calibration.covered(plausibility, new.groups, fit.shape, level)
+            estimates.append(estimate(covered, masses, clusters))
+        return np.transpose(estimates)
+
+    name = f"{len(held_out.y):,} test rows"
+    if bounds is None:
+        shares, low, high = curve(fit.calibration.plausibility(new, fit.shape, held_out.y))
+    else:
+        between = partial(fit.calibration.plausibility_between, new, fit.shape)
+        shares, low, _ = curve(between(bounds.hi, bounds.lo))
+        most, _, high = curve(between(bounds.lo, bounds.hi))
+        name += ": surely covered"
 
     [ax] = canvas.axes(1)
     nominal = 1 - np.array(alphas, dtype=float)
     ax.plot([0, 1], [0, 1], color=style.GREY, ls="--", lw=1, label="nominal")
     ax.fill_between(nominal, low, high, color=style.BLUE, alpha=0.15, lw=0, label="95% interval")
-    ax.plot(nominal, shares, color=style.BLUE, label=f"{len(plausibility):,} test rows")
+    ax.plot(nominal, shares, color=style.BLUE, label=name)
+    if bounds is not None:
+        ax.plot(nominal, most, color=style.AMBER, label="not surely missed")
     own = alphas.index(fit.level.alpha)
     name = style.region_name(fit)
     ax.plot(nominal[own], shares[own], "o", color=style.VERMILION, label=name)
     ax.set(xlim=(0, 1), ylim=(0, 1.01), xlabel="nominal coverage")
     measure = f"{_averaging(masses, clusters) or 'empirical '}coverage"
-    ax.set_ylabel(style.text(f"{measure} of {fit.spec.response.name}", 50))
+    ax.set_ylabel(style.text(f"{measure} of {fit.response.name}", 50))
     style.share_ticks(ax)
 
 
@@ -88,7 +103,15 @@ def _draw_held_out(ax: Any, fit: Fit, name: str | None, by: Any, test: Any) -> N
     else:
         cut = held_out.groups(by) or cells.of_fit(held_out.outcomes.regions.centres)
     outcomes = held_out.outcomes
-    _draw_cells(ax, fit, cut, outcomes.covered, outcomes.masses, outcomes.clusters)
+    _check_few_cells(cut)
+    table = outcomes.by(cut).iloc[int((cut.codes < 0).any()) :]  # the missing cell comes first
+    _draw_cells(ax, fit, cut, table[["coverage", "coverage_low", "coverage_high"]].to_numpy())
+    if outcomes.bounds is not None:
+        ends = (table["coverage_least"], table["coverage_most"])
+        ax.vlines(range(len(table)), *ends, style.AMBER, lw=8, zorder=1, label="known range")
+        # A cell with no estimate still has its interval.
+        ax.vlines(range(len(table)), table["coverage_low"], table["coverage_high"], style.BLUE)
+    style.share_ticks(ax)
     ax.set_ylabel(f"{_averaging(outcomes.masses, outcomes.clusters)}coverage on test rows")
 
 
@@ -97,6 +120,11 @@ def _draw_left_out(ax: Any, fit: Fit, name: str | None, by: Any) -> None:
 
     Only the differences between cells are evidence: the average is fixed by construction.
     """
+    if fit.spec.surv is not None:
+        raise ConformalError(
+            "With Surv(), kind='coverage' needs test rows, since a censored training row counts as "
+            "missed whenever it may be. Pass test=."
+        )
     sample = InSample(fit)
     if name:
         cut = cells.of_predictor(fit.design, name, sample.column(name))
@@ -105,40 +133,36 @@ def _draw_left_out(ax: Any, fit: Fit, name: str | None, by: Any) -> None:
     covered = fit.calibration.covered(
         sample.plausibility, sample.strata, fit.shape, fit.level, left_out=1
     )
-    _draw_cells(ax, fit, cut, covered, sample.masses, sample.clusters)
+    _check_few_cells(cut)
+    estimates = []
+    for code, members in positions_by_code(cut.codes).items():
+        if code >= 0:
+            masses = None if sample.masses is None else sample.masses[members]
+            clusters = None if sample.clusters is None else sample.clusters[members]
+            estimates.append(estimate(covered[members], masses, clusters))
+    _draw_cells(ax, fit, cut, np.reshape(estimates, (-1, 3)))
+    style.share_ticks(ax)
     ax.set_ylabel(f"{_averaging(sample.masses, sample.clusters)}leave-one-out coverage")
     ax.set_title("Compare the cells: their average is fixed", fontsize="small", loc="left")
 
 
-def _draw_cells(
-    ax: Any,
-    fit: Fit,
-    cut: Cells,
-    covered: Mask,
-    masses: Floats | None,
-    clusters: Ints | None,
-) -> None:
-    """Draw each cell's share of covered rows, with its 95% interval."""
-    present = cut.present
-    if len(present) > _MOST_CELLS:
+def _check_few_cells(cut: Cells) -> None:
+    count = len(cut.present)
+    if count > _MOST_CELLS:
         raise ConformalError(
-            f"{cut.name} has {len(present):,} groups, and a figure holds {_MOST_CELLS}. Merge some."
+            f"{cut.name} has {count:,} groups, and a figure holds {_MOST_CELLS}. Merge some."
         )
-    estimates = []
-    for code, members in positions_by_code(cut.codes).items():
-        if code >= 0:
-            own_masses = None if masses is None else masses[members]
-            own_clusters = None if clusters is None else clusters[members]
-            estimates.append(estimate(covered[members], own_masses, own_clusters))
-    shares, low, high = np.reshape(estimates, (-1, 3)).T
 
+
+def _draw_cells(ax: Any, fit: Fit, cut: Cells, estimates: Floats) -> None:
+    """Draw each cell's share of covered rows, and the ends of its 95% interval: (n_cells, 3)."""
+    shares, low, high = estimates.T
     nominal = 1 - fit.level.alpha
     name = f"nominal {percent(nominal)}"
     ax.axhline(float(nominal), color=style.VERMILION, ls="--", lw=1.1, label=name)
     errors = np.abs([low - shares, high - shares])
     look = {"fmt": "o", "color": style.BLUE, "capsize": 3}
     ax.errorbar(range(len(shares)), shares, errors, label="with 95% interval", **look)
-    style.tick_labels(ax, [cut.labels[code] for code in present])
+    style.tick_labels(ax, [cut.labels[code] for code in cut.present])
     ax.tick_params("x", labelsize="small")
     ax.set_xlabel(style.text(cut.name))
-    style.share_ticks(ax)

@@ -35,8 +35,13 @@ def draw_overview(fit: Fit, canvas: Canvas) -> None:
     order = np.argsort(sample.plausibility[usable], kind="stable")
     least_plausible = usable[order[: len(_LABEL_SHIFTS)]]
     drawn = np.union1d(usable[style.thinned(len(usable))], least_plausible)
+    is_observed = ~np.isnan(sample.plausibility[drawn])
+    if not is_observed.all():
+        canvas.caption.append("Amber: censored rows, whose scores are drawn from the model.")
     for ax, panel in zip(axes, _panels(fit, sample, usable), strict=True):
-        style.scatter(ax, panel.x[drawn], panel.y[drawn])
+        for rows, colour in ((drawn[is_observed], style.GREY), (drawn[~is_observed], style.AMBER)):
+            if len(rows):
+                style.scatter(ax, panel.x[rows], panel.y[rows], colour=colour)
         if panel.zero_line:
             ax.axhline(0, color=style.GREY, ls=":", lw=0.8)
         if panel.trend:
@@ -53,7 +58,7 @@ def draw_overview(fit: Fit, canvas: Canvas) -> None:
 def _panels(fit: Fit, sample: InSample, usable: Ints) -> list[_Panel]:
     scores = sample.scores
     centres = sample.centres
-    fitted = style.text(f"fitted {fit.spec.response.name}", 50)
+    fitted = style.text(f"fitted {fit.response.name}", 50)
     median = np.median(scores[usable]) if len(usable) else 0
     roots = np.sqrt(np.abs(scores - median))
     leverages = sample.leverages[sample.scored]

@@ -40,7 +40,7 @@ def draw_plausibility(fit: Fit, canvas: Canvas, newdata: Any) -> None:
         ax.plot(y, curve, color=style.BLUE, lw=1.4)
         ax.set_xlim(y[0], y[-1])
     ax.axhline(threshold, color=style.VERMILION, ls="--", lw=1.1, label=threshold_name)
-    ax.set(xlabel=style.text(fit.spec.response.name), ylabel="plausibility")
+    ax.set(xlabel=style.text(fit.response.name), ylabel="plausibility")
     style.outcome_ticks(ax.xaxis, fit)
     ax.set(ylim=(0, 1.02), yticks=np.linspace(0, 1, 6))
     inputs = {name: table[name] for name in fit.spec.input_columns}
@@ -97,6 +97,8 @@ def _responses(fit: Fit, new: NewRows) -> Floats:
         centre = np.median(y)
 
     low = centre - _REACH * reach
+    if fit.spec.surv is not None:
+        low = max(low, fit.response.least)
     high = centre + _REACH * reach
     if fit.support is not None:
         low = max(low, 0.0)

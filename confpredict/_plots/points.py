@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import Floats, Ints, Mask
+from .._arrays import Bounds, Floats, Ints, Mask
 from .._calibration.levels import Level
 from .._design.new_rows import NewRows
 from .._diagnostics.held_out import HeldOut
@@ -15,7 +15,7 @@ from .._frames.columns import Column
 from .._numerics.powers import Transform
 from .._report import typical
 from .._responses.intervals import Intervals
-from . import style
+from . import censoring, style
 
 _MOST_REFITTED = 1_000
 _MOST_ON_A_GRID = 100
@@ -29,17 +29,19 @@ class DrawnRows:
     new: NewRows
     y: Floats  # on the scale of the formula's left side
     positions: Ints  # among all the training rows, or all the test rows
+    bounds: Bounds | None  # of a censored response
     moved: bool = False
 
     @classmethod
     def of_training_rows(cls, fit: Fit, positions: Ints) -> "DrawnRows":
-        design = fit.design
-        return cls(fit, design.as_new_rows().take(positions), design.y[positions], positions)
+        new = fit.design.as_new_rows().take(positions)
+        return cls(fit, new, fit.design.y[positions], positions, new.rows.bounds)
 
     @classmethod
     def of_test_rows(cls, held_out: HeldOut, positions: Ints) -> "DrawnRows":
         new = held_out.new.take(held_out.has_response).take(positions)
-        return cls(held_out.fit, new, held_out.y[positions], positions)
+        bounds = held_out.outcomes.take(positions).bounds
+        return cls(held_out.fit, new, held_out.y[positions], positions, bounds)
 
     def column(self, name: str) -> Column:
         return read_like(self.new.table, name, self.fit.design.table[name])
@@ -73,12 +75,25 @@ class DrawnRows:
         new = fit.encoder.encode(table)
         if len(new.rows) < len(self.y):  # a term has no value at some of these
             return self
+        if self.bounds is not None:
+            return self._moved_with_median(new, self.bounds)
         scale = _scale_of(fit)
         before = fit.intervals(self.new, level=level).mapped(scale.of)
         after = fit.intervals(new, level=level).mapped(scale.of)
         y = _same_place(scale.of(self.y), before, after)
         y = np.where(differs & np.isfinite(y), scale.back(y), self.y)
         return replace(self, new=new, y=y, moved=True)
+
+    def _moved_with_median(self, new: NewRows, bounds: Bounds) -> "DrawnRows":
+        """Censored rows as `new`. Each keeps its distance from the median, on the model's scale."""
+        fit = self.fit
+        scale = censoring.scale_of(fit)
+        before, after = (
+            scale.of(fit.calibration.centres(each.rows, each.groups, fit.shape))
+            for each in (self.new, new)
+        )
+        y, lo, hi = scale.back(scale.of(np.array([self.y, bounds.lo, bounds.hi])) + after - before)
+        return replace(self, new=new, y=y, bounds=replace(bounds, lo=lo, hi=hi), moved=True)
 
 
 def _scale_of(fit: Fit) -> Transform:

@@ -4,9 +4,10 @@ import numpy as np
 
 from .._calibration.levels import Level
 from .._diagnostics.held_out import HeldOut
+from .._diagnostics.outcomes import Outcomes
 from .._errors import ConformalError, warn
 from .._fit.fit import Fit
-from . import style
+from . import censoring, style
 from .canvas import Canvas
 from .points import DrawnRows, drawn_intervals, most_answered, response_name
 
@@ -35,17 +36,23 @@ def draw_predicted(fit: Fit, canvas: Canvas, test: object, levels: list[Level] |
     own, messages = drawn_intervals(fit, points.new, level)
     warn(*(messages if test is None else held_out.messages))
     y = points.heights()
-    covered = own.covers(y).covered
+    verdicts = Outcomes(y, own, float(level.alpha), bounds=points.bounds).verdicts
+    covered, unknown = verdicts
+    missed = ~(covered | unknown)
     n_unplaced = int((~np.isfinite(own.centres)).sum())
 
     [ax] = canvas.axes(1)
-    limits = style.limits(np.concatenate([y, *own.arrays]))
+    limits = style.limits(np.concatenate([y, *censoring.heights_to_show(fit, own)]))
     name = style.region_name(fit, level)
     style.interval_bars(ax, own.centres, own.lower, own.upper, limits, name)
     span = style.limits(np.append(own.centres, [] if n_unplaced < len(y) else y))
     ax.plot(span, span, color=style.BLUE, ls="--", lw=1.1, label="fit")
-    style.scatter(ax, own.centres[covered], y[covered], f"{covered.sum():,} covered")
-    style.crosses(ax, own.centres[~covered], y[~covered], f"{(~covered).sum():,} missed")
+    x = own.centres
+    observed = censoring.draw_judged(
+        ax, x, y, points.bounds, verdicts, f"{unknown.sum():,} unknown"
+    )
+    style.scatter(ax, x[observed & covered], y[observed & covered], f"{covered.sum():,} covered")
+    style.crosses(ax, x[observed & missed], y[observed & missed], f"{missed.sum():,} missed")
     response = response_name(fit)
     ax.set(xlim=span, ylim=limits, xlabel=f"predicted {response}", ylabel=f"observed {response}")
     style.outcome_ticks(ax.yaxis, fit)

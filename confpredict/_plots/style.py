@@ -17,6 +17,7 @@ from .._report.formatting import one_line
 BLUE = "#0072B2"
 VERMILION = "#D55E00"
 PALETTE = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+AMBER = PALETTE[4]
 GREY = "#555555"
 _BAR_PALENESS = 0.72  # the share of white
 _MARGIN = 0.06  # above and below, as a share of what is drawn

@@ -3,17 +3,17 @@
 An effect is centred on its mean over the rows that are drawn.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from .._arrays import Bounds, Floats, Ints
 from .._errors import ConformalError
 from .._fit.fit import Fit
 from .._models.description import EffectAxis, TermEffect
 from .._report.formatting import label
 from .._terms.positions import PositionFinder
-from . import style
+from . import censoring, style
 from .canvas import Canvas
 
 _CURVE_POINTS = 200
@@ -21,6 +21,23 @@ _CONTOUR_POINTS = 30
 # As in mgcv, a contour is blank this far from any row, as a share of the axes' ranges.
 _TOO_FAR = 0.1
 _MANY_VALUES = 12
+
+
+class _Partial(NamedTuple):
+    """Partial residuals, with the bounds of those that are censored."""
+
+    heights: Floats
+    bounds: Bounds | None
+
+
+def _bounds_around(fit: Fit, drawn: Ints, partial: Floats) -> Bounds | None:
+    """The bounds of some censored responses, moved as their partial residuals are."""
+    bounds = fit.design.rows.take(drawn).bounds
+    if bounds is None:
+        return None
+    scale = censoring.scale_of(fit)
+    lo, hi = scale.of(np.array([bounds.lo, bounds.hi])) - scale.of(fit.design.y[drawn]) + partial
+    return Bounds(lo, hi, bounds.is_below)
 
 
 def _effects(fit: Fit) -> list[TermEffect]:
@@ -49,6 +66,7 @@ def draw_terms(fit: Fit, canvas: Canvas) -> None:
         at_rows = term.effect(*(axis.values[drawn] for axis in term.axes))
         centre = at_rows.mean()
         partial = at_rows - centre + residuals
+        points = _Partial(partial, _bounds_around(fit, drawn, partial))
         effect = style.text(f"effect on {term.scale}", 36)
         ax.set(xlabel=style.text(first.name, 40), ylabel=effect)
         ax.set_title(style.text(term.title, 40), fontsize="medium", loc="left")
@@ -56,11 +74,11 @@ def draw_terms(fit: Fit, canvas: Canvas) -> None:
         if term.per:
             _draw_slope(ax, term, drawn)
         elif first.levels:
-            _draw_levels(ax, term, drawn, partial, centre)
+            _draw_levels(ax, term, drawn, points, centre)
         elif last.levels:
-            _draw_curves(ax, term, drawn, partial, centre)
+            _draw_curves(ax, term, drawn, points, centre)
         elif last is first:
-            style.scatter(ax, first.values[drawn], partial)
+            censoring.draw_rows(ax, first.values[drawn], *points)
             grid = _grid(first, first.values[drawn], _CURVE_POINTS)
             ax.plot(grid, term.effect(grid) - centre, color=style.BLUE, lw=2)
         else:
@@ -84,25 +102,27 @@ def _draw_slope(ax: Any, term: TermEffect, drawn: Ints) -> None:
     ax.set_ylabel(style.text(f"slope of {term.scale} in {term.per}", 36))
 
 
-def _draw_levels(ax: Any, term: TermEffect, drawn: Ints, partial: Floats, centre: float) -> None:
+def _draw_levels(ax: Any, term: TermEffect, drawn: Ints, points: _Partial, centre: float) -> None:
     """A factor's effect, as a bar across each level's partial residuals."""
     [factor] = term.axes
     codes = np.arange(len(factor.levels))
     jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(drawn))
-    style.scatter(ax, factor.values[drawn] + jitter, partial)
+    censoring.draw_rows(ax, factor.values[drawn] + jitter, *points)
     ax.hlines(term.effect(codes) - centre, codes - 0.35, codes + 0.35, color=style.BLUE, lw=2)
     step = len(codes) // _MANY_VALUES + 1  # only so many names fit
     style.tick_labels(ax, ["" if code % step else label(factor.levels[code]) for code in codes])
 
 
-def _draw_curves(ax: Any, term: TermEffect, drawn: Ints, partial: Floats, centre: float) -> None:
+def _draw_curves(ax: Any, term: TermEffect, drawn: Ints, points: _Partial, centre: float) -> None:
     """A curve for each level of a factor, over the range that the level has."""
     number, factor = term.axes
     named = len(factor.levels) <= len(style.PALETTE)
     for code, level in enumerate(factor.levels):
         colour = style.PALETTE[code] if named else style.BLUE
         own = factor.values[drawn] == code
-        style.scatter(ax, number.values[drawn][own], partial[own], colour=colour, faint=True)
+        bounds = None if points.bounds is None else points.bounds.take(own)
+        x = number.values[drawn][own]
+        censoring.draw_rows(ax, x, points.heights[own], bounds, colour=colour, faint=True)
         grid = _grid(number, number.values[factor.values == code], _CURVE_POINTS // 2)
         name = style.text(f"{factor.name} = {label(level)}", 30) if named else None
         curve = term.effect(grid, np.full(len(grid), code)) - centre

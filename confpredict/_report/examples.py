@@ -88,8 +88,8 @@ def _about_scale(response: Response) -> str:
     if response.labels:
         failure, success = map(shown, response.labels)
         return f"fit is the chance of {success}. In intervals(), {failure} is 0 and {success} is 1."
-    own = response.on_its_own_scale()
     try:
+        own = response.on_its_own_scale()
         inverse = own.inverse_at(typical.training_rows(response.design, np.array([0])))
     except ConformalError:
         return ""

@@ -12,6 +12,7 @@ from .._fit.plan import Plan
 from .._fit.update import with_pearson_score
 from .._formula.values import Learning
 from .._methods import resolve
+from .censoring import censoring_notes
 from .fixed_measures import fixed_measure_notes
 
 _MOST_NAMED = 8  # columns with missing values
@@ -22,6 +23,7 @@ def notes(fit: Fit) -> list[str]:
     found = [
         *cautions(fit),
         *_weaker_guarantee(fit),
+        *censoring_notes(fit),
         *_about_data(fit),
         *fit.fitted.description().notes(),
         *fit.fitted.notes(),
@@ -68,7 +70,7 @@ def _weaker_guarantee(fit: Fit) -> Iterator[str]:
         )
     for reason in fit.approximations:
         yield f"Not exact: {reason}"
-    if fit.has_slack:
+    if fit.has_slack and fit.request.censoring is None:
         yield _about_slack(fit)
 
 
@@ -148,7 +150,7 @@ def _wasted_width(fit: Fit) -> Iterator[str]:
     if fit.design.fitting is not None and len(fit.design.y) < 100 and not by_reml:
         if _can_take(fit, "ls"):
             yield "Splitting so few rows costs width. method='ls' uses every row for both jobs."
-        elif level.confidence is None:
+        elif level.confidence is None and not (fit.spec.surv and fit.request.method is None):
             yield "Splitting so few rows costs width. The default method uses every row."
     if fit.method._has_tuning_rows and len(fit.design.y) < 100 and _can_take(fit, "cv+"):
         yield "Setting tuning rows aside from so few costs width. method='cv+' sets none aside."

@@ -9,6 +9,7 @@ from .._calibration.levels import percent
 from .._errors import collected_warnings, counted
 from .._fit.fit import Fit
 from .._models.description import SummaryTable
+from .censoring import censoring_facts
 from .examples import example_intervals
 from .formatting import label
 from .notes import notes
@@ -59,6 +60,7 @@ def _facts(fit: Fit) -> dict[str, str]:
     found = {
         **heading(fit),
         "Rows": _row_counts(fit),
+        **censoring_facts(fit),
         **fit.calibration.rule.facts(),
         "Nominal coverage": f"{percent(1 - level.alpha)} (alpha = {float(level.alpha):g})",
         "Proven coverage": _proven_coverage(fit),

@@ -35,7 +35,8 @@ def augmented(
     scale = fit.response.name
     row_of_line = np.repeat(np.arange(len(table)), len(added) // max(1, len(table)))
     columns = {name: added[name].array for name in added}
-    if has_response and not table.find(scale) and fit.spec.response.node.bare().kind != "column":
+    is_transformed = fit.spec.response.node.bare().kind != "column" and fit.spec.surv is None
+    if has_response and is_transformed and not table.find(scale):
         columns[scale] = fit.response.read(new)[row_of_line]
     frame = table.to_frame().iloc[row_of_line].assign(**columns)
     frame.attrs["scale"] = scale

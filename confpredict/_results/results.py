@@ -99,9 +99,9 @@ class ConformalResults:
         A call that asks for them also has ``surface``; ``sd``, the standard deviations of the
         random effects and the residual; and ``hump``, for ``spread="s(x)"``.
         REML adds ``corr``, the correlations of the random effects.
-        ``family="negbin"`` adds ``dispersion``. It is empty when nothing was chosen. `params` are
-        that candidate's, and so is ``fit``, except where a split's fitting rows, or the tuning rows
-        of REML, choose alone.
+        ``family="negbin"`` adds ``dispersion``, and ``Surv()`` always has ``scale``. Otherwise it
+        is empty when nothing was chosen. `params` are that candidate's, and so is ``fit``, except
+        where a split's fitting rows, or the tuning rows of REML, choose alone.
         """
         return pd.Series(self._fit.fitted.description().chosen(), dtype=object)
 
@@ -112,8 +112,11 @@ class ConformalResults:
 
     @property
     def resid(self) -> pd.Series:
-        """The response less `fittedvalues`, on the scale of the answers."""
-        return self._fit.design.y - self.fittedvalues
+        """The response less `fittedvalues`, on the scale of the answers; NaN if it is censored."""
+        design = self._fit.design
+        residuals = design.y - self.fittedvalues
+        bounds = design.rows.bounds
+        return residuals if bounds is None else residuals.where(bounds.is_exact)
 
     @property
     def guarantee(self) -> float:
@@ -204,7 +207,8 @@ class ConformalResults:
             May be None when the formula has no predictors.
         y : float or array_like, optional
             On the scale of the formula's left side: one value, one for each row, or any number
-            for a single row. The default is the response in ``newdata``.
+            for a single row. The default is the response in ``newdata``. If that is censored, it
+            gets the greatest plausibility of any value that it allows.
         shape : optional
             Another shape than the fit's.
         trials : optional
@@ -326,8 +330,8 @@ class ConformalResults:
         -------
         DataFrame
             A copy of the rows with ``fit``, ``lower`` and ``upper``, and ``covered`` if they
-            have the response; it is missing where the response or a predictor is. On the
-            training rows ``covered`` is no evidence of coverage, since the fit has seen them.
+            have the response; it is missing where the response or a predictor is, or where
+            censoring leaves it unknown. On the training rows it is no evidence of coverage.
             If the intervals are for a left side such as ``log(y)``, a last column of that name
             has its values. ``attrs["scale"]`` always names what they are for.
 

@@ -82,7 +82,9 @@ class ScoredModel:
         if model.follow_up is None:
             return prediction
         horizons = model.follow_up.horizons(rows)
-        return CensoredPrediction(**vars(prediction), floor=model.follow_up.floor, horizons=horizons)
+        return CensoredPrediction(
+            **vars(prediction), floor=model.follow_up.floor, horizons=horizons
+        )
 
     def _use_pearson_scale(self, sample: Sample, which: Selector) -> None:
         """Divide by the root of the family's variance. The rows `which` were fitted."""

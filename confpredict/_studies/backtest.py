@@ -94,6 +94,11 @@ def backtest(
     table = Table(data, "data")
     plan = Plan.read(request, table, scope)
     spec = plan.spec
+    if spec.surv is not None:
+        raise ConformalError(
+            "backtest() cannot take Surv(), as it adapts to misses, which censoring can leave "
+            "unknown. Fit the earlier rows with conformal(), and pass the later to diagnostics()."
+        )
     table = _subset(table, request.subset, scope)
     request = replace(request, subset=None)
     if request.missing == "raise":

@@ -14,7 +14,7 @@ from .._design.design import Design
 from .._design.specification import Specification
 from .._design.subset import Subset
 from .._diagnostics.outcomes import Outcomes
-from .._diagnostics.report import efficiency_name
+from .._diagnostics.report import ABOUT_UNKNOWN_ROWS, efficiency_name
 from .._errors import ConformalError, check_flag, check_whole, counted, warn, warns_once
 from .._families.names import family_named
 from .._fit.cautions import cautions
@@ -44,6 +44,7 @@ def compare(
     alpha: float | None = None,
     level: float | None = None,
     family: Any = None,
+    censoring: Literal["any", "independent"] = "any",
     spread: str | Sequence[str] | None = None,
     tuning: Literal["grid", "reml"] | None = None,
     weights: str | None = None,
@@ -72,9 +73,9 @@ def compare(
         alone, and ``spread`` beside a constant spread.
     test : DataFrame, dict or list of dicts, optional
         Rows to predict. Without it, ``data`` is cross-validated.
-    shape, alpha, level, family, spread, tuning, weights, by, env
-        As for `conformal`. Normal theory is left out with ``family``, or with any choice but
-        ``spread``, where it has no such model.
+    shape, alpha, level, family, censoring, spread, tuning, weights, by, env
+        As for `conformal`. Normal theory is left out with ``family``, with ``Surv()``, or with any
+        choice but ``spread``, where it has no such model.
     sampling_weights : str, optional
         As for `conformal`. They also weight the coverage, efficiency and score.
     cluster : str, optional
@@ -128,15 +129,16 @@ def compare(
     design = Design(shared, in_subset)
     n_clusters = len(design.sampling.cluster_labels)
     labelled = study_methods(methods, _DEFAULT_METHODS, shared, family, n_clusters)
+    options = {"family": family, "censoring": censoring, **roles}
     requests = {
-        name: Request.checked(formula, shape, nominal, method, scope, family=family, **roles)
+        name: Request.checked(formula, shape, nominal, method, scope, **options)
         for name, method in labelled.items()
     }
     first_name, first_request = next(iter(requests.items()))
     if methods is None:
         requests |= _baselines(first_name, first_request, shared)
     plans = {name: Plan.read(request, table, scope) for name, request in requests.items()}
-    linear = family_named(family) is None and shared.roles.trials is None
+    linear = family_named(family) is None and not (shared.roles.trials or shared.surv)
     with_normal = linear and set(shared.choices) <= {"spread="}
     if with_normal and _NORMAL in requests:
         raise ConformalError(
@@ -244,7 +246,7 @@ def _remarks(
     spec: Specification, requests: dict[str, Request], with_normal: bool, cross_validated: bool
 ) -> list[str]:
     """The summary's notes on what normal theory ignores, and on models fitted in advance."""
-    remarks = []
+    remarks = [] if spec.surv is None else [ABOUT_UNKNOWN_ROWS]
     if with_normal:
         ignored = {
             "the clusters": spec.roles.cluster,

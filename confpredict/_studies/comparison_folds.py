@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, Shape
+from .._arrays import Bounds, Floats, Ints, Shape
 from .._design.design import Design
 from .._design.partition import fold_numbers
 from .._design.roles import grouping
@@ -125,6 +125,9 @@ def pooled(
     """One method's outcomes over all folds. Each list has an entry for each fold."""
     y = np.concatenate([fold.y for fold in folds])
     outcomes = Outcomes(y, joined([fold.regions for fold in folds]), folds[0].alpha)
+    bounds = [fold.bounds for fold in folds if fold.bounds is not None]
+    if bounds:
+        outcomes = replace(outcomes, bounds=Bounds.joined(bounds))
     if masses[0] is not None:
         outcomes = replace(outcomes, masses=np.concatenate(masses))
     if clusters[0] is not None:

@@ -5,6 +5,7 @@ from typing import Any
 
 from .._design.specification import Specification
 from .._errors import ConformalError
+from .._families.laws import is_for_logs
 from .._families.names import family_named, is_binomial, link_name
 from .._fit.defaults import default_for
 from .._fit.request import Request
@@ -29,7 +30,7 @@ def study_methods(
 
     if default == "ls" and spec.choices:
         usual = []
-    elif default == "cv+":
+    elif default == "cv+" or spec.surv is not None:
         usual = ["cv+", "split"]  # the default comes first, and is what baselines use
     elif family is not None or spec.choices or spec.reml:
         usual = ["split", "cv+"]
@@ -50,7 +51,10 @@ def shared_specification(
     families = [method._family for method in given if method is not None]
     binomial = any(map(is_binomial, [family_named(family), *families]))
     surfaces = any(method is None or method._can_choose for method in given)
-    return Specification.read(formula, table, scope, binomial=binomial, surfaces=surfaces, **roles)
+    positive = is_for_logs(family)
+    return Specification.read(
+        formula, table, scope, binomial=binomial, positive=positive, surfaces=surfaces, **roles
+    )
 
 
 def model_facts(spec: Specification, request: Request) -> dict[str, str]:
@@ -59,6 +63,10 @@ def model_facts(spec: Specification, request: Request) -> dict[str, str]:
     family = family_named(request.family)
     if family is not None:
         facts["Family"] = f"{type(family).__name__}, {link_name(family)} link"
+    if spec.surv is not None and isinstance(request.family, str):
+        facts["Family"] = request.family
+    if request.censoring is not None:
+        facts["Censoring"] = "taken as independent"
     if spec.roles.spread:
         facts["Spread"] = ", ".join(variable.name for variable in spec.roles.spread)
     if spec.reml and spec.choices:

@@ -110,6 +110,11 @@ def simulate(
     table = draw_runs(generator, n, rng, min(runs_at_once, runs))
     choices = {"spread": spread, "tuning": tuning}
     spec = shared_specification(formula, methods, family, table, scope, **choices)
+    if spec.surv is not None:
+        raise ConformalError(
+            "simulate() cannot take Surv(), as it judges each run by a response that is known. Use "
+            "compare() on one large simulated frame, or set intervals() against the true times."
+        )
     requests: dict[str, list[Request]] = {}  # of each method, one for each shape
     for name, method in study_methods(methods, _DEFAULT_METHODS, spec, family).items():
         requests[name] = [

@@ -120,6 +120,7 @@ class Comparison(_StudyTable):
             "proven": ["none" if pd.isna(share) else f"{share:.3f}" for share in proven],
             "coverage": table["coverage"],
             "95% interval": coverage_limits(table),
+            **_known_ranges(table),
             self._efficiency: table["efficiency"],
             "score": table["interval_score"],
         }
@@ -131,12 +132,17 @@ class Comparison(_StudyTable):
                 "fit says why."
             )
         caption = "The score is the interval score: lower is better."
+        if "known range" in columns and table["interval_score"].isna().all():
+            del columns["score"]
+            caption = ""
         left_out = [kind for kind in ("infinite", "empty") if table[kind].any()]
         for kind in left_out:
             columns[kind] = [_whole_percent(share) for share in table[kind] / table["rows"]]
         if left_out:
-            caption += (
-                f" Beside it is the share of regions that are {' or '.join(left_out)}. The score "
+            mean = "score" if "score" in columns else self._efficiency
+            start = f"{caption} Beside it" if caption else "Last"
+            caption = (
+                f"{start} is the share of regions that are {' or '.join(left_out)}. The {mean} "
                 "leaves them out, so it flatters a method that has many."
             )
         section = Section("Held-out rows", pd.DataFrame(columns), {"coverage": 3}, caption)
@@ -147,6 +153,14 @@ class Comparison(_StudyTable):
 
     def _repr_html_(self) -> str:
         return f"{pd.DataFrame(self).to_html()}\n<p>{html.escape(_CAVEAT)}</p>"
+
+
+def _known_ranges(table: pd.DataFrame) -> dict[str, list[str]]:
+    """The column of each row's least and most coverage as text, if the response is censored."""
+    if "coverage_least" not in table:
+        return {}
+    limits = zip(table["coverage_least"], table["coverage_most"], strict=True)
+    return {"known range": [f"{least:.2f} to {most:.2f}" for least, most in limits]}
 
 
 def _whole_percent(share: float) -> str:

@@ -43,7 +43,7 @@ class Censored(Method):
     is_independent: bool
 
     def __post_init__(self) -> None:
-        for name in ("_name", "_allows", "_has_folds"):
+        for name in ("_name", "_allows", "_refits", "_has_folds"):
             object.__setattr__(self, name, getattr(self.method, name))
 
     @property
@@ -131,12 +131,27 @@ class _OrderStatistics(FittedWithFixedModel):
         self._scored_model = ScoredModel(kind, "absolute", sample, ALL, ("model", "spread"))
         self._model = self._scored_model.model
         self._has_horizon = has_horizon
+        groups = {} if sample.rows.groups is None else positions_by_code(sample.rows.groups)
+        self._of_groups = {
+            group: kind.fit(sample, members, f"model of group {group}")
+            for group, members in groups.items()
+        }
         self.caveats = self.caveats.of_models(self._model)
+
+    def _medians(self, rows: Rows) -> Floats:
+        """Each group's own median, or that of all rows for a group that cannot estimate one."""
+        medians = self._model.predict(rows)
+        groups = {} if rows.groups is None else positions_by_code(rows.groups)
+        for group, members in groups.items():
+            model = self._of_groups.get(group)
+            if model is not None and not model.warnings:
+                medians[members] = model.predict(rows.take(members))
+        return medians
 
     def _predict(self, rows: Rows) -> Prediction:
         zeros = np.zeros(len(rows))
         unchanged = self._model.transform._replace(power=1.0)
-        plain = Prediction(self._model.predict(rows), zeros, zeros, zeros, transform=unchanged)
+        plain = Prediction(self._medians(rows), zeros, zeros, zeros, transform=unchanged)
         if not self._has_horizon:
             return plain
         assert self._model.follow_up is not None
