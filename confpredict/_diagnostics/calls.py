@@ -90,8 +90,10 @@ def _smallest_group(design: Design) -> int:
     return round(np.bincount(groups, masses).min())
 
 
-def backtest_call(fit: Fit) -> str:
-    """The call that repeats the fit along a series. `data` stands for the rows in time order."""
+def backtest_call(fit: Fit) -> str | None:
+    """The call that repeats the fit along a series, if any. `data` is the rows in time order."""
+    if fit.spec.surv is not None:
+        return None
     request = fit.request
     options: dict[str, Any] = {}
     if request.shape != "two-sided":

@@ -175,10 +175,11 @@ def _about_order(cause: Cause, checks: Checks, symptoms: str) -> Finding:
         return Finding(
             f"The scores {found} in row order, which is the order of time. The next row is then "
             f"not exchangeable with these, and the guarantee may fail for it.{symptoms}",
-            [call],
+            [] if call is None else [call],
         )
+    then = "may it fail" if call is None else f"use {call}"
     return Finding(
         f"The scores {found} in row order.{symptoms} If the rows were merely sorted, the guarantee "
-        f"holds and there is nothing to cure. Only if they are in time order, use {call}.",
+        f"holds and there is nothing to cure. Only if they are in time order, {then}.",
         [],
     )

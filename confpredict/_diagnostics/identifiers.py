@@ -84,7 +84,11 @@ def is_in_time_order(design: Design) -> bool:
     """Whether the rows are labelled by dates, or sorted by a column of dates or of times."""
     if isinstance(design.index, pd.DatetimeIndex | pd.PeriodIndex):
         return True
+    surv = design.spec.surv
+    durations = [] if surv is None else surv.whole.node.columns()
     for name in design.table.names[:_MOST_READ]:
+        if name in durations:
+            continue
         try:
             column = design.column(name)
         except ConformalError:

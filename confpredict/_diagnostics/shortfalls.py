@@ -88,11 +88,12 @@ def _about_all_rows(held_out: HeldOut) -> Finding | None:
                 if cure is not None:
                     words += f" the test rows have new values of {cut.name}."
                     return Finding.with_cures(words, fit, [cure])
-    return Finding(
-        f"{words} the test rows are probably unlike the training rows. Train on rows drawn as "
-        f"these were. Only if they are later rows of a series, use {backtest_call(fit)}.",
-        [],
-    )
+    words += " the test rows are probably unlike the training rows."
+    words += " Train on rows drawn as these were."
+    call = backtest_call(fit)
+    if call is not None:
+        words += f" Only if they are later rows of a series, use {call}."
+    return Finding(words, [])
 
 
 def _has_only_new_labels(held_out: HeldOut, known: Cells) -> bool:
