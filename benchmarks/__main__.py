@@ -4,7 +4,19 @@ import platform
 import warnings
 from importlib.metadata import version
 
-from . import chosen, folds, glm, interactions, reml, scale, series, shortcuts, speed, width
+from . import (
+    censored,
+    chosen,
+    folds,
+    glm,
+    interactions,
+    reml,
+    scale,
+    series,
+    shortcuts,
+    speed,
+    width,
+)
 
 PARTS = {
     "speed": speed.against_peers,
@@ -16,12 +28,13 @@ PARTS = {
     "folds": folds.chosen_in_folds,
     "reml": reml.by_reml,
     "families": glm.families,
+    "censored": censored.against_lifelines,
     "series": series.backtests,
     "shortcuts": shortcuts.savings,
     "width": width.widths,
     "score": width.interval_scores,
 }
-PACKAGES = ("numpy", "pandas", "statsmodels", "mapie", "crepes", "online-cp")
+PACKAGES = ("numpy", "pandas", "statsmodels", "mapie", "crepes", "online-cp", "lifelines")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description="Print Markdown tables.")
 parser.add_argument("parts", nargs="*", help=f"some of {', '.join(PARTS)}; all by default")

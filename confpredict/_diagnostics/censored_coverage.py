@@ -56,8 +56,9 @@ def _inverse_chances(regions: Intervals, bounds: Bounds, unknown: Mask) -> Float
     """
     lower, upper = regions.lower, regions.upper
     if (bounds.is_exact | bounds.is_below).all():
-        bounds, lower, upper = bounds.mirrored(), -upper, -lower
-        upper = np.where(upper >= bounds.hi.max(), np.inf, upper)  # as 0 is under a log
+        is_open = lower <= bounds.lo.min()  # as an end of 0 is under a log
+        lower, upper = -upper, np.where(is_open, np.inf, -lower)
+        bounds = bounds.mirrored()
     if not (bounds.is_exact | bounds.is_above).all():
         return np.zeros(len(bounds))
     # The verdict comes with the event, or on passing the last finite end.

@@ -78,9 +78,10 @@ class SurvivalModel(Model):
     def _warnings(self, estimate: Estimate) -> tuple[str, ...]:
         if estimate.separated:
             return (
-                f"The model {self.name} has some infinite coefficients, as when every row of a "
-                "level is censored, in all the rows or in those that one fit sees. The guarantee "
-                "holds, but the medians there mean nothing. Merge such levels, or use fewer terms.",
+                f"The model {self.name} has no best fit, on all the rows or on those that one fit "
+                "sees. This happens when every row of a level is censored, or when one line passes "
+                "through every interval. The guarantee holds, but some medians may mean nothing. "
+                "Merge such levels, or use fewer terms.",
             )
         return () if estimate.converged else (not_converged(self.name),)
 

@@ -95,7 +95,7 @@ def test_rare_indicators_are_not_far_from_the_data():
         ("p ~ x", "binomial", "qlogis(y)"),
         ("c ~ x", "zip", "family='negbin'"),
         ("y ~ x", "lognormal", "log(y)"),
-        ("Surv(t, sex) ~ x", None, "time ~ x, and pass shape='lower'"),
+        ("log(Surv(t, sex)) ~ x", None, "Surv(time, status) ~ x"),
         ("c ~ x + z | z", None, "zero inflation"),
         ("c ~ x | 1", "poisson", "the negative binomial"),
     ],

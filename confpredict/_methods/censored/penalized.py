@@ -8,6 +8,7 @@ Their variance is known to be 1 / w. Then sigma maximises the likelihood average
 error, taken as one standard error to each side. Without censoring, that is REML's sigma.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -42,8 +43,8 @@ class PenalizedSurvival(SurvivalModel):
     """The model that REML tunes on its own rows. It is described by the one of all rows."""
 
     def estimate(self, sample: Sample, which: Selector, key: str) -> Estimate:
-        of_all_rows = cache(lambda: _Tuned(self.law, sample, ALL, OF_ALL_ROWS))
-        tuned = of_all_rows() if which is ALL else _Tuned(self.law, sample, which, key)
+        of_all_rows = cache(lambda: _TunedSurvival(self.law, sample, ALL, OF_ALL_ROWS))
+        tuned = of_all_rows() if which is ALL else _TunedSurvival(self.law, sample, which, key)
         fit = tuned.shown.fit
         if which is not ALL:
             fit.forget_rows()
@@ -60,7 +61,7 @@ class PenalizedSurvival(SurvivalModel):
         return _CHOOSING_ROUNDS * seconds_to_tune(sample, size.KNOTS_IN_SEARCH, n_folds)
 
 
-class _Tuned:
+class _TunedSurvival:
     """The rounds on the rows `which`, starting from the model without its penalized terms."""
 
     def __init__(self, law: Law, sample: Sample, which: Selector, key: str) -> None:
@@ -101,7 +102,7 @@ class _Tuned:
 class _PenalizedDescription(TunedDescription):
     """REML's tables, and the scale."""
 
-    def __init__(self, sample: Sample, tuned: Any, remark: str) -> None:
+    def __init__(self, sample: Sample, tuned: Callable[[], _TunedSurvival], remark: str) -> None:
         super().__init__(sample, lambda: tuned().shown, remark, power=1.0)
         self._tuned = tuned
 
