@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, blocks, selector
 from .._families.laws import Law
 from .glm import DIVERGING_STEP
 
 _MOST_STEPS = 100
 _MOST_HALVINGS = 30
+_TERMS_PER_ROW = 6
+_ROWS_TO_START = 5_000
 _SETTLED = 1e-10  # twice the gain that a further step promises
 _VALUE_ROUNDING = 1e-12
 # An interval this narrow, in units of sigma, is a point: its two ends would cancel.
@@ -39,13 +41,14 @@ class RowTerms(NamedTuple):
 def row_terms(law: Law, ends: Floats, u: Floats, tau: float) -> RowTerms:
     """The terms of responses between `ends`, (2, n), which are in units near sigma."""
     is_point = ends[1] - ends[0] < _NARROW
+    points, others = selector(is_point), selector(~is_point)
     terms = np.empty((6, len(u)))
     with np.errstate(all="ignore"):
-        a = ends[0, is_point]
-        log_f, slope, bend = law.log_density(tau * a - u[is_point])
+        a = ends[0, points]
+        log_f, slope, bend = law.log_density(tau * a - u[points])
         in_tau = (a * slope + 1 / tau, a * a * bend - 1 / tau**2)
-        terms[:, is_point] = (log_f + np.log(tau), -slope, in_tau[0], bend, -a * bend, in_tau[1])
-        terms[:, ~is_point] = _interval_terms(law, ends[:, ~is_point], u[~is_point], tau)
+        terms[:, points] = (log_f + np.log(tau), -slope, in_tau[0], bend, -a * bend, in_tau[1])
+        terms[:, others] = _interval_terms(law, ends[:, others], u[others], tau)
     return RowTerms(*terms)
 
 
@@ -60,7 +63,7 @@ def _interval_terms(law: Law, ends: Floats, u: Floats, tau: float) -> RowTerms:
     first = np.zeros((2, len(u)))  # in u and in tau
     second = np.zeros((3, len(u)))
     for sign, end, z_end in zip((-1, 1), ends, z, strict=True):
-        finite = np.isfinite(end)
+        finite = selector(np.isfinite(end))
         t = end[finite]
         log_f, slope, _ = law.log_density(z_end[finite])
         g = sign * np.exp(log_f - log_p[finite])
@@ -76,8 +79,9 @@ def _log_probabilities(law: Law, z: Floats) -> Floats:
     """log(F(z[1]) - F(z[0])), from whichever tail keeps its digits."""
     is_high = (z[0] > 0) | (z[1] == np.inf)
     tails = np.empty(z.shape)
-    tails[:, is_high] = law.log_survival(z[:, is_high])
-    tails[:, ~is_high] = law.log_cdf(z[::-1, ~is_high])
+    high, low = selector(is_high), selector(~is_high)
+    tails[:, high] = law.log_survival(z[:, high])
+    tails[:, low] = law.log_cdf(z[::-1, low])
     return tails[0] + np.log(-np.expm1(tails[1] - tails[0]))
 
 
@@ -91,6 +95,29 @@ class Maximum(NamedTuple):
     separated: bool  # whether some coefficients run off to infinity
 
 
+class _Totals(NamedTuple):
+    """The log-likelihood, and its derivatives in the coefficients of u and then tau."""
+
+    value: float
+    size: float  # of the terms that make up the value
+    gradient: Floats
+    hessian: Floats
+
+
+def _totals(law: Law, x: Floats, ends: Floats, theta: Floats) -> _Totals:
+    """The sums over all rows, a block at a time, which keeps the terms in the cache."""
+    parts = []
+    for block in blocks(len(x), _TERMS_PER_ROW):
+        own = x[block]
+        terms = row_terms(law, ends[:, block], own @ theta[:-1], theta[-1])
+        with np.errstate(all="ignore"):
+            gradient = np.append(terms.u @ own, terms.tau.sum())
+            mixed = (terms.u_tau @ own)[:, None]
+            hessian = np.block([[own.T * terms.uu @ own, mixed], [mixed.T, terms.tau_tau.sum()]])
+        parts.append((terms.value.sum(), np.abs(terms.value).sum(), gradient, hessian))
+    return _Totals(*map(sum, zip(*parts, strict=True)))
+
+
 def maximised(law: Law, x: Floats, ends: Floats) -> Maximum:
     """The fit of responses between `ends`, (2, n). The columns of x are orthogonal, of size 1."""
     # Least squares on a point of each interval gives the origin and the unit.
@@ -101,29 +128,49 @@ def maximised(law: Law, x: Floats, ends: Floats) -> Maximum:
     unit = unit or 1.0
     ends = (ends - x @ origin) / unit
 
-    def terms_at(theta: Floats) -> RowTerms:
-        return row_terms(law, ends, x @ theta[:-1], theta[-1])
+    # The sums are quicker if rows of a kind lie together, and each column is in one piece.
+    order = np.argsort(np.isinf(ends).any(axis=0), kind="stable")
+    x, ends = x.T.take(order, axis=1).T, ends.take(order, axis=1)
 
-    theta = np.append(np.zeros(x.shape[1]), 1.0)  # the coefficients of u, and then tau
-    terms = terms_at(theta)
-    for _ in range(_MOST_STEPS):
-        gradient = np.append(terms.u @ x, terms.tau.sum())
-        mixed = (terms.u_tau @ x)[:, None]
-        hessian = np.block([[x.T * terms.uu @ x, mixed], [mixed.T, terms.tau_tau.sum()]])
-        inverse = np.linalg.pinv(-hessian, hermitian=True)
-        step = inverse @ gradient
-        converged = bool(abs(gradient @ step) < _SETTLED)
-        least = terms.value.sum() - _VALUE_ROUNDING * np.abs(terms.value).sum()
-        for trial in (theta + step / 2**halvings for halvings in range(_MOST_HALVINGS)):
-            found = terms_at(trial)
-            if trial[-1] > 0 and found.value.sum() >= least and np.isfinite(found).all():
-                theta, terms = trial, found
-                break
-        if converged or theta is not trial or theta[-1] > _MOST_SHRINKAGE:
-            break
+    # Many rows start from the fit to a few thousand of them.
+    theta = np.append(np.zeros(x.shape[1]), 1.0)
+    if len(x) >= 4 * _ROWS_TO_START:
+        some = slice(None, None, len(x) // _ROWS_TO_START)
+        rough = _newton(law, x[some], ends[:, some], theta)
+        if rough.converged and not rough.separated:
+            theta = rough.theta
+    theta, inverse, converged, separated = _newton(law, x, ends, theta)
 
     scale = unit / theta[-1]
     jacobian = scale * np.column_stack([np.eye(x.shape[1]), -theta[:-1] / theta[-1]])
-    separated = converged and bool(np.abs(x @ step[:-1]).max() > DIVERGING_STEP)
     covariance = jacobian @ inverse @ jacobian.T
     return Maximum(origin + scale * theta[:-1], float(scale), covariance, converged, separated)
+
+
+class _Ascent(NamedTuple):
+    """Where Newton's method stops."""
+
+    theta: Floats
+    inverse: Floats  # of the information
+    converged: bool
+    separated: bool
+
+
+def _newton(law: Law, x: Floats, ends: Floats, theta: Floats) -> _Ascent:
+    """Newton's method from theta. A step that loses is halved."""
+    here = _totals(law, x, ends, theta)
+    for _ in range(_MOST_STEPS):
+        inverse = np.linalg.pinv(-here.hessian, hermitian=True)
+        step = inverse @ here.gradient
+        if abs(here.gradient @ step) < _SETTLED:
+            separated = bool(np.abs(x @ step[:-1]).max() > DIVERGING_STEP)
+            return _Ascent(theta if separated else theta + step, inverse, True, separated)
+        least = here.value - _VALUE_ROUNDING * here.size
+        for trial in (theta + step / 2**halvings for halvings in range(_MOST_HALVINGS)):
+            found = _totals(law, x, ends, trial)
+            if trial[-1] > 0 and found.value >= least and np.isfinite(found.hessian).all():
+                theta, here = trial, found
+                break
+        if theta is not trial or theta[-1] > _MOST_SHRINKAGE:
+            break
+    return _Ascent(theta, inverse, False, False)

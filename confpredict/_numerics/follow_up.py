@@ -17,9 +17,10 @@ class CensoringCurve:
 
     def __init__(self, bounds: Bounds) -> None:
         leaves_at = np.where(bounds.is_above, bounds.lo, bounds.hi)
-        self._times, place = np.unique(leaves_at, return_inverse=True)
-        censored = np.bincount(place, bounds.is_above)
-        later = len(bounds) - np.cumsum(np.bincount(place))
+        self._times, leaving = np.unique(leaves_at, return_counts=True)
+        censored_by = np.sort(leaves_at[bounds.is_above]).searchsorted(self._times, "right")
+        censored = np.diff(censored_by, prepend=0)
+        later = len(bounds) - np.cumsum(leaving)
         at_risk = np.maximum(later + censored, 1)
         self._steps = np.append(1.0, np.cumprod(1 - censored / at_risk))
         #: H, the last time with G at least 0.1 just before it. It is infinite with no censoring.
@@ -39,7 +40,7 @@ class CensoringCurve:
 
 def floor_of(bounds: Bounds) -> float:
     """The mirror image of the horizon, for rows that are censored on the left."""
-    return -CensoringCurve(bounds.mirrored()).horizon
+    return -CensoringCurve(bounds.mirrored()).horizon if bounds.is_below.any() else -np.inf
 
 
 class FollowUp:

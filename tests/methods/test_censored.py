@@ -35,6 +35,12 @@ def test_the_fit_is_survregs(r):
     np.testing.assert_allclose(fit.intervals(R_DATA[:3])["fit"], numbers(r.median), rtol=1e-6)
 
 
+def test_many_rows_start_from_a_few_and_reach_the_same_fit():
+    r = SURVREG.iloc[0]
+    fit = conformal(r.formula, pd.concat([R_DATA] * 150, ignore_index=True), method=CVPlus(2))
+    np.testing.assert_allclose(np.sort(fit.params), np.sort(numbers(r.coef)), rtol=1e-6)
+
+
 def test_smooths_and_random_terms_are_near_mgcvs():
     mgcv = pd.read_csv(FOLDER / "survreg_mgcv.csv")
     formula = "Surv(time, status) ~ s(x) + f + (1 | g)"

@@ -22,6 +22,8 @@ from ..._scores.scores import Scores, open_ends
 
 # The most predictions, and the most limits, to hold at once.
 _CELLS = 1 << 22
+# Blocks of new rows are this many times smaller than would fit, as fewer rows keep fewer scores.
+_FINER = 32
 # The scores that can set an end are kept with this much to spare, for rounding.
 _SLACK = 1e-9
 
@@ -86,9 +88,15 @@ class NestedScores(Scores):
         if isinstance(predictions[0], CensoredPrediction):
             is_open = self._reaching(predictions, ends, sign) < needed
         open_rows = np.flatnonzero(is_open)
-        for part in blocks(len(open_rows), len(self._pooled.scores), _CELLS):
-            rows = open_rows[part]
-            ends[rows] = self._end([each.take(rows) for each in predictions], needed[rows], sign)
+        if not len(open_rows):
+            return ends
+        predictions = [each.take(open_rows) for each in predictions]
+        needed = needed[open_rows]
+        low, high = self._window(predictions, needed, sign)
+        n_kept = np.count_nonzero((low <= self._pooled.scores) & (self._pooled.scores <= high))
+        for part in blocks(len(open_rows), min(_FINER * n_kept, len(self._pooled.scores)), _CELLS):
+            some = [each.take(part) for each in predictions]
+            ends[open_rows[part]] = self._end(some, needed[part], sign)
         return ends
 
     def mass(self, rows: Rows, y: Floats) -> Floats:
