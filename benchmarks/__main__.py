@@ -29,6 +29,7 @@ PARTS = {
     "reml": reml.by_reml,
     "families": glm.families,
     "censored": censored.against_lifelines,
+    "censoring": censored.coverage,
     "series": series.backtests,
     "shortcuts": shortcuts.savings,
     "width": width.widths,

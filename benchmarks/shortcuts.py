@@ -7,10 +7,13 @@ import pandas as pd
 
 from confpredict import conformal
 from confpredict._methods.chosen import fits, narrowing, path, scores, screening, search
+from confpredict._methods.cv_plus import nested
 from confpredict._methods.cv_plus.scores import PlusScores
 from confpredict._methods.glm.search import RegionSearch
+from confpredict._models import censored_likelihood
 from confpredict._numerics import pruning, shifted
 
+from .censored import FORMULA, survival_times
 from .chosen import curved
 from .common import duration, formula_for, frame, header, medians, ours, row
 from .interactions import grouped, interacting
@@ -78,6 +81,13 @@ def cases():
     work = ours("y ~ .", amounts(2000, 0), amounts(1000, 1), family="gamma")
     off = {"the deviance bound": (RegionSearch, "_by_deviance", lambda self, stretches: stretches)}
     yield '`family="gamma"`, 2,000 rows, 1,000 new', work, off
+
+    work = ours(FORMULA, survival_times(10**5, 0), survival_times(10**4, 1))
+    off = {
+        "starting from a few rows": (censored_likelihood, "_ROWS_TO_START", NEVER),
+        "sizing blocks by their window": (nested, "_FINER", NEVER),
+    }
+    yield "`Surv(time, status) ~ .`, 10⁵ rows, 10⁴ new", work, off
 
     data, new = frame(10**6, 10, 0), frame(10**5, 10, 1)
     formula = formula_for(data)

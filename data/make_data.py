@@ -123,7 +123,7 @@ def nhefs() -> pd.DataFrame:
     last_day = pd.to_datetime(pd.DataFrame(parts)).fillna(pd.Timestamp("1992-12-31"))
     days = (last_day - pd.Timestamp("1982-12-31")).dt.days
     columns = {
-        "years": (days / 365.25).round(3),
+        "years": (days / 365.3).round(3),  # the mean length of these ten years
         "died": source["death"].astype(int),
         "age": source["age"].astype(int) + 12,
         "sex": source["sex"].astype(int).map({0: "male", 1: "female"}),

@@ -53,7 +53,8 @@ def draw_judged(
     _draw_signs(ax, x, y, bounds, covered, style.GREY, 0.6)
     _draw_signs(ax, x, y, bounds, unknown, style.AMBER, 0.9)
     _draw_signs(ax, x, y, bounds, ~(covered | unknown), style.VERMILION, 1.0)
-    ax.scatter([], [], 22, color=style.AMBER, marker="s", lw=0, label=unknown_name)
+    if unknown.any():
+        ax.scatter([], [], 22, color=style.AMBER, marker="s", lw=0, label=unknown_name)
     return bounds.is_exact
 
 

@@ -76,7 +76,7 @@ class DrawnRows:
         if len(new.rows) < len(self.y):  # a term has no value at some of these
             return self
         if self.bounds is not None:
-            return self._moved_with_median(new, self.bounds)
+            return self._moved_with_an_end(new, level, self.bounds)
         scale = _scale_of(fit)
         before = fit.intervals(self.new, level=level).mapped(scale.of)
         after = fit.intervals(new, level=level).mapped(scale.of)
@@ -84,15 +84,19 @@ class DrawnRows:
         y = np.where(differs & np.isfinite(y), scale.back(y), self.y)
         return replace(self, new=new, y=y, moved=True)
 
-    def _moved_with_median(self, new: NewRows, bounds: Bounds) -> "DrawnRows":
-        """Censored rows as `new`. Each keeps its distance from the median, on the model's scale."""
-        fit = self.fit
-        scale = censoring.scale_of(fit)
-        before, after = (
-            scale.of(fit.calibration.centres(each.rows, each.groups, fit.shape))
-            for each in (self.new, new)
-        )
-        y, lo, hi = scale.back(scale.of(np.array([self.y, bounds.lo, bounds.hi])) + after - before)
+    def _moved_with_an_end(self, new: NewRows, level: Level, bounds: Bounds) -> "DrawnRows":
+        """Rows of a censored response as `new`. Each keeps its distance from its nearer end.
+
+        The median would not do, as it goes on where an end has stopped at the horizon.
+        """
+        scale = censoring.scale_of(self.fit)
+        own = scale.of(np.array([self.y, bounds.lo, bounds.hi]))
+        regions = [self.fit.intervals(rows, level=level) for rows in (self.new, new)]
+        before, after = scale.of(np.array([[each.lower, each.upper] for each in regions]))
+        is_closed = np.isfinite(before) & np.isfinite(after)
+        shifts = np.subtract(after, before, out=np.zeros(before.shape), where=is_closed)
+        nearer = np.where(is_closed, np.abs(before - own[0]), np.inf).argmin(axis=0)
+        y, lo, hi = scale.back(own + np.choose(nearer, shifts))
         return replace(self, new=new, y=y, bounds=replace(bounds, lo=lo, hi=hi), moved=True)
 
 

@@ -274,6 +274,19 @@ def test_figures_mark_the_censored_rows(figure, kind, marker):
     assert sorted(marked) == pytest.approx(sorted(recorded[lo < hi]))
 
 
+def test_a_moved_miss_stays_outside_a_band_that_stops_at_the_horizon():
+    def studied(rows):
+        true = rows["true"] * np.where(rows["g"] == "a", 1, 3)
+        return rows.assign(time=true.clip(upper=9), status=true < 9)
+
+    fit = conformal(f"{RIGHT} + g", studied(DATA), "lower", alpha=0.3)
+    ax = fit.plot(test=studied(TEST), newdata={"g": ["b"]}).axes[0]
+    [misses] = (each for each in ax.collections if "missed" in each.get_label())
+    x, y = np.asarray(misses.get_offsets()).T
+    lower = fit.intervals({"x": x, "g": ["b"] * len(x)})["lower"]
+    assert (lower == 9).any() and (y < lower).all()
+
+
 @pytest.mark.parametrize("kind", FORMULAS)
 def test_every_figure_is_drawn(kind):
     fit = conformal(FORMULAS[kind].replace("~ x", "~ s(x) + g"), DATA, method="split")

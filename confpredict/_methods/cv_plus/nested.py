@@ -93,8 +93,9 @@ class NestedScores(Scores):
         predictions = [each.take(open_rows) for each in predictions]
         needed = needed[open_rows]
         low, high = self._window(predictions, needed, sign)
-        n_kept = np.count_nonzero((low <= self._pooled.scores) & (self._pooled.scores <= high))
-        for part in blocks(len(open_rows), min(_FINER * n_kept, len(self._pooled.scores)), _CELLS):
+        scores = self._pooled.scores
+        n_kept = int(np.count_nonzero((low <= scores) & (scores <= high)))
+        for part in blocks(len(open_rows), min(_FINER * n_kept, len(scores)), _CELLS):
             some = [each.take(part) for each in predictions]
             ends[open_rows[part]] = self._end(some, needed[part], sign)
         return ends
