@@ -6,7 +6,7 @@ eta / sigma. In those two the sum is concave (Burridge 1981; Pratt 1981), so New
 its maximum from any start.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -106,7 +106,7 @@ class _Totals(NamedTuple):
 
 def _totals(law: Law, x: Floats, ends: Floats, theta: Floats) -> _Totals:
     """The sums over all rows, a block at a time, which keeps the terms in the cache."""
-    parts = []
+    parts: list[Any] = []
     for block in blocks(len(x), _TERMS_PER_ROW):
         own = x[block]
         terms = row_terms(law, ends[:, block], own @ theta[:-1], theta[-1])
@@ -115,7 +115,7 @@ def _totals(law: Law, x: Floats, ends: Floats, theta: Floats) -> _Totals:
             mixed = (terms.u_tau @ own)[:, None]
             hessian = np.block([[own.T * terms.uu @ own, mixed], [mixed.T, terms.tau_tau.sum()]])
         parts.append((terms.value.sum(), np.abs(terms.value).sum(), gradient, hessian))
-    return _Totals(*map(sum, zip(*parts, strict=True)))
+    return _Totals._make(sum(each) for each in zip(*parts, strict=True))
 
 
 def maximised(law: Law, x: Floats, ends: Floats) -> Maximum:
