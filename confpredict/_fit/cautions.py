@@ -13,7 +13,7 @@ from .._families.support import Support
 from .._formula.scope import Scope
 from .._frames.columns import Column
 from .._frames.table import Table
-from .credibility import misfit_warnings
+from .credibility import crowded_miss_warnings, misfit_warnings
 from .defaults import default_for
 from .fit import Fit
 from .request import Request
@@ -39,6 +39,7 @@ def cautions(fit: Fit, is_series: bool = False, may_misfit: bool = False) -> lis
         *(sorted_rows_warning(fit.design) if order_matters else ()),
         *_small_groups(fit),
         *of_model,
+        *crowded_miss_warnings(fit),
         *_overruled_score(fit),
         *_absent_levels(fit),
         *_cluster_as_number(fit),

@@ -26,6 +26,9 @@ _TIMES_THE_TOTAL = 2
 _LEAST_Z = 4
 # An end is out of reach so many times the responses' range beyond it.
 _TIMES_THE_RANGE = 30
+# The closed ends of a censored response miss too often at this share, and so many times their own.
+_CROWDED = 1 / 3
+_TIMES_THE_TAIL = 3
 
 
 def misfit_warnings(fit: Fit) -> Iterator[str]:
@@ -103,6 +106,32 @@ def _cure(fit: Fit, rows: Rows) -> str:
     elif method._model is not None and method._family is None:
         cures.append("Check that the model predicts the left side itself, and not its logarithm.")
     return " ".join(cures) or "Check the intercept, and look for extreme predictors."
+
+
+def crowded_miss_warnings(fit: Fit) -> Iterator[str]:
+    """A warning if censoring opens an end of most rows, and the rest take so many of the misses."""
+    design = fit.design
+    if design.rows.bounds is None:
+        return
+    some = np.arange(0, len(design.y), len(design.y) // _MOST_ROWS + 1)
+    bounds = design.rows.bounds.take(some)
+    regions = fit.intervals(design.as_new_rows().take(some))
+    tail = float(fit.level.alpha) / (1 if fit.shape in ("lower", "upper") else 2)
+    sides = [
+        ("upper", "lower", regions.upper < np.inf, bounds.lo > regions.upper),
+        ("lower", "upper", regions.lower > fit.response.least, bounds.hi < regions.lower),
+    ]
+    for side, other, is_closed, is_missed in sides:
+        if is_missed.sum() < _FEWEST_ROWS or is_closed.mean() > 0.5:
+            continue
+        share = is_missed[is_closed].mean()
+        if share > max(_CROWDED, _TIMES_THE_TAIL * tail):
+            yield (
+                f"Censoring leaves the {side} end open for {1 - is_closed.mean():.0%} of the "
+                f"training rows, so its misses all fall on the others: {share:.0%} of those lie "
+                f"beyond it. The guarantee holds on average, but a closed {side} end should not be "
+                f"believed on its own. Use shape={other!r}, or by= with groups of like risk."
+            )
 
 
 def far_end_warnings(response: Response, new: NewRows, regions: Regions) -> Iterator[str]:

@@ -65,7 +65,8 @@ def censoring_notes(fit: Fit) -> Iterator[str]:
         if fit.shape != "lower":
             words += (
                 " An upper end of inf means that the rows cannot rule out a response beyond "
-                "follow-up. It does not mean that the event never comes."
+                "follow-up. It does not mean that the event never comes. Such an end cannot miss, "
+                "so the finite ones may miss more often than the level says."
             )
         yield words
     if bounds.is_below.any() and fit.shape != "upper":

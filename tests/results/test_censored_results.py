@@ -214,6 +214,17 @@ def test_independent_censoring_is_named_only_where_it_would_help(leaves, is_name
     assert ("censoring='independent' gives tighter bounds" in text) == is_named
 
 
+def test_finite_ends_that_take_all_the_misses_warn():
+    """Four in five outlive this study, so only the old get an upper end."""
+    smokers = cp.load_dataset("nhefs")[:900]
+    with pytest.warns(ConformalWarning, match="shape='lower'") as caught:
+        fit = conformal("Surv(years, died) ~ age + sex", smokers, "upper")
+    finite = fit.augment().query("upper < inf")
+    missed = (finite["years"] > finite["upper"]).mean()
+    assert missed > 0.5 and f"{missed:.0%} of those lie beyond" in str(caught[0].message)
+    assert fit.update(shape="lower").exact  # and has no warning
+
+
 @pytest.mark.parametrize("shape", ["lower", "upper", "two-sided"])
 @pytest.mark.parametrize("kind", FORMULAS)
 def test_a_verdict_is_given_only_where_it_is_known(kind, shape):

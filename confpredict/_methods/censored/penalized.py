@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import ALL, Floats, Rows, Selector
+from ..._arrays import ALL, EPS, Floats, Rows, Selector
 from ..._design.sample import Sample
 from ..._families.laws import Law
 from ..._models.censored_likelihood import maximised, row_terms
@@ -80,7 +80,7 @@ class _TunedSurvival:
         for number in range(_MOST_ROUNDS):
             scale = self.scale
             terms = row_terms(law, (ends - eta) / scale, np.zeros(len(eta)), 1.0)
-            bends = np.maximum(-terms.uu, _LEAST_WEIGHT * np.abs(terms.uu).mean())
+            bends = np.maximum(-terms.uu, _LEAST_WEIGHT * max(np.abs(terms.uu).mean(), EPS))
             rows = replace(part.rows, weights=bends / scale**2)
             fit = rounds(replace(part, rows=rows, y=eta + scale * terms.u / bends), 1.0, number)
             step = np.clip((fit.centres(rows) - eta) / scale, -_LONGEST, _LONGEST)
