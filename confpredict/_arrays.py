@@ -138,6 +138,11 @@ class Bounds(ArrayTable):
         return self.lo == self.hi
 
     @property
+    def is_within(self) -> Mask:
+        """Censored on both sides."""
+        return ~(self.is_exact | self.is_above | self.is_below)
+
+    @property
     def recorded(self) -> Floats:
         """One value for each row: the event, the limit, or the middle of the interval."""
         with np.errstate(invalid="ignore"):

@@ -42,7 +42,7 @@ class _Shortfall(NamedTuple):
 def shortfalls(held_out: HeldOut, cuts: list[Cells]) -> list[Finding]:
     """The finding on all rows, if any, and then at most one for each of `cuts`, the worst first."""
     outcomes = held_out.outcomes.at_best()
-    overall = _about_all_rows(held_out)
+    overall = _about_all_rows(held_out, outcomes)
     found = [] if overall is None else [overall]
     n_cells = sum(len(cut.present) for cut in cuts)
     threshold = FLAGGED / max(1, n_cells)
@@ -70,10 +70,9 @@ def _coverage(fit: Fit, outcomes: Outcomes) -> str:
     return f"{'at most ' if fit.spec.surv else ''}{outcomes.coverage:.1%}"
 
 
-def _about_all_rows(held_out: HeldOut) -> Finding | None:
+def _about_all_rows(held_out: HeldOut, outcomes: Outcomes) -> Finding | None:
     """The finding that overall coverage is too low, blamed on new clusters or on a shift."""
     fit = held_out.fit
-    outcomes = held_out.outcomes.at_best()
     proven = float(min(fit.guarantee.value, 1 - fit.level.alpha))
     if outcomes.coverage >= _floor(outcomes):
         return None

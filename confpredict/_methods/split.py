@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Ints, Mask, Rows
+from .._arrays import ALL, Ints, Mask, Rows, Selector
 from .._design.partition import check_split, fitting_rows
 from .._design.sample import Sample
 from .._models import any_model
 from .._models.description import Description
-from .._models.interface import Model
+from .._models.interface import FittedModel, Model
 from .._models.residuals import TrainingResiduals, scale_error
 from .._scores.fitted import FittedMethod
 from .._scores.fixed import Prediction
@@ -131,6 +131,9 @@ class _FittedSplit(FittedWithFixedModel):
 
     def _predict(self, rows: Rows) -> Prediction:
         return self._scored_model(rows)
+
+    def scoring_models(self) -> list[tuple[Selector, FittedModel]]:
+        return [(ALL, self._scored_model.model)]
 
     def description(self) -> Description:
         return self._scored_model.model.description(self.sample, _OF_ALL_ROWS)

@@ -42,9 +42,8 @@ class SurvivalModel(Model):
 
     def estimate(self, sample: Sample, which: Selector, key: str) -> Estimate:
         """The fit to the rows `which`. `key` names it among the stored fits."""
-        rows = sample.rows.take(which)
-        stored: Any = sample.remembered(key, lambda: tuple(solved(self.law, rows)))
-        found = Maximum(*stored)
+        stored = sample.remembered(key, lambda: tuple(solved(self.law, sample.rows.take(which))))
+        found = Maximum._make(stored)
 
         def described(remark: str) -> Description:
             return _SurvivalDescription(sample, self.law, found)
@@ -69,7 +68,7 @@ class SurvivalModel(Model):
             warnings=self._warnings(estimate),
             with_errors=with_errors,
             transform=law.transform,
-            follow_up=FollowUp(sample.rows.take(which), self.by_group),
+            follow_up=FollowUp(sample.rows, which, self.by_group),
             law=law,
             estimate=estimate,
             sample=sample,

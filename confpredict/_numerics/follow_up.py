@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Bounds, Floats, Rows, positions_by_code
+from .._arrays import Bounds, Floats, Rows, Selector, positions_by_code
 
 # Follow-up counts while this share would still be uncensored, which caps a mass at 10. The 1e-12
 # is for a product that is a tenth but for rounding.
@@ -44,21 +44,21 @@ def floor_of(bounds: Bounds) -> float:
 
 
 class FollowUp:
-    """The floor and the horizon of some rows. With `by_group`, each group has its own horizon."""
+    """The floor and the horizon of the rows `which`. With `by_group`, a horizon for each group."""
 
-    def __init__(self, rows: Rows, by_group: bool) -> None:
+    def __init__(self, rows: Rows, which: Selector, by_group: bool) -> None:
         assert rows.bounds is not None
-        self._by_group = by_group
-        self.floor = floor_of(rows.bounds)
-        self._of_all = CensoringCurve(rows.bounds)
+        bounds = rows.bounds.take(which)
+        self.floor = floor_of(bounds)
+        self._of_all = CensoringCurve(bounds)
         self._curves: dict[int, CensoringCurve] = {}
         if by_group and rows.groups is not None:
-            for group, members in positions_by_code(rows.groups).items():
-                self._curves[group] = CensoringCurve(rows.bounds.take(members))
+            for group, members in positions_by_code(rows.groups[which]).items():
+                self._curves[group] = CensoringCurve(bounds.take(members))
 
     def _each_group(self, rows: Rows) -> list[tuple[CensoringCurve, Floats]]:
         """Other rows' positions, by the curve that they have. An unknown group has everyone's."""
-        if not self._by_group or rows.groups is None:
+        if not self._curves or rows.groups is None:
             return [(self._of_all, np.arange(len(rows)))]
         groups = positions_by_code(rows.groups).items()
         return [(self._curves.get(group, self._of_all), members) for group, members in groups]

@@ -62,11 +62,10 @@ def _draw_signs(
     ax: Any, x: Any, y: Floats, bounds: Bounds, which: Mask, colour: str, alpha: float
 ) -> None:
     """A plus for censoring on the right, an open triangle for the left, and a bar for both."""
-    in_interval = ~(bounds.is_exact | bounds.is_above | bounds.is_below)
     signs = [
         (bounds.is_above, "+", "censored: at least this"),
         (bounds.is_below, "v", "censored: at most this"),
-        (in_interval, "|", "censored: within this"),
+        (bounds.is_within, "|", "censored: within this"),
     ]
     for rows, marker, name in signs:
         if not rows.any():

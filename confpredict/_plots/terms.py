@@ -32,9 +32,10 @@ class _Partial(NamedTuple):
 
 def _bounds_around(fit: Fit, drawn: Ints, partial: Floats) -> Bounds | None:
     """The bounds of some censored responses, moved as their partial residuals are."""
-    bounds = fit.design.rows.take(drawn).bounds
+    bounds = fit.design.rows.bounds
     if bounds is None:
         return None
+    bounds = bounds.take(drawn)
     scale = censoring.scale_of(fit)
     lo, hi = scale.of(np.array([bounds.lo, bounds.hi])) - scale.of(fit.design.y[drawn]) + partial
     return Bounds(lo, hi, bounds.is_below)

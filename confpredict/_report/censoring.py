@@ -16,11 +16,10 @@ _MUCH = 0.25
 
 def counts(bounds: Bounds) -> str:
     """Words such as '165 observed, 63 censored on the right'."""
-    in_interval = ~(bounds.is_exact | bounds.is_above | bounds.is_below)
     kinds = {
         "censored on the right": bounds.is_above,
         "censored on the left": bounds.is_below,
-        "within an interval": in_interval,
+        "within an interval": bounds.is_within,
     }
     censored = [f"{rows.sum():,} {kind}" for kind, rows in kinds.items() if rows.any()]
     return ", ".join([f"{bounds.is_exact.sum():,} observed", *censored])
@@ -30,7 +29,7 @@ def reach(fit: Fit) -> tuple[float, Floats]:
     """The floor, and each training row's horizon. Those of folds are near these of all rows."""
     design = fit.design
     fitting = ALL if design.fitting is None else design.fitting
-    follow_up = FollowUp(design.rows.take(fitting), fit.request.censoring is not None)
+    follow_up = FollowUp(design.rows, fitting, fit.request.censoring is not None)
     return follow_up.floor, follow_up.horizons(design.rows)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import ALL, Floats, Ints, Mask, Rows, Selector, Side
 from .._design.sample import Sample
 from .._models.description import Description
+from .._models.interface import FittedModel
 from .._models.residuals import TrainingResiduals
 from .caveats import Caveats
 from .scores import Scores
@@ -58,6 +59,10 @@ class FittedMethod(ABC):
 
         `masses` are the members'; None is one each.
         """
+
+    def scoring_models(self) -> list[tuple[Selector, FittedModel]]:
+        """Each `Model` that it fitted to give scores, after its rows among the scored ones."""
+        return []
 
     def tail_scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
         """The same for one tail of an equal-tailed region, which must mirror the other tail."""

@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from .._arrays import ALL, Floats, Mask, Rows, Selector, Side
+from .._arrays import Floats, Mask, Rows, Selector, Side
 from .._design.sample import Sample
 from .._errors import rows_named
 from .._models.features import REFUSED_ROW
@@ -42,17 +42,12 @@ class FittedWithFixedModel(FittedMethod):
             self._latest = latest if self.can_fail else None
         return latest[1]
 
-    def _positions(self, members: Selector) -> Selector:
-        """Some of the scored rows, among all the training rows."""
-        return members if self.sample.fitting is None else self.scored[members]
-
-    def _calibration(self, members: Selector = ALL) -> tuple[Rows, Floats]:
-        """The predictors and the responses of some of the scored rows."""
-        which = self._positions(members)
-        return self.sample.rows.take(which), self.sample.y[which]
+    def _calibration(self) -> tuple[Rows, Floats]:
+        """The predictors and the responses of the scored rows."""
+        return self.sample.rows.take(self.which_scored), self.sample.y[self.which_scored]
 
     def scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
-        which = self._positions(members)
+        which = members if self.sample.fitting is None else self.scored[members]
         y = self.sample.to_score(which, side)
         return ResidualScores(self.prediction, self.sample.rows.take(which), y, masses, side)
 

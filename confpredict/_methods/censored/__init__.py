@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._arrays import ALL, Floats, Ints, Mask, Rows, Shape, positions_by_code
+from ..._arrays import ALL, Floats, Ints, Mask, Rows, Selector, Shape, positions_by_code
 from ..._design.sample import Sample
 from ..._design.symmetry import Invariance
 from ..._errors import ConformalError
 from ..._families.laws import LAWS
 from ..._models.description import Description
+from ..._models.interface import FittedModel
 from ..._models.residuals import TrainingResiduals
 from ..._models.survival import SurvivalModel
-from ..._numerics.follow_up import FollowUp
 from ..._scores.censored import CensoredPrediction
 from ..._scores.fitted import FittedMethod
 from ..._scores.fixed import Prediction
@@ -106,15 +106,10 @@ def _check_has_events(sample: Sample) -> None:
 
 def _masses(fitted: FittedMethod) -> Floats:
     """Each scored row's mass, by the censoring curve of the rows that fitted its model."""
-    sample = fitted.sample
-    rows = sample.rows
-    if fitted.folds is None:
-        fitting = ALL if sample.fitting is None else sample.fitting
-        return FollowUp(rows.take(fitting), by_group=True).masses(rows.take(fitted.scored))
-    masses = np.empty(len(rows))
-    for fold, own in positions_by_code(fitted.folds).items():
-        others = rows.take(fitted.folds != fold)
-        masses[own] = FollowUp(others, by_group=True).masses(rows.take(own))
+    masses = np.ones(len(fitted.scored))
+    for own, model in fitted.scoring_models():
+        assert model.follow_up is not None
+        masses[own] = model.follow_up.masses(fitted.sample.rows.take(fitted.scored[own]))
     return masses
 
 
@@ -157,6 +152,9 @@ class _OrderStatistics(FittedWithFixedModel):
         assert self._model.follow_up is not None
         horizons = self._model.follow_up.horizons(rows)
         return CensoredPrediction(**vars(plain), floor=-np.inf, horizons=horizons)
+
+    def scoring_models(self) -> list[tuple[Selector, FittedModel]]:
+        return [(ALL, self._model)]
 
     def description(self) -> Description:
         return self._model.description(self.sample, "")

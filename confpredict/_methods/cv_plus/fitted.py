@@ -134,6 +134,10 @@ class RefittedFolds(FittedFolds):
         self._fold_models.append(scored)
         self._predictions.append((own, prediction))
 
+    def scoring_models(self) -> list[tuple[Selector, FittedModel]]:
+        pairs = zip(self._predictions, self._fold_models, strict=True)
+        return [(own, scored.model) for (own, _), scored in pairs]
+
     def scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
         if self._is_plain or not self._fold_models:
             return super().scores(side, members, masses)

@@ -82,12 +82,12 @@ class NestedScores(Scores):
 
         At a horizon many scores share one limit. If that is the end, none of them need be sorted.
         """
-        pooled = self._pooled.threshold(needed)
-        ends = sign * np.max([_limits(each, pooled, sign) for each in predictions], axis=0)
-        is_open = np.ones(len(ends), dtype=bool)
+        ends = np.empty(len(needed))
+        open_rows = np.arange(len(needed))
         if isinstance(predictions[0], CensoredPrediction):
-            is_open = self._reaching(predictions, ends, sign) < needed
-        open_rows = np.flatnonzero(is_open)
+            pooled = self._pooled.threshold(needed)
+            ends = sign * np.max([_limits(each, pooled, sign) for each in predictions], axis=0)
+            open_rows = np.flatnonzero(self._reaching(predictions, ends, sign) < needed)
         if not len(open_rows):
             return ends
         predictions = [each.take(open_rows) for each in predictions]
