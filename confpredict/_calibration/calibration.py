@@ -1,7 +1,7 @@
 """From scores to regions and plausibilities. Equal tails and groups are written here only."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ from .._design.new_rows import NewRows
 from .._methods.base import Method
 from .._numerics.masses import SortedScores
 from .._responses.interface import Regions, Response
+from .._responses.labels import WithClasses
 from .._scores.fitted import FittedMethod
 from .._scores.scores import Scores
 from .levels import Level
@@ -73,6 +74,7 @@ class Calibration:
         self.fitted = fitted
         self.rule = rule
         self.response = response
+        self._class_groups = response.design.encoder.class_groups
         self._everyone = rule.calibration_set(ALL, len(fitted.scored)).reweighted(fitted.masses)
         #: One for each group.
         self.calibration_sets = [self._everyone]
@@ -113,8 +115,36 @@ class Calibration:
 
         With `as_tail`, a one-sided shape uses the scores of that tail of the equal-tailed region.
         """
-        [answer] = self._answers(new, shape, [level], as_tail, pieces)
+        if self._class_groups is not None:
+            return self._class_by_class(new, shape, level)
+        [answer] = self._answers(self.response, new, shape, [level], as_tail, pieces)
         return answer
+
+    def groups_if(self, groups: Ints | None, y: Floats | float) -> Ints | None:
+        """The groups that some rows are in if they have the responses y."""
+        if groups is None or self._class_groups is None:
+            return groups
+        labels = np.nan_to_num(y).astype(int)
+        return np.where(groups < 0, groups, self._class_groups[np.maximum(groups, 0), labels])
+
+    def _class_by_class(self, new: NewRows, shape: Shape, level: Level) -> Answer:
+        """The answer under by= the response: each label is ranked among the rows that have it."""
+        assert isinstance(self.response, WithClasses)
+        answers = []
+        held = []
+        for label in range(len(self.response.classes) + 1):
+            in_class = replace(new, groups=self.groups_if(new.groups, label))
+            response = self.response.asking_only(label)
+            [answer] = self._answers(response, in_class, shape, [level], False, False)
+            held.append(answer.regions.covers(np.full(len(new.rows), float(label))).covered)
+            answers.append(answer)
+        return Answer(
+            self.response.holding(np.column_stack(held), answers[0].regions.centres),
+            too_few={group: size for each in answers for group, size in each.too_few.items()},
+            heavy=np.any([each.heavy for each in answers], axis=0),
+            unanswerable=answers[0].unanswerable,
+            whole=np.all([each.whole for each in answers], axis=0),
+        )
 
     def tails(self, new: NewRows, side: Shape, levels: list[Level], together: bool) -> list[Answer]:
         """`answer` for one tail at several levels.
@@ -123,11 +153,17 @@ class Calibration:
         tenth digit, which suits a chart but not a table.
         """
         if together and self.fitted.shares_levels and levels:
-            return self._answers(new, side, levels, True, False)
+            return self._answers(self.response, new, side, levels, True, False)
         return [self.answer(new, side, level, as_tail=True) for level in levels]
 
     def _answers(
-        self, new: NewRows, shape: Shape, levels: list[Level], as_tail: bool, pieces: bool
+        self,
+        response: Response,
+        new: NewRows,
+        shape: Shape,
+        levels: list[Level],
+        as_tail: bool,
+        pieces: bool,
     ) -> list[Answer]:
         """An answer for each level. With several there are no `pieces`, and there is one side."""
         built = shape if as_tail else self.method._built_as(shape)
@@ -136,7 +172,7 @@ class Calibration:
         whole = new.has_new_level | unanswerable
         answers = []
         for _ in levels:
-            regions = self.response.everything(rows, shape, unanswerable)
+            regions = response.everything(rows, shape, unanswerable)
             heavy = np.zeros(len(rows), dtype=bool)
             answers.append(Answer(regions, {}, heavy, unanswerable, whole.copy()))
             if unanswerable.any():  # the model may still predict, as R does with aliased columns
@@ -160,20 +196,24 @@ class Calibration:
                 if needed.max() > 0:
                     asked.append(_Asked(answer, positions[bounded], needed[bounded]))
             with_gaps = self.fitted.has_gaps and (pieces or len(sides) > 1)
-            self._fill(asked, sides, rows, shape, with_gaps)
+            self._fill(response, asked, sides, rows, shape, with_gaps)
         return answers
 
     def _fill(
-        self, asked: list[_Asked], sides: list[Scores], rows: Rows, shape: Shape, with_gaps: bool
+        self,
+        response: Response,
+        asked: list[_Asked],
+        sides: list[Scores],
+        rows: Rows,
+        shape: Shape,
+        with_gaps: bool,
     ) -> None:
         """Find all the regions that are asked for at once, and put each in its answer."""
         if not asked:
             return
         positions = np.concatenate([each.positions for each in asked])
         needed = np.concatenate([each.needed for each in asked])
-        found = self.response.regions(
-            sides, rows.take(as_slice(positions)), needed, shape, with_gaps
-        )
+        found = response.regions(sides, rows.take(as_slice(positions)), needed, shape, with_gaps)
         start = 0
         for answer, own, _ in asked:
             part = (
@@ -214,7 +254,7 @@ class Calibration:
         values = np.where(np.isnan(y), np.nan, possible)
         usable = possible & ~(new.has_new_level | self._unanswerable(new))
         own_masses = self.rule.own_masses(new)
-        for group, members in _by_group(new.groups, usable):
+        for group, members in _by_group(self.groups_if(new.groups, y), usable):
             calibration = self.calibration_set(group)
             if not calibration.size:
                 continue

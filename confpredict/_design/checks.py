@@ -40,10 +40,16 @@ def check_not_misread(variable: Variable, column: Column) -> None:
 def check_one_number(variable: Variable, column: Column, role: str) -> Column:
     """The column as one number a row, (n_rows,), as a response or an offset must be."""
     if column.coded:
+        of_labels = " Give it a number for each row."
+        if role == "The response":
+            of_two = "family='binomial', " if len(column.occurring()) == 2 else ""
+            of_labels = (
+                f" To predict labels use {of_two}family='multinomial', or family='ordinal' if they "
+                "have an order."
+            )
         raise variable.error(
             f"{role} {variable.name} must be numeric, but holds text or categories, such as "
-            f"{listing(column.levels, 1)}."
-            + (numbers_advice(column) or " confpredict does not classify.")
+            f"{listing(column.levels, 1)}." + (numbers_advice(column) or of_labels)
         )
     if column.values.ndim == 1:
         return column

@@ -10,7 +10,7 @@ from .._errors import ConformalError, counted, listing, rows_named
 from .._frames.columns import Column
 from .._frames.table import Table
 from . import checks
-from .encoder import Encoder, new_level_message
+from .encoder import Encoder
 from .layout import Inputs
 from .new_rows import NewRows
 from .sampling import ChooseFitting, Sampling
@@ -41,6 +41,7 @@ class Design:
         values = self._variables.evaluate(spec.every_variable, table)
         for variable in spec.possible_factors:
             checks.check_not_misread(variable, values[variable])
+        self._check_labels_are_fixed()
 
         complete = self._complete_rows(values, missing)
         self.sampling = Sampling.of(spec.roles, values, table, selector(complete))
@@ -91,6 +92,14 @@ class Design:
     def groups(self) -> Ints | None:
         return self.sampling.groups
 
+    @property
+    def known_groups(self) -> Ints | None:
+        """The groups as new rows have them: under by= the response, one code for all classes."""
+        table = self.encoder.class_groups
+        if table is None or not self.spec.known_by:
+            return self.groups if self.spec.known_by else None
+        return table.max(axis=1)[self.groups]
+
     def _with_roles_copied(self, values: Values) -> Values:
         """The values, with copies of those that `Rows` would otherwise share with the user."""
         roles = self.spec.roles
@@ -102,7 +111,7 @@ class Design:
         places = self.encoder.builders[0].plain_columns
         copies = {name: self.rows.x[:, place] for name, place in places.items()}
         response = self.spec.response.node
-        if response.kind == "column" and not self.table[response.value].coded:
+        if response.kind == "column" and not (self.table[response.value].coded or self.spec.labels):
             copies[response.value] = self.y
         own = {}
         for name in self.spec.columns:
@@ -144,7 +153,7 @@ class Design:
         messages = []
         for variable, levels in self.encoder.unfitted_levels.items():
             has_new_level |= self.factors[variable.name].codes_in(levels, -1) >= 0
-            messages.append(new_level_message(variable, levels, "fitting"))
+            messages.append(self.encoder.new_level_message(variable, levels, "fitting"))
         table = self.table.take(self.kept)
         weights = self.sampling.weights
         return NewRows(table, ALL, self.rows, self.groups, has_new_level, weights, tuple(messages))
@@ -177,6 +186,14 @@ class Design:
                 f"{listing(list(gaps))}. Fill in the values, or use fewer terms."
             )
         return complete
+
+    def _check_labels_are_fixed(self) -> None:
+        response = self.spec.response
+        if (self.spec.labels or self.spec.by_class) and self._variables.learning(response):
+            raise response.error(
+                f"{response.name} takes its labels from the training rows, so they would mean "
+                "something else in another sample. Give it numbers that were fixed in advance."
+            )
 
     def _check_positive_for_powers(self) -> None:
         """Refuse a response that is not above 0, where a root or a logarithm is to be taken."""

@@ -15,6 +15,7 @@ from .._formula.terms import Variable
 from .._frames.columns import Column
 from .._frames.table import Table
 from . import checks
+from .labels import class_groups
 from .layout import Inputs, Layout
 from .matrix import MatrixBuilder
 from .new_rows import NewRows
@@ -48,6 +49,11 @@ class Encoder:
         self.variables = variables
         self._inputs = inputs
         self.group_labels = sampling.group_labels
+        #: Under by= the response, the table of `class_groups`.
+        self.class_groups: Ints | None = None
+        if spec.by_class is not None:
+            place = spec.roles.by.index(spec.by_class)
+            self.class_groups = class_groups(self.group_labels, place, variables.outcomes or (0, 1))
         self.cluster_labels = sampling.cluster_labels
         self.largest_weight = np.nan if sampling.weights is None else float(sampling.weights.max())
         # Empty columns, which say how new ones are to be read.
@@ -118,7 +124,7 @@ class Encoder:
 
         messages: list[str] = []
         has_new_level = self._recode(values, len(table.index[complete]), messages)
-        groups = self._groups(values, messages)
+        groups = self._groups(values, len(has_new_level), messages)
         rows = replace(self.rows(values, table, complete, frame), groups=groups)
         weights = self._sampling_weights(table, complete, messages)
         messages += self.known_cluster_warnings(table)
@@ -169,22 +175,39 @@ class Encoder:
             for part, unknown in (("training", codes == _NEW), ("fitting", unfitted)):
                 if unknown.any() and not self._inputs.any_level:
                     labels = [column.levels[code] for code in np.unique(column.values[unknown])]
-                    messages.append(new_level_message(variable, labels, part))
+                    messages.append(self.new_level_message(variable, labels, part))
                     has_new_level |= unknown
             values[variable] = Column("factor", np.where(codes == _NEW, 0, codes), levels)
         return has_new_level
 
-    def _groups(self, values: Values, messages: list[str]) -> Ints | None:
-        """Each row's position in `group_labels`, which is negative for a new group."""
-        if not self.spec.by:
-            return None
-        found = grouping((variable.name, values[variable]) for variable in self.spec.roles.by)
-        groups = found.codes_in(self.group_labels, _NEW)
+    def new_level_message(self, variable: Variable, labels: list[Any], part: str) -> str:
+        """The warning for levels that one `part` of the data, "training" or "fitting", lacks."""
+        noun = "level" if len(labels) == 1 else "levels"
+        return (
+            f"{variable.name} has {noun} {listing(labels)}, which no {part} row has, so those rows "
+            f"get {self.spec.everything}. Check the spelling, or merge rare levels."
+        )
+
+    def _groups(self, values: Values, n_rows: int, messages: list[str]) -> Ints | None:
+        """Each row's position in `group_labels`, which is negative for a new group.
+
+        Under by= the response, it is that of any group which agrees with it in all else.
+        """
+        known = self.spec.known_by
+        if not known:
+            return np.zeros(n_rows, dtype=int) if self.spec.by else None
+        labels = self.group_labels
+        if self.spec.by_class is not None:
+            place = self.spec.roles.by.index(self.spec.by_class)
+            labels = tuple(label[:place] + label[place + 1 :] for label in labels)
+        found = grouping((variable.name, values[variable]) for variable in known)
+        groups = found.codes_in(labels, _NEW)
         new_labels = [found.levels[code] for code in np.unique(found.values[groups == _NEW])]
         if new_labels:
             messages.append(
                 f"by={listing(self.spec.by)} has no training rows for {groups_named(new_labels)}, "
-                "so those rows get the whole line. Merge the group with another, or drop by=."
+                f"so those rows get {self.spec.everything}. Merge the group with another, or drop "
+                "by=."
             )
         return groups
 
@@ -375,12 +398,3 @@ def _check_trials(trials: Floats, index: Any, argument: str) -> None:
             f"The number of trials is {trials[bad][0]:g} in {rows_named(index[bad])} of "
             f"{argument}. It must be a whole number of at least 1. Correct or remove such rows."
         )
-
-
-def new_level_message(variable: Variable, labels: list[Any], part: str) -> str:
-    """The warning for levels that one `part` of the data, "training" or "fitting", lacks."""
-    noun = "level" if len(labels) == 1 else "levels"
-    return (
-        f"{variable.name} has {noun} {listing(labels)}, which no {part} row has, so those rows "
-        "get the whole line. Check the spelling, or merge rare levels."
-    )

@@ -32,7 +32,7 @@ class NewRows:
 
     def placed(self, values: Floats) -> Floats:
         """Values for the complete rows in their places among all rows, with NaN elsewhere."""
-        full = np.full(len(self.index), np.nan)
+        full = np.full((len(self.index), *np.shape(values)[1:]), np.nan)
         full[self.complete] = values
         return full
 

@@ -46,6 +46,11 @@ class Sample:
         return len(self.y) if self.clusters is None else int(self.clusters.max()) + 1
 
     @property
+    def labels(self) -> tuple[Any, ...]:
+        """Those of a response of labels, whose `y` are positions among them."""
+        return self.encoder.variables.outcomes
+
+    @property
     def spread_names(self) -> list[str]:
         return [column.name for column in self.spread]
 

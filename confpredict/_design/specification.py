@@ -39,6 +39,7 @@ class Specification:
     is_list: bool  # whether the formulas came as a list
     binomial: bool  # whether the response may be a factor of two levels
     reml: bool  # whether its terms were read for REML, and not for the grid
+    labels: str | None = None  # "multinomial" or "ordinal", if the response is a label
 
     @classmethod
     def read(
@@ -51,6 +52,7 @@ class Specification:
         spread: Any = None,
         user_term: str | Callable[[Any], Any] | None = None,
         binomial: bool = False,
+        labels: str | None = None,
         positive: bool = True,
         surfaces: bool = True,
         tuning: str | None = None,
@@ -60,7 +62,8 @@ class Specification:
 
         `single_roles` are weights, sampling_weights and cluster, none of which `.` takes in.
         Without `surfaces`, te(x, z) is patsy's product. Without `tuning`, terms are read for the
-        grid unless it lacks one of them, or the response is censored. `positive` is for `Surv`.
+        grid unless it lacks one of them, or the response is censored or a label. `positive` is for
+        `Surv`.
         """
         is_list = isinstance(text, list | tuple)
         # `.` on a right side leaves out the roles' columns, so those are read before it.
@@ -81,7 +84,7 @@ class Specification:
             formulas = [_expanded(half, table, reserved, surfaces, reml) for half in halves]
             return formulas, _spread(spread, formulas, table, scope, reml), reml
 
-        usual = "grid" if halves[0].left.surv is None else "reml"
+        usual = "reml" if halves[0].left.surv or labels else "grid"
         try:
             formulas, followed, reml = terms((tuning or usual) == "reml")
         except NeedsRemlError:
@@ -90,14 +93,17 @@ class Specification:
             formulas, followed, reml = terms(True)
 
         left = formulas[0].left
+        groups = group_variables(by, table, scope, outcome)
+        if labels or (binomial and left.trials is None):
+            groups = _with_classes(groups, left.response)
         roles = Roles(
-            by=group_variables(by, table, scope, outcome),
+            by=groups,
             spread=followed,
             trials=left.trials,
             user_term=_user_term(user_term, table, scope, left.response),
             **played,
         )
-        spec = cls(tuple(formulas), roles, is_list, binomial, reml)
+        spec = cls(tuple(formulas), roles, is_list, binomial, reml, labels)
         _check_left_sides(formulas)
         _check_roles(spec)
         return spec
@@ -123,6 +129,21 @@ class Specification:
     @property
     def by(self) -> tuple[str, ...]:
         return tuple(variable.name for variable in self.roles.by)
+
+    @property
+    def by_class(self) -> Variable | None:
+        """The variable of by= that is the response, if there is one."""
+        return next((each for each in self.roles.by if each.node is self.response.node), None)
+
+    @property
+    def known_by(self) -> list[Variable]:
+        """The variables of by= that new rows have."""
+        return [variable for variable in self.roles.by if variable is not self.by_class]
+
+    @property
+    def everything(self) -> str:
+        """What messages call the region that rules nothing out."""
+        return "the set of all labels" if self.labels else "the whole line"
 
     @property
     def warnings(self) -> list[str]:
@@ -192,7 +213,8 @@ class Specification:
     @cached_property
     def inputs(self) -> list[Variable]:
         """The variables that new rows must supply."""
-        return list(dict.fromkeys([*self.predictors, *self.roles.required]))
+        required = (variable for variable in self.roles.required if variable is not self.by_class)
+        return list(dict.fromkeys([*self.predictors, *required]))
 
     @cached_property
     def every_variable(self) -> list[Variable]:
@@ -259,6 +281,18 @@ def _expanded(
     dot = [name for name in table.names if name not in taken]
     terms = expand(half.source, half.right, half.binder, half.left.whole, dot, surfaces, reml)
     return ParsedFormula(half.source.text, half.left, terms)
+
+
+def _with_classes(by: tuple[Variable, ...], response: Variable) -> tuple[Variable, ...]:
+    """The variables of by=, with the response in place of its own text or its only column."""
+    found = {}
+    for variable in by:
+        node = variable.node.bare()
+        is_its_column = node.kind == "column" and [node.value] == response.node.columns()
+        if is_its_column or identity(node) == identity(response.node.bare()):
+            variable = replace(response, name=variable.name)
+        found[variable.node] = variable
+    return tuple(found.values())
 
 
 def _spread(
@@ -383,11 +417,15 @@ def _check_roles(spec: Specification) -> None:
                 )
     outcome = set(spec.response.node.columns())
     name = spec.response.name
-    if outcome <= set(columns_of(spec.roles.by)):
-        raise ConformalError(f"by={listing(spec.by)} holds the response. Group by predictors.")
+    if outcome <= set(columns_of(spec.known_by)):
+        raise ConformalError(
+            f"by={listing(spec.by)} holds the response. Group by predictors. A response of labels "
+            "can be a group itself, as it is written on the left: see family='binomial', "
+            "'multinomial' and 'ordinal'."
+        )
     for role, variable in spec.roles.items():
         allowed = role == "trials" or (role == "weights" and variable.node.kind == "column")
-        if outcome <= set(variable.node.columns()) and not allowed:
+        if outcome <= set(variable.node.columns()) and not (allowed or variable is spec.by_class):
             argument = "h" if role == "user_term" else role
             raise variable.error(
                 f"{argument} uses the response {name}, which a new row lacks. Use predictors only."

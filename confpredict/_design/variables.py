@@ -15,6 +15,7 @@ from .._formula.values import Learning
 from .._frames.columns import Column, numbers
 from .._frames.table import Table
 from . import checks
+from .labels import labels_in, positions_of
 from .specification import Specification
 
 Values: TypeAlias = dict[Variable, Column]
@@ -40,7 +41,7 @@ class Variables:
             **dict.fromkeys(spec.offsets, "The offset"),
         }
         self._checked_elsewhere = {*roles.by, roles.weights, roles.sampling_weights, roles.cluster}
-        #: The labels of a binomial response's failure and success, when it is a factor.
+        #: The response's labels. Those of a binomial factor are its failure and its success.
         self.outcomes: tuple[object, ...] = ()
         #: The status of an event, when the response is censored.
         self._event_code: int | None = None
@@ -57,7 +58,9 @@ class Variables:
         """Each variable on every row of the table, checked to be of the kind that its use needs."""
         values = {variable: self._value(variable, table) for variable in variables}
         for variable, value in values.items():
-            if variable is self._spec.response and self._spec.binomial and value.coded:
+            if variable is self._spec.response and self._spec.labels:
+                value = self._positions(variable, value)
+            elif variable is self._spec.response and self._spec.binomial and value.coded:
                 value = self._successes(variable, value)
             if variable.smooth or variable in self._spec.roles.spread:
                 values[variable] = _measurement(
@@ -82,6 +85,11 @@ class Variables:
         self._event_code = self._event_code or surv.event_code(values)
         return surv.bounds(values, self._event_code, table)
 
+    def _positions(self, variable: Variable, value: Column) -> Column:
+        """A response of labels as their positions. The first table settles the labels."""
+        self.outcomes = self.outcomes or labels_in(variable, value, self._spec.labels == "ordinal")
+        return positions_of(variable, value, self.outcomes)
+
     def _successes(self, variable: Variable, value: Column) -> Column:
         """A response of two levels as 0 and 1. As in R, the first level is failure."""
         present = [value.levels[code] for code in np.unique(value.values[value.values >= 0])]
@@ -93,7 +101,8 @@ class Variables:
             raise variable.error(
                 f"A binomial response has two levels, but {variable.name} has "
                 f"{listing(list(dict.fromkeys([*known, *present])))}. Compare it with one of "
-                f"them, as in I({variable.name} == {shown(example)})."
+                f"them, as in I({variable.name} == {shown(example)}), or use "
+                "family='multinomial' or 'ordinal'."
             )
         self.outcomes = known
         codes = value.codes_in(known, -1)

@@ -92,7 +92,7 @@ def _smallest_group(design: Design) -> int:
 
 def backtest_call(fit: Fit) -> str | None:
     """The call that repeats the fit along a series, if any. `data` is the rows in time order."""
-    if fit.spec.surv is not None:
+    if fit.spec.surv is not None or fit.keeps_likeliest:
         return None
     request = fit.request
     options: dict[str, Any] = {}

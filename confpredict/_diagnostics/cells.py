@@ -73,7 +73,7 @@ def of_groups(fit: Fit, by: Any, table: Table, which: Selector) -> Cells | None:
     if asked:
         evaluators = [Evaluator(variable) for variable in asked]
     else:
-        evaluators = [fit.encoder.variables.evaluators[each] for each in fit.spec.roles.by]
+        evaluators = [fit.encoder.variables.evaluators[each] for each in fit.spec.known_by]
     columns = {each.variable.name: each(table).take(which) for each in evaluators}
     return levels(columns) if columns else None
 
@@ -85,8 +85,17 @@ def of_predictor(design: Design, name: str, column: Column) -> Cells:
     return bins(name, column, _bin_count(len(column)))
 
 
-def of_fit(centres: Floats) -> Cells:
-    """Bins of the point predictions."""
+def of_labels(fit: Fit, positions: Floats) -> Cells:
+    """The classes of a response of labels, and a last cell for any label that is not listed."""
+    names = [*map(label, fit.response.classes), "(new label)"]
+    codes = np.where(np.isnan(positions), -1, positions % len(names)).astype(int)
+    return Cells(fit.response.name, codes, names)
+
+
+def of_fit(fit: Fit, centres: Floats) -> Cells:
+    """Bins of the point predictions, or the likeliest labels."""
+    if fit.spec.labels:
+        return replace(of_labels(fit, centres), name="likeliest label")
     return bins("fitted value", numbers(centres), _bin_count(len(centres)))
 
 

@@ -89,7 +89,7 @@ def _with_each_method(fit: Fit, call: Update) -> Iterator[Update]:
         yield call
     if method._prefitted or "method" in call.changes:
         return
-    if method._model is None or fit.request.family is not None:
+    if method._model is None or fit.request.named_family is not None:
         if fit.request.method is not None:
             yield call.also(method=None)
         yield call.also(method="split")
@@ -220,7 +220,7 @@ def _by(fit: Fit, fault: Fault) -> Update | None:
     """
     groups = list(fault.groups)
     has_model = fit.method._model is not None or fit.method._family is not None
-    takes_no_spread = has_model or fit.spec.surv is not None
+    takes_no_spread = has_model or fit.spec.surv or fit.spec.labels
     if fault.number is not None and fault.number != FITTED and takes_no_spread:
         groups = rewriting.binned(fit, fault.number, _BINS)
     by = list(dict.fromkeys([*fit.spec.by, *groups]))
@@ -261,4 +261,5 @@ _CURES: dict[str, tuple[Callable[[Fit, Fault], Update | None], ...]] = {
     "spread in a group": (_by,),
     "omitted": (_random_intercept,),
     "cluster": (_cluster,),
+    "sets": (_by,),
 }

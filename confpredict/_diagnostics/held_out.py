@@ -20,7 +20,7 @@ from .outcomes import judge
 from .proportions import cluster_masses
 
 # Test rows are the training rows when this share of them match by label and response. A response
-# with fewer values than this would match by chance.
+# with fewer values than this would match by chance, so labels must match in their predictors too.
 _MATCHING = 0.9
 _FEWEST_VALUES = 5
 
@@ -82,10 +82,13 @@ class HeldOut:
         """Whether the test rows are, by label and response, mostly the training rows again."""
         design = self.fit.design
         index = self.table.index[self.positions]
-        if not design.index.is_unique or len(np.unique(self.y[:1000])) < _FEWEST_VALUES:
+        is_few = len(np.unique(self.y[:1000])) < _FEWEST_VALUES
+        if not design.index.is_unique or (is_few and not design.spec.labels):
             return False
         if index.nlevels != design.index.nlevels:
             return False
         places = design.index.get_indexer(index)
         matches = (places >= 0) & (design.y[places] == self.y)
+        if design.spec.labels:
+            matches &= np.isclose(design.rows.x[places], self.new.rows.x[self.has_response]).all(1)
         return bool(np.mean(matches) > _MATCHING)

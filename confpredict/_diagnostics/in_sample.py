@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats, Ints, Rows, Selector
+from .._arrays import Floats, Ints, Rows, Selector, positions_by_code
 from .._families.support import Support
 from .._fit.fit import Fit
 from .._frames.columns import Column
@@ -16,7 +16,7 @@ from .._models.residuals import rounding_of
 from .._numerics.linear import LinearFit
 from . import cells
 from .cells import Cells
-from .proportions import cluster_masses
+from .proportions import cluster_masses, estimate
 from .structure import Structure
 
 _LISTED = 5  # rows, in a table of the least plausible or of the highest leverage
@@ -44,7 +44,8 @@ class InSample:
         self.index = self.design.index[self.which]
         self.y = self.design.y[self.which]
         sampling = self.design.sampling
-        self.strata = None if sampling.groups is None else sampling.groups[self.which]
+        groups = self.design.known_groups
+        self.strata = None if groups is None else groups[self.which]
         self.clusters = None if sampling.clusters is None else sampling.clusters[self.which]
         weights = None if sampling.weights is None else sampling.weights[self.which]
         self.masses = weights if self.clusters is None else cluster_masses(self.clusters)
@@ -67,6 +68,23 @@ class InSample:
         found = self.fit.calibration.own_plausibility(self.fit.shape)
         bounds = self.rows.bounds
         return found if bounds is None else np.where(bounds.is_exact, found, np.nan)
+
+    def left_out_coverage(self, cut: Cells) -> pd.DataFrame:
+        """Each cell's share of rows that the others would cover. Their average is no evidence."""
+        fit = self.fit
+        groups = None if self.design.groups is None else self.design.groups[self.which]
+        plausibility = self.plausibility
+        if fit.keeps_likeliest:
+            plausibility = np.where(self.y == np.round(self.centres), 1.0, plausibility)
+        covered = fit.calibration.covered(plausibility, groups, fit.shape, fit.level, left_out=1)
+        members = {code: own for code, own in positions_by_code(cut.codes).items() if code >= 0}
+        lines = []
+        for own in members.values():
+            masses = None if self.masses is None else self.masses[own]
+            clusters = None if self.clusters is None else self.clusters[own]
+            lines.append((len(own), *estimate(covered[own], masses, clusters)))
+        index = pd.Index([cut.labels[code] for code in members], name=cut.name)
+        return pd.DataFrame(lines, index, ["rows", "coverage", "coverage_low", "coverage_high"])
 
     @cached_property
     def leverages(self) -> Floats:
@@ -155,7 +173,11 @@ class InSample:
         response = self.fit.response
         y = self.y[worst] if response is response.as_fitted else response.read(rows)
         centres = response.inverse_at(rows.table).point(self.centres[worst])
-        columns = {"response": y, "fit": centres, "plausibility": self.plausibility[worst]}
+        columns = {
+            "response": response.named(y),
+            "fit": response.named(centres),
+            "plausibility": self.plausibility[worst],
+        }
         return pd.DataFrame(columns, self.index[worst])
 
     def high_leverage(self) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from .._fit.fit import Fit
 from .._report.formatting import decimals_for, label, number
 from .._report.render import Section
 from .._report.summary import heading
-from . import cells
+from . import cells, classes
 from .checks import FALSE_ALARM_RATE, Checks
 from .findings import Finding, findings
 from .held_out import HeldOut
@@ -23,6 +23,11 @@ ABOUT_UNKNOWN_ROWS = (
     "Censoring leaves it unknown whether some rows are covered. The known range runs from counting "
     "all of those as missed to counting all as covered. The coverage is an estimate, which assumes "
     "independent censoring on one side. No interval score can be given."
+)
+MEAN_SIZE = "mean size"
+_ABOUT_LEFT_OUT = (
+    "Each row is ranked among the other training rows. Compare the classes only, as their average "
+    "is fixed by construction."
 )
 _MOST_PRINTED = 30  # rows of one table
 _MOST_CHECKS = 12
@@ -48,6 +53,8 @@ def diagnose(fit: Fit, test: Any, by: Any) -> Diagnostics:
 def _of_scores(fit: Fit, by: Any) -> Diagnostics:
     """The report on the training scores alone."""
     sample = InSample(fit)
+    if fit.spec.labels:
+        return _of_label_scores(sample, by)
     least_plausible = sample.least_plausible()
     high_leverage = sample.high_leverage()
     checks = Checks(sample, sample.groups(by))
@@ -69,13 +76,46 @@ def _of_scores(fit: Fit, by: Any) -> Diagnostics:
         lines = ["There are too few distinct scores to check."]
     if checks.run and checks.sorted:
         lines.append(f"Row order is not checked, as the rows are sorted {checks.sorted}.")
-    facts = {**heading(fit), "Scores": f"{len(sample.y):,}; pass test rows to measure coverage"}
+    by_class = classes.of_scores(sample) if fit.response.classes else None
+    if by_class is not None:
+        sections.append(_coverage_section(by_class, MEAN_SIZE, _ABOUT_LEFT_OUT))
+        lines += map(str, classes.class_gap(fit, by_class))
 
-    report = _report("Conformal diagnostics", facts, sections, lines, found)
+    report = _report("Conformal diagnostics", _score_facts(sample), sections, lines, found)
+    report.by_class = by_class
     report.checks = table
     report.least_plausible = least_plausible
     report.high_leverage = high_leverage
     return report
+
+
+def _of_label_scores(sample: InSample, by: Any) -> Diagnostics:
+    """The same for labels, which have no residuals to check: their classes, and any groups."""
+    by_class = classes.of_scores(sample)
+    found = classes.class_gap(sample.fit, by_class)
+    groups = sample.groups(by)
+    by_group = None if groups is None else sample.left_out_coverage(groups)
+    least_plausible = sample.least_plausible()
+    decimals = {"plausibility": decimals_for(1 / len(sample.y), 2)}
+    as_text = least_plausible.assign(
+        **{name: list(map(label, least_plausible[name])) for name in ("response", "fit")}
+    )
+    sections = [_coverage_section(by_class, MEAN_SIZE, _ABOUT_LEFT_OUT)]
+    if by_group is not None:
+        sections.append(_coverage_section(by_group, MEAN_SIZE))
+    sections.append(_rows_section("Least plausible rows", as_text, decimals))
+    lines = list(map(str, found)) or ["No gap between the classes is beyond chance."]
+
+    report = _report("Conformal diagnostics", _score_facts(sample), sections, lines, found)
+    report.by_class = by_class
+    report.by_group = by_group
+    report.least_plausible = least_plausible
+    return report
+
+
+def _score_facts(sample: InSample) -> dict[str, str]:
+    scores = f"{len(sample.y):,}; pass test rows to measure coverage"
+    return {**heading(sample.fit), "Scores": scores}
 
 
 def _report(
@@ -115,22 +155,30 @@ def _of_test_rows(fit: Fit, test: Any, by: Any) -> Diagnostics:
     held_out = HeldOut(fit, test)
     outcomes = held_out.outcomes
     groups = held_out.groups(by)
-    fit_bins = cells.of_fit(outcomes.regions.centres)
+    fit_bins = cells.of_fit(fit, outcomes.regions.centres)
     predictors = [held_out.predictor(name) for name in fit.spec.predictor_columns]
     by_group = None if groups is None else outcomes.by(groups)
     by_fit = outcomes.by(fit_bins)
     by_predictor = {cut.name: outcomes.by(cut) for cut in predictors}
 
     shown: list[tuple[cells.Cells, Any]] = [] if groups is None else [(groups, by_group)]
-    if len(predictors) != 1:  # with one predictor, its table says the same
+    if len(predictors) != 1 and not fit.spec.labels:  # with one predictor, its table says the same
         shown.append((fit_bins, by_fit))
     for cut in predictors:
         if groups is None or cut.name != groups.name:
             shown.append((cut, by_predictor[cut.name]))
     found = shortfalls(held_out, [cut for cut, _ in shown])
-    lines = _test_lines(held_out, found)
+    size_name = efficiency_name(outcomes.shape, fit.spec.labels)
+    sections = [_coverage_section(table, size_name) for _, table in shown if len(table) > 1]
+    by_class = classes.of_test_rows(held_out) if fit.response.classes else None
+    gaps = []
+    if by_class is not None and (groups is None or groups.name != fit.response.name):
+        sections.insert(0, _coverage_section(by_class, MEAN_SIZE))
+        gaps = classes.class_gap(fit, by_class)
+    lines = _test_lines(held_out, found + gaps)
+    if fit.spec.labels:  # a binomial fit's are its failed checks, which the right model passes
+        found += gaps
     record = outcomes.record()
-    sections = [_coverage_section(table, outcomes.shape) for _, table in shown if len(table) > 1]
     facts = {**heading(fit), **_test_facts(held_out, record)}
 
     report = _report("Conformal diagnostics on test rows", facts, sections, lines, found)
@@ -141,6 +189,7 @@ def _of_test_rows(fit: Fit, test: Any, by: Any) -> Diagnostics:
     report.interval_score = record["interval_score"]
     report.by_group = by_group
     report.by_fit = by_fit
+    report.by_class = by_class
     if by_predictor:
         report.by_predictor = pd.concat(by_predictor, names=["predictor", "cell"])
     return report
@@ -160,7 +209,9 @@ def _test_lines(held_out: HeldOut, found: list[Finding]) -> list[str]:
     return lines
 
 
-def efficiency_name(shape: str) -> str:
+def efficiency_name(shape: str, labels: str | None = None) -> str:
+    if labels:
+        return MEAN_SIZE
     return "mean bound" if shape in ("upper", "lower") else "mean width"
 
 
@@ -176,12 +227,18 @@ def _test_facts(held_out: HeldOut, record: dict[str, Any]) -> dict[str, str]:
     def plain(value: float) -> str:
         return number(value, decimals_for(abs(value)))
 
-    efficiency = f"{efficiency_name(held_out.outcomes.shape)} {plain(record['efficiency'])}"
+    spec = held_out.fit.spec
+    efficiency = (
+        f"{efficiency_name(held_out.outcomes.shape, spec.labels)} {plain(record['efficiency'])}"
+    )
     n_finite = record["rows"] - record["infinite"] - record["empty"]
     if n_finite < record["rows"]:
         efficiency += f", over {counted(n_finite, 'finite region')}"
     coverage = "no estimate" if pd.isna(record["coverage"]) else f"{record['coverage']:.1%}"
-    misses = f"{record['below']:,} below, {record['above']:,} above"
+    if spec.labels:
+        misses = f"{record['missed']:,}"
+    else:
+        misses = f"{record['below']:,} below, {record['above']:,} above"
     known = {}
     if "unknown" in record:
         misses += f", {record['unknown']:,} unknown"
@@ -203,6 +260,9 @@ def _test_facts(held_out: HeldOut, record: dict[str, Any]) -> dict[str, str]:
     }
     if known and pd.isna(record["interval_score"]):
         del facts["Interval score"]
+    if spec.labels:
+        del facts["Regions"]
+        facts["Size + miss / alpha"] = facts.pop("Interval score")
     return facts
 
 
@@ -221,15 +281,17 @@ def _how_counted(held_out: HeldOut) -> dict[str, str]:
     return facts
 
 
-def _coverage_section(table: pd.DataFrame, shape: str) -> Section:
+def _coverage_section(table: pd.DataFrame, size_name: str, caption: str = "") -> Section:
     shown = table
-    caption = ""
     if len(table) > _MOST_PRINTED:
         shown = table.sort_values("coverage_high", kind="stable")[:_MOST_PRINTED]
-        caption = f"The {_MOST_PRINTED} weakest of {len(table):,} cells."
-    frame = shown.filter(["rows", "coverage", "below", "above", "unknown"]).reset_index(drop=True)
+        caption = f"The {_MOST_PRINTED} weakest of {len(table):,} cells. {caption}".strip()
+    frame = shown.filter(["rows", "coverage", "below", "above", "missed", "unknown"]).reset_index(
+        drop=True
+    )
     frame.insert(2, "95% interval", coverage_limits(shown))
     frame = frame.dropna(axis=1, how="all")  # censoring can leave no estimate
-    frame[efficiency_name(shape)] = shown["efficiency"].to_numpy()
+    if "efficiency" in shown:
+        frame[size_name] = shown["efficiency"].to_numpy()
     frame.insert(0, "", list(shown.index))
-    return Section(f"Coverage by {table.index.name}", frame, {"coverage": 3}, caption)
+    return Section(f"Coverage by {table.index.name}", frame, {"coverage": 3, MEAN_SIZE: 2}, caption)

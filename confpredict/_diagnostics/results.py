@@ -30,6 +30,11 @@ class Diagnostics(Summary):
         ``infinite`` and ``empty`` regions. For ``Surv()`` they add the number of rows whose verdict
         is ``unknown``, and ``coverage_least`` and ``coverage_most``, which count those as missed
         and as covered. ``coverage`` is then an estimate that assumes independent censoring.
+    by_class : DataFrame or None
+        For a response of labels, or of two levels: coverage in each class, and as ``efficiency``
+        the mean size of a set. Without test rows, each training row is ranked among the others.
+        A multinomial or ordinal fit counts its misses as ``missed``, and its ``interval_score``
+        is the set's size plus ``1 / alpha`` for a miss.
     checks, least_plausible, high_leverage : DataFrame or None
         Without test rows.
 
@@ -51,6 +56,7 @@ class Diagnostics(Summary):
     by_group: pd.DataFrame | None = None
     by_fit: pd.DataFrame | None = None
     by_predictor: pd.DataFrame | None = None
+    by_class: pd.DataFrame | None = None
     checks: pd.DataFrame | None = None
     least_plausible: pd.DataFrame | None = None
     high_leverage: pd.DataFrame | None = None
@@ -67,7 +73,7 @@ class Diagnostics(Summary):
 
     @property
     def tables(self) -> list[Any]:
-        """The tables that apply, as DataFrames, in the order of the attributes above."""
+        """The tables that apply, as DataFrames, in the order above but with `by_class` last."""
         held_out = (self.overall, self.by_group, self.by_fit, self.by_predictor)
-        every = (*held_out, self.checks, self.least_plausible, self.high_leverage)
+        every = (*held_out, self.checks, self.least_plausible, self.high_leverage, self.by_class)
         return [table for table in every if table is not None]

@@ -25,8 +25,8 @@ from .identifiers import identifiers
 from .outcomes import Outcomes
 from .proportions import effective_size
 
-# With very many rows, any shortfall is significant. This one, as a share of alpha, is too slight.
-_SLIGHTEST_SHORTFALL = 0.1
+#: With very many rows, any shortfall is significant. This one, as a share of alpha, is too slight.
+SLIGHTEST_SHORTFALL = 0.1
 # When this share of a cell's misses lie on one side, its centre is wrong and not its width.
 _LOPSIDED = 0.85
 
@@ -63,7 +63,7 @@ def shortfalls(held_out: HeldOut, cuts: list[Cells]) -> list[Finding]:
 
 def _floor(outcomes: Outcomes) -> float:
     """The lowest coverage that is too close to the nominal one to report."""
-    return 1 - outcomes.alpha * (1 + _SLIGHTEST_SHORTFALL)
+    return 1 - outcomes.alpha * (1 + SLIGHTEST_SHORTFALL)
 
 
 def _coverage(fit: Fit, outcomes: Outcomes) -> str:
@@ -144,6 +144,8 @@ def _about_cell(fit: Fit, outcomes: Outcomes, cut: Cells, code: int) -> Finding:
 
 def _kinds_of_fault(fit: Fit, outcomes: Outcomes, cut: Cells, code: int) -> dict[str, bool]:
     """`Fault.kinds` for a short cell, from the side of its misses and its place among the bins."""
+    if fit.spec.labels:
+        return {"sets": True}
     cell = outcomes.take(cut.codes == code)
     record = cell.record()
     lopsided = max(record["below"], record["above"]) >= _LOPSIDED * (~cell.covered).sum()

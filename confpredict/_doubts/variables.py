@@ -114,7 +114,8 @@ def _group_doubts(design: Design, support: Support | None) -> Iterator[str]:
 def _spelling_doubts(design: Design) -> Iterator[str]:
     """A warning for each column whose labels are used as they are spelled, and look misspelt."""
     spec = design.spec
-    names = [name for v in (*spec.predictors, *spec.roles.by) for name in _as_spelled(v.node)]
+    as_labels = [*spec.predictors, *spec.roles.by, *([spec.response] if spec.labels else [])]
+    names = [name for variable in as_labels for name in _as_spelled(variable.node)]
     for name in dict.fromkeys(names):
         column = design.table[name]
         # Counting the rows can wait until the levels give cause.

@@ -8,6 +8,7 @@ from .._errors import ConformalError, listing, shown, suggestion
 from .laws import LAWS, log_law_named
 
 _NAMES = ("gaussian", "poisson", "binomial", "gamma", "negbin")
+_OF_LABELS = ("multinomial", "ordinal")
 # As R's packages and statsmodels spell it, in lower case and without punctuation.
 _NEGATIVE_BINOMIAL = (
     *("negbin", "negbin2", "negbinom", "negbinomial", "negativebinomial", "glmnb"),
@@ -43,11 +44,8 @@ _WRITE_INSTEAD = {
         ("normal", "student", "studentt", "scat"),
         "family='gaussian', since the guarantee needs no distribution",
     ),
-    **dict.fromkeys(
-        ("multinomial", "multinom", "categorical", "ordinal"),
-        "a comparison such as I(y == 'a') on the left, with family='binomial', since a response "
-        "can have only two levels",
-    ),
+    **dict.fromkeys(("multinom", "mnlogit", "categorical", "nominal"), "family='multinomial'"),
+    **dict.fromkeys(("polr", "clm", "ocat", "ordered", "cumulative"), "family='ordinal'"),
     "inversegaussian": (
         "family=sm.families.InverseGaussian(sm.families.links.Log()), method='split'"
     ),
@@ -76,10 +74,16 @@ def _derives(model: Any, name: str) -> bool:
     )
 
 
-def family_named(family: Any) -> Any:
-    """The statsmodels family that `family=` stands for; None for least squares or a `Law`."""
+def label_family(family: Any) -> str | None:
+    """The name, if `family=` asks for a response of labels."""
     name = family.lower() if isinstance(family, str) else None
-    if family is None or name == "gaussian" or log_law_named(family):
+    return name if name in _OF_LABELS else None
+
+
+def family_named(family: Any) -> Any:
+    """The statsmodels family that `family=` stands for; None if it is no GLM's."""
+    name = family.lower() if isinstance(family, str) else None
+    if family is None or name == "gaussian" or log_law_named(family) or label_family(family):
         return None
     from statsmodels.genmod import families
 
@@ -92,9 +96,10 @@ def family_named(family: Any) -> Any:
         return getattr(families, name.title())()
     if not is_family(family):
         instead = _WRITE_INSTEAD.get(letters)
-        hint = f" Write {instead}." if instead else suggestion(name or "", (*_NAMES, *LAWS))
+        known = (*_NAMES, *_OF_LABELS)
+        hint = f" Write {instead}." if instead else suggestion(name or "", (*known, *LAWS))
         raise ConformalError(
-            f"family must be one of {listing(_NAMES)}, or a statsmodels family such as "
+            f"family must be one of {listing(known, 10)}, or a statsmodels family such as "
             f"sm.families.Tweedie(var_power=1.5), not {shown(family)}.{hint} Surv() takes "
             f"{listing(list(LAWS))}."
         )

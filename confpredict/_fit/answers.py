@@ -14,18 +14,22 @@ from .._arrays import Floats, Mask, Shape
 from .._calibration.calibration import Answer
 from .._calibration.levels import Level, percent, probability, tails_of
 from .._design.arguments import without_tilde
+from .._design.labels import UNLISTED
 from .._design.new_rows import NewRows
 from .._doubts.extrapolation import extrapolation_warning
-from .._errors import ConformalError, counted, rows_named, shown, warn, warns_once
+from .._errors import ConformalError, counted, listing, rows_named, shown, warn, warns_once
 from .._formula.inverse import Inverse
 from .._frames.columns import Column, normalise, numbers
+from .._frames.labels import Labels
 from .._frames.table import Table
 from .._methods import name_of
 from .._responses.interface import Regions
 from .._responses.intervals import MIRROR, Intervals, on_other_scale
+from .._responses.labels import LabelSets
 from .cautions import too_few_message
 from .credibility import far_end_warnings
 from .fit import Fit
+from .labels_plan import check_shape_by_class
 
 _HALF = Fraction(1, 2)
 
@@ -39,7 +43,7 @@ def read_rows(fit: Fit, newdata: Any, trials: Any = None, skip_weightless: bool 
         return fit.design.as_new_rows()
     if isinstance(newdata, Table):
         table = newdata
-    elif newdata is None and (fit.spec.predictor_columns or fit.spec.by):
+    elif newdata is None and (fit.spec.predictor_columns or fit.spec.known_by):
         table = fit.design.table.take(fit.design.kept)
     else:
         table = Table({} if newdata is None else newdata, "newdata")
@@ -63,6 +67,28 @@ def _trials(fit: Fit, table: Table, trials: Any) -> Column | None:
     if len(counts) != len(table):
         raise ConformalError(f"trials has {len(counts):,} values for one row. Give one number.")
     return numbers(counts)
+
+
+def _as_positions(fit: Fit, y: Any) -> Any:
+    """The argument y, with its position in place of each label. A binomial's numbers stay."""
+    classes = fit.response.classes
+    given = pd.Series(list(y) if is_list_like(y) else [y], dtype=object)
+    if not classes or not (fit.spec.labels or any(isinstance(each, str) for each in given)):
+        return y
+    position = {label: code for code, label in enumerate(classes)}
+    matched = given.dropna().map(Labels(classes).match).astype(object)
+    strays = [each for each in matched.unique() if each not in position]
+    if strays:
+        message = f"y has {listing(strays)}, and the labels are {listing(classes, 10)}."
+        if not fit.spec.labels:
+            raise ConformalError(f"{message} Give one of those.")
+        warn(f"{message} It is taken as a label that no training row has. Check the spelling.")
+    found = (
+        matched.map(lambda each: position.get(each, UNLISTED)).astype(float).reindex(given.index)
+    )
+    if not is_list_like(y):
+        return found[0]
+    return found.set_axis(y.index) if isinstance(y, pd.Series) else found.to_numpy()
 
 
 def _one_for_each_row(argument: str, given: Any, index: Any) -> Floats:
@@ -95,7 +121,7 @@ def fitted_values(fit: Fit) -> pd.Series:
     """The point prediction at each training row that was used, under its label."""
     design = fit.design
     centres = fit.calibration.centres(design.rows, design.groups, fit.shape)
-    return pd.Series(centres, design.index.copy())
+    return pd.Series(fit.response.named(centres), design.index.copy())
 
 
 def interval_table(fit: Fit, new: NewRows, shape: Shape, alpha: Any, level: Any) -> pd.DataFrame:
@@ -122,12 +148,14 @@ def by_level(
     index = tables[0].index
     by_row = np.arange(len(levels) * len(index)).reshape(len(levels), len(index)).T.ravel()
     long = pd.concat(tables, ignore_index=True).take(by_row).set_axis(index.repeat(len(levels)))
-    long.insert(0, "level", np.tile([float(1 - each.alpha) for each in levels], len(index)))
+    coverages = np.tile([float(1 - each.alpha) for each in levels], len(index))
+    long.insert(0, "level", coverages, allow_duplicates=True)  # a label may have that name
     return long
 
 
 def regions(fit: Fit, new: NewRows, shape: Shape, level: Level) -> tuple[Regions, list[str]]:
     """Every row's region on the scale of `fit.response`, and what to warn of."""
+    check_shape_by_class(fit.spec, shape)
     messages = []
     left_side = fit.spec.response.name
     inverse = fit.response.inverse_at(new.complete_table)
@@ -166,10 +194,11 @@ def _can_mirror(fit: Fit, shape: Shape) -> bool:
 
 def plausibility(fit: Fit, newdata: Any, y: Any, shape: Shape, trials: Any) -> pd.Series:
     """The conformal p-value of `y`, or else of each row's own response."""
-    if newdata is None and (y is None or fit.spec.predictor_columns or fit.spec.by):
+    if newdata is None and (y is None or fit.spec.predictor_columns or fit.spec.known_by):
         raise ConformalError(
             "plausibility needs newdata with the predictors, and the response in it or in y."
         )
+    check_shape_by_class(fit.spec, shape)
     table = Table({} if newdata is None else newdata, "newdata")
     new = asked_rows(fit, table, trials)
     if y is None:
@@ -181,7 +210,7 @@ def plausibility(fit: Fit, newdata: Any, y: Any, shape: Shape, trials: Any) -> p
         bounds = fit.response.bounds(new)
     else:
         bounds = None
-        values = _one_for_each_row("y", y, new.index)
+        values = _one_for_each_row("y", _as_positions(fit, y), new.index)
         if len(new.index) == 1 and len(values) != 1:
             new = new.repeated(len(values))
     if bounds is None:
@@ -216,6 +245,7 @@ def quantiles(fit: Fit, new: NewRows, probs: Any) -> pd.DataFrame:
 
 
 def check_has_quantiles(fit: Fit, asked: str) -> None:
+    fit.check_has_ends(asked)
     if not fit.method._signed:
         raise ConformalError(
             f"{asked} is not available with method={name_of(fit.method)!r}, which has one "
@@ -286,6 +316,7 @@ def _quantile(fit: Fit, new: NewRows, p: Fraction, answer: Answer, inverse: Inve
 @warns_once
 def pieces(fit: Fit, new: NewRows, level: Level) -> pd.DataFrame:
     """A line for each interval of each region. An incomplete row or empty region has one of NaN."""
+    fit.check_has_ends("pieces()")
     answer = fit.calibration.answer(new, fit.shape, level, pieces=True)
     warn(*explanations(fit, new, answer, level))
     assert isinstance(answer.regions, Intervals)
@@ -312,14 +343,22 @@ def explanations(fit: Fit, new: NewRows, answer: Answer, level: Level) -> list[s
 
     if answer.too_few:
         messages.append(too_few_message(fit, answer.too_few, shape, level))
-    explain(answer.unanswerable, "the whole line", fit.fitted.caveats.unanswerable)
+    explain(answer.unanswerable, fit.spec.everything, fit.fitted.caveats.unanswerable)
     if answer.heavy.any():
         share = percent(level.alpha / tails_of(fit.method._built_as(shape)))
         reason = (
             f"its own sampling weight is more than {share} of all the weight. Use more rows or a "
             "larger alpha"
         )
-        explain(answer.heavy, "the whole line", reason)
+        what = "sure to hold some labels" if fit.spec.by_class else fit.spec.everything
+        explain(answer.heavy, what, reason)
+    if isinstance(answer.regions, LabelSets) and fit.spec.by_class is None:
+        reason = (
+            "too many training rows have labels that the model had not seen, or gave no chance. "
+            "Such a label cannot be listed. Merge rare labels, or use a larger alpha"
+        )
+        is_open = (answer.regions.members[:, UNLISTED] == 1) & ~answer.whole
+        explain(is_open, "also open to any label that no training row has", reason)
     explain(answer.regions.unbounded & ~answer.whole, "unbounded", fit.fitted.caveats.unbounded)
     empty = answer.regions.empty
     too_low = empty & (answer.regions.centres <= fit.response.least)

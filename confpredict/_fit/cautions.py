@@ -38,6 +38,7 @@ def cautions(fit: Fit, is_series: bool = False, may_misfit: bool = False) -> lis
         *(fit.subset.doubts if fit.subset else ()),
         *(sorted_rows_warning(fit.design) if order_matters else ()),
         *_small_groups(fit),
+        *_classes_without_rows(fit),
         *of_model,
         *crowded_miss_warnings(fit),
         *_overruled_score(fit),
@@ -60,12 +61,15 @@ def too_few_message(fit: Fit, sizes: dict[int, int], shape: Shape, level: Level)
     wanted = f"At {level}, shape={shape!r} needs at least {counted(enough, fit.scored_unit)}"
     cure = f"Use more {unit}s or a larger alpha"
     if not fit.spec.by:
-        return f"{wanted}, and has {sizes[0]:,}, so the region is the whole line. {cure}."
+        return f"{wanted}, and has {sizes[0]:,}, so the region is {fit.spec.everything}. {cure}."
     labels = [fit.encoder.group_labels[group] for group in sizes]
+    result = f"the region there is {fit.spec.everything}"
+    if fit.spec.by_class is not None:
+        result = "such a label is never ruled out"
     return (
         f"{wanted} in each group of by={listing(fit.spec.by)}. With only "
-        f"{listing(list(sizes.values()))} in {groups_named(labels)}, the region there is "
-        f"the whole line. {cure}, or merge groups."
+        f"{listing(list(sizes.values()))} in {groups_named(labels)}, {result}. {cure}, or merge "
+        "groups."
     )
 
 
@@ -78,6 +82,22 @@ def _small_groups(fit: Fit) -> list[str]:
         if calibration.size < enough and rule.too_few(calibration, fit.level, fit.built_as)
     }
     return [too_few_message(fit, sizes, fit.shape, fit.level)] if sizes else []
+
+
+def _classes_without_rows(fit: Fit) -> list[str]:
+    """Under by= the response, a warning of the labels that some group of training rows lacks."""
+    table = fit.encoder.class_groups
+    if table is None:
+        return []
+    lacked = [label for k, label in enumerate(fit.response.classes) if table[:, k].min() < 0]
+    if not lacked:
+        return []
+    where = " of some group" if fit.spec.known_by else ""
+    return [
+        f"No training row{where} has {fit.response.name} = {listing(lacked)}. Each class has its "
+        "own guarantee, so such a label is never ruled out. Merge it with another, or drop it from "
+        "the categories."
+    ]
 
 
 def _overruled_score(fit: Fit) -> list[str]:
@@ -99,7 +119,7 @@ def _absent_levels(fit: Fit) -> list[str]:
         cure += ", or use method='ls'" if fit.request.family is None else ", or leave method out"
     messages = [
         f"No fitting row has {variable.name} = {listing(levels)}, so new rows with such a "
-        f"level get the whole line. {cure}."
+        f"level get {fit.spec.everything}. {cure}."
         for variable, levels in fit.encoder.unfitted_levels.items()
     ]
     if fit.fitted.folds is None:

@@ -34,7 +34,7 @@ _TIMES_THE_TAIL = 3
 def misfit_warnings(fit: Fit) -> Iterator[str]:
     """A warning if the point predictions are nowhere near the training responses."""
     design = fit.design
-    if fit.fitted.grid is not None:  # a grid for each row is slow
+    if fit.fitted.grid is not None or fit.spec.labels:  # a grid for each row is slow
         return
     if design.rows.bounds is not None:  # a median may well lie far beyond every censored time
         return

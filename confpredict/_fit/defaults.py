@@ -8,6 +8,7 @@ from .._methods import BY_NAME
 from .._methods.base import Method
 from .._methods.chosen.size import MOST_FOLDS
 from .._methods.glm import GLM
+from .._methods.labels import Labelled
 from .._methods.refitting import uses_menu
 
 _FULL_GLM = "full conformal"
@@ -34,10 +35,16 @@ class _Call(NamedTuple):
         return bool(roles.by or roles.sampling_weights or self.has_confidence)
 
     @property
+    def holds_out_labels(self) -> bool:
+        """Whether its response is a label, and full conformal prediction is ruled out."""
+        spec = self.spec
+        return bool(spec.labels and (spec.choices or spec.roles.cluster or self.has_confidence))
+
+    @property
     def has_many_clusters(self) -> bool:
         """Whether a search would have to be made too often, if each cluster were left out."""
         spec = self.spec
-        if self.is_censored or (spec.reml and spec.choices):
+        if self.is_censored or spec.labels or (spec.reml and spec.choices):
             return self.n_clusters > _MOST_CLUSTERS_FOR_REML
         return uses_menu(bool(spec.choices), self.family) and self.n_clusters > MOST_FOLDS
 
@@ -51,8 +58,10 @@ class Default(NamedTuple):
     #: What in the call rules out full conformal prediction, if anything does.
     cause: str | None = None
 
-    def method(self, family: Any) -> Method:
-        return GLM(family) if self.name == _FULL_GLM else BY_NAME[self.name]
+    def method(self, spec: Specification, family: Any) -> Method:
+        if self.name != _FULL_GLM:
+            return BY_NAME[self.name]
+        return Labelled(spec.labels) if spec.labels else GLM(family)
 
 
 def has_menu_of_glms(spec: Specification, family: Any) -> bool:
@@ -66,15 +75,17 @@ _DEFAULTS = (
         lambda call: call.is_censored and call.spec.has_no_predictors, "transformation", "Surv()"
     ),
     Default(lambda call: call.is_censored and call.rules_out_folds, "split", "Surv()"),
+    Default(lambda call: call.holds_out_labels and call.rules_out_folds, "split", "labels"),
     Default(lambda call: call.has_many_clusters, "cv+", "cluster="),
     Default(lambda call: call.spec.roles.cluster is not None, "jackknife+", "cluster="),
     Default(lambda call: call.is_censored, "cv+", "Surv()"),
+    Default(lambda call: call.holds_out_labels, "cv+", "labels with a choice"),
     Default(
         lambda call: has_menu_of_glms(call.spec, call.family),
         "cv+",
         "family= with a choice or 'negbin'",
     ),
-    Default(lambda call: call.family is not None, _FULL_GLM),
+    Default(lambda call: call.family is not None or bool(call.spec.labels), _FULL_GLM),
     Default(lambda call: True, "ls"),
 )
 

@@ -15,7 +15,7 @@ from .._design.design import Design
 from .._design.new_rows import NewRows
 from .._design.subset import Subset
 from .._design.symmetry import asymmetric_variables
-from .._errors import check_flag
+from .._errors import ConformalError, check_flag
 from .._formula.scope import Scope
 from .._formula.terms import Variable
 from .._frames.table import Table
@@ -55,6 +55,8 @@ class Fit:
         model_family = self.fitted.family or self.method._family
         #: What reports are about. `reported` changes its scale, and nothing else.
         self.response = response_of(design, request.named_family, model_family)
+        if self.spec.by_class is not None and not self.response.classes:
+            raise self.spec.by_class.error("by= can hold the response only if that is 0 or 1.")
         rule = self._rule()
         self.calibration = Calibration(self.method, self.fitted, design.groups, rule, self.response)
 
@@ -109,6 +111,20 @@ class Fit:
         regions = self.calibration.answer(new, shape or self.shape, level or self.level).regions
         assert isinstance(regions, Intervals)
         return regions
+
+    @property
+    def keeps_likeliest(self) -> bool:
+        """Whether labels are ranked one by one, and the likeliest is kept whatever its rank."""
+        return bool(self.spec.labels or self.spec.by_class)
+
+    def check_has_ends(self, asked: str) -> None:
+        """Refuse what needs a lower and an upper score, if labels are ranked."""
+        if self.keeps_likeliest:
+            cause = f"family={self.spec.labels!r}" if self.spec.labels else "by= the response"
+            raise ConformalError(
+                f"{asked} cannot be used with {cause}, which gives a set of labels. Use sets(), "
+                "probability() or the default plot()."
+            )
 
     def guarantee_for(self, calibration: CalibrationSet) -> Guarantee:
         """The proven coverage in one group."""

@@ -23,6 +23,7 @@ from .._scores.scored_model import check_score
 from .._terms.term import SpreadColumn
 from .censored_plan import censored_method, check_needs_no_surv
 from .defaults import default_for, has_menu_of_glms
+from .labels_plan import check_shape_by_class, labelled_method
 from .request import Request
 
 _SLOW_SECONDS = 10
@@ -62,14 +63,20 @@ class Plan:
         """The plan, unless the method has no guarantee for some choice or option."""
         family = request.named_family
         default = default_for(spec, family, n_clusters, request.level.confidence is not None)
-        method = request.method or default.method(family)
+        method = request.method or default.method(spec, family)
         cause = default.cause if request.method is None else None
-        if spec.surv is not None:
-            method = censored_method(request, spec, method)
+        check_shape_by_class(spec, request.shape)
+        if spec.surv is None:
+            check_needs_no_surv(request)
+        if spec.labels or spec.surv:
+            if spec.labels:
+                method = labelled_method(spec, method)
+            else:
+                method = censored_method(request, spec, method)
             check_allowed(method, cause, bool(spec.choices), **request.guarantees)
+            method._built_as(request.shape)  # for its refusal
             return cls(request, spec, method)
 
-        check_needs_no_surv(request)
         if family is not None and not isinstance(method, GLM):
             method = _with_family(method, family)
         if isinstance(method, Refitting) and has_menu_of_glms(spec, method._family):
@@ -159,9 +166,11 @@ def _with_family(method: Method, family: Any) -> Method:
     described = f"method={name_of(method)!r}"
     if isinstance(method, Refitting):
         described += " that has a model of its own"
+    classifies = hasattr(method._model, "predict_proba")
     raise ConformalError(
         f"family= cannot be used with {described}. Leave method out, or use "
         "method='split' or 'cv+'."
+        + (" A classifier takes family='multinomial', for two labels too." if classifies else "")
     )
 
 

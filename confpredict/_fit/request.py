@@ -9,13 +9,14 @@ from .._calibration.levels import Level
 from .._design.specification import Specification
 from .._errors import ConformalError, check_choice
 from .._families.laws import is_for_logs
-from .._families.names import family_named, is_binomial
+from .._families.names import family_named, is_binomial, label_family
 from .._families.support import Support
 from .._formula.scope import Scope
 from .._frames.table import Table
 from .._methods import resolve
 from .._methods.base import Method
 from .._methods.glm import GLM
+from .._methods.labels import Labelled
 
 #: The arguments of `conformal`, in its order.
 ARGUMENTS = (
@@ -70,7 +71,7 @@ class Request:
 
         It holds copies, which later changes to the user's objects cannot reach.
         """
-        if isinstance(method, GLM):  # as `fit.method` gives it
+        if isinstance(method, GLM | Labelled):  # as `fit.method` gives it
             options["family"] = options.get("family") or method.family
             method = None
         if method is not None:
@@ -137,6 +138,7 @@ class Request:
             spread=self.spread,
             user_term=None if self.method is None else self.method._user_term,
             binomial=is_binomial(self.any_family),
+            labels=label_family(self.family),
             positive=is_for_logs(self.family),
             surfaces=self.surfaces and self.can_choose,
             tuning=tuning or self.tuning,

@@ -8,6 +8,7 @@ from .censored import Censored
 from .cqr import CQR
 from .custom import Custom
 from .cv_plus import CVPlus
+from .labels import Labelled
 from .least_squares import LeastSquares
 from .polynomial import Polynomial
 from .prefit import Prefit
@@ -83,7 +84,7 @@ def check_allowed(method: Method, cause: str | None, has_choice: bool, **options
             wanted.add("cluster")
         if cause is not None:
             described += f", the default for {cause}"
-        needs_refits = method._family is not None or isinstance(method, Censored)
+        needs_refits = method._family is not None or isinstance(method, Censored | Labelled)
         able = [
             name
             for name, known in sorted(BY_NAME.items(), key=lambda item: not item[1]._estimates)

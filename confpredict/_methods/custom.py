@@ -15,7 +15,7 @@ from .._models.residuals import TrainingResiduals
 from .._numerics.masses import mass_of
 from .._scores.caveats import Caveats
 from .._scores.fitted import FittedMethod
-from .._scores.scores import Pieces, Scores, open_ends
+from .._scores.scores import NumberScores, Pieces, Scores, open_ends
 from .base import Method
 
 _GRID_POINTS = 201
@@ -169,7 +169,7 @@ class _FittedCustom(FittedMethod):
         return TrainingResiduals(self.measured(self.points, self.scored))
 
 
-class _SearchedScores(Scores):
+class _SearchedScores(NumberScores):
     """Scores that are measured afresh for each new row and each response that is tried."""
 
     def __init__(

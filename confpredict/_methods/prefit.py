@@ -19,7 +19,7 @@ from .._models import features
 from .._models.any_model import is_unfitted, prefit_model
 from .._models.description import Description
 from .._models.glm import check_response
-from .._models.interface import SEEN_KEY, PrefitModel, typical_size
+from .._models.interface import SEEN_KEY, FittedModel, PrefitModel, typical_size
 from .._scores.fitted import FittedMethod
 from .._scores.fixed import Prediction
 from .._scores.fixed_model import FittedWithFixedModel
@@ -116,10 +116,10 @@ class Prefit(Method):
         return {"model": self._adapter.for_pickling()}
 
     def _calibrate(self, sample: Sample) -> FittedMethod:
-        return _FittedPrefit(sample, self._adapter)
+        return FittedPrefit(sample, self._adapter)
 
 
-class _FittedPrefit(FittedWithFixedModel):
+class FittedPrefit(FittedWithFixedModel):
     """The user's model, with every training row as a calibration row."""
 
     def __init__(self, sample: Sample, model: PrefitModel) -> None:
@@ -168,6 +168,11 @@ class _FittedPrefit(FittedWithFixedModel):
                 "treated unlike these, so there is no guarantee. Have it use fixed numbers.",
             )
 
+    def as_model(self) -> FittedModel:
+        """The model, once it has been checked against the rows, for other scores than these."""
+        caveats = self.caveats
+        return FittedModel(self._means, self._size, None, caveats.warnings, caveats.approximations)
+
     def description(self) -> Description:
         parameters = self._model.params.rename_axis("term").to_frame("coef")
         return Description(parameters, "Coefficients, from the model's own fit")
@@ -194,5 +199,9 @@ def _predictor(model: PrefitModel, sample: Sample) -> features.Predictor:
             except Exception as error:
                 errors.append(error)
             else:
-                return features.Predictor(model.name, inputs, model.predict, example)
+                return features.Predictor(
+                    model.name, inputs, model.predict, example, model.each_shape
+                )
+    if model.each_shape and isinstance(errors[0], ConformalError):  # its labels do not match
+        raise errors[0]
     raise features.not_predicted(model.name, errors[0], features.use_a_function()) from errors[0]

@@ -34,8 +34,8 @@ def regressor_warnings(model: Any, name: str) -> tuple[str, ...]:
         return ()
     return (
         f"The model {name} is {_NO_REGRESSORS[kind]}, and its labels are taken as numbers. The "
-        "guarantee holds, but the intervals may be of no use. Use a regressor; for a response "
-        "with two values see family='binomial'.",
+        "guarantee holds, but the intervals may be of no use. Use a regressor; for sets of "
+        "labels from a classifier, add family='multinomial'.",
     )
 
 

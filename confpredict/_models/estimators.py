@@ -39,17 +39,24 @@ class _Trained(NamedTuple):
         predicted = features.one_for_each_row(self.estimator.predict(x), len(offset))
         return with_offset(predicted, offset, self.log_link)
 
+    def probabilities(self, x: Any, offset: Floats) -> Floats:
+        found = np.asarray(self.estimator.predict_proba(x), dtype=float)
+        return found[:, np.argsort(getattr(self.estimator, "classes_", range(found.shape[1])))]
+
 
 def fit_estimator(
-    model: Any, rows: Rows, y: Floats, sample: Sample, key: str, seed: int
+    model: Any, rows: Rows, y: Floats, sample: Sample, key: str, seed: int, n_labels: int = 0
 ) -> FittedModel:
-    """A copy of the estimator, fitted to `rows`. `key` names it among the stored fits."""
+    """A copy of the estimator, fitted to `rows`. `key` names it among the stored fits.
+
+    With `n_labels` it is a classifier, and predicts the probability of each.
+    """
     name = type(model).__name__
     layout = sample.layout
     stored: Any = sample.remembered(key, lambda: tuple(_train(model, rows, y, layout, seed)))
     trained = _Trained(*stored)
 
-    messages = [*traits.regressor_warnings(model, name)]
+    messages = [] if n_labels else [*traits.regressor_warnings(model, name)]
     if not trained.log_link:
         messages += added_log_offsets(name, sample)
     elif np.ptp(rows.offset) and _weights_argument(model) is None:
@@ -79,8 +86,11 @@ def fit_estimator(
 
     inputs = partial(features_of, layout=layout, names=trained.columns)
     example = rows.take(np.zeros(1, dtype=int))
+    predictor = features.Predictor(name, inputs, trained.predict, example)
+    if n_labels:
+        predictor = replace(predictor, predict=trained.probabilities, each_shape=(n_labels,))
     return FittedModel(
-        features.Predictor(name, inputs, trained.predict, example),
+        predictor,
         typical_size(y),
         warnings=tuple(messages),
         approximations=approximations,

@@ -106,6 +106,7 @@ class Predictor:
     features: Callable[[Rows], Any]
     predict: Predict
     example: Rows
+    each_shape: tuple[int, ...] = ()  # of one row's prediction
 
     def __call__(self, rows: Rows) -> Floats:
         try:
@@ -115,14 +116,16 @@ class Predictor:
         except Exception as error:
             try:
                 taken = ~self._refused(rows)
-                predicted = np.full(len(rows), np.nan)
+                predicted = np.full((len(rows), *self.each_shape), np.nan)
                 predicted[taken] = self._predictions(rows.take(taken))
             except Exception:
                 raise not_predicted(self.name, error) from error
         return np.where(np.isfinite(predicted), predicted, np.nan)
 
     def _predictions(self, rows: Rows) -> Floats:
-        return self.predict(self.features(rows), rows.offset) if len(rows) else np.empty(0)
+        if not len(rows):
+            return np.empty((0, *self.each_shape))
+        return self.predict(self.features(rows), rows.offset)
 
     def _refused(self, rows: Rows) -> Mask:
         """The rows that have a value which the model refuses."""

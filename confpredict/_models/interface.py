@@ -86,6 +86,8 @@ class PrefitModel(ABC):
     column_names: list[str] | None
     #: Its statsmodels family, if it has one.
     family: Any = None
+    #: The shape of one row's prediction.
+    each_shape: tuple[int, ...] = ()
 
     @property
     def params(self) -> pd.Series:

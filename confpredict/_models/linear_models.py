@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Floats, Rows
+from .._arrays import Floats, Mask, Rows
 from .._errors import ConformalError
 from .._numerics.linear import LinearFit
 
@@ -21,6 +21,10 @@ class Whitened:
     def __call__(self, rows: Rows) -> Floats:
         """The rows in those coordinates, (n_rows, rank)."""
         return self._linear.whitened(rows) * self._scale
+
+    def outside(self, rows: Rows) -> Mask:
+        """The rows that those coordinates cannot express."""
+        return self._linear.outside(rows)
 
     def coefficients(self, whitened: Floats) -> Floats:
         """The design's own coefficients from the whitened ones; NaN where aliased."""

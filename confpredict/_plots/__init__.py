@@ -10,6 +10,7 @@ from .band import draw_band
 from .canvas import Canvas
 from .centiles import draw_centiles
 from .coverage import draw_calibration, draw_coverage
+from .labels import draw_labels
 from .overview import draw_overview
 from .plausibility import draw_plausibility
 from .predicted import draw_predicted
@@ -36,6 +37,10 @@ def draw(fit: Fit, kind: str, ax: Any, **options: Any) -> Figure:
     for name, value in options.items():
         if value is not None and name not in used:
             raise _unused_option(name, kind)
+    if fit.spec.labels and kind in ("centiles", "predicted", "overview"):
+        fit.check_has_ends(f"kind={kind!r}")
+    if fit.spec.labels and kind == "band":
+        function = draw_labels
     fit = fit.reported(options.pop("back_transform", None) or False)
     canvas = Canvas(kind, ax)
     try:

@@ -125,7 +125,7 @@ class BandLayout:
             self.bands = [shared._replace(code=code) for code in self.groups.present]
         #: False when typical values make no sense, and each row is to have its own interval.
         self.holds_values = bool(self._held_by_user) or not self._mostly_outside()
-        needs_intervals = not self.holds_values or bool(self._shared_values())
+        needs_intervals = not self.holds_values or bool(self.shared_values())
         self.most_points = most_answered(fit) if needs_intervals else style.MOST_POINTS
 
     def _only_factor(self, x: Any) -> str | None:
@@ -284,7 +284,7 @@ class BandLayout:
         names = {*spec.input_columns, *spec.response.node.columns()}
         return {name: column for name, column in held.items() if name in names}
 
-    def _shared_values(self) -> dict[str, Column]:
+    def shared_values(self) -> dict[str, Column]:
         """The values that all the bands hold fixed."""
         held = self._that_matter(self.bands[0].held)
         return {name: column for name, column in held.items() if name not in self._by_inputs}
@@ -298,7 +298,7 @@ class BandLayout:
                 "Each row has its own interval, as typical values of the other predictors would "
                 "lie outside the data."
             ]
-        shared = self._fit.response.shown_inputs(self._shared_values(), self.bands[0].new)
+        shared = self._fit.response.shown_inputs(self.shared_values(), self.bands[0].new)
         lines = [typical.held_at(shared)]
         if any(points.moved for points in drawn):
             values = "these values" if lines[0] else "the values of its band"

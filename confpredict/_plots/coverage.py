@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, positions_by_code
+from .._arrays import Floats, Ints
 from .._calibration.levels import Level, percent
 from .._diagnostics import cells
 from .._diagnostics.cells import Cells
@@ -36,12 +36,17 @@ def draw_calibration(fit: Fit, canvas: Canvas, test: Any) -> None:
     bounds = held_out.outcomes.bounds
     alphas = sorted({Fraction(step, 100) for step in range(1, 100)} | {fit.level.alpha})
 
+    groups = fit.calibration.groups_if(new.groups, held_out.y)
+
     def curve(plausibility: Floats) -> Floats:
         """The coverage and the ends of its interval, (3, n_levels)."""
+        if fit.keeps_likeliest:
+            is_likeliest = held_out.y == np.round(held_out.outcomes.regions.centres)
+            plausibility = np.where(is_likeliest, 1.0, plausibility)
         estimates = []
         for alpha in alphas:
             level = Level(alpha, fit.level.confidence)
-            covered = fit.calibration.covered(plausibility, new.groups, fit.shape, level)
+            covered = fit.calibration.covered(plausibility, groups, fit.shape, level)
             estimates.append(estimate(covered, masses, clusters))
         return np.transpose(estimates)
 
@@ -85,7 +90,7 @@ def _averaging(masses: Floats | None, clusters: Ints | None) -> str:
 
 
 def draw_coverage(fit: Fit, canvas: Canvas, x: Any, test: Any, by: Any) -> None:
-    """Draw coverage in the cells of x, or else of the groups, or else of the fitted value."""
+    """Draw coverage in the cells of x, or else of the groups, or else of the fit or the class."""
     if x is not None and by is not None:
         raise ConformalError("kind='coverage' takes x or by, not both.")
     name = None if x is None else predictor_named(fit.design, x)
@@ -101,7 +106,9 @@ def _draw_held_out(ax: Any, fit: Fit, name: str | None, by: Any, test: Any) -> N
     if name:
         cut = held_out.predictor(name)
     else:
-        cut = held_out.groups(by) or cells.of_fit(held_out.outcomes.regions.centres)
+        cut = held_out.groups(by) or _usual_cells(
+            fit, held_out.y, held_out.outcomes.regions.centres
+        )
     outcomes = held_out.outcomes
     _check_few_cells(cut)
     table = outcomes.by(cut).iloc[int((cut.codes < 0).any()) :]  # the missing cell comes first
@@ -129,21 +136,16 @@ def _draw_left_out(ax: Any, fit: Fit, name: str | None, by: Any) -> None:
     if name:
         cut = cells.of_predictor(fit.design, name, sample.column(name))
     else:
-        cut = sample.groups(by) or cells.of_fit(sample.centres)
-    covered = fit.calibration.covered(
-        sample.plausibility, sample.strata, fit.shape, fit.level, left_out=1
-    )
+        cut = sample.groups(by) or _usual_cells(fit, sample.y, sample.centres)
     _check_few_cells(cut)
-    estimates = []
-    for code, members in positions_by_code(cut.codes).items():
-        if code >= 0:
-            masses = None if sample.masses is None else sample.masses[members]
-            clusters = None if sample.clusters is None else sample.clusters[members]
-            estimates.append(estimate(covered[members], masses, clusters))
-    _draw_cells(ax, fit, cut, np.reshape(estimates, (-1, 3)))
+    _draw_cells(ax, fit, cut, sample.left_out_coverage(cut).drop(columns="rows").to_numpy(float))
     style.share_ticks(ax)
     ax.set_ylabel(f"{_averaging(sample.masses, sample.clusters)}leave-one-out coverage")
     ax.set_title("Compare the cells: their average is fixed", fontsize="small", loc="left")
+
+
+def _usual_cells(fit: Fit, y: Floats, centres: Floats) -> Cells:
+    return cells.of_labels(fit, y) if fit.keeps_likeliest else cells.of_fit(fit, centres)
 
 
 def _check_few_cells(cut: Cells) -> None:

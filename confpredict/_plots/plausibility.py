@@ -10,6 +10,7 @@ from .._design.new_rows import NewRows
 from .._errors import ConformalError, counted, warn
 from .._fit import answers
 from .._fit.fit import Fit
+from .._fit.label_answers import label_sets
 from .._frames.table import Table
 from .._report import typical
 from .._report.outside import outside_data
@@ -26,8 +27,10 @@ def draw_plausibility(fit: Fit, canvas: Canvas, newdata: Any) -> None:
     table, new = _one_row(fit, newdata)
     y = _responses(fit, new)
     curve = fit.calibration.plausibility(new.repeated(len(y)), fit.shape, y)
-    threshold, threshold_name = _threshold(fit, new)
-    inside = curve > threshold
+    thresholds, names = zip(*(_threshold(fit, new, each) for each in y), strict=True)
+    inside = curve > thresholds
+    if fit.keeps_likeliest:
+        inside = label_sets(fit, new, fit.level)[0].listed[0] == 1
     [ax] = canvas.axes(1)
     name = f"{percent(1 - fit.level.alpha)} region"
     if fit.response.is_whole and len(y) <= _MOST_BARS:
@@ -39,7 +42,11 @@ def draw_plausibility(fit: Fit, canvas: Canvas, newdata: Any) -> None:
         ax.fill_between(y, 0, curve, inside, color=style.BLUE, alpha=0.15, lw=0, label=name)
         ax.plot(y, curve, color=style.BLUE, lw=1.4)
         ax.set_xlim(y[0], y[-1])
-    ax.axhline(threshold, color=style.VERMILION, ls="--", lw=1.1, label=threshold_name)
+    look: Any = {"color": style.VERMILION, "ls": "--", "lw": 1.1}
+    if fit.spec.by_class is None:
+        ax.axhline(thresholds[0], label=names[0], **look)
+    else:
+        ax.hlines(thresholds, y - 0.5, y + 0.5, label="each class's threshold", **look)
     ax.set(xlabel=style.text(fit.response.name), ylabel="plausibility")
     style.outcome_ticks(ax.xaxis, fit)
     ax.set(ylim=(0, 1.02), yticks=np.linspace(0, 1, 6))
@@ -68,9 +75,10 @@ def _one_row(fit: Fit, newdata: Any) -> tuple[Table, NewRows]:
     return table, new
 
 
-def _threshold(fit: Fit, new: NewRows) -> tuple[float, str]:
+def _threshold(fit: Fit, new: NewRows, y: float) -> tuple[float, str]:
     """The plausibility that a response must exceed to be in the region, and its legend entry."""
-    group = 0 if new.groups is None else int(new.groups[0])
+    groups = fit.calibration.groups_if(new.groups, y)
+    group = 0 if groups is None else int(groups[0])
     calibration = fit.calibration.calibration_set(group)
     rule = fit.calibration.rule
     threshold = rule.cutoff(calibration, fit.level, fit.built_as)
@@ -82,6 +90,8 @@ def _threshold(fit: Fit, new: NewRows) -> tuple[float, str]:
 
 def _responses(fit: Fit, new: NewRows) -> Floats:
     """Increasing responses, (n_points,), that span the region with room on each side."""
+    if fit.keeps_likeliest:
+        return np.arange(float(len(fit.response.classes)))
     grid = fit.fitted.grid
     if grid is not None:
         return np.linspace(grid[0], grid[-1], _POINTS)

@@ -37,6 +37,8 @@ def region_name(fit: Fit, level: Level | None = None, shape: Shape | None = None
     shape = shape or fit.shape
     one_sided = shape in ("upper", "lower")
     noun = f"{shape} {kind} bound" if one_sided else f"{kind} interval"
+    if fit.spec.labels:
+        noun = f"{kind} set"
     return f"{percent(1 - (level or fit.level).alpha)} {noun}"
 
 
@@ -124,9 +126,10 @@ def whole_ticks(ax: Any, x: Floats) -> None:
 
 
 def outcome_ticks(axis: Any, fit: Fit) -> None:
-    """Name 0 and 1 on an axis of the response, if they stand for labels."""
-    if fit.response.labels:
-        axis.set_ticks([0, 1], [text(label, 16) for label in fit.response.labels])
+    """Name 0, 1, ... on an axis of the response, if they stand for labels."""
+    labels = fit.response.labels
+    if labels:
+        axis.set_ticks(range(len(labels)), [text(label, 16) for label in labels])
 
 
 def tick_labels(ax: Any, labels: list[str]) -> None:

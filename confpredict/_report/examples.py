@@ -12,6 +12,7 @@ from .._design.specification import columns_of
 from .._errors import ConformalError, rows_named, shown
 from .._fit import answers
 from .._fit.fit import Fit
+from .._fit.label_answers import label_sets, probabilities
 from .._frames.columns import Column, quantile_position
 from .._frames.table import Table
 from .._responses.interface import Response
@@ -52,10 +53,15 @@ def example_intervals(fit: Fit) -> Section:
         where = "at typical values"
         caption = _caption(fit, examples, new)
 
-    regions, _ = answers.regions(fit, new, fit.shape, fit.level)
-    intervals = regions.frame(pd.RangeIndex(len(table)))
     shown = examples.shown
     predictors = pd.DataFrame({name: typical.shown_values(table[name]) for name in shown})
+    of_what = f"for {response.name} {where}" if shown else f"for {response.name}"
+    if fit.spec.labels:
+        frame = pd.concat([predictors, _sets(fit, new)], axis=1)
+        return Section(f"Sets {of_what}", frame, {"probability": 2}, caption, frame.shape[1] - 1)
+
+    regions, _ = answers.regions(fit, new, fit.shape, fit.level)
+    intervals = regions.frame(pd.RangeIndex(len(table)))
     frame = pd.concat([predictors, intervals], axis=1)
 
     decimals = dict.fromkeys(set(intervals) - set(shown), _decimals(intervals.to_numpy()))
@@ -66,11 +72,21 @@ def example_intervals(fit: Fit) -> Section:
         for end in decimals.keys() - {"fit"}:
             decimals[end] = 0
 
-    title = f"Intervals for {response.name}"
-    if shown:
-        title += f" {where}"
+    title = f"Intervals {of_what}"
     caption = " ".join(filter(None, [caption, _about_scale(response)]))
     return Section(title, frame, decimals, caption, labels=sum(map(design.is_factor, shown)))
+
+
+def _sets(fit: Fit, new: NewRows) -> pd.DataFrame:
+    """Each row's set as text, and its likeliest label with the chance of that."""
+    sets, _ = label_sets(fit, new, fit.level)
+    names = dict(enumerate(map(label, fit.response.classes)))
+    columns = {
+        "set": ["{" + label(held) + "}" for held in sets.each_set()],
+        "likeliest": [names.get(position, "none") for position in sets.centres],
+        "probability": new.placed(probabilities(fit, new)).max(axis=1),
+    }
+    return pd.DataFrame(columns)
 
 
 def _caption(fit: Fit, examples: _Examples, new: NewRows) -> str:
@@ -122,12 +138,12 @@ def _examples(response: Response) -> _Examples:
         return _Examples(typical.one_row(row), [], row, np.array([0]))
 
     column = design.column(main)
-    if design.groups is not None:
-        groups = list(positions_by_code(design.groups).values())[:_MOST_ROWS]
+    if design.known_groups is not None:
+        groups = list(positions_by_code(design.known_groups).values())[:_MOST_ROWS]
         rows = [typical.typical_row(response, members) for members in groups]
         columns = {name: _stacked([row[name] for row in rows]) for name in rows[0]}
         table = Table.of(columns, pd.RangeIndex(len(rows)))
-        by = columns_of(design.spec.roles.by)
+        by = columns_of(design.spec.known_by)
         shown = list(dict.fromkeys([*by[:3], main]))
         middles = [members[quantile_position(column.take(members), 0.5)] for members in groups]
         return _Examples(table, shown, None, np.array(middles))

@@ -29,6 +29,7 @@ def notes(fit: Fit) -> list[str]:
         *fit.fitted.notes(),
         *_wasted_width(fit),
         *fixed_measure_notes(fit),
+        *_about_classes(fit),
         *_assumptions(fit),
     ]
     averaged_over = "new rows" if fit.level.confidence else "training sets and new rows"
@@ -85,6 +86,23 @@ def _about_slack(fit: Fit) -> str:
         f"Coverage is usually near {percent(1 - alpha)}. This method's proof gives less, as it "
         f"allows for the worst case, in which the fits without each fold disagree. {cure}."
     )
+
+
+def _about_classes(fit: Fit) -> Iterator[str]:
+    """The note on how the guarantee is shared among the labels of a response."""
+    if fit.spec.by_class is not None:
+        yield (
+            "Each label is ranked among the rows that have it, so each class has the guarantee. "
+            "The likeliest label is always kept too, so a common class may be covered far more."
+        )
+    elif fit.response.classes:
+        cure = (
+            "" if fit.spec.roles.cluster else f", and by={fit.response.name!r} gives each its own"
+        )
+        yield (
+            "The guarantee is an average over the classes, and a rare one can be covered far less. "
+            f"diagnostics() compares them{cure}."
+        )
 
 
 def _assumptions(fit: Fit) -> Iterator[str]:
@@ -150,7 +168,7 @@ def _wasted_width(fit: Fit) -> Iterator[str]:
     if fit.design.fitting is not None and len(fit.design.y) < 100 and not by_reml:
         if _can_take(fit, "ls"):
             yield "Splitting so few rows costs width. method='ls' uses every row for both jobs."
-        elif level.confidence is None and not (fit.spec.surv and fit.request.method is None):
+        elif level.confidence is None and fit.request.method is not None:
             yield "Splitting so few rows costs width. The default method uses every row."
     if fit.method._has_tuning_rows and len(fit.design.y) < 100 and _can_take(fit, "cv+"):
         yield "Setting tuning rows aside from so few costs width. method='cv+' sets none aside."

@@ -29,7 +29,8 @@ def summarise(fit: Fit) -> Summary:
     sections += map(_section, fit.fitted.description().tables())
     with collected_warnings() as warned:
         sections.append(example_intervals(fit))
-    return Summary("Conformal prediction intervals", _facts(fit), sections, notes(fit) + warned)
+    title = f"Conformal prediction {'sets' if fit.spec.labels else 'intervals'}"
+    return Summary(title, _facts(fit), sections, notes(fit) + warned)
 
 
 def _section(table: SummaryTable) -> Section:
@@ -50,7 +51,7 @@ def heading(fit: Fit) -> dict[str, str]:
     return {
         "Formula": fit.spec.text,
         "Method": method,
-        "Shape": _SHAPES[fit.built_as],
+        "Shape": "a set of labels" if fit.spec.labels else _SHAPES[fit.built_as],
     }
 
 
@@ -61,6 +62,7 @@ def _facts(fit: Fit) -> dict[str, str]:
         **heading(fit),
         "Rows": _row_counts(fit),
         **censoring_facts(fit),
+        **_label_counts(fit),
         **fit.calibration.rule.facts(),
         "Nominal coverage": f"{percent(1 - level.alpha)} (alpha = {float(level.alpha):g})",
         "Proven coverage": _proven_coverage(fit),
@@ -93,6 +95,16 @@ def _row_counts(fit: Fit) -> str:
     return text
 
 
+def _label_counts(fit: Fit) -> dict[str, str]:
+    """The line that lists the labels in their order, each with its number of rows."""
+    if not fit.spec.labels:
+        return {}
+    classes = fit.response.classes
+    counts = np.bincount(fit.design.y.astype(int), minlength=len(classes))
+    each = (f"{label(name)} ({count:,})" for name, count in zip(classes, counts, strict=True))
+    return {"Labels": (" < " if fit.spec.labels == "ordinal" else ", ").join(each)}
+
+
 def _percent_down(share: float) -> str:
     """A lower bound as a percentage, rounded down. It has more digits close to 100%."""
     digits = 2 if share <= 0.999 or share == 1 else 4
@@ -110,7 +122,7 @@ def _proven_coverage(fit: Fit) -> str:
     guarantee = fit.guarantee
     proven = _percent_down(float(guarantee.value))
     if guarantee.value == 1 and not fit.spec.by:
-        return "100%, but only because the region is the whole line"
+        return f"100%, but only because the region is {fit.spec.everything}"
     if not fit.exact:
         return "none, since the proof does not apply in full"
     if fit.spec.by:
@@ -132,6 +144,10 @@ def _group_section(fit: Fit) -> Section:
     smallest = np.sort(np.argsort(regions.sizes, kind="stable")[:_MOST_GROUPS])
     coverage = "proven coverage" if fit.exact else "coverage if exact"
 
+    everything = "every label" if fit.spec.labels else "whole line"
+    if fit.spec.by_class is not None:
+        everything = "always in"
+
     def record(group: int) -> dict[str, Any]:
         n_scores = regions.sizes[group]
         found = {"group": label(fit.encoder.group_labels[group]), "rows": n_rows[group]}
@@ -141,12 +157,12 @@ def _group_section(fit: Fit) -> Section:
             found["scores"] = n_scores
         if ranked:
             r = fit.level.rank(n_scores, fit.built_as)
-            found["rank"] = n_scores + 1 - r if r else "whole line"
+            found["rank"] = n_scores + 1 - r if r else everything
         proven = fit.guarantee_for(regions.calibration_sets[group]).value
         if ranked or proven < 1:
             found[coverage] = _percent_down(float(proven))
         else:
-            found[coverage] = "whole line"
+            found[coverage] = everything
         if fit.level.confidence is not None and fit.exact:
             found["confidence"] = _percent_down(_attained_confidence(fit, n_scores))
         return found

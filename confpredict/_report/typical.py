@@ -23,7 +23,7 @@ _WEIGHT_SAMPLE = 5_000  # about so many rows show whether a column sets the weig
 
 def main_predictor(design: Design) -> str | None:
     """The first numeric predictor, or failing that the first factor."""
-    names = [*design.spec.predictor_columns, *columns_of(design.spec.roles.by)]
+    names = [*design.spec.predictor_columns, *columns_of(design.spec.known_by)]
     always_new = _groups_of_one_row(design)
     names = [name for name in names if name not in always_new]
     in_terms = columns_of(design.spec.variables)

@@ -60,6 +60,10 @@ class Regions(ABC):
     def frame(self, index: Any) -> pd.DataFrame:
         """The table that the user gets."""
 
+    def beside_rows(self, index: Any) -> pd.DataFrame:
+        """The columns that `augment` adds."""
+        return self.frame(index)
+
     @property
     @abstractmethod
     def empty(self) -> Mask:
@@ -154,6 +158,17 @@ class Response(ABC):
         Without `with_gaps` it is enough to find each side's outer ends.
         """
 
+    # Its labels.
+
+    @property
+    def classes(self) -> tuple[Any, ...]:
+        """The labels that its values 0, 1, ... stand for, if it can take no other value."""
+        return ()
+
+    def named(self, positions: Floats) -> Any:
+        """Its values as the user's tables have them."""
+        return positions
+
     # Its own scale.
 
     @property
@@ -182,7 +197,7 @@ class Response(ABC):
 
     @property
     def labels(self) -> tuple[object, ...]:
-        """What 0 and 1 stand for, if it was given as two labels."""
+        """What 0, 1, ... stand for, if it was given as labels."""
         return self.design.encoder.variables.outcomes
 
     @property

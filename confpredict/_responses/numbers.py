@@ -1,7 +1,7 @@
 """Responses that are one number: as fitted, out of some trials, or transformed back."""
 
 from functools import cached_property, reduce
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from .._formula.new_columns import read_like
 from .._formula.terms import Variable
 from .._frames.columns import Column, numbers, quantile_position
 from .._frames.table import Table
-from .._scores.scores import Pieces, Scores
+from .._scores.scores import NumberScores, Pieces, Scores
 from .interface import Response
 from .intervals import Intervals
 
@@ -56,12 +56,13 @@ class Number(Response):
     def regions(
         self, sides: list[Scores], rows: Rows, needed: Floats, shape: Shape, with_gaps: bool
     ) -> Intervals:
+        with_ends = cast(list[NumberScores], sides)
         centres = sides[-1].centre(rows)
-        searched = [self._pieces(sides, rows, needed)] if with_gaps else []
+        searched = [self._pieces(with_ends, rows, needed)] if with_gaps else []
         if searched:
             lower, upper = searched[0].hull(len(rows))
         else:
-            of_sides = [scores.ends(rows, needed) for scores in sides]
+            of_sides = [scores.ends(rows, needed) for scores in with_ends]
             lower = of_sides[0][0]
             upper = of_sides[-1][1]
         if shape == "two-sided" and self._model_support is not None:
@@ -77,7 +78,7 @@ class Number(Response):
         lower, upper = np.where(holds_some, [lower, upper], np.nan)
         return Intervals(centres, lower, upper, shape, searched)
 
-    def _pieces(self, sides: list[Scores], rows: Rows, needed: Floats) -> Pieces:
+    def _pieces(self, sides: list[NumberScores], rows: Rows, needed: Floats) -> Pieces:
         """The intervals that the sides' regions and the support have in common."""
         pieces = reduce(_intersection, [scores.pieces(rows, needed) for scores in sides])
         if self._support is None:

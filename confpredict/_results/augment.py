@@ -7,7 +7,6 @@ import pandas as pd
 
 from .._arrays import Shape
 from .._calibration.levels import Level
-from .._design.new_rows import NewRows
 from .._diagnostics.outcomes import judge
 from .._errors import ConformalError, listing
 from .._fit import answers
@@ -24,8 +23,17 @@ def augmented(
         new = fit.design.as_new_rows()
     table = new.table
     has_response = all(map(table.find, fit.spec.response.node.columns()))
-    make = _judged if has_response else answers.interval_table
-    added = make(fit, new, shape, alpha, level)
+
+    def table_at(each: Level) -> tuple[pd.DataFrame, list[str]]:
+        """The regions with `covered`, which is missing if the response or a predictor is."""
+        if not has_response:
+            regions, messages = answers.regions(fit, new, shape, each)
+            return regions.beside_rows(new.index), messages
+        outcomes, messages = judge(fit, new, shape, each)
+        columns = outcomes.regions.beside_rows(new.index)
+        return columns.assign(covered=outcomes.verdicts.column()), messages
+
+    added = answers.by_level(fit, alpha, level, table_at)
     taken = [name for name in added if name in table.names]
     if taken:
         raise ConformalError(
@@ -35,20 +43,10 @@ def augmented(
     scale = fit.response.name
     row_of_line = np.repeat(np.arange(len(table)), len(added) // max(1, len(table)))
     columns = {name: added[name].array for name in added}
-    is_transformed = fit.spec.response.node.bare().kind != "column" and fit.spec.surv is None
+    spec = fit.spec
+    is_transformed = spec.response.node.bare().kind != "column" and not (spec.surv or spec.labels)
     if has_response and is_transformed and not table.find(scale):
         columns[scale] = fit.response.read(new)[row_of_line]
     frame = table.to_frame().iloc[row_of_line].assign(**columns)
     frame.attrs["scale"] = scale
     return frame
-
-
-def _judged(fit: Fit, new: NewRows, shape: Shape, alpha: Any, level: Any) -> pd.DataFrame:
-    """The table of intervals with `covered`, which is missing if the response or a predictor is."""
-
-    def table_at(each: Level) -> tuple[pd.DataFrame, list[str]]:
-        outcomes, messages = judge(fit, new, shape, each)
-        table = outcomes.regions.frame(new.index)
-        return table.assign(covered=outcomes.verdicts.column()), messages
-
-    return answers.by_level(fit, alpha, level, table_at)

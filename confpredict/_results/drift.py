@@ -9,6 +9,7 @@ import numpy as np
 from .._arrays import Floats
 from .._errors import collected_warnings, listing, warn
 from .._fit.fit import Fit
+from .._fit.label_answers import probabilities
 
 _ROWS = 5
 # As a share of the answers' range. Another machine's rounding stays far below it.
@@ -73,6 +74,9 @@ def _answers(fit: Fit) -> Floats:
     positions = np.unique((2 * np.arange(_ROWS) + 1) * len(design.y) // (2 * _ROWS))
     new = design.as_new_rows().take(positions)
     with collected_warnings():
+        if fit.spec.labels:
+            own = fit.calibration.plausibility(new, fit.shape, design.y[positions])
+            return np.column_stack([probabilities(fit, new), own])
         if fit.fitted.grid is not None:
             return fit.calibration.plausibility(new, fit.shape, design.y[positions])
         intervals = fit.intervals(new)

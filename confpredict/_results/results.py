@@ -8,8 +8,8 @@ from .._advice.arguments import check_keywords, refuse_arguments
 from .._arrays import SHAPES, Shape
 from .._diagnostics.report import diagnose
 from .._diagnostics.results import Diagnostics
-from .._errors import check_choice
-from .._fit import answers
+from .._errors import ConformalError, check_choice, warn
+from .._fit import answers, label_answers
 from .._fit.cautions import fit_with_warnings
 from .._fit.fit import Fit
 from .._fit.request import ARGUMENTS
@@ -89,7 +89,10 @@ class ConformalResults:
 
     @property
     def params(self) -> pd.Series:
-        """The coefficients, NaN where aliased; for the polynomial measure, its constants."""
+        """The coefficients, NaN where aliased; for the polynomial measure, its constants.
+
+        A multinomial model names them ``label:term``. An ordinal one ends with its cuts, ``a|b``.
+        """
         return self._fit.fitted.description().params()
 
     @property
@@ -99,7 +102,8 @@ class ConformalResults:
         A call that asks for them also has ``surface``; ``sd``, the standard deviations of the
         random effects and the residual; and ``hump``, for ``spread="s(x)"``.
         REML adds ``corr``, the correlations of the random effects.
-        ``family="negbin"`` adds ``dispersion``, and ``Surv()`` always has ``scale``. Otherwise it
+        ``family="negbin"`` adds ``dispersion``, and ``Surv()`` always has ``scale``. A multinomial
+        model has all of these for each label. Otherwise it
         is empty when nothing was chosen. `params` are that candidate's, and so is ``fit``, except
         where a split's fitting rows, or the tuning rows of REML, choose alone.
         """
@@ -114,6 +118,11 @@ class ConformalResults:
     def resid(self) -> pd.Series:
         """The response less `fittedvalues`, on the scale of the answers; NaN if it is censored."""
         design = self._fit.design
+        if design.spec.labels:
+            raise ConformalError(
+                f"With family={design.spec.labels!r} there is no resid, as labels have no "
+                "differences. Use probability(), or plausibility()."
+            )
         residuals = design.y - self.fittedvalues
         bounds = design.rows.bounds
         return residuals if bounds is None else residuals.where(bounds.is_exact)
@@ -170,6 +179,8 @@ class ConformalResults:
             ``fit``, ``lower`` and ``upper``, a row for each input row, with its index. Ends
             are included. An open side is infinite, or the edge of a family's support. A row
             with a missing predictor is all NaN. An empty region has NaN ends, and warns.
+            For a response of labels, ``fit`` is the likeliest. An ordinal one has the lowest and
+            the highest label of its set as ends. A multinomial one has no ends: see `sets`.
 
         Examples
         --------
@@ -182,9 +193,69 @@ class ConformalResults:
         refuse_arguments("intervals", unknown, self.intervals)
         shape = self._shape(shape)
         new = answers.asked_rows(self._fit, newdata, trials)
+        if self._fit.spec.labels == "multinomial":
+            warn(
+                "A multinomial response has no order, so it has no interval. fit is the likeliest "
+                "label, which has no guarantee. Use sets() for the labels that cannot be ruled out."
+            )
         return answers.interval_table(self._fit.reported(back_transform), new, shape, alpha, level)
 
     predict = intervals
+
+    def sets(
+        self, newdata: Any = None, *, alpha: Any = None, level: Any = None, **unknown: NoReturn
+    ) -> pd.DataFrame:
+        """Prediction sets, for a multinomial, an ordinal or a two-level response.
+
+        Parameters
+        ----------
+        newdata, alpha, level : optional
+            As for `intervals`.
+
+        Returns
+        -------
+        DataFrame
+            A column for each label, which is True where that label is in the row's set. A row
+            with a missing predictor is all missing.
+
+        Examples
+        --------
+        >>> from confpredict import conformal, load_dataset
+        >>> fit = conformal("species ~ body_mass_g", load_dataset("penguins"), family="multinomial")
+        >>> fit.sets({"body_mass_g": [3600, 5500]})
+           Adelie  Chinstrap  Gentoo
+        0    True       True   False
+        1   False      False    True
+        """
+        refuse_arguments("sets", unknown, self.sets)
+        new = answers.asked_rows(self._fit, newdata, None)
+        return label_answers.set_table(self._fit, new, alpha, level)
+
+    def probability(self, newdata: Any = None, **unknown: NoReturn) -> pd.DataFrame:
+        """Each label's fitted probability. It is the model's estimate, and has no guarantee.
+
+        Parameters
+        ----------
+        newdata : optional
+            As for `intervals`.
+
+        Returns
+        -------
+        DataFrame
+            A column for each label. A row with a missing predictor, or a new level, is all NaN.
+
+        Examples
+        --------
+        >>> from confpredict import conformal, load_dataset
+        >>> fit = conformal("species ~ body_mass_g", load_dataset("penguins"), family="multinomial")
+        >>> fit.probability({"body_mass_g": [3600]}).round(2)
+           Adelie  Chinstrap  Gentoo
+        0    0.68       0.31    0.01
+        """
+        refuse_arguments("probability", unknown, self.probability)
+        return label_answers.probability_table(
+            self._fit, answers.asked_rows(self._fit, newdata, None)
+        )
 
     def plausibility(
         self,
@@ -200,12 +271,13 @@ class ConformalResults:
         A response is in the interval at level ``alpha`` exactly when its plausibility exceeds
         ``floor((n + 1) * alpha) / (n + 1)``, for n scores. With ``confidence=`` the threshold is
         lower: one minus the proven coverage. With sampling weights or clusters it is ``alpha``.
+        A set of labels also holds the likeliest one, whatever its plausibility.
 
         Parameters
         ----------
         newdata : DataFrame, dict, list of dicts or Series
             May be None when the formula has no predictors.
-        y : float or array_like, optional
+        y : float, label or array_like, optional
             On the scale of the formula's left side: one value, one for each row, or any number
             for a single row. The default is the response in ``newdata``. If that is censored, it
             gets the greatest plausibility of any value that it allows.
@@ -334,6 +406,8 @@ class ConformalResults:
             censoring leaves it unknown. On the training rows it is no evidence of coverage.
             If the intervals are for a left side such as ``log(y)``, a last column of that name
             has its values. ``attrs["scale"]`` always names what they are for.
+            A multinomial or ordinal response adds ``set``, a tuple of labels, and ``set_size``.
+            ``covered`` is then about the set.
 
         Examples
         --------
@@ -436,7 +510,8 @@ class ConformalResults:
         ----------
         kind : str, default "band"
             ``"band"``: intervals over ``x``. Other predictors are held at typical values, and
-            each point is moved to those values, keeping its score.
+            each point is moved to those values, keeping its score. For labels it is each one's
+            probability over ``x``, and where that label is in the set.
             ``"centiles"``: labelled centile curves over ``x``, in the same way.
             ``"predicted"``: observed against predicted, each row with its own interval.
             ``"plausibility"``: the curve of the one row in ``newdata``, with its threshold.

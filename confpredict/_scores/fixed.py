@@ -10,13 +10,13 @@ import numpy as np
 from .._arrays import EPS, ROUNDING, Floats, Rows, Selector, Side
 from .._numerics.masses import SortedScores
 from .._numerics.powers import Transform
-from .scores import Scores, open_ends
+from .scores import NumberScores, open_ends
 
 #: `mass` allows this much more for rounding than `ends`, so that an end is always plausible.
 EXTRA_ALLOWANCE = 1.25
 
 
-class FixedScores(Scores):
+class FixedScores(NumberScores):
     """Scores that ignore the new row. Its region is where its score is at most one of them."""
 
     def __init__(self, scores: Floats, masses: Floats | None) -> None:

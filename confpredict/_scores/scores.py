@@ -49,6 +49,22 @@ class Scores(ABC):
         """The point predictions, (n_new,)."""
 
     @abstractmethod
+    def mass(self, rows: Rows, y: Floats) -> Floats:
+        """For each row, the mass of the training scores that are at least the score of its y."""
+
+    @abstractmethod
+    def own(self) -> Floats:
+        """The training rows' scores among themselves, large for a strange row."""
+
+    def inequality(self, needed: float) -> str | None:
+        """The region in symbols, if it is simple enough to write down."""
+        return None
+
+
+class NumberScores(Scores):
+    """The scores of a response that is a number, whose regions have ends."""
+
+    @abstractmethod
     def ends(self, rows: Rows, needed: Floats) -> tuple[Floats, Floats]:
         """The outer ends of {y: mass(rows, y) >= needed}, rounded outward.
 
@@ -57,22 +73,10 @@ class Scores(ABC):
         cross.
         """
 
-    @abstractmethod
-    def mass(self, rows: Rows, y: Floats) -> Floats:
-        """For each row, the mass of the training scores that are at least the score of its y."""
-
-    @abstractmethod
-    def own(self) -> Floats:
-        """The training rows' scores among themselves, large for a strange row."""
-
     def pieces(self, rows: Rows, needed: Floats) -> Pieces:
         """The regions themselves. A method whose regions can have gaps overrides this."""
         lower, upper = self.ends(rows, needed)
         return Pieces.not_empty(np.arange(len(rows)), lower, upper)
-
-    def inequality(self, needed: float) -> str | None:
-        """The region in symbols, if it is simple enough to write down."""
-        return None
 
 
 def open_ends(

@@ -19,7 +19,7 @@ from .._numerics.crossings import CANCELLING_RHO, Directions, crossings, crossin
 from .._numerics.pruning import Points
 from .fitted import FittedMethod
 from .fixed import EXTRA_ALLOWANCE
-from .scores import Scores, scores_for
+from .scores import NumberScores, scores_for
 
 # A window narrower than this share of the rounding error holds only ties.
 _TIED_WINDOW = 1 / 8
@@ -65,7 +65,7 @@ class FittedStudentized(FittedMethod):
         growth = 1 + np.sqrt(len(self.leverages)) * length
         return (self.rounding + self.fit_error / residual_sd) * growth
 
-    def scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
+    def scores(self, side: Side, members: Selector, masses: Floats | None) -> NumberScores:
         return StudentizedScores(self, side, members, masses)
 
 
@@ -85,7 +85,7 @@ class _PlacedRows:
         return margin * (1 + 4 * EPS * np.sign(margin)) + self.allowance
 
 
-class StudentizedScores(Scores):
+class StudentizedScores(NumberScores):
     """The training rows' studentized residuals tau, as tau, -tau or |tau| for one side.
 
     A training row outscores the new row until their crossing. For a two-sided region, rho takes

@@ -4,16 +4,16 @@ import numpy as np
 
 from .._arrays import EPS, Floats, Rows, blocks
 from .._numerics.powers import Transform
-from .scores import Scores
+from .scores import NumberScores
 
 # Stands in for the transform of the least response, which can be -inf.
 _LOWEST = -1e150
 
 
-class TransformedScores(Scores):
+class TransformedScores(NumberScores):
     """The `scores` of T(y), which are asked about so many new rows `at_once`, to save memory."""
 
-    def __init__(self, scores: Scores, transform: Transform, at_once: int) -> None:
+    def __init__(self, scores: NumberScores, transform: Transform, at_once: int) -> None:
         self._scores = scores
         self._transform = transform
         self._at_once = at_once

@@ -138,7 +138,9 @@ def compare(
     if methods is None:
         requests |= _baselines(first_name, first_request, shared)
     plans = {name: Plan.read(request, table, scope) for name, request in requests.items()}
-    linear = family_named(family) is None and not (shared.roles.trials or shared.surv)
+    linear = family_named(family) is None and not (
+        shared.roles.trials or shared.surv or shared.labels
+    )
     with_normal = linear and set(shared.choices) <= {"spread="}
     if with_normal and _NORMAL in requests:
         raise ConformalError(
@@ -153,7 +155,7 @@ def compare(
     facts = model_facts(shared, first_request)
     if back_transform:
         facts["Scale"] = "the response's own, back-transformed"
-    facts["Shape"] = shape
+    facts["Shape"] = "a set of labels" if shared.labels else shape
     facts["Nominal coverage"] = percent(1 - nominal.alpha)
     facts["Rows"] = f"{len(design.y):,} used, {design.n_dropped:,} dropped"
     if subset is not None:
@@ -165,7 +167,7 @@ def compare(
         facts["Held out"] = counted(n_held_out, "complete test row")
     if kept is not None and kept.learns:
         result._inexact = list(requests)
-    result._efficiency = efficiency_name(shape)
+    result._efficiency = efficiency_name(shape, shared.labels)
     result._facts = facts
     result._remarks = _remarks(shared, requests, with_normal, cross_validated=test is None)
     return result

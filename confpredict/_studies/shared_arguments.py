@@ -6,7 +6,7 @@ from typing import Any
 from .._design.specification import Specification
 from .._errors import ConformalError
 from .._families.laws import is_for_logs
-from .._families.names import family_named, is_binomial, link_name
+from .._families.names import family_named, is_binomial, label_family, link_name
 from .._fit.defaults import default_for
 from .._fit.request import Request
 from .._formula.scope import Scope
@@ -36,7 +36,7 @@ def study_methods(
         usual = ["split", "cv+"]
     needed = {role for role, _ in spec.roles.items()} - {"spread", "trials"}
     suitable: list[str | None] = [name for name in usual if needed <= BY_NAME[name]._allows]
-    default_method = row.method(family)
+    default_method = row.method(spec, family)
     # When no method suits, the default's refusal says why.
     if not suitable or (default not in suitable and needed <= default_method._allows):
         suitable.insert(0, None)
@@ -53,7 +53,14 @@ def shared_specification(
     surfaces = any(method is None or method._can_choose for method in given)
     positive = is_for_logs(family)
     return Specification.read(
-        formula, table, scope, binomial=binomial, positive=positive, surfaces=surfaces, **roles
+        formula,
+        table,
+        scope,
+        binomial=binomial,
+        labels=label_family(family),
+        positive=positive,
+        surfaces=surfaces,
+        **roles,
     )
 
 
@@ -63,7 +70,7 @@ def model_facts(spec: Specification, request: Request) -> dict[str, str]:
     family = family_named(request.family)
     if family is not None:
         facts["Family"] = f"{type(family).__name__}, {link_name(family)} link"
-    if spec.surv is not None and isinstance(request.family, str):
+    if (spec.surv or spec.labels) and isinstance(request.family, str):
         facts["Family"] = request.family
     if request.censoring is not None:
         facts["Censoring"] = "taken as independent"

@@ -115,6 +115,11 @@ def simulate(
             "simulate() cannot take Surv(), as it judges each run by a response that is known. Use "
             "compare() on one large simulated frame, or set intervals() against the true times."
         )
+    if spec.labels:
+        raise ConformalError(
+            f"simulate() cannot take family={spec.labels!r}, as it sets shapes of interval side by "
+            "side. Use compare() on one large simulated frame."
+        )
     requests: dict[str, list[Request]] = {}  # of each method, one for each shape
     for name, method in study_methods(methods, _DEFAULT_METHODS, spec, family).items():
         requests[name] = [

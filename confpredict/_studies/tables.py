@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from .._diagnostics.report import coverage_limits
+from .._diagnostics.report import MEAN_SIZE, coverage_limits
 from .._errors import ConformalError, listing
 from .._report.formatting import decimals_for, number
 from .._report.render import WIDTH, Section, Summary
@@ -132,6 +132,8 @@ class Comparison(_StudyTable):
                 "fit says why."
             )
         caption = "The score is the interval score: lower is better."
+        if self._efficiency == MEAN_SIZE:
+            caption = "The score is the set's size, plus 1 / alpha for a miss: lower is better."
         if "known range" in columns and table["interval_score"].isna().all():
             del columns["score"]
             caption = ""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._arrays import Floats, Ints, Rows, Side
 from ..._numerics.pruning import Points
-from ..._scores.scores import Pieces, Scores, scores_for
+from ..._scores.scores import NumberScores, Pieces, scores_for
 from .bisection import Runs
 from .cache import FitCache
 from .coordinates import CachedRows
@@ -22,7 +22,7 @@ _LEAST_GAP = 1000
 _ZERO = 1e5 * LEAST_NOISE
 
 
-class ChosenScores(Scores):
+class ChosenScores(NumberScores):
     """The scores of the training rows at `members`, which change with each new row's response."""
 
     def __init__(self, cache: FitCache, side: Side, members: Ints, masses: Floats | None) -> None:

@@ -30,19 +30,13 @@ _OF_ALL_ROWS = (
 )
 
 
-class FittedFolds(FittedMethod):
-    """A fit in which each row's residual is from the model that was fitted without its fold.
+class LeftOutInTurn(FittedMethod):
+    """A fit in which each row's score is from the model that was fitted without its fold.
 
     A unit is a row, or a cluster if there are any. `folds_asked=None` makes each unit a fold.
     """
 
-    # These four are a `FoldModels`.
-    model: FittedModel
     folds: Ints
-    fold_lengths: Floats
-    numbers_a_row: int
-    #: (n,): the residuals, NaN where the model gives none.
-    held_out: Floats
 
     def __init__(self, sample: Sample, folds_asked: int | None, seed: int) -> None:
         super().__init__(sample)
@@ -65,16 +59,6 @@ class FittedFolds(FittedMethod):
     def draws_positions(self) -> bool:
         return self._n_folds < self._n_units
 
-    @abstractmethod
-    def shifts(self, rows: Rows, fit: Floats) -> Shifts:
-        """How each fold's predictions at new rows differ from `fit`, the full model's."""
-
-    def scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
-        sample = self.sample
-        sizes = self.model.size + np.abs(sample.y) + np.abs(self.held_out)
-        sizes += np.abs(sample.rows.offset)
-        return PlusScores(self, self.held_out, sizes, masses, side)
-
     def most_missed(self, alpha: Fraction) -> Fraction:
         """2 * alpha, and what k folds of n units can lose beyond it; see docs/methods.md."""
         n = self._n_units
@@ -86,6 +70,32 @@ class FittedFolds(FittedMethod):
             loss = min(loss, Fraction(n - k, n * (k + 1)))
         return 2 * alpha + loss
 
+    def notes(self) -> list[str]:
+        if not self._too_few_clusters:
+            return []
+        return [f"With {counted(self._n_units, 'cluster')}, each is a fold of its own."]
+
+
+class FittedFolds(LeftOutInTurn):
+    """Folds whose scores are residuals."""
+
+    # With `folds`, these three are a `FoldModels`.
+    model: FittedModel
+    fold_lengths: Floats
+    numbers_a_row: int
+    #: (n,): the residuals, NaN where the model gives none.
+    held_out: Floats
+
+    @abstractmethod
+    def shifts(self, rows: Rows, fit: Floats) -> Shifts:
+        """How each fold's predictions at new rows differ from `fit`, the full model's."""
+
+    def scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
+        sample = self.sample
+        sizes = self.model.size + np.abs(sample.y) + np.abs(self.held_out)
+        sizes += np.abs(sample.rows.offset)
+        return PlusScores(self, self.held_out, sizes, masses, side)
+
     def residuals(self) -> TrainingResiduals:
         return self.model.examined(TrainingResiduals(self.held_out))
 
@@ -94,11 +104,6 @@ class FittedFolds(FittedMethod):
 
     def description(self) -> Description:
         return self.model.description(self.sample, _OF_ALL_ROWS)
-
-    def notes(self) -> list[str]:
-        if not self._too_few_clusters:
-            return []
-        return [f"With {counted(self._n_units, 'cluster')}, each is a fold of its own."]
 
 
 class RefittedFolds(FittedFolds):

@@ -18,7 +18,7 @@ from ..._arrays import Floats, Ints, Rows, Side, blocks, positions_by_code
 from ..._numerics.masses import SortedScores, largest
 from ..._scores.censored import CensoredPrediction
 from ..._scores.fixed import Prediction
-from ..._scores.scores import Scores, open_ends
+from ..._scores.scores import NumberScores, open_ends
 
 # The most predictions, and the most limits, to hold at once.
 _CELLS = 1 << 22
@@ -36,7 +36,7 @@ class _Fold(NamedTuple):
     masses: Floats
 
 
-class NestedScores(Scores):
+class NestedScores(NumberScores):
     """The held-out `scores`, (n,), each of which is set against its own fold's model.
 
     `centre` gives the point predictions, and `models` has one model for each fold.

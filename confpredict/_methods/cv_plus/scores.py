@@ -21,7 +21,7 @@ from ..._numerics.masses import mass_of
 from ..._numerics.pruning import Points
 from ..._numerics.shifted import ShiftedPoints, SortedFolds
 from ..._scores.fixed import EXTRA_ALLOWANCE
-from ..._scores.scores import Scores, open_ends, scores_for
+from ..._scores.scores import NumberScores, open_ends, scores_for
 
 # Searching sorted folds beats evaluating every point when folds have this many points on average.
 _POINTS_A_FOLD = 24
@@ -50,7 +50,7 @@ class FoldModels(Protocol):
     def shifts(self, rows: Rows, fit: Floats) -> Shifts: ...
 
 
-class PlusScores(Scores):
+class PlusScores(NumberScores):
     """The held-out residuals, (n,), each of which is set against its own fold's prediction.
 
     `sizes` are those of the numbers that each residual was rounded with.

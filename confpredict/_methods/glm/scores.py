@@ -16,7 +16,7 @@ import numpy as np
 from ..._arrays import Floats, Ints, Rows, Side, consecutive
 from ..._numerics.masses import SortedScores
 from ..._progress import Progress
-from ..._scores.scores import Pieces, Scores, open_ends
+from ..._scores.scores import NumberScores, Pieces, open_ends
 from .bounds import Expansions
 from .cases import Cases
 from .path import NewCases
@@ -34,7 +34,7 @@ _CHEAP_BLOCK = 1 << 20  # refits times training rows
 _LEAST_SHARE = 0.01
 
 
-class PearsonScores(Scores):
+class PearsonScores(NumberScores):
     """The Pearson residuals of some training rows, in the fit that includes each new row.
 
     `codes`, (n_scored,), gives each one's place among the distinct training rows.
