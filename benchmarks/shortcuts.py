@@ -10,6 +10,7 @@ from confpredict._methods.chosen import fits, narrowing, path, scores, screening
 from confpredict._methods.cv_plus import nested
 from confpredict._methods.cv_plus.scores import PlusScores
 from confpredict._methods.glm.search import RegionSearch
+from confpredict._methods.labels import full
 from confpredict._models import censored_likelihood
 from confpredict._numerics import pruning, shifted
 
@@ -17,6 +18,7 @@ from .censored import FORMULA, survival_times
 from .chosen import curved
 from .common import duration, formula_for, frame, header, medians, ours, row
 from .interactions import grouped, interacting
+from .labels import graded, our_sets
 
 NEVER = 1 << 62
 Screening = screening._Screening
@@ -88,6 +90,10 @@ def cases():
         "sizing blocks by their window": (nested, "_FINER", NEVER),
     }
     yield "`Surv(time, status) ~ .`, 10⁵ rows, 10⁴ new", work, off
+
+    work = our_sets(graded(5000, 0), graded(1000, 1), "multinomial")
+    off = {"bounds on a refit": (full.FullLabels, "_steepness", np.inf)}
+    yield '`family="multinomial"`, 5,000 rows, 1,000 new', work, off
 
     data, new = frame(10**6, 10, 0), frame(10**5, 10, 1)
     formula = formula_for(data)

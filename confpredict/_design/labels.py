@@ -37,7 +37,8 @@ def labels_in(variable: Variable, value: Column, is_ordinal: bool) -> tuple[Any,
             f"{name} has only the label {listing(factor.occurring()) or 'NA'}, so there is nothing "
             "to tell apart. Check the column, and any subset."
         )
-    if not is_ordinal or value.ordered or not value.coded:
+    has_order = value.ordered or not value.coded or variable.node.bare().calls("cut")
+    if has_order or not is_ordinal:
         return tuple(labels)
     if all(isinstance(label, Real) for label in labels):
         return tuple(sorted(labels))

@@ -1,5 +1,6 @@
 """Sets of labels and their probabilities, as tables in step with the user's rows."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,10 +33,13 @@ def as_sets(fit: Fit, regions: Regions) -> LabelSets:
 
 
 def label_sets(fit: Fit, new: NewRows, level: Level) -> tuple[LabelSets, list[str]]:
-    """Every row's set, and what to warn of."""
-    regions, messages = answers.regions(fit, new, fit.shape, level)
-    sets = as_sets(fit, regions)
-    return sets.mapped(lambda values: new.placed(values[new.complete])), messages
+    """Every row's set, and what to warn of. An empty interval becomes its likeliest label."""
+    answer = fit.calibration.answer(new, fit.shape, level)
+    sets = as_sets(fit, answer.regions)
+    is_empty = sets.empty
+    sets.members[is_empty, sets.centres[is_empty].astype(int)] = 1.0
+    messages = answers.explanations(fit, new, replace(answer, regions=sets), level)
+    return sets.mapped(new.placed), messages
 
 
 def set_table(fit: Fit, new: NewRows, alpha: Any, level: Any) -> pd.DataFrame:

@@ -66,6 +66,7 @@ def _draw_panel(
     for k, colour in enumerate(_colours(fit)):
         is_in = sets.listed[:, k] == 1
         bottom, top = heights[k] + _STRIP * np.array([-0.4, 0.4])
+        ax.axhline(heights[k], color=colour, lw=0.8)  # the key to its colour
         if layout.holds_values and not layout.axis.is_factor:
             style.curve(ax, places, chances[:, k], band.outside, color=colour, lw=1.0)
             ax.plot(places, np.where(is_in, chances[:, k], np.nan), color=colour, lw=3)

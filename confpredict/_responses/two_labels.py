@@ -36,4 +36,4 @@ class TwoLabels(Number, WithClasses):
         n_rows = len(regions.centres)
         held = [regions.covers(np.full(n_rows, label)).covered for label in (0.0, 1.0)]
         members = np.column_stack([*held, np.zeros(n_rows)])
-        return LabelSets(np.round(regions.centres), members, self)
+        return LabelSets(np.round(np.clip(regions.centres, 0, 1)), members, self)

@@ -32,11 +32,12 @@ from ..._progress import Progress
 from ..._scores.fitted import FittedMethod
 from ..._scores.labels import TIE, LabelScores
 from ..._scores.scores import Scores
+from ..glm.training import quietly
 
 _MOST_STEPS = 500
 _CELLS = 1 << 17  # of the refits that are made together
 # On two cores, a refit takes about so long for each training row and label.
-_SECONDS_A_CELL = 3e-7
+_SECONDS_A_CELL = 2e-7
 _MOST_SECONDS = 300
 _GAVE_UP = (
     "Some refits did not converge, as for a row that lies very far from the training rows. Their "
@@ -96,6 +97,7 @@ class FullLabels(FittedMethod):
         """New rows, (p, n_new), and their labels, as the one row of a fit each."""
         return x.T[:, :, None], self.likelihood.hits(labels).T[:, :, None]
 
+    @quietly  # a refit that overflows does not converge
     def refitted_scores(self, x: Floats, labels: Ints) -> tuple[Floats, Floats]:
         """In the fit with each new row: the training scores, (n_new, n), and its own, (n_new,)."""
         fit = self.fit
@@ -141,6 +143,7 @@ class FullLabels(FittedMethod):
         margins = self._margins + distance * self._reaches if distance else self._margins
         return np.where(self.alone, np.inf, self._scores(margins))
 
+    @quietly  # a row with no bound has NaN, and is refitted
     def brackets(self, x: Floats, label: int) -> tuple[Floats, Floats, Floats]:
         """For new rows with one label: the bound on d, and their least and greatest scores."""
         likelihood = self.likelihood
@@ -150,10 +153,9 @@ class FullLabels(FittedMethod):
         g = np.linalg.norm((self._gradient + own) @ self._root.T, axis=1)
         hits = likelihood.hits(labels)
         margins = likelihood.margins(thetas[:1], x, hits)[0]
-        with np.errstate(all="ignore"):  # a row with no bound has NaN, and is refitted
-            distances = -np.log1p(-self._steepness * g) / self._steepness
-            moves = distances * likelihood.reaches(self._root, x, hits)
-            return distances, self._scores(margins + moves), self._scores(margins - moves)
+        distances = -np.log1p(-self._steepness * g) / self._steepness
+        moves = distances * likelihood.reaches(self._root, x, hits)
+        return distances, self._scores(margins + moves), self._scores(margins - moves)
 
 
 class _RefittedScores(LabelScores):

@@ -23,7 +23,7 @@ from ..._models.residuals import TrainingResiduals, scale_error
 from ..._numerics.crossings import Directions
 from ..._numerics.linear import least_residual_sd
 from ..._scores.fitted import FittedMethod
-from ..._scores.scores import Scores
+from ..._scores.scores import NumberScores
 from ..._scores.studentized import FittedStudentized, LocatedRows
 from ..._scores.transformed import TransformedScores
 from ..chosen import CAVEATS, Chosen
@@ -98,7 +98,7 @@ class FittedTuned(FittedStudentized):
     def located(self, rows: Rows) -> LocatedRows:
         return self.fit.located(rows)
 
-    def scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
+    def scores(self, side: Side, members: Selector, masses: Floats | None) -> NumberScores:
         at_once = max(1, _AT_ONCE // self.fit.columns.numbers_a_row)
         return TransformedScores(super().scores(side, members, masses), self.fit.transform, at_once)
 
