@@ -66,6 +66,8 @@ def conformal(
         link), or a family object. The GLM is fitted by full conformal prediction, or is the model
         of ``"split"`` or ``"cv+"``. With a choice, and for ``"negbin"``, whose dispersion is
         estimated, the default is ``"cv+"``. Ends lie in the family's support.
+        ``"multinomial"`` and ``"ordinal"`` are for a response of labels, and give sets of them.
+        The order comes from an ordered category or from numbers.
         ``Surv()`` takes ``"weibull"``, ``"lognormal"``, ``"loglogistic"`` or ``"gaussian"``. Its
         default is the first for censoring on the right, and otherwise the second.
     censoring : {"any", "independent"}, default "any"
@@ -86,7 +88,8 @@ def conformal(
         it too. Survey weights belong in ``sampling_weights``.
     by : str or list of str, optional
         Columns or expressions whose combinations form groups, as ``["sex", "region"]`` or
-        ``"sex + region"``. The guarantee then holds within each group.
+        ``"sex + region"``. The guarantee then holds within each group. A response of labels, or
+        of two levels, can be among them, which gives each class the guarantee.
     sampling_weights : str, optional
         A column or expression of known survey weights. The guarantee is then for the weighted
         population. New rows need it too.

@@ -38,7 +38,7 @@ CONTENTS = {
         f"docs/{page}"
         for page in (
             *("methods", "formulas", "choosing", "interactions", "reml", "families", "models"),
-            *("censoring", "sampling", "series", "diagnostics", "figures", "performance"),
+            *("censoring", "labels", "sampling", "series", "diagnostics", "figures", "performance"),
         )
     ],
     "Look-up": ["docs/reference", "docs/api", "docs/internals", "docs/contributing"],

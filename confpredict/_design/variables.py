@@ -43,6 +43,8 @@ class Variables:
         self._checked_elsewhere = {*roles.by, roles.weights, roles.sampling_weights, roles.cluster}
         #: The response's labels. Those of a binomial factor are its failure and its success.
         self.outcomes: tuple[object, ...] = ()
+        #: Whether the response is True and False, before those become numbers.
+        self.response_is_logical = False
         #: The status of an event, when the response is censored.
         self._event_code: int | None = None
 
@@ -58,6 +60,8 @@ class Variables:
         """Each variable on every row of the table, checked to be of the kind that its use needs."""
         values = {variable: self._value(variable, table) for variable in variables}
         for variable, value in values.items():
+            if variable is self._spec.response and value.kind == "logical":
+                self.response_is_logical = True
             if variable is self._spec.response and self._spec.labels:
                 value = self._positions(variable, value)
             elif variable is self._spec.response and self._spec.binomial and value.coded:

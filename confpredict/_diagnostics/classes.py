@@ -67,6 +67,6 @@ def class_gap(fit: Fit, table: pd.DataFrame) -> list[Finding]:
     )
     cure = cure_for(fit, Fault({"sets": True}, groups=(name,)))
     if cure is None and fit.spec.roles.cluster is None:
-        words += f" For by={name!r}, which gives each its own, first merge the rarest labels."
+        words += f" by={name!r} gives each its own, though a very rare label is then in most sets."
         return [Finding(words, [])]
     return [Finding.with_cures(words, fit, [cure])]

@@ -86,7 +86,7 @@ def _draw_panel(
             ax.vlines(at[is_in], bottom, top, [colour], lw=1)
 
     ax.axhline(0, color=style.GREY, lw=0.6)
-    name = style.text(f"probability of each {fit.response.name}", 40)
+    name = style.text(f"{fit.response.name}: probability", 40)
     layout.decorate(ax, [band], name, (heights.min() - _STRIP, 1.03))
     ticks = np.linspace(0, 1, 6)
     ax.set_yticks([*ticks, *heights], [*(f"{tick:.1f}" for tick in ticks), *names])

@@ -1,6 +1,5 @@
 """A binomial response of one trial. Its intervals, from 0 to 1, also stand for sets of labels."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,11 +15,9 @@ from .numbers import Number
 class TwoLabels(Number, WithClasses):
     """0 is the first label and 1 the second. A centre is the chance of the second."""
 
-    @cached_property
+    @property
     def classes(self) -> tuple[Any, ...]:
-        node = self.design.spec.response.node
-        evaluator = self.design.encoder.variables.evaluators[self.design.spec.response]
-        is_logical = evaluator.value_of(node, self.design.table.take(slice(1))).kind == "logical"
+        is_logical = self.design.encoder.variables.response_is_logical
         return self.labels or ((False, True) if is_logical else (0, 1))
 
     def holding(self, held: Mask, centres: Floats) -> Intervals:

@@ -248,9 +248,9 @@ class ConformalResults:
         --------
         >>> from confpredict import conformal, load_dataset
         >>> fit = conformal("species ~ body_mass_g", load_dataset("penguins"), family="multinomial")
-        >>> fit.probability({"body_mass_g": [3600]}).round(2)
+        >>> fit.probability({"body_mass_g": [4500]}).round(2)
            Adelie  Chinstrap  Gentoo
-        0    0.68       0.31    0.01
+        0    0.29       0.15    0.56
         """
         refuse_arguments("probability", unknown, self.probability)
         return label_answers.probability_table(

@@ -31,6 +31,7 @@ FAULTS = [
     Fault({"spread": True}, groups=("g",)),
     Fault({"omitted": True}, groups=("subject",)),
     Fault({"cluster": True}, groups=("subject",)),
+    Fault({"sets": True}, groups=("g",)),
 ]
 # The data's fault, a formula and options.
 FITS = {

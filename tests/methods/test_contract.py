@@ -106,6 +106,8 @@ def test_every_method_class_is_under_contract():
     assert given == set(CLASSES.values())
     assert all(kind.__name__ in confpredict.__all__ for kind in given)
     decided = {type(conformal(data=rows(70), **call)._fit.method) for call in CALLS.values()}
+    # Labels have sets and no intervals. Their contract is in results/test_label_results.py.
+    decided.add(type(conformal("g ~ x", rows(70), family="multinomial")._fit.method))
     assert given | decided == {kind for kind in subclasses(Method) if hasattr(kind, "_name")}
 
 
