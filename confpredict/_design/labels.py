@@ -14,13 +14,14 @@ from .._arrays import Ints
 from .._errors import counted, listing
 from .._formula.terms import Variable
 from .._frames.columns import Column, numbers
+from .._frames.table import Table
 
 #: The position of a label that is not among the response's. As an index, it picks a last column.
 UNLISTED = -1
 MOST_LABELS = 100
 
 
-def labels_in(variable: Variable, value: Column, is_ordinal: bool) -> tuple[Any, ...]:
+def labels_in(variable: Variable, value: Column, table: Table, is_ordinal: bool) -> tuple[Any, ...]:
     """The labels of a training response, in order. A category keeps those that no row has."""
     factor = _as_factor(variable, value)
     labels = list(factor.levels) if value.kind == "factor" else factor.occurring()
@@ -38,7 +39,7 @@ def labels_in(variable: Variable, value: Column, is_ordinal: bool) -> tuple[Any,
             "to tell apart. Check the column, and any subset."
         )
     has_order = value.ordered or not value.coded or variable.node.bare().calls("cut")
-    if has_order or not is_ordinal:
+    if (has_order and not _sorts_text(variable, table)) or not is_ordinal:
         return tuple(labels)
     if all(isinstance(label, Real) for label in labels):
         return tuple(sorted(labels))
@@ -51,6 +52,15 @@ def labels_in(variable: Variable, value: Column, is_ordinal: bool) -> tuple[Any,
         f"family='ordinal' needs an ordered category or numbers, and {name} holds "
         f"{listing(labels)} with no order.{cure}"
     )
+
+
+def _sorts_text(variable: Variable, table: Table) -> bool:
+    """Whether it is ordered() of text with no levels, which would go by the alphabet."""
+    node = variable.node.bare()
+    if not node.calls("ordered", "factor") or node.parts[1].kind != "column":
+        return False
+    has_levels = "levels" in node.value or node.value.count(None) > 1
+    return table[node.parts[1].value].kind == "text" and not has_levels
 
 
 def positions_of(variable: Variable, value: Column, labels: Sequence[Any]) -> Column:

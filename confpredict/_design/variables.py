@@ -63,7 +63,7 @@ class Variables:
             if variable is self._spec.response and value.kind == "logical":
                 self.response_is_logical = True
             if variable is self._spec.response and self._spec.labels:
-                value = self._positions(variable, value)
+                value = self._positions(variable, value, table)
             elif variable is self._spec.response and self._spec.binomial and value.coded:
                 value = self._successes(variable, value)
             if variable.smooth or variable in self._spec.roles.spread:
@@ -89,9 +89,10 @@ class Variables:
         self._event_code = self._event_code or surv.event_code(values)
         return surv.bounds(values, self._event_code, table)
 
-    def _positions(self, variable: Variable, value: Column) -> Column:
+    def _positions(self, variable: Variable, value: Column, table: Table) -> Column:
         """A response of labels as their positions. The first table settles the labels."""
-        self.outcomes = self.outcomes or labels_in(variable, value, self._spec.labels == "ordinal")
+        is_ordinal = self._spec.labels == "ordinal"
+        self.outcomes = self.outcomes or labels_in(variable, value, table, is_ordinal)
         return positions_of(variable, value, self.outcomes)
 
     def _successes(self, variable: Variable, value: Column) -> Column:

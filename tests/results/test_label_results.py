@@ -67,6 +67,7 @@ def words(report):
         ("factor(stars)", [1, 3, 5]),
         ("factor(stars, levels=c(5, 1, 3))", [1, 3, 5]),
         ("ordered(text, levels=c('poor', 'fair', 'good'))", GRADES),
+        ("ordered(text, c('poor', 'fair', 'good'))", GRADES),
         ("cut(stars, c(0, 2, 4, 6))", ["(0,2]", "(2,4]", "(4,6]"]),
     ],
 )
@@ -77,7 +78,9 @@ def test_the_order_comes_from_a_category_or_from_numbers(rows, new, left, labels
     np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
-@pytest.mark.parametrize("left", ["text", "factor(text)"])
+@pytest.mark.parametrize(
+    "left", ["text", "factor(text)", "ordered(text)", "factor(text, ordered=TRUE)"]
+)
 def test_the_order_is_never_guessed_from_text(rows, left):
     with pytest.raises(ConformalError, match=r"with no order.*ordered\(text, levels"):
         conformal(f"{left} ~ a", rows, family="ordinal")
