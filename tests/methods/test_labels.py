@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from label_referee import labelled_rows, matrix
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.naive_bayes import GaussianNB
 
 from confpredict import CVPlus, Prefit, Split, conformal
 from confpredict._methods.labels.full import FullLabels
@@ -217,7 +217,7 @@ def test_splits_and_folds_are_their_literal_refits(family, scheme):
 @pytest.mark.parametrize("by", [None, "y"])
 def test_a_prefitted_classifier_covers_the_exact_count(by):
     rows = labelled_rows(8, 250, strength=0.5).assign(g=0.0)
-    model = LinearDiscriminantAnalysis().fit(rows[["a", "b"]][50:], rows.y[50:])
+    model = GaussianNB().fit(rows[["a", "b"]][50:], rows.y[50:])
     rows = rows[:50]
     found = left_out_in_turn(rows, 0.2, family="multinomial", method=Prefit(model), by=by)
     for _, own in found.groupby(rows[by or "g"]):
@@ -313,10 +313,10 @@ def test_reml_finds_curves_and_groups(family):
 def test_a_split_gives_the_sets_of_mapie(simulated, percent, prefit):
     old, new = simulated[:901], simulated[901:]
     options = {"family": "multinomial", "level": percent / 100}
-    fit = conformal("kind ~ a + b", old, method=Split(LinearDiscriminantAnalysis()), **options)
+    fit = conformal("kind ~ a + b", old, method=Split(GaussianNB()), **options)
     if prefit:
         fitting = old.drop(index=fit.calibration_index)
-        model = LinearDiscriminantAnalysis().fit(fitting[["a", "b"]], fitting.kind)
+        model = GaussianNB().fit(fitting[["a", "b"]], fitting.kind)
         fit = fit.update(data=old.loc[fit.calibration_index], method=Prefit(model))
     theirs = pd.read_csv(REFERENCE / "peer_sets.csv").filter(like=f"{percent}:").to_numpy(bool)
     sets = fit.sets(new).to_numpy()

@@ -7,18 +7,18 @@ from pathlib import Path
 
 import pandas as pd
 from mapie.classification import SplitConformalClassifier
-from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.naive_bayes import GaussianNB
 
 from confpredict import Split, conformal
 
 HERE = Path(__file__).parent
 data = pd.read_csv(HERE / "label_data.csv")
 training, new = data[:901], data[901:]
-method = Split(LinearDiscriminantAnalysis())
+method = Split(GaussianNB())
 fit = conformal("kind ~ a + b", training, family="multinomial", method=method)
 calibrating = training.index.isin(fit.calibration_index)
 x, y = training[["a", "b"]].to_numpy(), training["kind"].to_numpy(str)
-model = LinearDiscriminantAnalysis().fit(x[~calibrating], y[~calibrating])
+model = GaussianNB().fit(x[~calibrating], y[~calibrating])
 
 columns = {}
 for percent in (50, 80, 90):
