@@ -189,7 +189,7 @@ class Design:
 
     def _check_labels_are_fixed(self) -> None:
         response = self.spec.response
-        if (self.spec.labels or self.spec.by_class) and self._variables.learning(response):
+        if self.spec.labels_ranked_by and self._variables.learning(response):
             raise response.error(
                 f"{response.name} takes its labels from the training rows, so they would mean "
                 "something else in another sample. Give it numbers that were fixed in advance."

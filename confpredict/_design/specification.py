@@ -136,6 +136,13 @@ class Specification:
         return next((each for each in self.roles.by if each.node is self.response.node), None)
 
     @property
+    def labels_ranked_by(self) -> str | None:
+        """The argument that has labels ranked one by one, in a message's words, if any does."""
+        if self.labels:
+            return f"family={self.labels!r}"
+        return None if self.by_class is None else "by= the response"
+
+    @property
     def known_by(self) -> list[Variable]:
         """The variables of by= that new rows have."""
         return [variable for variable in self.roles.by if variable is not self.by_class]

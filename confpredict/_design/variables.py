@@ -110,8 +110,7 @@ class Variables:
                 "family='multinomial' or 'ordinal'."
             )
         self.outcomes = known
-        codes = value.codes_in(known, -1)
-        return numbers(np.where(codes < 0, np.nan, codes))
+        return positions_of(variable, value, known)
 
     def gaps(self, values: Mapping[Variable, Column], table: Table) -> dict[str, Mask]:
         """For the name of each variable that has missing values, the rows where it does."""

@@ -20,7 +20,7 @@ from .findings import Finding
 from .held_out import HeldOut
 from .in_sample import InSample
 from .proportions import weighted_mean
-from .shortfalls import SLIGHTEST_SHORTFALL
+from .shortfalls import coverage_floor
 
 _MOST_ROWS = 500  # whose sets are found, as each can cost refits
 
@@ -56,7 +56,7 @@ def class_gap(fit: Fit, table: pd.DataFrame) -> list[Finding]:
     low = listed.iloc[worst]
     others = listed[np.arange(len(listed)) != worst]
     rest = np.average(others["coverage"], weights=others["rows"])
-    floor = 1 - float(fit.level.alpha) * (1 + SLIGHTEST_SHORTFALL)
+    floor = coverage_floor(float(fit.level.alpha))
     if not (low["coverage"] < floor and low["coverage_high"] < rest):
         return []
     name = fit.response.name

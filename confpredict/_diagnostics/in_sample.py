@@ -10,6 +10,7 @@ import pandas as pd
 from .._arrays import Floats, Ints, Rows, Selector, positions_by_code
 from .._families.support import Support
 from .._fit.fit import Fit
+from .._fit.label_answers import with_likeliest_kept
 from .._frames.columns import Column
 from .._frames.table import Table
 from .._models.residuals import rounding_of
@@ -75,7 +76,7 @@ class InSample:
         groups = None if self.design.groups is None else self.design.groups[self.which]
         plausibility = self.plausibility
         if fit.keeps_likeliest:
-            plausibility = np.where(self.y == np.round(self.centres), 1.0, plausibility)
+            plausibility = with_likeliest_kept(plausibility, self.y, self.centres)
         covered = fit.calibration.covered(plausibility, groups, fit.shape, fit.level, left_out=1)
         members = {code: own for code, own in positions_by_code(cut.codes).items() if code >= 0}
         lines = []

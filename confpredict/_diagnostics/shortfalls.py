@@ -25,8 +25,8 @@ from .identifiers import identifiers
 from .outcomes import Outcomes
 from .proportions import effective_size
 
-#: With very many rows, any shortfall is significant. This one, as a share of alpha, is too slight.
-SLIGHTEST_SHORTFALL = 0.1
+# With very many rows, any shortfall is significant. This one, as a share of alpha, is too slight.
+_SLIGHTEST_SHORTFALL = 0.1
 # When this share of a cell's misses lie on one side, its centre is wrong and not its width.
 _LOPSIDED = 0.85
 
@@ -61,9 +61,9 @@ def shortfalls(held_out: HeldOut, cuts: list[Cells]) -> list[Finding]:
     return found
 
 
-def _floor(outcomes: Outcomes) -> float:
+def coverage_floor(alpha: float) -> float:
     """The lowest coverage that is too close to the nominal one to report."""
-    return 1 - outcomes.alpha * (1 + SLIGHTEST_SHORTFALL)
+    return 1 - alpha * (1 + _SLIGHTEST_SHORTFALL)
 
 
 def _coverage(fit: Fit, outcomes: Outcomes) -> str:
@@ -74,7 +74,7 @@ def _about_all_rows(held_out: HeldOut, outcomes: Outcomes) -> Finding | None:
     """The finding that overall coverage is too low, blamed on new clusters or on a shift."""
     fit = held_out.fit
     proven = float(min(fit.guarantee.value, 1 - fit.level.alpha))
-    if outcomes.coverage >= _floor(outcomes):
+    if outcomes.coverage >= coverage_floor(outcomes.alpha):
         return None
     if _p_value(outcomes, proven, _n_scores(fit)) > FLAGGED:
         return None
@@ -118,7 +118,7 @@ def _short_cells(
             continue
         for code, positions in members.items():
             cell = remaining.take(positions)
-            if cell.coverage < _floor(outcomes):
+            if cell.coverage < coverage_floor(outcomes.alpha):
                 # The fitted model's own error moves a cell's coverage about as much as the luck
                 # of twice its share of the training rows would.
                 n_cell_scores = 2 * n_scores * len(positions) / len(outcomes.y)
@@ -155,7 +155,8 @@ def _kinds_of_fault(fit: Fit, outcomes: Outcomes, cut: Cells, code: int) -> dict
     if off_centre:
         return {"curve" if fit.method._estimates else "level": record["above"] > 0}
     last = len(cut.labels) - 1
-    short_ends = [outcomes.take(cut.codes == end).coverage < _floor(outcomes) for end in (0, last)]
+    floor = coverage_floor(outcomes.alpha)
+    short_ends = [outcomes.take(cut.codes == end).coverage < floor for end in (0, last)]
     if 0 < code < last and not any(short_ends):
         return {"bulge": True}
     if all(short_ends):

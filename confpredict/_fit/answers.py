@@ -72,8 +72,10 @@ def _trials(fit: Fit, table: Table, trials: Any) -> Column | None:
 def _as_positions(fit: Fit, y: Any) -> Any:
     """The argument y, with its position in place of each label. A binomial's numbers stay."""
     classes = fit.response.classes
+    if not classes:
+        return y
     given = pd.Series(list(y) if is_list_like(y) else [y], dtype=object)
-    if not classes or not (fit.spec.labels or any(isinstance(each, str) for each in given)):
+    if not (fit.spec.labels or any(isinstance(each, str) for each in given)):
         return y
     position = {label: code for code, label in enumerate(classes)}
     matched = given.dropna().map(Labels(classes).match).astype(object)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._arrays import Floats, Rows
+from .._calibration.levels import tails_of
 from .._design.new_rows import NewRows
 from .._doubts.extrapolation import extrapolation_warning
 from .._doubts.logarithms import names_a_logarithm
@@ -34,7 +35,9 @@ _TIMES_THE_TAIL = 3
 def misfit_warnings(fit: Fit) -> Iterator[str]:
     """A warning if the point predictions are nowhere near the training responses."""
     design = fit.design
-    if fit.fitted.grid is not None or fit.spec.labels:  # a grid for each row is slow
+    if fit.fitted.grid is not None:  # a grid for each row is slow
+        return
+    if fit.spec.labels:  # no label is far from another
         return
     if design.rows.bounds is not None:  # a median may well lie far beyond every censored time
         return
@@ -116,7 +119,7 @@ def crowded_miss_warnings(fit: Fit) -> Iterator[str]:
     some = np.arange(0, len(design.y), len(design.y) // _MOST_ROWS + 1)
     bounds = design.rows.bounds.take(some)
     regions = fit.intervals(design.as_new_rows().take(some))
-    tail = float(fit.level.alpha) / (1 if fit.shape in ("lower", "upper") else 2)
+    tail = float(fit.level.alpha) / tails_of(fit.built_as)
     sides = [
         ("upper", "lower", regions.upper < np.inf, bounds.lo > regions.upper),
         ("lower", "upper", regions.lower > fit.response.least, bounds.hi < regions.lower),

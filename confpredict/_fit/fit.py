@@ -115,12 +115,12 @@ class Fit:
     @property
     def keeps_likeliest(self) -> bool:
         """Whether labels are ranked one by one, and the likeliest is kept whatever its rank."""
-        return bool(self.spec.labels or self.spec.by_class)
+        return self.spec.labels_ranked_by is not None
 
     def check_has_ends(self, asked: str) -> None:
         """Refuse what needs a lower and an upper score, if labels are ranked."""
-        if self.keeps_likeliest:
-            cause = f"family={self.spec.labels!r}" if self.spec.labels else "by= the response"
+        cause = self.spec.labels_ranked_by
+        if cause is not None:
             raise ConformalError(
                 f"{asked} cannot be used with {cause}, which gives a set of labels. Use sets(), "
                 "probability() or the default plot()."

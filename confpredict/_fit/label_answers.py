@@ -42,6 +42,11 @@ def label_sets(fit: Fit, new: NewRows, level: Level) -> tuple[LabelSets, list[st
     return sets.mapped(new.placed), messages
 
 
+def with_likeliest_kept(plausibility: Floats, y: Floats, centres: Floats) -> Floats:
+    """The plausibilities of some labels y, with 1 for a row's likeliest: every set holds it."""
+    return np.where(y == np.round(centres), 1.0, plausibility)
+
+
 def set_table(fit: Fit, new: NewRows, alpha: Any, level: Any) -> pd.DataFrame:
     """The table of `ConformalResults.sets`."""
     labels = _labels_of(fit, "sets()")

@@ -23,7 +23,7 @@ _MOST_OPERATIONS = 2e12  # of the Hessians of all the folds, which then take min
 _OPERATIONS_A_SECOND = 2e9
 _SECONDS_FOR_A_FIT = 0.005
 _TABLE_WIDTH = 64  # letters, beside the labels
-# In a direction that the rows inform this much less than the penalty, the penalty sets the fit.
+# The penalty shapes the fit if, in some direction, it is one part in so many of the curvature.
 _SEPARATED = 10.0
 
 
@@ -148,21 +148,16 @@ class _LabelDescription(Description):
         ]
 
 
-def _to_design(fit: LabelFit) -> Floats:
-    """The map from whitened coefficients to the design's own, (n_columns, rank)."""
-    rank = len(fit.x) + fit.is_ordinal
-    return np.apply_along_axis(fit.whitened.coefficients, 0, np.eye(rank))
-
-
 class _PolrDescription(_LabelDescription):
     """The slopes, and then the cuts, which polr calls intercepts."""
 
     def __init__(self, fit: LabelFit) -> None:
         cuts = cut_names([fit.sample.labels[position] for position in fit.present])
-        to_design = _to_design(fit)[:, 1:]
+        with_intercept = fit.whitened.to_design()
+        to_design = with_intercept[:, 1:]
         to_slopes = np.hstack([np.zeros((len(to_design) - 1, len(cuts))), to_design[1:]])
         to_cuts = np.hstack([np.eye(len(cuts)), -np.tile(to_design[0], (len(cuts), 1))])
-        to_slopes[np.isnan(_to_design(fit)[1:, 0])] = np.nan
+        to_slopes[np.isnan(with_intercept[1:, 0])] = np.nan
         names = [*fit.sample.predictor_names, *cuts]
         super().__init__(fit, names, np.vstack([to_slopes, to_cuts]))
         self._n_slopes = len(to_slopes)
@@ -186,7 +181,7 @@ class _MultinomDescription(_LabelDescription):
         self._terms = fit.sample.layout.names
         names = [f"{label}:{term}" for label in self._others for term in self._terms]
         each = np.eye(len(fit.present))
-        super().__init__(fit, names, np.kron(each[1:] - each[0], _to_design(fit)))
+        super().__init__(fit, names, np.kron(each[1:] - each[0], fit.whitened.to_design()))
 
     def tables(self) -> list[SummaryTable]:
         title = f"Coefficients, for the log odds against {self._first}{self._whose}"

@@ -32,6 +32,11 @@ class Whitened:
         coefficients[self._linear.aliased] = np.nan
         return coefficients
 
+    def to_design(self) -> Floats:
+        """The same map as a matrix, (n_columns, rank)."""
+        rank = self._linear.whitening.shape[1]
+        return np.apply_along_axis(self.coefficients, 0, np.eye(rank))
+
 
 def linear_predictor(coefficients: Floats) -> Callable[[Rows], Floats]:
     """The function from rows to x'b + offset. An aliased column's NaN counts as 0."""

@@ -95,7 +95,7 @@ def solved(law: Law, rows: Rows) -> Maximum:
     """The maximum for the design's own columns. An aliased one has NaN."""
     whitened = Whitened(rows)
     found = maximised(law, whitened(rows), ends_of(law, rows) - rows.offset)
-    to_design = np.apply_along_axis(whitened.coefficients, 0, np.eye(len(found.coefficients)))
+    to_design = whitened.to_design()
     return found._replace(
         coefficients=to_design @ found.coefficients,
         covariance=to_design @ found.covariance @ to_design.T,

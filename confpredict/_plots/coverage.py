@@ -15,6 +15,7 @@ from .._diagnostics.in_sample import InSample
 from .._diagnostics.proportions import estimate
 from .._errors import ConformalError, warn
 from .._fit.fit import Fit
+from .._fit.label_answers import with_likeliest_kept
 from . import style
 from .band_layout import predictor_named
 from .canvas import Canvas
@@ -41,8 +42,8 @@ def draw_calibration(fit: Fit, canvas: Canvas, test: Any) -> None:
     def curve(plausibility: Floats) -> Floats:
         """The coverage and the ends of its interval, (3, n_levels)."""
         if fit.keeps_likeliest:
-            is_likeliest = held_out.y == np.round(held_out.outcomes.regions.centres)
-            plausibility = np.where(is_likeliest, 1.0, plausibility)
+            centres = held_out.outcomes.regions.centres
+            plausibility = with_likeliest_kept(plausibility, held_out.y, centres)
         estimates = []
         for alpha in alphas:
             level = Level(alpha, fit.level.confidence)

@@ -27,7 +27,9 @@ def draw_plausibility(fit: Fit, canvas: Canvas, newdata: Any) -> None:
     table, new = _one_row(fit, newdata)
     y = _responses(fit, new)
     curve = fit.calibration.plausibility(new.repeated(len(y)), fit.shape, y)
-    thresholds, names = zip(*(_threshold(fit, new, each) for each in y), strict=True)
+    # One threshold serves every response, unless each class has its own.
+    ranked_apart = y[:1] if fit.spec.by_class is None else y
+    thresholds, names = zip(*(_threshold(fit, new, each) for each in ranked_apart), strict=True)
     inside = curve > thresholds
     if fit.keeps_likeliest:
         inside = label_sets(fit, new, fit.level)[0].listed[0] == 1

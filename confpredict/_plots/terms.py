@@ -60,12 +60,14 @@ def draw_terms(fit: Fit, canvas: Canvas) -> None:
     terms = _effects(fit)
     axes = canvas.axes(len(terms))
     drawn = style.thinned(len(fit.design.y))
+    # The terms of one model share its residuals, which cost a prediction of every row drawn.
+    residuals = {of_model: of_model(drawn) for of_model in {term.residuals for term in terms}}
     for ax, term in zip(axes, terms, strict=True):
         first = term.axes[0]
         last = term.axes[-1]
         at_rows = term.effect(*(axis.values[drawn] for axis in term.axes))
         centre = at_rows.mean()
-        partial = at_rows - centre + term.residuals(drawn)
+        partial = at_rows - centre + residuals[term.residuals]
         points = _Partial(partial, _bounds_around(fit, drawn, partial))
         effect = style.text(f"effect on {term.scale}", 36)
         ax.set(xlabel=style.text(first.name, 40), ylabel=effect)

@@ -103,9 +103,9 @@ class ConformalResults:
         random effects and the residual; and ``hump``, for ``spread="s(x)"``.
         REML adds ``corr``, the correlations of the random effects.
         ``family="negbin"`` adds ``dispersion``, and ``Surv()`` always has ``scale``. A multinomial
-        model has all of these for each label. Otherwise it
-        is empty when nothing was chosen. `params` are that candidate's, and so is ``fit``, except
-        where a split's fitting rows, or the tuning rows of REML, choose alone.
+        model has all of these for each label. Otherwise it is empty when nothing was chosen.
+        `params` are that candidate's, and so is ``fit``, except where a split's fitting rows, or
+        the tuning rows of REML, choose alone.
         """
         return pd.Series(self._fit.fitted.description().chosen(), dtype=object)
 

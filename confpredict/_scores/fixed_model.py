@@ -12,6 +12,7 @@ from .._models.residuals import TrainingResiduals
 from .caveats import Caveats
 from .fitted import FittedMethod
 from .fixed import Prediction, ResidualScores
+from .latest import Latest
 from .scores import Scores
 
 
@@ -28,19 +29,15 @@ class FittedWithFixedModel(FittedMethod):
 
     def __init__(self, sample: Sample) -> None:
         super().__init__(sample)
-        self._latest: tuple[Rows, Prediction] | None = None
+        self._latest: Latest[Prediction] = Latest()
 
     @abstractmethod
     def _predict(self, rows: Rows) -> Prediction:
         """The model's prediction, whose `fit` is NaN where there is no usable one."""
 
     def prediction(self, rows: Rows) -> Prediction:
-        """The same, kept for the latest rows: one call asks several times, and models are slow."""
-        latest = self._latest
-        if latest is None or not _same_memory(latest[0], rows):
-            latest = (rows, self._predict(rows))
-            self._latest = latest if self.can_fail else None
-        return latest[1]
+        """The same, kept for the latest rows if the model can fail: it is then asked again."""
+        return self._latest.of(self._predict, rows) if self.can_fail else self._predict(rows)
 
     def _calibration(self) -> tuple[Rows, Floats]:
         """The predictors and the responses of the scored rows."""
@@ -70,9 +67,3 @@ class FittedWithFixedModel(FittedMethod):
             f"{rows_named(self.sample.index[failed])}. Each counts as the largest score, which "
             "keeps the guarantee and widens the intervals."
         ]
-
-
-def _same_memory(first: Rows, second: Rows) -> bool:
-    """Whether both are views of the same rows of one array, which nothing writes to."""
-    pairs = ((first.x, second.x), (first.offset, second.offset))
-    return all(a.__array_interface__ == b.__array_interface__ for a, b in pairs)

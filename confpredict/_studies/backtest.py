@@ -99,8 +99,8 @@ def backtest(
             "backtest() cannot take Surv(), as it adapts to misses, which censoring can leave "
             "unknown. Fit the earlier rows with conformal(), and pass the later to diagnostics()."
         )
-    if spec.labels or spec.by_class:
-        asked = f"family={spec.labels!r}" if spec.labels else "by= the response"
+    asked = spec.labels_ranked_by
+    if asked is not None:
         raise ConformalError(
             f"backtest() cannot take {asked}, as it adapts the ends of intervals. Fit the earlier "
             "rows with conformal(), and pass the later to diagnostics()."

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from censored_referee import FORMULAS, ends, rows
-from problems import covers
+from problems import covers, prose
 
 import confpredict as cp
 from confpredict import ConformalError, ConformalWarning, CVPlus, conformal
@@ -19,10 +19,6 @@ DATA, TEST = (
     for each, start in ((rows(150), 0), (rows(200, seed=1), 999))
 )
 RIGHT = FORMULAS["right"]
-
-
-def words(report):
-    return " ".join(str(report).split())
 
 
 @pytest.mark.parametrize(
@@ -199,7 +195,7 @@ def test_update_changes_the_assumption_and_the_family():
 
 def test_the_summary_has_the_events_the_scale_and_the_reach():
     fit = conformal(RIGHT, DATA)
-    text = words(fit.summary())
+    text = prose(fit.summary())
     n_events = DATA["status"].sum()
     assert f"Events: {n_events} observed, {150 - n_events} censored on the right" in text
     assert f"Scale: {fit.chosen['scale']:.4g}" in text
@@ -210,7 +206,7 @@ def test_the_summary_has_the_events_the_scale_and_the_reach():
 @pytest.mark.parametrize(("leaves", "is_named"), [(15.0, False), (DATA["z"] * 15 + 0.1, True)])
 def test_independent_censoring_is_named_only_where_it_would_help(leaves, is_named):
     data = DATA.assign(time=np.minimum(DATA["true"], leaves), status=DATA["true"] <= leaves)
-    text = words(conformal(RIGHT, data, "lower").summary())
+    text = prose(conformal(RIGHT, data, "lower").summary())
     assert ("censoring='independent' gives tighter bounds" in text) == is_named
 
 
@@ -270,8 +266,8 @@ def test_censoring_alone_is_no_finding():
 
 def test_a_date_of_entry_makes_a_series_and_the_survival_time_does_not(quiet):
     data = DATA.sort_values("time")
-    assert "order of time" not in words(conformal(RIGHT, data).diagnostics())
-    dated = words(conformal(RIGHT, data.assign(year=np.arange(150))).diagnostics())
+    assert "order of time" not in prose(conformal(RIGHT, data).diagnostics())
+    dated = prose(conformal(RIGHT, data.assign(year=np.arange(150))).diagnostics())
     assert "order of time" in dated and "backtest" not in dated
 
 
@@ -316,4 +312,4 @@ def test_stored_censored_results_open_whole():
         fit = pickle.loads(stored)
         np.testing.assert_allclose(fit.intervals(fixture["new"]), intervals, rtol=1e-7)
         assert fit.chosen["scale"] == pytest.approx(scale)
-        assert fit.formula in words(fit.summary())
+        assert fit.formula in prose(fit.summary())

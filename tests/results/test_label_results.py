@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from label_referee import labelled_rows
+from problems import prose
 from sklearn.compose import make_column_transformer
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis as Classifier
 from sklearn.linear_model import LogisticRegression, Ridge
@@ -51,10 +52,6 @@ def rows():
 @pytest.fixture
 def new():
     return graded(1, 150)
-
-
-def words(report):
-    return " ".join(str(report).split())
 
 
 # Reading the response.
@@ -105,7 +102,7 @@ def test_the_column_of_a_numeric_response_is_kept_as_it_was(rows, new):
 def test_missing_labels_and_predictors(rows, new):
     gappy = rows.assign(text=rows.text.mask(rows.index < 7))
     fit = conformal("text ~ a", gappy, family="multinomial")
-    assert "233 used, 7 dropped" in words(fit.summary())
+    assert "233 used, 7 dropped" in prose(fit.summary())
     expected = conformal("text ~ a", rows[7:], family="multinomial").sets(new)
     new = new.assign(a=new.a.mask(new.index == 0), text=new.text.mask(new.index == 1))
     sets, table = fit.sets(new), fit.augment(new)
@@ -146,9 +143,9 @@ def test_separation_gives_finite_coefficients_and_a_note(rows, new, family):
         return frame.assign(y=np.digitize(frame.a, [-0.5, 0.5]))
 
     fit = conformal("y ~ a + b", apart(rows), family=family)
-    assert np.isfinite(fit.params).all() and "separate some labels" in words(fit.summary())
+    assert np.isfinite(fit.params).all() and "separate some labels" in prose(fit.summary())
     assert fit.augment(apart(new)).covered.mean() > 0.9
-    assert "separate" not in words(fit.update(data=rows).summary())
+    assert "separate" not in prose(fit.update(data=rows).summary())
 
 
 def test_a_new_level_gets_every_label(rows):
@@ -247,7 +244,7 @@ def test_sets_serve_a_response_of_two_levels(rows, new, left, labels):
 @pytest.mark.parametrize("family", ["multinomial", "ordinal"])
 def test_each_option_is_served_in_every_report(rows, new, family, right, options, method):
     fit = conformal(f"grade ~ {right}", rows, family=family, **options)
-    assert f"Method: {method}" in words(fit.summary()) and fit.exact
+    assert f"Method: {method}" in prose(fit.summary()) and fit.exact
     assert fit.diagnostics(new).coverage > 0.78
     assert fit.diagnostics().by_class.index.tolist() == GRADES
     assert fit.plot().axes[0].get_xlabel() == "a"
@@ -328,7 +325,7 @@ def test_compare_sets_the_methods_side_by_side(rows, new):
     report = conformal("text ~ a + b", rows, family="multinomial").diagnostics(new)
     assert table.method.tolist() == ["full conformal", "split", "cv+"]
     assert (table.coverage[0], table.efficiency[0]) == (report.coverage, report.efficiency)
-    assert "mean size" in words(table.summary())
+    assert "mean size" in prose(table.summary())
     # One fold's training rows lack a label.
     rare = rows.assign(stars=rows.stars.mask(rows.index == 0, 2))
     with pytest.warns(ConformalWarning, match="no training row has"):
@@ -381,17 +378,17 @@ def test_a_gap_between_the_classes_is_shown_with_its_cure(family):
         return rows.assign(ill=np.where(rows.y > 3, "yes", "no"))
 
     fit, test = conformal("ill ~ a + b", rare(0, 600), family=family), rare(1, 1500)
-    assert "by='ill' gives each its own" in words(fit.summary())
+    assert "by='ill' gives each its own" in prose(fit.summary())
     for report in (fit.diagnostics(), fit.diagnostics(test)):
         assert report.by_class.coverage["yes"] < 0.6 < 0.95 < report.by_class.coverage["no"]
-        assert re.search(r"where ill is yes .* Cure: fit.update\(by='ill'\)", words(report))
+        assert re.search(r"where ill is yes .* Cure: fit.update\(by='ill'\)", prose(report))
     sets = fit.sets(test)[test.ill == "yes"]
     assert report.by_class.loc["yes", ["coverage", "efficiency"]].tolist() == pytest.approx(
         [sets["yes"].mean(), sets.sum(axis=1).mean()]
     )
     cured = fit.update(by="ill")
     assert cured.diagnostics(test).by_class.coverage.min() > 0.85
-    assert "Cure" not in words(cured.diagnostics()) + words(cured.diagnostics(test))
+    assert "Cure" not in prose(cured.diagnostics()) + prose(cured.diagnostics(test))
 
 
 def test_a_cure_keeps_the_users_classifier():
@@ -402,8 +399,8 @@ def test_a_cure_keeps_the_users_classifier():
 
 def test_training_rows_as_test_rows_are_noticed(rows, new):
     fit = conformal("grade ~ a", rows, family="ordinal")
-    assert "are the training rows" in words(fit.diagnostics(rows))
-    assert "are the training rows" not in words(fit.diagnostics(new))
+    assert "are the training rows" in prose(fit.diagnostics(rows))
+    assert "are the training rows" not in prose(fit.diagnostics(new))
 
 
 @pytest.mark.parametrize("family", ["multinomial", "ordinal"])
@@ -470,5 +467,5 @@ def test_stored_label_results_open_whole():
         fit = pickle.loads(stored)
         assert fit.sets(fixture["new"]).to_numpy().tolist() == sets
         np.testing.assert_allclose(fit.probability(fixture["new"]), chances, atol=1e-7)
-        assert fit.formula in words(fit.summary())
+        assert fit.formula in prose(fit.summary())
     assert pickle.loads(fixture["method"]).family == "multinomial"

@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from problems import prose
 from reml_referee import problem
 
 import confpredict as cp
@@ -28,10 +29,6 @@ def ends(formula, **options):
     return conformal(formula, DATA, **options).intervals(NEW).to_numpy()
 
 
-def words(report):
-    return " ".join(str(report).split())
-
-
 @pytest.mark.parametrize("formula", ["y ~ x", "y ~ s(x, by=z)", "boxcox(y) ~ (0 + x | g)"])
 @pytest.mark.filterwarnings("ignore:.*where mgcv means")
 def test_a_call_that_the_grid_can_fit_stays_on_it(formula):
@@ -42,7 +39,7 @@ def test_a_call_that_the_grid_can_fit_stays_on_it(formula):
 @pytest.mark.parametrize("call", ONLY_BY_REML, ids=str)
 def test_a_term_that_the_grid_lacks_goes_to_reml_unless_the_grid_is_asked_for(call):
     fit = conformal(data=DATA, **call)
-    assert fit.tuning == "reml" and "Tuning: REML" in words(fit.summary())
+    assert fit.tuning == "reml" and "Tuning: REML" in prose(fit.summary())
     assert (fit.intervals(NEW).to_numpy() == ends(**call, tuning="reml")).all()
     with pytest.raises(ConformalError, match="tuning='reml'"):
         fit.update(tuning="grid")
@@ -129,7 +126,7 @@ def test_numbers_held_as_text_are_no_factor_of_the_spread():
 def test_without_a_choice_there_is_nothing_to_tune():
     fit = conformal("y ~ x", DATA, tuning="reml")
     assert (fit.intervals(NEW).to_numpy() == ends("y ~ x")).all()
-    assert "tuning='reml' has no effect" in words(fit.summary())
+    assert "tuning='reml' has no effect" in prose(fit.summary())
 
 
 @pytest.mark.parametrize(
@@ -193,11 +190,11 @@ def test_reports_describe_all_rows_and_say_which_have_scores():
         assert other.chosen["sd"] == pytest.approx(fit.chosen["sd"], rel=1e-3)
     assert list(fit.chosen["spread"]) == ["s(x)", "f[0f]", "f[1f]", "f[2f]"]
     assert list(fit.chosen["surface"]["lengths"]["te(z, t)"]) == ["z", "t"]
-    text = words(fit.summary())
+    text = prose(fit.summary())
     assert "60 rows have scores; 60 tune the model" in text and len(fit.calibration_index) == 60
     assert "row order has a small effect" in text
     assert max(map(len, str(fit.summary()).splitlines())) <= 80
-    assert "Tuning: grid" in words(conformal("y ~ s(x)", DATA).summary())
+    assert "Tuning: grid" in prose(conformal("y ~ s(x)", DATA).summary())
 
 
 def test_too_few_rows_are_counted_among_the_scored():

@@ -69,6 +69,7 @@ class FullLabels(FittedMethod):
         #: The training rows whose labels no other has.
         self.alone = np.bincount(fit.own_labels)[fit.own_labels] == 1
         self._margins = self.likelihood.margins(fit.theta[None], fit.x, fit.hits)[0]
+        self._by_distance: dict[float, Floats] = {}  # every group asks for the same few
 
     def scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
         return _RefittedScores(self, members, masses)
@@ -140,8 +141,10 @@ class FullLabels(FittedMethod):
 
     def training_scores(self, distance: float) -> Floats:
         """The least scores in a fit within this distance; with its negative, the greatest."""
-        margins = self._margins + distance * self._reaches if distance else self._margins
-        return np.where(self.alone, np.inf, self._scores(margins))
+        if distance not in self._by_distance:
+            margins = self._margins + distance * self._reaches if distance else self._margins
+            self._by_distance[distance] = np.where(self.alone, np.inf, self._scores(margins))
+        return self._by_distance[distance]
 
     @quietly  # a row with no bound has NaN, and is refitted
     def brackets(self, x: Floats, label: int) -> tuple[Floats, Floats, Floats]:

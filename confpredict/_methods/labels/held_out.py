@@ -1,5 +1,7 @@
 """Labels scored by models that have not seen their rows."""
 
+from functools import partial
+
 import numpy as np
 
 from ..._arrays import ALL, Floats, Mask, Rows, Selector, Side, positions_by_code
@@ -10,6 +12,7 @@ from ..._models.residuals import TrainingResiduals
 from ..._progress import Progress
 from ..._scores.fitted import FittedMethod
 from ..._scores.labels import HeldOutScores, likeliest, scores_of
+from ..._scores.latest import Latest
 from ..._scores.scores import Scores
 from ..cv_plus.fitted import LeftOutInTurn
 
@@ -25,7 +28,8 @@ class _HeldOutLabels(FittedMethod):
     def _score_by(self, model: FittedModel, scoring: list[tuple[Selector, FittedModel]]) -> None:
         """Score each part of the scored rows by its own model."""
         self._model = model
-        self._scoring = [each.predict for _, each in scoring]
+        self._predict = partial(Latest[Floats]().of, model.predict)
+        self._scoring = [self._predict if each is model else each.predict for _, each in scoring]
         self._own = np.ones(len(self.scored))
         self._parts = np.zeros(len(self.scored), dtype=int)
         for part, (own, fitted) in enumerate(scoring):
@@ -37,10 +41,10 @@ class _HeldOutLabels(FittedMethod):
 
     def scores(self, side: Side, members: Selector, masses: Floats | None) -> Scores:
         own, parts = self._own[members], self._parts[members]
-        return HeldOutScores(self._model.predict, own, masses, self._scoring, parts)
+        return HeldOutScores(self._predict, own, masses, self._scoring, parts)
 
     def unanswerable(self, rows: Rows) -> Mask:
-        return np.isnan(likeliest(self._model.predict(rows)))
+        return np.isnan(likeliest(self._predict(rows)))
 
     def residuals(self) -> TrainingResiduals:
         return TrainingResiduals(self._own)
