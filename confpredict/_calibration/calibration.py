@@ -20,6 +20,7 @@ from .._arrays import (
     positions_by_code,
     selector,
 )
+from .._design.labels import UNLISTED
 from .._design.new_rows import NewRows
 from .._methods.base import Method
 from .._numerics.masses import SortedScores
@@ -124,7 +125,8 @@ class Calibration:
         """The groups that some rows are in if they have the responses y."""
         if groups is None or self._class_groups is None:
             return groups
-        labels = np.nan_to_num(y).astype(int)
+        is_listed = np.isin(y, np.arange(len(self.response.classes)))
+        labels = np.where(is_listed, y, UNLISTED).astype(int)
         return np.where(groups < 0, groups, self._class_groups[np.maximum(groups, 0), labels])
 
     def _class_by_class(self, new: NewRows, shape: Shape, level: Level) -> Answer:

@@ -244,6 +244,14 @@ def test_a_binomial_split_ranks_each_label_in_its_class():
     assert (np.column_stack([ends.lower == 0, ends.upper == 1]) == sets).all()
 
 
+@pytest.mark.parametrize("method", [None, "split"])
+def test_a_number_that_is_no_class_has_no_plausibility(method):
+    rows = labelled_rows(9, 100, 2, 0.5)
+    fit = conformal(FORMULA, rows, family="binomial", method=method, by="y")
+    found = fit.plausibility(rows[:1], [0.5, 2, 5, -9, 1e300, np.nan])
+    np.testing.assert_array_equal(found, [0, 0, 0, 0, 0, np.nan])
+
+
 # Other software.
 
 
