@@ -1,6 +1,6 @@
 """What the design hands to a method, and how such arrays are cut up."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, TypeAlias, TypeVar
 
@@ -27,9 +27,10 @@ T = TypeVar("T", bound="ArrayTable")
 
 @dataclass(frozen=True)
 class Rows:
-    """The predictors of n rows. No value is missing, unless the method accepts that.
+    """The predictors of n rows. The design lacks no value, unless the method accepts that.
 
-    An array is (n,) unless its shape is given.
+    Under missing="keep", `column` and `spread` give NaN for a missing number and -1 for a missing
+    code. An array is (n,) unless its shape is given.
     """
 
     x: Floats  # the design matrix, (n, n_columns); an intercept is column 0
@@ -46,6 +47,8 @@ class Rows:
     resolution: Floats | None = None  # (n_columns,): relative rounding, if stored coarsely
     groups: Ints | None = None  # the codes of by=, negative for a group with no training rows
     bounds: "Bounds | None" = None  # of a censored response, in training rows alone
+    #: For a design column whose missing values are held as 0, the column that marks them.
+    indicators: Mapping[int, int] | None = None
 
     def __len__(self) -> int:
         return len(self.x)
@@ -60,15 +63,21 @@ class Rows:
         """Every array that a fit can read, each (n,) or (n, some). Rows alike in all are equal."""
         formulas = (self, *self.other_formulas)
         parts = [part for each in formulas for part in (each.x, each.offset, each.term_inputs)]
-        return [part for part in (*parts, self.weights, self.spread) if part is not None]
+        return [
+            _comparable(part) for part in (*parts, self.weights, self.spread) if part is not None
+        ]
 
     def column(self, position: int) -> Floats:
         """A design column. Those of `term_inputs` are numbered after the design's."""
         width = self.x.shape[1]
-        if position < width:
-            return self.x[:, position]
-        assert self.term_inputs is not None
-        return self.term_inputs[:, position - width]
+        if position >= width:
+            assert self.term_inputs is not None
+            return self.term_inputs[:, position - width]
+        if self.indicators and position in self.indicators:
+            is_missing = self.x[:, self.indicators[position]] == 1
+            if is_missing.any():
+                return np.where(is_missing, np.nan, self.x[:, position])
+        return self.x[:, position]
 
     def of_formula(self, position: int) -> "Rows":
         """These rows as one formula of a list sees them, with the weights that they have now."""
@@ -98,7 +107,14 @@ class Rows:
             resolution=self.resolution,
             groups=part(self.groups),
             bounds=None if self.bounds is None else self.bounds.take(which),
+            indicators=self.indicators,
         )
+
+
+def _comparable(values: Floats) -> Floats:
+    """The values, with a number that no data has in place of NaN, which does not equal itself."""
+    is_missing = np.isnan(values)
+    return np.where(is_missing, -1e151, values) if is_missing.any() else values
 
 
 class ArrayTable:
@@ -190,7 +206,8 @@ def consecutive(starts: Ints, counts: Ints) -> Ints:
 
 def spread_out(columns: list[Floats], most: int) -> Ints:
     """The positions of up to so many distinct rows, picked by their values and not their order."""
-    distinct = np.unique(np.column_stack(columns), axis=0, return_index=True)[1]  # sorted by value
+    values = _comparable(np.column_stack(columns))
+    distinct = np.unique(values, axis=0, return_index=True)[1]  # sorted by value
     # Even steps through them could keep meeting the same values of a grid. These cannot.
     order = np.argsort(np.arange(len(distinct)) * _GOLDEN_RATIO % 1)
     return distinct[order[:most]]

@@ -5,6 +5,7 @@ from typing import Any, Literal, NoReturn
 
 from ._advice.arguments import refuse_arguments
 from ._arrays import Shape
+from ._calibration.future import Future
 from ._calibration.levels import Level
 from ._fit.cautions import fit_with_warnings
 from ._fit.request import Request
@@ -31,8 +32,9 @@ def conformal(
     sampling_weights: str | None = None,
     cluster: str | None = None,
     confidence: float | None = None,
+    future: int | Future | None = None,
     subset: Any = None,
-    missing: Literal["drop", "raise"] = "drop",
+    missing: Literal["drop", "raise", "keep"] = "drop",
     env: Mapping[str, Any] | None = None,
     **unknown: NoReturn,
 ) -> ConformalResults:
@@ -60,7 +62,8 @@ def conformal(
         ``"ls"``, ``"polynomial"``, ``"transformation"``, ``"split"``, ``"cqr"``,
         ``"jackknife+"`` or ``"cv+"``. For options pass `LeastSquares`, `Polynomial`,
         `Transformation`, `Split`, `CQR`, `CVPlus`, `Prefit` or `Custom`. The default is
-        ``"ls"``, unless ``family``, ``cluster`` or ``Surv()`` says otherwise.
+        ``"ls"``, unless ``family``, ``cluster``, ``confidence``, ``future`` or ``Surv()`` says
+        otherwise. ``"normal"`` is the classical interval, which has no proof: see `Normal`.
     family : str or statsmodels family, optional
         ``"gaussian"``, ``"poisson"``, ``"negbin"``, ``"binomial"`` or ``"gamma"`` (with the log
         link), or a family object. The GLM is fitted by full conformal prediction, or is the model
@@ -101,13 +104,18 @@ def conformal(
         clusters.
     confidence : float, optional
         Makes a tolerance interval: with this probability over training sets, its coverage is
-        at least ``1 - alpha``. It needs a split or a fixed score.
+        at least ``1 - alpha``. The default method is then Wilks' order statistics if there are no
+        predictors, and otherwise a split.
+    future : int or Future, optional
+        Makes the level hold for several new rows together: all of so many, or as `Future` says.
+        With no predictors the default method is order statistics.
     subset : str or array_like of bool, optional
         The rows to use, as an expression such as ``"age > 40"`` or a mask. A Series is matched by
         its index.
-    missing : {"drop", "raise"}, default "drop"
+    missing : {"drop", "raise", "keep"}, default "drop"
         What to do with a training row that lacks a value which the call needs. The summary
-        counts dropped rows.
+        counts dropped rows. ``"keep"`` uses a row that lacks only predictors, and gives such new
+        rows an interval. The guarantee is then for all rows together, whatever causes the gaps.
     env : mapping, optional
         Names for the formula, ahead of the caller's own.
 
@@ -145,6 +153,7 @@ def conformal(
         by=by,
         sampling_weights=sampling_weights,
         cluster=cluster,
+        future=future,
         subset=subset,
         missing=missing,
     )

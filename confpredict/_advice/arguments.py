@@ -8,7 +8,7 @@ from .._errors import ConformalError, listing, shown, suggestion
 
 _ADVICE = {
     ("na_action", "na_rm", "dropna"): (
-        "Pass missing='drop' or missing='raise' to conformal(). An incomplete new row gets NaN."
+        "Pass missing='drop', 'raise' or 'keep' to conformal(). 'keep' answers incomplete rows."
     ),
     ("interval", "obs"): (
         "intervals() always gives prediction intervals; shape= picks the sides. There are no "

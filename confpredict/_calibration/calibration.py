@@ -28,7 +28,7 @@ from .._responses.interface import Regions, Response
 from .._responses.labels import WithClasses
 from .._scores.fitted import FittedMethod
 from .._scores.scores import Scores
-from .levels import Level
+from .levels import Level, tails_of
 from .rule import CalibrationSet, Rule
 
 _EVERYONE = -1  # the key of the scores of all groups together
@@ -170,7 +170,7 @@ class Calibration:
         """An answer for each level. With several there are no `pieces`, and there is one side."""
         built = shape if as_tail else self.method._built_as(shape)
         rows = new.rows
-        unanswerable = self._unanswerable(new)
+        unanswerable = self.unanswerable(new)
         whole = new.has_new_level | unanswerable
         answers = []
         for _ in levels:
@@ -226,7 +226,7 @@ class Calibration:
             answer.regions.fill(as_slice(own), part)
             start += len(own)
 
-    def _unanswerable(self, new: NewRows) -> Mask:
+    def unanswerable(self, new: NewRows) -> Mask:
         """The rows that the method cannot answer, beyond those with a new level."""
         if not len(new.rows):
             return new.has_new_level
@@ -251,22 +251,36 @@ class Calibration:
         It is 1 where the whole line is given at every level, 0 off the support, and NaN where y is.
         """
         shape = self.method._built_as(shape)
-        rows = new.rows
-        possible = self.response.possible(rows, y)
+        possible = self.response.possible(new.rows, y)
         values = np.where(np.isnan(y), np.nan, possible)
-        usable = possible & ~(new.has_new_level | self._unanswerable(new))
+        for members, mass, own, total in self._ranked(new, shape, y, possible, False):
+            # Twice the smaller tail exceeds alpha exactly when both tails pass alpha / 2.
+            values[members] = np.minimum(1.0, tails_of(shape) * (mass + own) / (total + own))
+        return values
+
+    def tail_share(self, new: NewRows, side: Side, y: Floats) -> Floats:
+        """The chance of y or beyond it on one side, with half of the row's own mass; or NaN."""
+        values = np.full(len(y), np.nan)
+        for members, mass, own, total in self._ranked(new, side, y, ~np.isnan(y), True):
+            values[members] = (mass + own / 2) / (total + own)
+        return values
+
+    def _ranked(
+        self, new: NewRows, shape: Shape, y: Floats, wanted: Mask, as_tail: bool
+    ) -> Iterator[tuple[Selector, Floats, Floats | float, float]]:
+        """Each group's `wanted` rows that can be ranked, with three masses.
+
+        They are that of the scores which are at least y's, the rows' own, and the group's total.
+        """
+        usable = wanted & ~(new.has_new_level | self.unanswerable(new))
         own_masses = self.rule.own_masses(new)
         for group, members in _by_group(self.groups_if(new.groups, y), usable):
             calibration = self.calibration_set(group)
-            if not calibration.size:
-                continue
-            own = 1.0 if own_masses is None else own_masses[members]
-            sides = self.sides(shape, group)
-            masses = [scores.mass(rows.take(members), y[members]) for scores in sides]
-            # Twice the smaller tail exceeds alpha exactly when both tails pass alpha / 2.
-            shares = len(sides) * (np.min(masses, axis=0) + own) / (calibration.total + own)
-            values[members] = np.minimum(1.0, shares)
-        return values
+            if calibration.size:
+                own = 1.0 if own_masses is None else own_masses[members]
+                rows = new.rows.take(members)
+                masses = [each.mass(rows, y[members]) for each in self.sides(shape, group, as_tail)]
+                yield members, np.min(masses, axis=0), own, calibration.total
 
     def plausibility_between(self, new: NewRows, shape: Shape, lo: Floats, hi: Floats) -> Floats:
         """The greatest plausibility of a response from `lo` to `hi`; swapped, they give the least.

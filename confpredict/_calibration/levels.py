@@ -5,9 +5,10 @@ Throughout, a value is in the region when at least r of the n scores are >= its 
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -15,6 +16,7 @@ from pandas.api.types import is_list_like
 
 from .._arrays import SHAPES, Shape
 from .._errors import ConformalError, check_choice, shown, warn
+from .future import Future, as_future
 
 # A float within rounding error of a fraction with at most this denominator stands for it.
 _LARGEST_DENOMINATOR = 10**7
@@ -22,6 +24,7 @@ _FLOAT_ERROR = 1e-15
 _DEFAULT_ALPHA = Fraction(1, 10)
 # Settles exact equality, such as 1 - 0.9**2 against 0.19.
 _CONFIDENCE_SLACK = 1e-14
+ONE_OR_OTHER = "the first is about so many new rows, and the second about a share of all"
 
 
 def probability(argument: str, value: Any, example: str) -> Fraction:
@@ -58,10 +61,13 @@ def tails_of(shape: Shape) -> int:
 
 @dataclass(frozen=True)
 class Level:
-    """A miscoverage rate, and optionally the probability with which it must be met."""
+    """A miscoverage rate, with any probability with which it must be met, or any plan it is for."""
 
     alpha: Fraction
     confidence: Fraction | None = None
+    future: Future | None = None
+    #: Whether the plan's chance follows from the ranks, as it does for fixed scores of equal mass.
+    by_ranks: bool = False
 
     @classmethod
     def checked(cls, alpha: Any, confidence: Any = None, level: Any = None) -> "Level":
@@ -89,7 +95,7 @@ class Level:
         """This level at another miss rate, if one is given."""
         if alpha is None and level is None:
             return self
-        return Level(Level.checked(alpha, None, level).alpha, self.confidence)
+        return replace(self, alpha=Level.checked(alpha, None, level).alpha)
 
     def asked(self, alpha: Any, level: Any) -> "list[Level]":
         """The levels that a call asks for, where either argument may be a list."""
@@ -101,15 +107,25 @@ class Level:
             name = "alpha" if level is None else "level"
             raise ConformalError(f"{name} must hold numbers between 0 and 1, not {shown(values)}.")
         if level is None:
-            return [Level(miss_rate(value, None), self.confidence) for value in each]
-        return [Level(miss_rate(alpha, value), self.confidence) for value in each]
+            return [replace(self, alpha=miss_rate(value, None)) for value in each]
+        return [replace(self, alpha=miss_rate(alpha, value)) for value in each]
+
+    @property
+    def row_alpha(self) -> Fraction:
+        """A miss rate for each row that meets the level, however the rows depend on each other."""
+        return self.alpha if self.future is None else self.alpha * self.future._share
+
+    @property
+    def uses_law_of_coverage(self) -> bool:
+        """Whether the rank comes from the Beta law of the coverage, and not from its mean alone."""
+        return self.confidence is not None or self.by_ranks
 
     def rank(self, n: int, shape: Shape) -> int:
         """r for n scores; for `equal-tailed`, the r of each tail. Zero means the whole line."""
-        if self.confidence is None:
-            r = (n + 1) * self.alpha.numerator // self.alpha.denominator
+        if self.uses_law_of_coverage:
+            r = _greatest_rank(self, n)
         else:
-            r = bisect_left(range(1, n + 1), True, key=lambda r: not self._sure_enough(n, r))
+            r = math.floor((n + 1) * self.row_alpha)  # exact, as that is a Fraction
         # floor(floor(t) / 2) = floor(t / 2), so this is alpha / 2 in each tail.
         return r // tails_of(shape)
 
@@ -118,20 +134,24 @@ class Level:
         return self.rank(n, shape) * tails_of(shape)
 
     def attained(self, n: int, r: int) -> float:
-        """The probability over training sets that excluding r ranks covers 1 - alpha."""
+        """The probability that excluding r ranks meets the plan, or else covers 1 - alpha."""
         from scipy.special import betainc
 
-        return float(betainc(r, n + 1 - r, float(self.alpha))) if r else 1.0
+        if not r:
+            return 1.0
+        if self.future is not None:
+            return self.future._chance(n, r)
+        return float(betainc(r, n + 1 - r, float(self.alpha)))
 
     def _sure_enough(self, n: int, r: int) -> bool:
-        assert self.confidence is not None
-        return self.attained(n, r) >= float(self.confidence) - _CONFIDENCE_SLACK
+        wanted = 1 - self.alpha if self.confidence is None else self.confidence
+        return self.attained(n, r) >= float(wanted) - _CONFIDENCE_SLACK
 
     def smallest_n(self, shape: Shape) -> int:
         """The fewest scores that give a region other than the whole line."""
         r = tails_of(shape)
-        if self.confidence is None:
-            return math.ceil(r / self.alpha) - 1  # exact, as alpha is a Fraction
+        if not self.uses_law_of_coverage:
+            return math.ceil(r / self.row_alpha) - 1  # exact, as that is a Fraction
         too_few = r - 1
         enough = r
         while not self._sure_enough(enough, r):
@@ -142,7 +162,14 @@ class Level:
 
     def __str__(self) -> str:
         sure = "" if self.confidence is None else f", confidence={float(self.confidence):g}"
-        return f"alpha={float(self.alpha):g}{sure}"
+        plan = "" if self.future is None else f" for {self.future}"
+        return f"alpha={float(self.alpha):g}{sure}{plan}"
+
+
+@lru_cache(4096)
+def _greatest_rank(level: Level, n: int) -> int:
+    """The most ranks that can be excluded, by the law of the coverage."""
+    return bisect_left(range(1, n + 1), True, key=lambda r: not level._sure_enough(n, r))
 
 
 def percent(share: Fraction | float) -> str:
@@ -151,7 +178,11 @@ def percent(share: Fraction | float) -> str:
 
 
 def required_sample_size(
-    alpha: float = 0.1, shape: Shape = "two-sided", *, confidence: float | None = None
+    alpha: float = 0.1,
+    shape: Shape = "two-sided",
+    *,
+    confidence: float | None = None,
+    future: int | Future | None = None,
 ) -> int:
     """The fewest rows that give a finite bound at a level.
 
@@ -167,6 +198,9 @@ def required_sample_size(
         shape to ask about for Wilks' interval from the minimum to the maximum.
     confidence : float, optional
         The probability over training sets with which coverage must reach ``1 - alpha``.
+    future : int or Future, optional
+        The new rows that the level is for together. The answer is for order statistics or a
+        split. Other methods can need more.
 
     Returns
     -------
@@ -179,6 +213,11 @@ def required_sample_size(
     199
     >>> required_sample_size(0.05, "upper", confidence=0.95)
     59
+    >>> required_sample_size(0.05, "upper", future=4)
+    76
     """
     check_choice("shape", shape, SHAPES)
-    return Level.checked(alpha, confidence).smallest_n(shape)
+    if confidence is not None and future is not None:
+        raise ConformalError(f"future= cannot be used with confidence=: {ONE_OR_OTHER}. Give one.")
+    level = Level.checked(alpha, confidence)
+    return replace(level, future=as_future(future), by_ranks=future is not None).smallest_n(shape)

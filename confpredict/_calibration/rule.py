@@ -93,7 +93,7 @@ class Rule:
         if calibration.masses is None and own is None:
             return np.full(n_new, rank)
         own = np.ones(n_new) if own is None else own
-        share = float(level.alpha) / tails_of(shape) + _TIE
+        share = float(level.row_alpha) / tails_of(shape) + _TIE
         needed = share * (calibration.total + own) - own
         if calibration.masses is None:
             return np.where(own == 1, rank, np.ceil(needed))
@@ -108,7 +108,7 @@ class Rule:
     ) -> float:
         """The plausibility that a response must exceed, with so many of the scores left out."""
         if not self.ranked(calibration):
-            return float(level.alpha) + tails_of(shape) * _TIE
+            return float(level.row_alpha) + tails_of(shape) * _TIE
         n = max(0, calibration.size - left_out)
         return level.excluded(n, shape) / (n + 1)
 
@@ -120,8 +120,8 @@ class Rule:
         if not n or self.too_few(calibration, level, shape):
             return Guarantee(Fraction(1), "", self.assumption)
         tails = tails_of(shape)
-        looser = most_missed(level.alpha / tails)
-        missed = level.alpha if looser is None else tails * looser
+        looser = most_missed(level.row_alpha / tails)
+        missed = level.row_alpha if looser is None else tails * looser
         coverage = max(Fraction(0), 1 - missed)
         if not self.ranked(calibration):
             return Guarantee(coverage, self._basis(calibration), self.assumption)

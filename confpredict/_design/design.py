@@ -11,6 +11,7 @@ from .._frames.columns import Column
 from .._frames.table import Table
 from . import checks
 from .encoder import Encoder
+from .gaps import lacking
 from .layout import Inputs
 from .new_rows import NewRows
 from .sampling import ChooseFitting, Sampling
@@ -37,7 +38,7 @@ class Design:
         self.spec = spec
         self.table = table
         self._refuse_empty()
-        self._variables = Variables(spec, keeps_missing=inputs.missing and missing != "raise")
+        self._variables = Variables(spec, missing, inputs.missing)
         values = self._variables.evaluate(spec.every_variable, table)
         for variable in spec.possible_factors:
             checks.check_not_misread(variable, values[variable])
@@ -83,6 +84,11 @@ class Design:
         )
         self.factors = {variable.name: coded[variable] for variable in self.encoder.levels}
         self._check_cluster_is_no_factor()
+        self._messages: list[str] = []
+        self._has_unknown_gaps = self.encoder.unknown_gaps(coded, self.index, self._messages)
+        fillable = [(each,) for each in self._variables.fillable]
+        #: The predictors that some of the kept rows lack, each with those rows.
+        self.kept_gaps = {term[0]: rows for term, rows in lacking(fillable, values).items()}
         frame = self.encoder.frame(values, self.table, self.kept)
         rows = self.encoder.rows(self._with_roles_copied(coded), self.table, self.kept, frame)
         bounds = self._variables.bounds(self.table).take(self.kept) if self.spec.surv else None
@@ -109,7 +115,8 @@ class Design:
     def _detach(self) -> None:
         """Share no memory with the user's frame, and keep no second copy of a plain column."""
         places = self.encoder.builders[0].plain_columns
-        copies = {name: self.rows.x[:, place] for name, place in places.items()}
+        filled = self.encoder.builders[0].indicators
+        copies = {name: self.rows.x[:, at] for name, at in places.items() if at not in filled}
         response = self.spec.response.node
         if response.kind == "column" and not (self.table[response.value].coded or self.spec.labels):
             copies[response.value] = self.y
@@ -133,6 +140,7 @@ class Design:
         part.fitting = fitting
         part.rows = self.rows.take(which)
         part.y = self.y[which]
+        part._has_unknown_gaps = self._has_unknown_gaps[which]
         part.sampling = Sampling(len(part.y))
         return part
 
@@ -149,8 +157,8 @@ class Design:
 
     def as_new_rows(self) -> NewRows:
         """The training rows, in the form in which new rows are answered."""
-        has_new_level = np.zeros(len(self.y), dtype=bool)
-        messages = []
+        has_new_level = self._has_unknown_gaps.copy()
+        messages = list(self._messages)
         for variable, levels in self.encoder.unfitted_levels.items():
             has_new_level |= self.factors[variable.name].codes_in(levels, -1) >= 0
             messages.append(self.encoder.new_level_message(variable, levels, "fitting"))
@@ -177,7 +185,7 @@ class Design:
             name, mask = next(iter(gaps.items()))
             raise ConformalError(
                 f"{name} is missing in {rows_named(self.table.index[mask])} of data. Fill in the "
-                "values, or pass missing='drop'."
+                "values, or pass missing='drop' or missing='keep'."
             )
         complete = ~any_of(gaps.values(), len(self.table))
         if not complete.any():

@@ -15,6 +15,7 @@ from .._formula.terms import Variable
 from .._frames.columns import Column
 from .._frames.table import Table
 from . import checks
+from .gaps import KnownGaps, name_of_term
 from .labels import class_groups
 from .layout import Inputs, Layout
 from .matrix import MatrixBuilder
@@ -66,7 +67,11 @@ class Encoder:
             if column.coded or one_logical:
                 values[variable] = self._learn_levels(variable, column.as_factor(), fitting)
         n_rows = len(values[spec.response])
-        self.builders = [MatrixBuilder(formula.terms, values, n_rows) for formula in spec.formulas]
+        fills_gaps = variables.fills_gaps
+        self.builders = [
+            MatrixBuilder(formula.terms, values, n_rows, fills_gaps) for formula in spec.formulas
+        ]
+        self._known_gaps = KnownGaps(spec, values, fitting) if fills_gaps else None
         self._penalized = [
             PenalizedTerms(formula.terms, builder, values, spec.roles.cluster, spec.reml)
             for formula, builder in zip(spec.formulas, self.builders, strict=True)
@@ -124,11 +129,13 @@ class Encoder:
 
         messages: list[str] = []
         has_new_level = self._recode(values, len(table.index[complete]), messages)
+        has_new_level |= self.unknown_gaps(values, table.index[complete], messages)
         groups = self._groups(values, len(has_new_level), messages)
         rows = replace(self.rows(values, table, complete, frame), groups=groups)
         weights = self._sampling_weights(table, complete, messages)
         messages += self.known_cluster_warnings(table)
-        if self.spec.roles.cluster is None:  # a new cluster may well bring new groups
+        # A new cluster may well bring new groups.
+        if self.spec.roles.cluster is None and not self._inputs.any_group:
             new_groups = (penalized.new_groups(values) for penalized in self._penalized)
             messages += new_group_warnings(ChainMap(*new_groups), self.spec.roles)
         distinct_messages = tuple(dict.fromkeys(messages))
@@ -179,6 +186,19 @@ class Encoder:
                     has_new_level |= unknown
             values[variable] = Column("factor", np.where(codes == _NEW, 0, codes), levels)
         return has_new_level
+
+    def unknown_gaps(self, values: Values, index: Any, messages: list[str]) -> Mask:
+        """Mark the rows that lack values as no fitted row does, and add a warning of them."""
+        if self._known_gaps is None:
+            return np.zeros(len(index), dtype=bool)
+        unknown, names = self._known_gaps.unknown(values, len(index))
+        if names:
+            messages.append(
+                f"The model was fitted to no row that lacks {listing(names)} as "
+                f"{rows_named(index[unknown])} would, so the region there is "
+                f"{self.spec.everything}. Fill in the value, or fit a formula without that term."
+            )
+        return unknown
 
     def new_level_message(self, variable: Variable, labels: list[Any], part: str) -> str:
         """The warning for levels that one `part` of the data, "training" or "fitting", lacks."""
@@ -289,7 +309,8 @@ class Encoder:
         for formula, builder, penalized in self._each_formula():
             offsets = (values[offset].values for offset in formula.terms.offsets)
             rows = Rows(
-                x=_matrix(builder, formula, values, n_rows),
+                x=builder.build(values, n_rows),
+                indicators=builder.indicators,
                 intercept=formula.terms.intercept,
                 offset=sum(offsets, np.zeros(n_rows)),
                 term_inputs=penalized.inputs(values, n_rows),
@@ -350,7 +371,7 @@ def _layout(
         formula=formula.text,
         response=formula.left.whole.name,
         names=tuple(builder.names),
-        terms={":".join(variable.name for variable in term): place for term, place in terms},
+        terms={name_of_term(term): place for term, place in terms},
         offsets=tuple(offset.name for offset in formula.terms.offsets),
         penalized=penalized.smooths,
         kernels=penalized.surfaces,
@@ -363,23 +384,6 @@ def _layout(
         ),
         columns=tuple(columns_of([*formula.terms.variables, *formula.terms.offsets])),
     )
-
-
-def _matrix(
-    builder: MatrixBuilder, formula: ParsedFormula, values: Mapping[Variable, Column], n_rows: int
-) -> Floats:
-    """One formula's design matrix, (n_rows, n_columns).
-
-    A factor that is missing, as only some models allow, gives NaN in each of its columns.
-    """
-    coded = [variable for variable in formula.terms.variables if values[variable].coded]
-    missing = {v: values[v].missing() for v in coded if values[v].values.min(initial=0) < 0}
-    filled = {v: replace(values[v], values=np.maximum(values[v].values, 0)) for v in missing}
-    matrix = builder.build({**values, **filled}, n_rows)
-    for term, place in zip(formula.terms.terms, builder.term_columns, strict=True):
-        for variable in missing.keys() & term:
-            matrix[missing[variable], place] = np.nan
-    return matrix
 
 
 def _check_has_trials(trials: Variable, table: Table) -> None:

@@ -51,3 +51,5 @@ class Inputs(NamedTuple):
     missing: bool = False
     #: A level that the training rows lack is the model's affair, and gives no whole line.
     any_level: bool = False
+    #: A new group of a random term is an everyday question, and gives no warning.
+    any_group: bool = False

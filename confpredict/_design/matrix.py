@@ -16,6 +16,7 @@ from .._errors import ConformalError
 from .._formula.terms import Terms, Variable
 from .._formula.values import check_design_size
 from .._frames.columns import Column
+from .gaps import lacking, name_of_term, sharing_gaps
 
 # A product of columns that vary by less than this share of their size is nearly a sum of them.
 _NEARLY_CONSTANT = 0.1
@@ -37,7 +38,7 @@ class _Factor:
 
 
 class _NoneMissing(patsy.NAAction):
-    """A patsy policy that does not look for missing values, as such rows are already dropped."""
+    """A patsy policy that does not look for missing values, as `build` deals with them."""
 
     def is_numerical_NA(self, values: Any) -> Any:
         return np.zeros(len(values), dtype=bool)
@@ -49,8 +50,13 @@ class _NoneMissing(patsy.NAAction):
 class MatrixBuilder:
     """The columns of one formula's design matrix, which it builds for any rows."""
 
-    def __init__(self, terms: Terms, values: Mapping[Variable, Column], n_rows: int) -> None:
-        """Learn the columns from the training `values`, whose factors have no unused level."""
+    def __init__(
+        self, terms: Terms, values: Mapping[Variable, Column], n_rows: int, fills_gaps: bool
+    ) -> None:
+        """Learn the columns from the training `values`, whose factors have no unused level.
+
+        A term that lacks a value has NaN in its columns, or with `fills_gaps` 0 and an indicator.
+        """
         dummies = _full_dummies(terms, values)
         _check_size(terms, values, dummies, n_rows)
         self._terms = terms
@@ -70,6 +76,18 @@ class MatrixBuilder:
             codings[patsy_term] = subterms
         infos = {factor: _factor_info(factor, values[v]) for v, factor in self._factors.items()}
         self._info = patsy.DesignInfo([f"c{i}" for i in range(len(self.names))], infos, codings)
+        self._gap_value = 0.0 if fills_gaps else np.nan
+        #: The column of each term's indicator, if it has one. They follow all the terms' own.
+        self._indicator_of: dict[tuple[Variable, ...], int] = {}
+        for same in sharing_gaps(terms.terms, values) if fills_gaps else ():
+            self._indicator_of |= dict.fromkeys(same, len(self.names))
+            self.names.append(f"is.na({name_of_term(same[0])})")
+        #: As `Rows.indicators` has them.
+        self.indicators = {
+            place.start: self._indicator_of[term]
+            for term, place in zip(terms.terms, self.term_columns, strict=True)
+            if term in self._indicator_of and place.stop > place.start
+        }
         self._each_term_a_vector = all(
             len(term) == 1 and not values[term[0]].coded and values[term[0]].values.ndim == 1
             for term in terms.terms
@@ -125,21 +143,30 @@ class MatrixBuilder:
 
     def build(self, values: Mapping[Variable, Column], n_rows: int) -> Floats:
         """The design matrix, (n_rows, n_columns), in column-major order."""
-        width = len(self.names)
-        matrix = np.empty((n_rows, width), order="F")
-        if not width:
-            return matrix
+        matrix = np.empty((n_rows, len(self.names)), order="F")
+        width = len(self._info.column_names)
+        if width:
+            self._build_terms(matrix[:, :width], values)
+        matrix[:, width:] = 0.0
+        for term, rows in lacking(self._terms.terms, values).items():
+            matrix[rows, self.term_columns[self._terms.terms.index(term)]] = self._gap_value
+            if term in self._indicator_of:
+                matrix[rows, self._indicator_of[term]] = 1.0
+        return matrix
+
+    def _build_terms(self, matrix: Floats, values: Mapping[Variable, Column]) -> None:
+        """Fill in the terms' own columns. A missing factor is taken as its first level."""
+        n_rows, width = matrix.shape
         if self._each_term_a_vector:  # nothing to code or multiply, and copying is far quicker
             if self._terms.intercept:
                 matrix[:, 0] = 1.0
             for (variable,), place in zip(self._terms.terms, self.term_columns, strict=True):
                 matrix[:, place] = values[variable].values.reshape(n_rows, 1)
-            return matrix
+            return
         # patsy fills a row-major matrix column by column, which is fast only while it is in cache.
         for block in blocks(n_rows, min(width, 64), 1 << 17):
             data = {f: _for_patsy(values[v], block) for v, f in self._factors.items()}
             matrix[block] = patsy.build_design_matrices([self._info], data, _NoneMissing())[0]
-        return matrix
 
 
 def _full_dummies(terms: Terms, values: Mapping[Variable, Column]) -> list[set[Variable]]:
@@ -235,5 +262,7 @@ def _factor_info(factor: _Factor, column: Column) -> Any:
 
 def _for_patsy(column: Column, block: slice) -> Any:
     if column.coded:
-        return pd.Categorical.from_codes(column.values[block], pd.RangeIndex(_width(column)))
+        return pd.Categorical.from_codes(
+            column.values[block].clip(0), pd.RangeIndex(_width(column))
+        )
     return column.values[block]

@@ -59,15 +59,20 @@ class PenalizedTerms:
             """A main effect: a smooth, or a factor."""
             design = range(places[variable.key].start, places[variable.key].stop)
             if variable.smooth:
-                return Argument(variable.argument, design.start, design)
-            return Argument(variable.name, self._input(variable), design, values[variable].levels)
+                has_gaps = design.start in builder.indicators
+                return Argument(variable.argument, design.start, design, has_gaps=has_gaps)
+            column = values[variable]
+            has_gaps = bool(column.missing().any())
+            return Argument(variable.name, self._input(variable), design, column.levels, has_gaps)
 
         def smooth(variable: Variable) -> Smooth:
             _, k, period, by = variable.basis or Basis("")
             multiplier = None
             if by is not None:  # its design column is that of the term z, or else of s(z)
                 place = places.get(by.key) or places[by.smoothed().key]
-                multiplier = Argument(by.name, place.start, range(place.start, place.stop))
+                design = range(place.start, place.stop)
+                has_gaps = design.start in builder.indicators
+                multiplier = Argument(by.name, design.start, design, has_gaps=has_gaps)
             return Smooth(variable.name, argument(variable), k, period, multiplier)
 
         def surface(term: SurfaceTerm) -> Surface:
@@ -113,7 +118,7 @@ class PenalizedTerms:
 
     def _block(self, block: Terms, values: Mapping[Variable, Column]) -> tuple[Effect, ...]:
         """Some correlated effects, which are coded as the terms of a formula would be."""
-        builder = MatrixBuilder(block, values, self._n_rows)
+        builder = MatrixBuilder(block, values, self._n_rows, fills_gaps=True)
         effects = [Effect("(Intercept)", None)] if block.intercept else []
         for position in range(len(effects), len(builder.names)):
             column = self._input(_EffectColumn(builder, position))
@@ -151,13 +156,15 @@ class PenalizedTerms:
 
 
 def _groups_of(grouping: _Grouping, values: Mapping[Variable, Column]) -> Column:
-    """The groups that occur. Each label is a tuple."""
+    """The groups that occur. Each label is a tuple, with None for a value that is missing."""
     factors = []
     for variable in grouping:
         try:
-            factors.append(values[variable].as_factor())
+            factor = values[variable].as_factor()
         except ValueError as error:
             raise variable.error(f"{variable.name} cannot form groups. {error}") from None
+        codes = np.where(factor.missing(), len(factor.levels), factor.values)
+        factors.append(Column("factor", codes, (*factor.levels, None)))
     return combinations(factors)
 
 

@@ -24,6 +24,7 @@ class Sample:
     index: Any  # the rows' labels, for messages
     alpha: float
     shape: Shape
+    confidence: float | None = None
     fitting: Mask | None = None  # (n,); under a split, the rows to fit on
     clusters: Ints | None = None  # (n,); codes from 0, in order of first appearance
     spread: tuple[SpreadColumn, ...] = ()

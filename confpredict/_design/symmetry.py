@@ -38,6 +38,10 @@ def asymmetric_variables(
             return False
         if not _absorbs_a_constant(terms, design, invariance):
             return False
+        if variable in design.kept_gaps:  # only a free indicator takes up a shift, and only alone
+            is_alone = all(len(term) == 1 for term in terms.terms if variable in term)
+            if not (is_alone and invariance == Invariance.BASIS):
+                return False
         if variable is spec.response:
             return _harmless_in_response(learning(variable), terms, response_invariance)
         return in_a_term and _harmless_in_terms(variable, learning(variable), terms, invariance)

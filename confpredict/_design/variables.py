@@ -27,11 +27,16 @@ class Variables:
     Each learns from the first table that it meets, and applies that to later ones.
     """
 
-    def __init__(self, spec: Specification, keeps_missing: bool) -> None:
+    def __init__(self, spec: Specification, missing: str, model_takes_gaps: bool) -> None:
         self.evaluators = {variable: Evaluator(variable) for variable in spec.every_variable}
         self._spec = spec
-        #: The variables whose missing values are the model's to deal with.
-        self._may_be_missing = set(spec.variables) if keeps_missing else set()
+        #: Whether missing predictors become zeros and indicators.
+        self.fills_gaps = missing == "keep" and not model_takes_gaps
+        self.fillable = [*spec.possible_factors, *spec.random_variables] if self.fills_gaps else []
+        #: The variables that a row can lack, and still be used.
+        self._may_be_missing = set(self.fillable)
+        if model_takes_gaps and missing != "raise":
+            self._may_be_missing = set(spec.variables)
         roles = spec.roles
         #: The variables that must be one number a row, with what a message calls each.
         self._numeric: dict[Variable | None, str] = {

@@ -48,7 +48,9 @@ class Update:
         try:
             with collected_warnings():
                 plan = self._plan(fit)
-                request = replace(plan.request, missing="drop")
+                request = plan.request
+                if request.missing == "raise":
+                    request = replace(request, missing="drop")
                 plan, design = replace(plan, request=request).on_rows(fit.design.table, {})
         except ConformalError:
             return None
@@ -56,7 +58,7 @@ class Update:
             return None
         if not (self.changes.keys() & {"by", "cluster", "method"} or plan.spec.reml):
             return plan.seconds
-        enough = request.level.smallest_n(plan.method._built_as(request.shape))
+        enough = plan.level.smallest_n(plan.method._built_as(request.shape))
         if "by" in self.changes:  # or a group's single largest score would set its width
             enough = 2 * enough + 1
         if plan.method._has_tuning_rows:  # up to half of a group has no score
@@ -100,6 +102,8 @@ def backtest_call(fit: Fit) -> str | None:
         options["shape"] = request.shape
     if float(request.level.alpha) != 0.1:
         options["alpha"] = float(request.level.alpha)
+    if request.missing == "keep":
+        options["missing"] = "keep"
     if isinstance(request.family, str) and request.method is None:
         options["family"] = request.family
     elif request.method is not None or request.family is not None:

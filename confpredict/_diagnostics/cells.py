@@ -1,6 +1,6 @@
 """Cut rows into the cells that diagnostics compare: levels of a factor, or bins of a number."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -16,6 +16,7 @@ from .._errors import warn
 from .._fit.fit import Fit
 from .._formula.evaluate import Evaluator
 from .._formula.scope import Scope
+from .._formula.tokens import as_written
 from .._frames.columns import Column, numbers
 from .._frames.table import Table
 from .._report.formatting import label
@@ -76,6 +77,17 @@ def of_groups(fit: Fit, by: Any, table: Table, which: Selector) -> Cells | None:
         evaluators = [fit.encoder.variables.evaluators[each] for each in fit.spec.known_by]
     columns = {each.variable.name: each(table).take(which) for each in evaluators}
     return levels(columns) if columns else None
+
+
+def of_gaps(fit: Fit, column: Callable[[str], Column]) -> Cells | None:
+    """Under missing="keep", the complete rows and the rest, if some rows have each."""
+    names = fit.spec.predictor_columns if fit.request.missing == "keep" else []
+    gaps = {name: rows for name in names if (rows := column(name).missing()).any()}
+    if not gaps:
+        return None
+    codes = np.any(list(gaps.values()), axis=0).astype(int)
+    expression = " | ".join(f"is.na({as_written(name)})" for name in gaps)
+    return Cells("kind of row", codes, ["complete", "incomplete"], (f"I({expression})",))
 
 
 def of_predictor(design: Design, name: str, column: Column) -> Cells:

@@ -153,6 +153,9 @@ class Checks:
                 yield from self._of_stiffness(name)
         if groups is not None:
             factors[groups.name] = groups
+        gaps = cells.of_gaps(sample.fit, sample.column)
+        if gaps is not None:
+            yield from self._worst_cell("spread", gaps.take(self._usable), Structure.spread_test)
         for cut in factors.values():
             # A refit would absorb the levels of a predictor that the method itself never fitted.
             never_fitted = cut.name in names and not sample.fit.method._estimates

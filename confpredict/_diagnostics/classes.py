@@ -56,7 +56,7 @@ def class_gap(fit: Fit, table: pd.DataFrame) -> list[Finding]:
     low = listed.iloc[worst]
     others = listed[np.arange(len(listed)) != worst]
     rest = np.average(others["coverage"], weights=others["rows"])
-    floor = coverage_floor(float(fit.level.alpha))
+    floor = coverage_floor(float(fit.row_alpha()))
     if not (low["coverage"] < floor and low["coverage_high"] < rest):
         return []
     name = fit.response.name

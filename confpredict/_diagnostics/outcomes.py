@@ -123,7 +123,8 @@ def judge(
     """
     regions, messages = answers.regions(fit, new, shape, level)
     y = new.placed(fit.response.read(new)[new.complete])
-    return Outcomes(y, regions, float(level.alpha), bounds=fit.response.bounds(new)), messages
+    alpha = float(fit.row_alpha(level))
+    return Outcomes(y, regions, alpha, bounds=fit.response.bounds(new)), messages
 
 
 def _finite_mean(values: Floats, masses: Floats | None) -> float:

@@ -9,7 +9,7 @@ from .._errors import counted, warns_once
 from .._fit.fit import Fit
 from .._report.formatting import decimals_for, label, number
 from .._report.render import Section
-from .._report.summary import heading
+from .._report.summary import heading, nominal_coverage
 from . import cells, classes
 from .checks import FALSE_ALARM_RATE, Checks
 from .findings import Finding, findings
@@ -81,7 +81,10 @@ def _of_scores(fit: Fit, by: Any) -> Diagnostics:
         sections.append(_coverage_section(by_class, MEAN_SIZE, _ABOUT_LEFT_OUT))
         lines += map(str, classes.class_gap(fit, by_class))
 
+    by_missing = _left_out_by_gaps(sample, sections)
+
     report = _report("Conformal diagnostics", _score_facts(sample), sections, lines, found)
+    report.by_missing = by_missing
     report.by_class = by_class
     report.checks = table
     report.least_plausible = least_plausible
@@ -103,14 +106,26 @@ def _of_label_scores(sample: InSample, by: Any) -> Diagnostics:
     sections = [_coverage_section(by_class, MEAN_SIZE, _ABOUT_LEFT_OUT)]
     if by_group is not None:
         sections.append(_coverage_section(by_group, MEAN_SIZE))
+    by_missing = _left_out_by_gaps(sample, sections)
     sections.append(_rows_section("Least plausible rows", as_text, decimals))
     lines = list(map(str, found)) or ["No gap between the classes is beyond chance."]
 
     report = _report("Conformal diagnostics", _score_facts(sample), sections, lines, found)
     report.by_class = by_class
     report.by_group = by_group
+    report.by_missing = by_missing
     report.least_plausible = least_plausible
     return report
+
+
+def _left_out_by_gaps(sample: InSample, sections: list[Section]) -> pd.DataFrame | None:
+    """The coverage of complete training rows and of the rest, which also joins the `sections`."""
+    gaps = cells.of_gaps(sample.fit, sample.column)
+    if gaps is None or sample.fit.spec.surv or not sample.fit.method._has_proof:
+        return None
+    table = sample.left_out_coverage(gaps)
+    sections.append(_coverage_section(table, MEAN_SIZE, _ABOUT_LEFT_OUT.replace("classes", "two")))
+    return table
 
 
 def _score_facts(sample: InSample) -> dict[str, str]:
@@ -162,6 +177,10 @@ def _of_test_rows(fit: Fit, test: Any, by: Any) -> Diagnostics:
     by_predictor = {cut.name: outcomes.by(cut) for cut in predictors}
 
     shown: list[tuple[cells.Cells, Any]] = [] if groups is None else [(groups, by_group)]
+    of_gaps = cells.of_gaps(fit, held_out.column)
+    by_missing = None if of_gaps is None else outcomes.by(of_gaps)
+    if of_gaps is not None:
+        shown.append((of_gaps, by_missing))
     if len(predictors) != 1 and not fit.spec.labels:  # with one predictor, its table says the same
         shown.append((fit_bins, by_fit))
     for cut in predictors:
@@ -189,6 +208,7 @@ def _of_test_rows(fit: Fit, test: Any, by: Any) -> Diagnostics:
     report.interval_score = record["interval_score"]
     report.by_group = by_group
     report.by_fit = by_fit
+    report.by_missing = by_missing
     report.by_class = by_class
     if by_predictor:
         report.by_predictor = pd.concat(by_predictor, names=["predictor", "cell"])
@@ -250,7 +270,7 @@ def _test_facts(held_out: HeldOut, record: dict[str, Any]) -> dict[str, str]:
         **_how_counted(held_out),
         "Coverage": (
             f"{coverage} (95% interval {record['coverage_low']:.1%} to "
-            f"{record['coverage_high']:.1%}); nominal {percent(1 - held_out.fit.level.alpha)}"
+            f"{record['coverage_high']:.1%}); nominal {nominal_coverage(held_out.fit)}"
         ),
         **known,
         "Misses": misses,

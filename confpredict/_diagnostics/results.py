@@ -35,6 +35,8 @@ class Diagnostics(Summary):
         the mean size of a set. Without test rows, each training row is ranked among the others.
         A multinomial or ordinal fit counts its misses as ``missed``, and its ``interval_score``
         is the set's size plus ``1 / alpha`` for a miss.
+    by_missing : DataFrame or None
+        Under ``missing="keep"``: coverage of the complete rows, and of the rest.
     checks, least_plausible, high_leverage : DataFrame or None
         Without test rows.
 
@@ -57,6 +59,7 @@ class Diagnostics(Summary):
     by_fit: pd.DataFrame | None = None
     by_predictor: pd.DataFrame | None = None
     by_class: pd.DataFrame | None = None
+    by_missing: pd.DataFrame | None = None
     checks: pd.DataFrame | None = None
     least_plausible: pd.DataFrame | None = None
     high_leverage: pd.DataFrame | None = None
@@ -73,7 +76,8 @@ class Diagnostics(Summary):
 
     @property
     def tables(self) -> list[Any]:
-        """The tables that apply, as DataFrames, in the order above but with `by_class` last."""
+        """The tables that apply, in the order above but with `by_class` and `by_missing` last."""
         held_out = (self.overall, self.by_group, self.by_fit, self.by_predictor)
-        every = (*held_out, self.checks, self.least_plausible, self.high_leverage, self.by_class)
+        of_scores = (self.checks, self.least_plausible, self.high_leverage)
+        every = (*held_out, *of_scores, self.by_class, self.by_missing)
         return [table for table in every if table is not None]

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Mask, positions_by_code
-from .._calibration.levels import percent
 from .._errors import ConformalError
 from .._fit.fit import Fit
+from .._report.summary import nominal_coverage
 from . import cells
 from .calls import backtest_call
 from .causes import MOST_FINDINGS
@@ -73,12 +73,12 @@ def _coverage(fit: Fit, outcomes: Outcomes) -> str:
 def _about_all_rows(held_out: HeldOut, outcomes: Outcomes) -> Finding | None:
     """The finding that overall coverage is too low, blamed on new clusters or on a shift."""
     fit = held_out.fit
-    proven = float(min(fit.guarantee.value, 1 - fit.level.alpha))
+    proven = float(min(fit.guarantee.value, 1 - fit.row_alpha()))
     if outcomes.coverage >= coverage_floor(outcomes.alpha):
         return None
     if _p_value(outcomes, proven, _n_scores(fit)) > FLAGGED:
         return None
-    nominal = percent(1 - fit.level.alpha)
+    nominal = nominal_coverage(fit)
     words = f"Coverage is {_coverage(fit, outcomes)}, too far below {nominal} for chance:"
     if fit.spec.roles.cluster is None:
         for cut in identifiers(fit):

@@ -41,13 +41,31 @@ def read_rows(fit: Fit, newdata: Any, trials: Any = None, skip_weightless: bool 
     """`newdata` as arrays. None is the training rows, or one row if they are all alike."""
     if newdata is None and trials is None and fit.spec.input_columns:
         return fit.design.as_new_rows()
-    if isinstance(newdata, Table):
-        table = newdata
-    elif newdata is None and (fit.spec.predictor_columns or fit.spec.known_by):
+    if newdata is None and (fit.spec.predictor_columns or fit.spec.known_by):
         table = fit.design.table.take(fit.design.kept)
     else:
-        table = Table({} if newdata is None else newdata, "newdata")
+        table = as_table(newdata)
     return fit.encoder.encode(table, _trials(fit, table, trials), skip_weightless)
+
+
+def as_table(newdata: Any) -> Table:
+    """`newdata` as a table. None is one row with no columns."""
+    if isinstance(newdata, Table):
+        return newdata
+    return Table({} if newdata is None else newdata, "newdata")
+
+
+def has_response(fit: Fit, table: Table) -> bool:
+    return all(map(table.find, fit.spec.response.node.columns()))
+
+
+def is_transformed(fit: Fit) -> bool:
+    """Whether the answers are for a left side such as log(y), which back_transform can undo."""
+    try:
+        own = fit.response.on_its_own_scale()
+        return own is not fit.response and own.name != fit.response.name
+    except ConformalError:
+        return False
 
 
 def asked_rows(fit: Fit, newdata: Any, trials: Any, skip_weightless: bool = False) -> NewRows:
@@ -63,7 +81,7 @@ def _trials(fit: Fit, table: Table, trials: Any) -> Column | None:
         return None
     fit.response.as_fitted.check_takes_trials()
     values = table[without_tilde(trials, table)].to_series() if isinstance(trials, str) else trials
-    counts = _one_for_each_row("trials", values, table.index)
+    counts = one_for_each_row("trials", values, table.index)
     if len(counts) != len(table):
         raise ConformalError(f"trials has {len(counts):,} values for one row. Give one number.")
     return numbers(counts)
@@ -93,7 +111,7 @@ def _as_positions(fit: Fit, y: Any) -> Any:
     return found.set_axis(y.index) if isinstance(y, pd.Series) else found.to_numpy()
 
 
-def _one_for_each_row(argument: str, given: Any, index: Any) -> Floats:
+def one_for_each_row(argument: str, given: Any, index: Any) -> Floats:
     """A number for each row, or any number of them for a single row."""
     labelled = isinstance(given, pd.Series) and given.index.is_unique and len(given) == len(index)
     if labelled and index.is_unique and index.isin(given.index).all():
@@ -201,7 +219,7 @@ def plausibility(fit: Fit, newdata: Any, y: Any, shape: Shape, trials: Any) -> p
             "plausibility needs newdata with the predictors, and the response in it or in y."
         )
     check_shape_by_class(fit.spec, shape)
-    table = Table({} if newdata is None else newdata, "newdata")
+    table = as_table(newdata)
     new = asked_rows(fit, table, trials)
     if y is None:
         absent = [name for name in fit.spec.response.node.columns() if not table.find(name)]
@@ -212,7 +230,7 @@ def plausibility(fit: Fit, newdata: Any, y: Any, shape: Shape, trials: Any) -> p
         bounds = fit.response.bounds(new)
     else:
         bounds = None
-        values = _one_for_each_row("y", _as_positions(fit, y), new.index)
+        values = one_for_each_row("y", _as_positions(fit, y), new.index)
         if len(new.index) == 1 and len(values) != 1:
             new = new.repeated(len(values))
     if bounds is None:
@@ -347,7 +365,7 @@ def explanations(fit: Fit, new: NewRows, answer: Answer, level: Level) -> list[s
         messages.append(too_few_message(fit, answer.too_few, shape, level))
     explain(answer.unanswerable, fit.spec.everything, fit.fitted.caveats.unanswerable)
     if answer.heavy.any():
-        share = percent(level.alpha / tails_of(fit.method._built_as(shape)))
+        share = percent(level.row_alpha / tails_of(fit.method._built_as(shape)))
         reason = (
             f"its own sampling weight is more than {share} of all the weight. Use more rows or a "
             "larger alpha"

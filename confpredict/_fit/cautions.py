@@ -61,7 +61,8 @@ def too_few_message(fit: Fit, sizes: dict[int, int], shape: Shape, level: Level)
     wanted = f"At {level}, shape={shape!r} needs at least {counted(enough, fit.scored_unit)}"
     cure = f"Use more {unit}s or a larger alpha"
     if not fit.spec.by:
-        return f"{wanted}, and has {sizes[0]:,}, so the region is {fit.spec.everything}. {cure}."
+        found = f"{wanted}, and has {sizes[0]:,}, so the region is {fit.spec.everything}. {cure}."
+        return found + _way_without_proof(fit)
     labels = [fit.encoder.group_labels[group] for group in sizes]
     result = f"the region there is {fit.spec.everything}"
     if fit.spec.by_class is not None:
@@ -69,8 +70,22 @@ def too_few_message(fit: Fit, sizes: dict[int, int], shape: Shape, level: Level)
     return (
         f"{wanted} in each group of by={listing(fit.spec.by)}. With only "
         f"{listing(list(sizes.values()))} in {groups_named(labels)}, {result}. {cure}, or merge "
-        "groups."
+        f"groups.{_way_without_proof(fit)}"
     )
+
+
+def _way_without_proof(fit: Fit) -> str:
+    """A further sentence that names method='normal', if the response and the rows suit it."""
+    spec = fit.spec
+    if spec.surv or spec.labels or spec.roles.sampling_weights or fit.method._model is not None:
+        return ""
+    if fit.method._family is not None:
+        return ""
+    how = ", without by=," if spec.by else ""
+    cluster = spec.roles.cluster
+    if cluster is not None and not spec.random_variables:
+        how = f", with (1 | {cluster.name}) in the formula{' and no by=' if spec.by else ''},"
+    return f" method='normal'{how} gives the classical interval, which has no proof."
 
 
 def _small_groups(fit: Fit) -> list[str]:

@@ -54,9 +54,10 @@ def misfit_warnings(fit: Fit) -> Iterator[str]:
     with np.errstate(over="ignore", invalid="ignore"):
         fault = _fault(fit, rows.offset[known], y, centres[known])
     if fault is not None:
+        holds = "The guarantee holds, but the" if fit.method._has_proof else "The"
         yield (
-            f"The fit is far from the training responses: {fault}. The guarantee holds, but the "
-            f"intervals are of little use. {_cure(fit, rows)}"
+            f"The fit is far from the training responses: {fault}. {holds} intervals are of "
+            f"little use. {_cure(fit, rows)}"
         )
 
 
@@ -119,7 +120,7 @@ def crowded_miss_warnings(fit: Fit) -> Iterator[str]:
     some = np.arange(0, len(design.y), len(design.y) // _MOST_ROWS + 1)
     bounds = design.rows.bounds.take(some)
     regions = fit.intervals(design.as_new_rows().take(some))
-    tail = float(fit.level.alpha) / tails_of(fit.built_as)
+    tail = float(fit.row_alpha()) / tails_of(fit.built_as)
     sides = [
         ("upper", "lower", regions.upper < np.inf, bounds.lo > regions.upper),
         ("lower", "upper", regions.lower > fit.response.least, bounds.hi < regions.lower),

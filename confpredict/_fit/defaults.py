@@ -23,10 +23,18 @@ class _Call(NamedTuple):
     family: Any  # of a GLM, or None
     n_clusters: int
     has_confidence: bool
+    has_future: bool
 
     @property
     def is_censored(self) -> bool:
         return self.spec.surv is not None
+
+    @property
+    def ranks_responses(self) -> bool:
+        """Whether it has nothing to fit, and asks for what needs fixed scores."""
+        spec = self.spec
+        has_model = self.family is not None or spec.labels or spec.choices or spec.roles.weights
+        return spec.has_no_predictors and not has_model and (self.has_confidence or self.has_future)
 
     @property
     def rules_out_folds(self) -> bool:
@@ -76,6 +84,8 @@ _DEFAULTS = (
     ),
     Default(lambda call: call.is_censored and call.rules_out_folds, "split", "Surv()"),
     Default(lambda call: call.holds_out_labels and call.rules_out_folds, "split", "labels"),
+    Default(lambda call: call.ranks_responses, "transformation"),
+    Default(lambda call: call.has_confidence, "split", "confidence="),
     Default(lambda call: call.has_many_clusters, "cv+", "cluster="),
     Default(lambda call: call.spec.roles.cluster is not None, "jackknife+", "cluster="),
     Default(lambda call: call.is_censored, "cv+", "Surv()"),
@@ -91,8 +101,12 @@ _DEFAULTS = (
 
 
 def default_for(
-    spec: Specification, family: Any, n_clusters: int = 0, has_confidence: bool = False
+    spec: Specification,
+    family: Any,
+    n_clusters: int = 0,
+    has_confidence: bool = False,
+    has_future: bool = False,
 ) -> Default:
     """The row of the table that a call falls under."""
-    call = _Call(spec, family, n_clusters, has_confidence)
+    call = _Call(spec, family, n_clusters, has_confidence, has_future)
     return next(row for row in _DEFAULTS if row.applies(call))

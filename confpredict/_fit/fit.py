@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import replace
+from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +10,7 @@ from .._arrays import Shape
 from .._calibration.calibration import Calibration
 from .._calibration.clustered import Clusters
 from .._calibration.levels import Level
+from .._calibration.normal import NormalTheory
 from .._calibration.rule import CalibrationSet, Guarantee, Rule
 from .._calibration.weighted import SamplingWeights
 from .._design.design import Design
@@ -40,7 +42,8 @@ class Fit:
         self.spec = design.spec
         self.encoder = design.encoder
         self.shape = request.shape
-        self.level = request.level
+        self.level = plan.level
+        self.has_fixed_scores = plan.has_fixed_scores
         self.support = request.support
         #: The shape that the method builds for the one that was asked for.
         self.built_as = self.method._built_as(self.shape)
@@ -49,6 +52,8 @@ class Fit:
         self.subset: Subset | None = None
         #: What the call took from the caller's scope, by name.
         self.constants: dict[str, Any] = {}
+        #: What some answers take from the training rows, once it has been asked for.
+        self.computed: dict[str, Any] = {}
         if self.support is not None:
             self.support.check(self.spec.response.name, design.rows, design.y, design.index, "data")
         self.fitted = self.method._calibrate(sample_of(request, design, self.stored))
@@ -89,6 +94,8 @@ class Fit:
         roles = self.spec.roles
         sampling = self.design.sampling
         scored = self.fitted.scored
+        if not self.method._has_proof:
+            return NormalTheory()
         if roles.sampling_weights is not None and sampling.weights is not None:
             return SamplingWeights(roles.sampling_weights.name, sampling.weights[scored])
         if roles.cluster is not None and sampling.clusters is not None:
@@ -127,18 +134,45 @@ class Fit:
             )
 
     def guarantee_for(self, calibration: CalibrationSet) -> Guarantee:
-        """The proven coverage in one group."""
+        """The proven coverage of one new row in one group."""
         rule = self.calibration.rule
         return rule.guarantee(calibration, self.level, self.built_as, self.fitted.most_missed)
+
+    def proven_for(self, calibration: CalibrationSet) -> float:
+        """That, or under future= the proven chance that the plan holds for rows of that group."""
+        level = self.level
+        if level.by_ranks:
+            n = calibration.size
+            return level.attained(n, level.excluded(n, self.built_as))
+        missed = 1 - self.guarantee_for(calibration).value
+        return max(0.0, float(1 - missed * level.alpha / level.row_alpha))
+
+    @cached_property
+    def proven(self) -> float:
+        """What `ConformalResults.guarantee` gives: the weakest group's, or NaN with no proof."""
+        if not self.method._has_proof:
+            return float("nan")
+        return min(map(self.proven_for, self._distinct_sets))
+
+    def row_alpha(self, level: Level | None = None) -> Fraction:
+        """The miss rate that a level allows one new row; with groups, the greatest of theirs."""
+        level = level or self.level
+        if not level.by_ranks:
+            return level.row_alpha
+        sizes = set(self.calibration.sizes)
+        missed = max(Fraction(level.excluded(n, self.built_as), n + 1) for n in sizes)
+        return missed or level.row_alpha
 
     @cached_property
     def guarantee(self) -> Guarantee:
         """The proven coverage; with groups, the weakest of theirs."""
-        distinct = {
-            (each.size, each.total, each.masses is None): each
-            for each in self.calibration.calibration_sets
-        }
-        return min(map(self.guarantee_for, distinct.values()), key=lambda found: found.value)
+        return min(map(self.guarantee_for, self._distinct_sets), key=lambda found: found.value)
+
+    @property
+    def _distinct_sets(self) -> list[CalibrationSet]:
+        """One group of each size, since groups can be very many."""
+        sets = self.calibration.calibration_sets
+        return list({(each.size, each.total, each.masses is None): each for each in sets}.values())
 
     @property
     def scored_unit(self) -> str:
@@ -151,12 +185,14 @@ class Fit:
     @property
     def has_slack(self) -> bool:
         """Whether the proof gives less than the nominal level, as that of CV+ does."""
-        return self.guarantee.value < 1 - self.level.alpha
+        return self.guarantee.value < 1 - self.row_alpha()
 
     @cached_property
     def asymmetric(self) -> list[Variable]:
         """The variables that treat a new row unlike the training rows, which weakens the proof."""
         method = self.method
+        if not method._has_proof:
+            return []
         return asymmetric_variables(self.design, method._invariance, method._response_invariance)
 
     @property

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .._arrays import Ints, Mask
+from .._calibration.levels import Level
 from .._design.design import Design
 from .._design.layout import Inputs
 from .._design.sample import Sample
@@ -62,10 +63,13 @@ class Plan:
     def of(cls, request: Request, spec: Specification, n_clusters: int = 0) -> "Plan":
         """The plan, unless the method has no guarantee for some choice or option."""
         family = request.named_family
-        default = default_for(spec, family, n_clusters, request.level.confidence is not None)
+        has_confidence = request.level.confidence is not None
+        default = default_for(spec, family, n_clusters, has_confidence, request.future is not None)
         method = request.method or default.method(spec, family)
         cause = default.cause if request.method is None else None
         check_shape_by_class(spec, request.shape)
+        if request.missing == "keep":
+            _check_can_keep_gaps(spec, method)
         if spec.surv is None:
             check_needs_no_surv(request)
         if spec.labels or spec.surv:
@@ -93,10 +97,26 @@ class Plan:
         _check_weights_are_no_trials(spec, method)
         check_allowed(method, cause, bool(spec.choices), **request.guarantees)
         method._built_as(request.shape)  # for its refusal
+        if not method._has_proof:
+            _check_suits_normal_theory(spec)
 
         if spec.choices and isinstance(method, LeastSquares):
             return cls(request, spec, (Tuned if spec.reml else Chosen)(method))
         return cls(request, spec, method)
+
+    @property
+    def has_fixed_scores(self) -> bool:
+        """Whether no score depends on the new row, and all have one mass."""
+        request = self.request
+        has_masses = request.sampling_weights or request.cluster or request.censoring
+        return "confidence" in self.method._allows and self.method._has_proof and not has_masses
+
+    @property
+    def level(self) -> Level:
+        """The level, with any plan for future rows."""
+        future = self.request.future
+        by_ranks = future is not None and self.has_fixed_scores
+        return replace(self.request.level, future=future, by_ranks=by_ranks)
 
     def on_rows(self, table: Table, stored: dict[str, Any]) -> tuple["Plan", Design]:
         """The plan that some rows call for, with their design. It fits nothing.
@@ -145,6 +165,7 @@ def sample_of(request: Request, design: Design, stored: dict[str, Any]) -> Sampl
         index=design.index,
         alpha=float(request.level.alpha),
         shape=request.shape,
+        confidence=None if request.level.confidence is None else float(request.level.confidence),
         fitting=design.fitting,
         clusters=design.sampling.clusters,
         spread=tuple(
@@ -199,6 +220,33 @@ def _choice_refused(asked: str, method: Method) -> ConformalError:
         f"Leave {argument} out, or fix the model in advance, with terms such as "
         f"{listing(['log(y)', 'ns(x, 4)'])}."
     )
+
+
+def _check_can_keep_gaps(spec: Specification, method: Method) -> None:
+    """Refuse missing="keep" for a model that can be given neither NaN nor indicators."""
+    inputs = method._inputs(spec)
+    if (method._prefitted or inputs.any_level) and not inputs.missing:
+        raise ConformalError(
+            f"missing='keep' cannot be used with the model {model_name(method._model)}, which "
+            "reads its own columns and does not accept missing values. Put an imputer before it "
+            "in a pipeline, or leave missing out."
+        )
+
+
+def _check_suits_normal_theory(spec: Specification) -> None:
+    """Refuse the grid, and clusters that the model knows nothing of."""
+    if spec.choices and not spec.reml:
+        raise ConformalError(
+            f"tuning='grid' cannot be used with method='normal', where REML tunes "
+            f"{spec.choices[0]}. Leave tuning out."
+        )
+    cluster = spec.roles.cluster
+    for formula in spec.formulas:
+        if cluster is not None and not any(t.is_inside(cluster) for t in formula.terms.random):
+            raise ConformalError(
+                f"cluster={cluster.name!r} cannot be used with method='normal' unless the model "
+                f"says how clusters differ. Add (1 | {cluster.name}) to the formula."
+            )
 
 
 def _check_fits_a_family(spec: Specification) -> None:

@@ -5,7 +5,8 @@ from functools import cached_property
 from typing import Any
 
 from .._arrays import SHAPES, Shape
-from .._calibration.levels import Level
+from .._calibration.future import Future, as_future
+from .._calibration.levels import ONE_OR_OTHER, Level
 from .._design.specification import Specification
 from .._errors import ConformalError, check_choice
 from .._families.laws import is_for_logs
@@ -21,13 +22,13 @@ from .._methods.labels import Labelled
 #: The arguments of `conformal`, in its order.
 ARGUMENTS = (
     *("formula", "data", "shape", "alpha", "level", "method", "family", "censoring", "spread"),
-    *("tuning", "weights", "by", "sampling_weights", "cluster", "confidence", "subset", "missing"),
-    "env",
+    *("tuning", "weights", "by", "sampling_weights", "cluster", "confidence", "future", "subset"),
+    *("missing", "env"),
 )
 # Those that a request keeps as they were given.
 _OPTIONS = (
     *("family", "weights", "by", "spread", "tuning", "sampling_weights", "cluster", "subset"),
-    *("missing", "censoring"),
+    *("missing", "censoring", "future"),
 )
 # Pairs of arguments with no guarantee together, whatever the method.
 _NEVER_TOGETHER = {
@@ -35,6 +36,7 @@ _NEVER_TOGETHER = {
     ("cluster", "confidence"): "coverage given the training clusters has no known distribution",
     ("sampling_weights", "confidence"): "weighted coverage has no known distribution",
     ("censoring", "confidence"): "coverage under estimated weights has no known distribution",
+    ("future", "confidence"): ONE_OR_OTHER,
     ("cluster", "weights"): "the methods that keep clusters whole have no weighted score",
 }
 
@@ -60,6 +62,7 @@ class Request:
     missing: str = "drop"
     tuning: Any = None
     censoring: Any = None  # "independent", or None for "any"
+    future: Future | None = None
     #: False keeps te(x, z) the product that it was in an older stored result.
     surfaces: bool = True
 
@@ -83,13 +86,14 @@ class Request:
         if options.get("censoring") == "any":
             del options["censoring"]
         options = {name: scope.freeze(value) for name, value in options.items()}
+        options["future"] = as_future(options.get("future"))
         formula = tuple(formula) if isinstance(formula, list) else formula
         request = cls(formula, shape, level, method, **options)
         check_choice("shape", shape, SHAPES)
-        check_choice("missing", request.missing, ("drop", "raise"))
+        check_choice("missing", request.missing, ("drop", "raise", "keep"))
         if request.tuning is not None:
             check_choice("tuning", request.tuning, ("grid", "reml"))
-        asked = request.guarantees | {"censoring": request.censoring}
+        asked = request.guarantees | {"censoring": request.censoring, "future": request.future}
         for (first, second), why in _NEVER_TOGETHER.items():
             if asked[first] is not None and asked[second] is not None:
                 trials = ""
@@ -141,7 +145,7 @@ class Request:
             labels=label_family(self.family),
             positive=is_for_logs(self.family),
             surfaces=self.surfaces and self.can_choose,
-            tuning=tuning or self.tuning,
+            tuning=tuning or self.tuning or (None if self.method is None else self.method._tuning),
             weights=self.weights,
             sampling_weights=self.sampling_weights,
             cluster=self.cluster,

@@ -10,6 +10,7 @@ from .custom import Custom
 from .cv_plus import CVPlus
 from .labels import Labelled
 from .least_squares import LeastSquares
+from .normal import Normal
 from .polynomial import Polynomial
 from .prefit import Prefit
 from .refitting import Refitting
@@ -25,12 +26,11 @@ BY_NAME: dict[str, Method] = {
     "cqr": CQR(),
     "jackknife+": CVPlus(folds=None),
     "cv+": CVPlus(),
+    "normal": Normal(),
 }
 #: The class behind the name that a pickle stores.
-CLASSES: dict[str, Any] = {
-    kind._name: kind
-    for kind in (LeastSquares, Polynomial, Transformation, Split, CQR, CVPlus, Custom, Prefit)
-}
+CLASSES: dict[str, Any] = {method._name: type(method) for method in BY_NAME.values()}
+CLASSES |= {kind._name: kind for kind in (Custom, Prefit)}
 
 _WHY_NOT = {
     "weights": "its score takes no precisions",
@@ -77,6 +77,11 @@ def check_allowed(method: Method, cause: str | None, has_choice: bool, **options
         if value is None or option in method._allows:
             continue
         described = f"method={name_of(method)!r}"
+        if not method._has_proof:
+            raise ConformalError(
+                f"{option}= cannot be used with {described}, which ranks no scores. Leave one of "
+                "them out. For a variance that differs between groups, use spread=."
+            )
         if method._name not in CLASSES:
             described = "family= by full conformal"
         wanted = {option}
@@ -89,6 +94,7 @@ def check_allowed(method: Method, cause: str | None, has_choice: bool, **options
             name
             for name, known in sorted(BY_NAME.items(), key=lambda item: not item[1]._estimates)
             if wanted <= known._allows
+            and known._has_proof
             and (known._can_choose or not has_choice)
             and (isinstance(known, Refitting) or not needs_refits)
         ]

@@ -38,6 +38,10 @@ class Method(ABC):
     #: Which of weights, by, confidence, sampling_weights and cluster keep their guarantee.
     _allows: ClassVar[frozenset[str]]
     _shapes: ClassVar[tuple[Shape, ...]] = SHAPES
+    #: Whether its coverage needs no model for the errors.
+    _has_proof: ClassVar[bool] = True
+    #: How it makes a choice, if it has only one way.
+    _tuning: ClassVar[str | None] = None
     #: Whether the fit itself depends on the shape that was asked for.
     _tuned_to_shape: ClassVar[bool] = False
     #: Whether its model was fitted elsewhere, and so cannot be fitted again.
@@ -101,6 +105,11 @@ class Method(ABC):
     def _stated_score(self) -> str | None:
         """The score that the user gave; None if it was left to its default."""
         return None
+
+    @property
+    def _ranks_responses(self) -> bool:
+        """Whether its scores are the responses themselves, if the formula has no predictors."""
+        return False
 
     @property
     def _public(self) -> "Method":

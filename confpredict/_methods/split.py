@@ -121,7 +121,7 @@ class _FittedSplit(FittedWithFixedModel):
         assert sample.fitting is not None
         fitting = np.flatnonzero(sample.fitting)
         self._scored_model = ScoredModel(kind, method._score, sample, fitting, _KEYS)
-        model = self._scored_model.model
+        self.model = model = self._scored_model.model
         self.can_fail = method.model is not None
         self.family = model.family
         self.caveats = self.caveats.of_models(model, family=method._family)

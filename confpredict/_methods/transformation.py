@@ -77,6 +77,10 @@ class Transformation(Method):
         return Invariance.SHIFT
 
     @property
+    def _ranks_responses(self) -> bool:
+        return True
+
+    @property
     def _user_term(self) -> Any:
         return self.h
 

@@ -25,7 +25,7 @@ class EffectAxis(NamedTuple):
     """A predictor along which an effect is drawn."""
 
     name: str
-    values: Floats  # (n,): in the training rows; for a factor, positions in `levels`
+    values: Floats  # (n,): in the training rows; for a factor, positions in `levels`; or NaN
     levels: tuple[Any, ...]  # empty for a number
 
 

@@ -44,6 +44,14 @@ def cr3_errors(linear: LinearFit, changes: Floats) -> Floats:
     return errors
 
 
+def classical_errors(linear: LinearFit) -> Floats:
+    """The roots of the diagonal of (X'X)^-1, which sigma turns into standard errors."""
+    errors = np.full(linear.rows.x.shape[1], np.nan)
+    if len(linear.kept):
+        errors[linear.kept] = np.linalg.norm(_to_coefficients(linear), axis=1)[linear.kept]
+    return errors
+
+
 def _to_coefficients(linear: LinearFit) -> Floats:
     """The matrix, (width, rank), that turns whitened coefficients into the design's own."""
     return np.apply_along_axis(linear.uncentred, 0, linear.whitening)

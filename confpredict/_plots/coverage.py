@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Floats, Ints
-from .._calibration.levels import Level, percent
+from .._calibration.levels import Level
 from .._diagnostics import cells
 from .._diagnostics.cells import Cells
 from .._diagnostics.held_out import HeldOut
@@ -16,6 +16,7 @@ from .._diagnostics.proportions import estimate
 from .._errors import ConformalError, warn
 from .._fit.fit import Fit
 from .._fit.label_answers import with_likeliest_kept
+from .._report.summary import nominal_coverage
 from . import style
 from .band_layout import predictor_named
 from .canvas import Canvas
@@ -35,7 +36,7 @@ def draw_calibration(fit: Fit, canvas: Canvas, test: Any) -> None:
     masses = held_out.outcomes.masses
     clusters = held_out.outcomes.clusters
     bounds = held_out.outcomes.bounds
-    alphas = sorted({Fraction(step, 100) for step in range(1, 100)} | {fit.level.alpha})
+    alphas = sorted({Fraction(step, 100) for step in range(1, 100)} | {fit.row_alpha()})
 
     groups = fit.calibration.groups_if(new.groups, held_out.y)
 
@@ -67,7 +68,7 @@ def draw_calibration(fit: Fit, canvas: Canvas, test: Any) -> None:
     ax.plot(nominal, shares, color=style.BLUE, label=name)
     if bounds is not None:
         ax.plot(nominal, most, color=style.AMBER, label="not surely missed")
-    own = alphas.index(fit.level.alpha)
+    own = alphas.index(fit.row_alpha())
     name = style.region_name(fit)
     ax.plot(nominal[own], shares[own], "o", color=style.VERMILION, label=name)
     ax.set(xlim=(0, 1), ylim=(0, 1.01), xlabel="nominal coverage")
@@ -160,9 +161,8 @@ def _check_few_cells(cut: Cells) -> None:
 def _draw_cells(ax: Any, fit: Fit, cut: Cells, estimates: Floats) -> None:
     """Draw each cell's share of covered rows, and the ends of its 95% interval: (n_cells, 3)."""
     shares, low, high = estimates.T
-    nominal = 1 - fit.level.alpha
-    name = f"nominal {percent(nominal)}"
-    ax.axhline(float(nominal), color=style.VERMILION, ls="--", lw=1.1, label=name)
+    name = f"nominal {nominal_coverage(fit)}"
+    ax.axhline(float(1 - fit.row_alpha()), color=style.VERMILION, ls="--", lw=1.1, label=name)
     errors = np.abs([low - shares, high - shares])
     look = {"fmt": "o", "color": style.BLUE, "capsize": 3}
     ax.errorbar(range(len(shares)), shares, errors, label="with 95% interval", **look)

@@ -39,6 +39,8 @@ def region_name(fit: Fit, level: Level | None = None, shape: Shape | None = None
     noun = f"{shape} {kind} bound" if one_sided else f"{kind} interval"
     if fit.spec.labels:
         noun = f"{kind} set"
+    if fit.level.future is not None:
+        noun += f" for {fit.level.future}"
     return f"{percent(1 - (level or fit.level).alpha)} {noun}"
 
 

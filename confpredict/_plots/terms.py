@@ -59,15 +59,17 @@ def draw_terms(fit: Fit, canvas: Canvas) -> None:
     """Draw each effect in a panel of its own."""
     terms = _effects(fit)
     axes = canvas.axes(len(terms))
-    drawn = style.thinned(len(fit.design.y))
+    some = style.thinned(len(fit.design.y))
     # The terms of one model share its residuals, which cost a prediction of every row drawn.
-    residuals = {of_model: of_model(drawn) for of_model in {term.residuals for term in terms}}
+    residuals = {of_model: of_model(some) for of_model in {term.residuals for term in terms}}
     for ax, term in zip(axes, terms, strict=True):
+        has_place = ~np.isnan([axis.values[some] for axis in term.axes]).any(axis=0)
+        drawn = some[has_place]
         first = term.axes[0]
         last = term.axes[-1]
         at_rows = term.effect(*(axis.values[drawn] for axis in term.axes))
         centre = at_rows.mean()
-        partial = at_rows - centre + residuals[term.residuals]
+        partial = at_rows - centre + residuals[term.residuals][has_place]
         points = _Partial(partial, _bounds_around(fit, drawn, partial))
         effect = style.text(f"effect on {term.scale}", 36)
         ax.set(xlabel=style.text(first.name, 40), ylabel=effect)
@@ -89,6 +91,7 @@ def draw_terms(fit: Fit, canvas: Canvas) -> None:
 
 def _grid(axis: EffectAxis, x: Floats, n_points: int) -> Floats:
     """Places over the range of `x` at which to work out an effect."""
+    x = x[~np.isnan(x)]
     grid = np.linspace(x.min(), x.max(), n_points)
     # A skewed column's curve bends most where its rows are.
     grid = np.union1d(grid, np.quantile(x, np.linspace(0, 1, n_points)))

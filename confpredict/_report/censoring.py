@@ -93,7 +93,7 @@ def _about_cost(fit: Fit, bounds: Bounds, horizons: Floats) -> Iterator[str]:
         return
     dropped_out = (bounds.is_above & (bounds.lo < horizons))[fit.fitted.scored]
     sides = fit.calibration.sides(fit.built_as, group=-1)  # which has everyone's scores
-    tail = float(fit.level.alpha) / len(sides)
+    tail = float(fit.row_alpha()) / len(sides)
     own = [scores.own() for scores in sides]
     missed = [scores >= np.quantile(scores, 1 - tail, method="higher") for scores in own]
     share = np.mean([dropped_out[rows].mean() for rows in missed])

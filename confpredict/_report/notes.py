@@ -1,6 +1,7 @@
 """Plain words on whatever weakens or wastes the guarantee of a fit."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 from .._calibration.levels import percent
@@ -20,9 +21,13 @@ _MOST_NAMED = 8  # columns with missing values
 
 def notes(fit: Fit) -> list[str]:
     """The notes at the foot of a summary, in the order in which they are printed."""
+    if not fit.method._has_proof:
+        remarks = [*fit.fitted.description().notes(), *fit.fitted.notes()]
+        return [*cautions(fit), *fit.approximations, *_about_data(fit), *remarks]
     found = [
         *cautions(fit),
         *_weaker_guarantee(fit),
+        *_about_plan(fit),
         *censoring_notes(fit),
         *_about_data(fit),
         *fit.fitted.description().notes(),
@@ -77,7 +82,7 @@ def _weaker_guarantee(fit: Fit) -> Iterator[str]:
 
 def _about_slack(fit: Fit) -> str:
     """The note on why folds prove less than they usually cover, and what proves more."""
-    alpha = fit.level.alpha
+    alpha = fit.level.row_alpha
     method = "ls" if _can_take(fit, "ls") else "split"
     cure = f"method={method!r} proves {percent(1 - alpha)}"
     if fit.guarantee.value < 1 - 2 * alpha:
@@ -86,6 +91,21 @@ def _about_slack(fit: Fit) -> str:
         f"Coverage is usually near {percent(1 - alpha)}. This method's proof gives less, as it "
         f"allows for the worst case, in which the fits without each fold disagree. {cure}."
     )
+
+
+def _about_plan(fit: Fit) -> Iterator[str]:
+    """The note on how a plan for several rows is met, when that is not by its exact chance."""
+    level = fit.level
+    if level.future is None or level.by_ranks:
+        return
+    words = (
+        f"The plan is met by giving each row a miss rate of {float(level.row_alpha):.3g}, which "
+        "allows for the worst case."
+    )
+    with suppress(ConformalError):
+        if Plan.of(replace(fit.request, method=resolve("split")), fit.spec).has_fixed_scores:
+            words += " method='split' uses the exact chance, which helps most with at_least."
+    yield words
 
 
 def _about_classes(fit: Fit) -> Iterator[str]:
@@ -134,15 +154,30 @@ def _about_data(fit: Fit) -> Iterator[str]:
         missing = [f"{name} in {count:,}" for name, count in design.missing_counts.items()]
         if len(missing) > _MOST_NAMED:
             missing = [*missing[:_MOST_NAMED], "and more"]
+        words = (
+            f"{counted(design.n_dropped, 'row')} dropped for missing values ({', '.join(missing)})."
+        )
+        if fit.method._has_proof:
+            kind = "rows that have those" if fit.request.missing == "keep" else "complete rows"
+            words += f" The guarantee is for {kind}."
+        predictors = {
+            each.name for each in (*fit.spec.possible_factors, *fit.spec.random_variables)
+        }
+        if predictors & design.missing_counts.keys() and fit.request.missing != "keep":
+            words += " missing='keep' uses the rows that lack only predictors."
+        yield words
+    if design.kept_gaps:
+        counts = {f"{each.name} in {rows.sum():,}": 0 for each, rows in design.kept_gaps.items()}
         yield (
-            f"{counted(design.n_dropped, 'row')} dropped for missing values "
-            f"({', '.join(missing)}). The guarantee is for complete rows."
+            f"Missing predictors are kept ({', '.join(list(counts)[:_MOST_NAMED])}). There a term "
+            "is 0 and its is.na() is 1, so the coefficients serve prediction, and can be biased as "
+            "effects. Coverage is an average over complete and incomplete rows: see diagnostics()."
         )
     roles = fit.spec.roles
     if roles.weights is not None and roles.sampling_weights is None:
         yield (
             f"weights={roles.weights.name!r} are precisions: a row with twice the weight has half "
-            "the variance. If they are survey weights, the guarantee for the population needs "
+            "the variance. If they are survey weights, coverage of the population needs "
             "sampling_weights= instead."
         )
     params = fit.fitted.description().params()
@@ -158,7 +193,7 @@ def _wasted_width(fit: Fit) -> Iterator[str]:
     """Notes on why the intervals are wider than the level needs, or of another shape."""
     level = fit.level
     miss_rate = 1 - fit.guarantee.value
-    if level.confidence is None and 0 < miss_rate < level.alpha * 3 / 4:
+    if level.confidence is level.future is None and 0 < miss_rate < level.alpha * 3 / 4:
         yield (
             f"With so few scores coverage moves in coarse steps, and {percent(1 - level.alpha)} "
             f"is rounded up to {float(fit.guarantee.value):.1%}. More rows would narrow the "
@@ -166,9 +201,9 @@ def _wasted_width(fit: Fit) -> Iterator[str]:
         )
     by_reml = fit.spec.reml and fit.spec.choices
     if fit.design.fitting is not None and len(fit.design.y) < 100 and not by_reml:
-        if _can_take(fit, "ls"):
+        if _can_take(fit, "ls") and level.future is None:
             yield "Splitting so few rows costs width. method='ls' uses every row for both jobs."
-        elif level.confidence is None and fit.request.method is not None:
+        elif level.confidence is level.future is None and fit.request.method is not None:
             yield "Splitting so few rows costs width. The default method uses every row."
     if fit.method._has_tuning_rows and len(fit.design.y) < 100 and _can_take(fit, "cv+"):
         yield "Setting tuning rows aside from so few costs width. method='cv+' sets none aside."

@@ -29,7 +29,8 @@ def summarise(fit: Fit) -> Summary:
     sections += map(_section, fit.fitted.description().tables())
     with collected_warnings() as warned:
         sections.append(example_intervals(fit))
-    title = f"Conformal prediction {'sets' if fit.spec.labels else 'intervals'}"
+    kind = "Conformal" if fit.method._has_proof else "Normal-theory"
+    title = f"{kind} prediction {'sets' if fit.spec.labels else 'intervals'}"
     return Summary(title, _facts(fit), sections, notes(fit) + warned)
 
 
@@ -44,6 +45,8 @@ def heading(fit: Fit) -> dict[str, str]:
     """The facts that every report on a fit opens with."""
     weights = fit.spec.roles.weights
     method = fit.method._title
+    if fit.spec.has_no_predictors and fit.method._ranks_responses:
+        method = "order statistics of all rows"
     if weights:
         method += f", weights {weights.name}"
     if fit.spec.roles.cluster is not None and fit.fitted.folds is not None:
@@ -53,6 +56,13 @@ def heading(fit: Fit) -> dict[str, str]:
         "Method": method,
         "Shape": "a set of labels" if fit.spec.labels else _SHAPES[fit.built_as],
     }
+
+
+def nominal_coverage(fit: Fit) -> str:
+    """The coverage that test rows are held to. A plan for several rows implies one for each."""
+    if fit.level.future is None:
+        return percent(1 - fit.level.alpha)
+    return f"{_percent_down(float(1 - fit.row_alpha()))} for one row"
 
 
 def _facts(fit: Fit) -> dict[str, str]:
@@ -65,8 +75,23 @@ def _facts(fit: Fit) -> dict[str, str]:
         **_label_counts(fit),
         **fit.calibration.rule.facts(),
         "Nominal coverage": f"{percent(1 - level.alpha)} (alpha = {float(level.alpha):g})",
-        "Proven coverage": _proven_coverage(fit),
     }
+    if level.future is not None:
+        of_group = ", all from one group" if fit.spec.by else ""
+        found["Plan"] = f"to cover {level.future}{of_group}"
+    if fit.method._has_proof:
+        found |= _proof_facts(fit)
+    else:
+        if level.confidence is not None:
+            found["Confidence"] = f"{percent(level.confidence)}, if the model is right"
+        found["Proof"] = "none; the errors are taken to be normal"
+    return found | fit.fitted.description().facts()
+
+
+def _proof_facts(fit: Fit) -> dict[str, str]:
+    """The lines on what is proven."""
+    level = fit.level
+    found = {"Proven coverage": _proven_coverage(fit)}
     if level.confidence is not None:
         attained = min(_attained_confidence(fit, n) for n in set(fit.calibration.sizes))
         reached = f"{_percent_down(attained)} attained" if fit.exact else "but not proven"
@@ -75,17 +100,20 @@ def _facts(fit: Fit) -> dict[str, str]:
             f"{percent(1 - level.alpha)}"
         )
     if fit.has_slack:
-        found["Usual coverage"] = f"near {percent(1 - level.alpha)}, which is not proven"
+        found["Usual coverage"] = f"near {nominal_coverage(fit)}, which is not proven"
     if not fit.exact:
         found["Exact"] = "no; see the notes"
     elif not fit.has_slack:
         found["Exact"] = "yes"
-    return found | fit.fitted.description().facts()
+    return found
 
 
 def _row_counts(fit: Fit) -> str:
     design = fit.design
     text = f"{len(design.y):,} used, {design.n_dropped:,} dropped"
+    if design.kept_gaps:
+        n_incomplete = np.any(list(design.kept_gaps.values()), axis=0).sum()
+        text += f"; {n_incomplete:,} of those used lack a predictor"
     if fit.request.subset is not None:
         text += f", {len(fit.data) - len(design.table):,} outside the subset"
     if design.fitting is not None:
@@ -120,7 +148,9 @@ def _attained_confidence(fit: Fit, n_scores: int) -> float:
 
 def _proven_coverage(fit: Fit) -> str:
     guarantee = fit.guarantee
-    proven = _percent_down(float(guarantee.value))
+    proven = _percent_down(fit.proven)
+    if fit.level.future is not None:
+        proven += " for the plan"
     if guarantee.value == 1 and not fit.spec.by:
         return f"100%, but only because the region is {fit.spec.everything}"
     if not fit.exact:
@@ -130,6 +160,8 @@ def _proven_coverage(fit: Fit) -> str:
         return f"at least {proven} in each of {groups} of {', '.join(fit.spec.by)}"
     if fit.has_slack:
         proven += " at worst"
+    if fit.level.future is not None:
+        proven += f"; for one row {_percent_down(float(guarantee.value))}"
     return f"{proven} {guarantee.basis}"
 
 
@@ -158,9 +190,9 @@ def _group_section(fit: Fit) -> Section:
         if ranked:
             r = fit.level.rank(n_scores, fit.built_as)
             found["rank"] = n_scores + 1 - r if r else everything
-        proven = fit.guarantee_for(regions.calibration_sets[group]).value
+        proven = fit.proven_for(regions.calibration_sets[group])
         if ranked or proven < 1:
-            found[coverage] = _percent_down(float(proven))
+            found[coverage] = _percent_down(proven)
         else:
             found[coverage] = everything
         if fit.level.confidence is not None and fit.exact:

@@ -6,13 +6,17 @@ import pandas as pd
 
 from .._advice.arguments import check_keywords, refuse_arguments
 from .._arrays import SHAPES, Shape
+from .._calibration.future import Future
 from .._diagnostics.report import diagnose
 from .._diagnostics.results import Diagnostics
 from .._errors import ConformalError, check_choice, warn
 from .._fit import answers, label_answers
 from .._fit.cautions import fit_with_warnings
 from .._fit.fit import Fit
+from .._fit.outliers import outlier_table
+from .._fit.probabilities import probability
 from .._fit.request import ARGUMENTS
+from .._fit.totals import total_table
 from .._fit.update import updated
 from .._formula.scope import Scope
 from .._methods import name_of
@@ -83,6 +87,11 @@ class ConformalResults:
         return None if confidence is None else float(confidence)
 
     @property
+    def future(self) -> Future | None:
+        """The new rows that the level is for together, if several were asked for."""
+        return self._fit.level.future
+
+    @property
     def shape(self) -> Shape:
         """The shape that was asked for."""
         return self._fit.shape
@@ -129,8 +138,11 @@ class ConformalResults:
 
     @property
     def guarantee(self) -> float:
-        """The proven coverage, such as 91/101. With ``by=``, the lowest among the groups."""
-        return float(self._fit.guarantee.value)
+        """The proven coverage, such as 91/101. With ``by=``, the lowest among the groups.
+
+        With ``future=`` it is the chance that the plan holds. With ``method="normal"`` it is NaN.
+        """
+        return self._fit.proven
 
     @property
     def exact(self) -> bool:
@@ -231,30 +243,136 @@ class ConformalResults:
         new = answers.asked_rows(self._fit, newdata, None)
         return label_answers.set_table(self._fit, new, alpha, level)
 
-    def probability(self, newdata: Any = None, **unknown: NoReturn) -> pd.DataFrame:
-        """Each label's fitted probability. It is the model's estimate, and has no guarantee.
+    def probability(
+        self,
+        newdata: Any = None,
+        *,
+        below: Any = None,
+        above: Any = None,
+        back_transform: bool = False,
+        trials: Any = None,
+        **unknown: NoReturn,
+    ) -> Any:
+        """The chance of passing a limit, a response's centile, or each label's chance.
+
+        It is an estimate for one new row, and has no guarantee. For a number it comes from the
+        ranks, as `quantiles` does. For ``Surv()`` it takes the censoring to be independent.
 
         Parameters
         ----------
         newdata : optional
             As for `intervals`.
+        below, above : float, list or Series, optional
+            Give one, for P(Y <= below) or P(Y > above). A Series has a limit for each row. With
+            neither, the limit is each row's own response, which gives its centile.
+        back_transform : bool, default False
+            The limits are on the response's original scale, and not that of the left side.
+        trials : optional
+            As for `intervals`.
 
         Returns
         -------
-        DataFrame
-            A column for each label. A row with a missing predictor, or a new level, is all NaN.
+        Series or DataFrame
+            A DataFrame has a column for each limit of a list, or for each label. A row with a
+            missing predictor, or a new level, has NaN.
 
         Examples
         --------
         >>> from confpredict import conformal, load_dataset
+        >>> fit = conformal("foodexp ~ income", load_dataset("engel"))
+        >>> fit.probability({"income": [1000]}, above=[600, 800]).round(2)
+        above   600   800
+        0      0.64  0.05
         >>> fit = conformal("species ~ body_mass_g", load_dataset("penguins"), family="multinomial")
         >>> fit.probability({"body_mass_g": [4500]}).round(2)
            Adelie  Chinstrap  Gentoo
         0    0.29       0.15    0.56
         """
         refuse_arguments("probability", unknown, self.probability)
-        return label_answers.probability_table(
-            self._fit, answers.asked_rows(self._fit, newdata, None)
+        return probability(self._fit.reported(back_transform), newdata, below, above, trials)
+
+    def outliers(
+        self,
+        newdata: Any,
+        fdr: float = 0.1,
+        *,
+        shape: Shape | None = None,
+        trials: Any = None,
+        **unknown: NoReturn,
+    ) -> pd.DataFrame:
+        """The new rows whose responses are implausible, with a proven false discovery rate.
+
+        The training rows must be free of outliers. CV+ and jackknife+ are refused.
+
+        Parameters
+        ----------
+        newdata : DataFrame, dict or list of dicts
+            Rows with their responses, which the fit has not seen.
+        fdr : float, default 0.1
+            The most that ordinary rows may be, on average, as a share of the flagged rows.
+        shape, trials : optional
+            As for `intervals`. ``shape="upper"`` flags high responses only.
+
+        Returns
+        -------
+        DataFrame
+            Each row's ``plausibility``; that ``adjusted`` for the number of rows; and ``outlier``,
+            which is True if that is at most ``fdr``. All are missing for an incomplete row.
+            ``attrs["rule"]`` names the adjustment.
+
+        Examples
+        --------
+        >>> from confpredict import conformal, load_dataset
+        >>> fit = conformal("foodexp ~ income", load_dataset("engel"))
+        >>> fit.outliers({"income": [500, 1000], "foodexp": [350, 1500]}).round(3)
+           plausibility  adjusted  outlier
+        0         0.551     0.826    False
+        1         0.004     0.013     True
+        """
+        refuse_arguments("outliers", unknown, self.outliers)
+        return outlier_table(self._fit, newdata, fdr, self._shape(shape), trials)
+
+    def total(
+        self,
+        newdata: Any,
+        *,
+        alpha: float | None = None,
+        level: float | None = None,
+        shape: Shape | None = None,
+        back_transform: bool = False,
+        trials: Any = None,
+        **unknown: NoReturn,
+    ) -> pd.DataFrame:
+        """An interval for the sum of the new rows' responses. It is large-sample, with no proof.
+
+        The new rows must be independent, and drawn as the training rows were.
+
+        Parameters
+        ----------
+        newdata : DataFrame, dict or list of dicts
+            The rows to add up. None may lack a value that the fit needs.
+        alpha, level, shape, back_transform, trials : optional
+            As for `intervals`, with one level.
+
+        Returns
+        -------
+        DataFrame
+            One row of ``fit``, ``lower`` and ``upper``. ``fit`` allows for the model's bias, so it
+            need not be the sum of the rows' own.
+
+        Examples
+        --------
+        >>> from confpredict import conformal, load_dataset
+        >>> engel = load_dataset("engel")
+        >>> fit = conformal("log(foodexp) ~ log(income)", engel[::2])
+        >>> fit.total(engel[1::2], back_transform=True).round()
+                                  fit    lower    upper
+        total (large-sample)  1.0  1.0  1.0
+        """
+        refuse_arguments("total", unknown, self.total)
+        fit = self._fit.reported(back_transform)
+        return total_table(
+            fit, newdata, self._shape(shape), fit.level.changed(alpha, level), trials
         )
 
     def plausibility(

@@ -24,6 +24,8 @@ class FittedMethod(ABC):
     caveats = Caveats()
     #: Its model's family with the dispersion, if the fit can have estimated that.
     family: Any = None
+    #: The model behind its point predictions, if that has more to say than they do.
+    model: FittedModel | None = None
     #: Each row's fold, when rows are left out in turn.
     folds: Ints | None = None
     #: What each scored row's mass is multiplied by, if the method weights rows itself.

@@ -90,6 +90,11 @@ def backtest(
     method = options.pop("method", None)
     request = Request.checked(formula, shape, level, method, scope, **options)
     _check_adapt(adapt, level)
+    if request.future is not None:
+        raise ConformalError(
+            "backtest() cannot take future=, as the rows of a series are not exchangeable, and it "
+            "steers the miss rate of single steps. Leave it out, or use conformal()."
+        )
 
     table = Table(data, "data")
     plan = Plan.read(request, table, scope)

@@ -11,6 +11,7 @@ from .._advice.arguments import refuse_arguments
 from .._arrays import Shape
 from .._calibration.levels import Level, percent
 from .._design.design import Design
+from .._design.roles import Roles
 from .._design.specification import Specification
 from .._design.subset import Subset
 from .._diagnostics.outcomes import Outcomes
@@ -24,6 +25,7 @@ from .._fit.request import Request
 from .._formula.scope import Scope
 from .._frames.table import Table
 from .._methods.base import Method
+from .._methods.normal import Normal
 from .._progress import Progress
 from .._responses.interface import Regions
 from .comparison_folds import ComparisonFold, comparison_folds, pooled
@@ -75,7 +77,7 @@ def compare(
         Rows to predict. Without it, ``data`` is cross-validated.
     shape, alpha, level, family, censoring, spread, tuning, weights, by, env
         As for `conformal`. Normal theory is left out with ``family``, with ``Surv()``, or with any
-        choice but ``spread``, where it has no such model.
+        choice but ``spread``. For a choice, name ``"normal"`` among the methods.
     sampling_weights : str, optional
         As for `conformal`. They also weight the coverage, efficiency and score.
     cluster : str, optional
@@ -150,7 +152,8 @@ def compare(
 
     n_folds = folds if test is None else 1
     every_fold = comparison_folds(design, test, n_folds, seed, back_transform)
-    result, n_held_out = _comparison_table(plans, every_fold, n_folds, with_normal)
+    normal = _normal_plan(first_request, shared) if with_normal else None
+    result, n_held_out = _comparison_table(plans, every_fold, n_folds, normal)
 
     facts = model_facts(shared, first_request)
     if back_transform:
@@ -178,10 +181,9 @@ def _comparison_table(
     plans: dict[str, Plan],
     folds: Iterable[ComparisonFold],
     n_folds: int,
-    with_normal: bool,
+    normal: Plan | None,
 ) -> tuple[Comparison, int]:
     """The table of how every method fares in the folds, and the last fold's number of rows."""
-    any_request = next(iter(plans.values())).request  # all have one shape and level
     outcomes: dict[str, list[Outcomes[Regions]]] = defaultdict(list)
     guarantees = dict.fromkeys(plans, 1.0)
     inexact = set()
@@ -193,8 +195,8 @@ def _comparison_table(
             for name, plan in plans.items():
                 fit = Fit.of_plan(plan, fold.training)
                 outcomes[name].append(fold.method_outcomes(fit))
-                guarantees[name] = min(guarantees[name], float(fit.guarantee.value))
-                if not fit.exact:
+                guarantees[name] = np.minimum(guarantees[name], fit.proven)
+                if fit.method._has_proof and not fit.exact:
                     inexact.add(name)
                 # Warnings about the data would recur in every fold, with other numbers.
                 if number == 0 or fit.fitted.caveats.warnings:
@@ -202,9 +204,8 @@ def _comparison_table(
                     for message in cautions(fit, may_misfit=not fit.method._estimates):
                         warned[message].append(name)
                 bar.advance()
-            if with_normal:
-                alpha = float(any_request.level.alpha)
-                outcomes[_NORMAL].append(fold.normal_theory_outcomes(any_request.shape, alpha))
+            if normal is not None:
+                outcomes[_NORMAL].append(fold.method_outcomes(Fit.of_plan(normal, fold.training)))
             masses.append(fold.masses)
             clusters.append(fold.clusters)
     for message, names in warned.items():
@@ -218,6 +219,14 @@ def _comparison_table(
     table = Comparison(records)
     table._inexact = sorted(inexact)
     return table, len(fold.rows)
+
+
+def _normal_plan(request: Request, spec: Specification) -> Plan:
+    """The plan of the table's last row, which of all the roles knows only the weights."""
+    plain = Request(
+        request.formula, request.shape, request.level, Normal(), weights=request.weights
+    )
+    return Plan.of(plain, replace(spec, roles=Roles(weights=spec.roles.weights)))
 
 
 def _baselines(name: str, request: Request, spec: Specification) -> dict[str, Request]:

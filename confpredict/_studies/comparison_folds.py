@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Bounds, Floats, Ints, Shape
+from .._arrays import Bounds, Floats, Ints
 from .._design.design import Design
 from .._design.partition import fold_numbers
 from .._design.roles import grouping
@@ -19,10 +19,7 @@ from .._formula.evaluate import Evaluator
 from .._formula.terms import Variable
 from .._frames.columns import Column
 from .._frames.table import Table
-from .._responses import response_of
 from .._responses.interface import Regions, joined
-from .._responses.intervals import Intervals, on_other_scale
-from .normal_theory import normal_theory
 
 
 class ComparisonFold:
@@ -44,8 +41,7 @@ class ComparisonFold:
         self.rows = held_out.take(complete[has_response])
         if not len(self.rows):
             raise ConformalError("test has no row with both the response and the predictors.")
-        self._new = encoder.encode(self.rows)
-        self.masses: Floats | None = self._new.sampling_weights
+        self.masses: Floats | None = encoder.encode(self.rows).sampling_weights
         self.clusters: Ints | None = None
         if spec.roles.sampling_weights is not None:
             self._required("sampling_weights", spec.roles.sampling_weights)
@@ -66,16 +62,6 @@ class ComparisonFold:
                 "out, or that method."
             )
         return outcomes
-
-    def normal_theory_outcomes(self, shape: Shape, alpha: float) -> Outcomes[Regions]:
-        response = response_of(self._design)
-        if self._back_transform:
-            response = response.on_its_own_scale()
-        inverse = response.inverse_at(self._new.table)
-        shape = on_other_scale(shape, inverse)
-        lower, upper = normal_theory(self._design, self._new, shape, alpha)
-        intervals = Intervals(np.full(len(lower), np.nan), lower, upper, shape)
-        return Outcomes(response.read(self._new), intervals.undone(inverse), alpha)
 
     def known_cluster_warnings(self) -> list[str]:
         return self._design.encoder.known_cluster_warnings(self.rows)

@@ -53,7 +53,7 @@ class Spline:
         self.width = self._combinations.shape[1]
         self._by_size = 1.0
         if smooth.by is not None:
-            self._by_size = float(np.abs(rows.column(smooth.by.column)).mean()) or 1.0
+            self._by_size = float(np.abs(rows.x[:, smooth.by.column]).mean()) or 1.0
 
     def free(self, rows: Rows) -> Floats:
         """The line that the penalty leaves alone. It is u, in the units of x."""
@@ -61,21 +61,23 @@ class Spline:
         if self.smooth.period:
             return np.zeros(len(x))
         start, stop, _ = self.positions
-        line = x if self.positions.empty else start + (stop - start) * self.positions.of(x)
-        return line if self.smooth.by is None else line * rows.column(self.smooth.by.column)
+        line = start + (stop - start) * self.positions.of(x)
+        if self.positions.empty:
+            line = np.nan_to_num(x)
+        return line if self.smooth.by is None else line * rows.x[:, self.smooth.by.column]
 
     def place(self, rows: Rows) -> Floats:
         """Where each row lies along the curve, from 0 to 1."""
         x = rows.column(self.smooth.argument.column)
         if self.smooth.period:
-            return x % self.smooth.period / self.smooth.period
+            return np.nan_to_num(x) % self.smooth.period / self.smooth.period
         return np.interp(self.positions.of(x), self._range, (0.0, 1.0))
 
     def penalized(self, rows: Rows) -> Floats:
         """Z, (n_rows, width)."""
         z = b_splines(self.place(rows), self._segments).T @ self._combinations
         if self.smooth.by is not None:
-            z *= rows.column(self.smooth.by.column)[:, None] / self._by_size
+            z *= rows.x[:, self.smooth.by.column, None] / self._by_size
         return z
 
 
@@ -130,13 +132,14 @@ class Departures(TunedTerm):
         [factor] = (argument for argument in surface.arguments if argument.levels)
         self._spline = Spline(smooth, rows, min(segments, _MOST_FOR_A_LEVEL))
         self._factor = factor
-        self.n_groups = len(factor.levels)
+        self.n_groups = len(factor.levels) + factor.has_gaps
         self.width = 1 + self._spline.width
         self.parameters = Parameters.joined([log_variance(0.0), log_variance(_USUAL)])
         self._which = np.minimum(np.arange(self.width), 1)  # of the two variances
 
     def codes(self, rows: Rows) -> Ints:
-        return rows.column(self._factor.column).astype(np.intp)
+        # A missing level is -1, and so the last.
+        return rows.column(self._factor.column).astype(np.intp) % self.n_groups
 
     def values(self, rows: Rows, theta: Floats) -> Floats:
         spline = self._spline

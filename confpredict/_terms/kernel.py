@@ -2,10 +2,10 @@
 
     K = (1 + r) exp(-r)        r**2 = 3 sum over the columns of d_j**2 / length_j**2
 
-d_j is a difference of positions, or 1/2 between two levels of a factor. With knots A and
-K_AA = L L', the term's values are K_.A L^-T, whose products are K_.A K_AA^-1 K_A. (Williams and
-Seeger 2001). The parameters are the log variance; the mean of log 1 / length**2; and each column's
-departure from that mean.
+d_j is a difference of positions, or 1/2 between two levels of a factor; `surfaces` says where a
+missing value lies. With knots A and K_AA = L L', the term's values are K_.A L^-T, whose products
+are K_.A K_AA^-1 K_A. (Williams and Seeger 2001). The parameters are the log variance; the mean of
+log 1 / length**2; and each column's departure from that mean.
 """
 
 import numpy as np
@@ -31,9 +31,8 @@ class Kernel(TunedTerm):
         self.arguments = surface.arguments
         self._positions = {c: PositionFinder(rows.column(c)).own for c in surface.columns}
         #: The argument that each coordinate belongs to. A factor has one for each level.
-        self._owners = np.repeat(
-            np.arange(len(self.arguments)), [len(each.levels) or 1 for each in self.arguments]
-        )
+        widths = [(len(each.levels) or 1) + each.has_gaps for each in self.arguments]
+        self._owners = np.repeat(np.arange(len(self.arguments)), widths)
         read = [rows.column(argument.column) for argument in self.arguments]
         self._knots = self._coordinates(rows.take(spread_out(read, most_knots)))
         self.width = len(self._knots)
@@ -55,6 +54,8 @@ class Kernel(TunedTerm):
                 parts.append((x[:, None] == np.arange(len(argument.levels))) / np.sqrt(8))
             else:
                 parts.append(self._positions[argument.column].of(x))
+            if argument.has_gaps:
+                parts.append(argument.is_missing(rows) / (np.sqrt(8) if argument.levels else 2))
         return np.column_stack(parts)
 
     def lengths(self, theta: Floats) -> Floats:

@@ -7,7 +7,8 @@
    first kappa that lifts the mean of phi(clipped t) to 0.4 is taken, or else the last.
 3. The position u is phi(t), clipped to [-1/4, 5/4].
 
-The column is that of the training rows and one new row, so all n + 1 are treated alike.
+The column is that of the training rows and one new row, so all n + 1 are treated alike. A missing
+value has no say in the span, and its position is 1/2.
 """
 
 from functools import lru_cache
@@ -58,16 +59,22 @@ class Positions(NamedTuple):
     def place(self, x: Floats) -> Floats:
         """t from the lower end to the upper one, neither bent nor clipped."""
         lower, upper = self.span
-        return np.zeros(len(x)) if self.empty else (x - lower) / (upper - lower)
+        return np.zeros(len(x)) if self.empty else _with_middle((x - lower) / (upper - lower))
 
     def _bent(self, x: Floats) -> Floats:
         if self.empty:
             return np.zeros(len(x))
         t = (x - self.start) / (self.stop - self.start)
-        if not self.kappa:
-            return t
-        t *= self.kappa
-        return (np.log1p(np.maximum(t, 0.0)) + np.minimum(t, 0.0)) / np.log1p(self.kappa)
+        if self.kappa:
+            t *= self.kappa
+            t = (np.log1p(np.maximum(t, 0.0)) + np.minimum(t, 0.0)) / np.log1p(self.kappa)
+        return _with_middle(t)
+
+
+def _with_middle(u: Floats) -> Floats:
+    """The positions, with 1/2 put in place of NaN."""
+    u[np.isnan(u)] = 0.5
+    return u
 
 
 def _clipped(u: Floats, lower: float, upper: float) -> Floats:
@@ -79,9 +86,11 @@ class PositionFinder:
     """A training column, which gives the `Positions` that it has with any one value added."""
 
     def __init__(self, x: Floats) -> None:
+        if np.isnan(x).any():
+            x = x[~np.isnan(x)]
         self._n = len(x)
-        self._smallest = np.partition(np.append(x, np.inf), 1)[:2].tolist()
-        self._largest = np.partition(np.append(x, -np.inf), -2)[-2:].tolist()
+        self._smallest = np.partition(np.append(x, [np.inf] * 2), 1)[:2].tolist()
+        self._largest = np.partition(np.append(x, [-np.inf] * 2), -2)[-2:].tolist()
         self._sum = lru_cache(_KEPT_SUMS)(lambda positions: positions.within_span(x).sum())
         self._span = (self._smallest[1], self._largest[0])
         #: The positions of the training rows alone.
@@ -91,7 +100,8 @@ class PositionFinder:
         """The fields of `Positions`, (n_new, 3), if each of the new values in turn joins."""
         spans = np.column_stack([np.clip(new, *self._smallest), np.clip(new, *self._largest)])
         found = self._on_span(*self._span, new)
-        moved = np.flatnonzero((spans != self._span).any(axis=1))
+        found[np.isnan(new)] = self.own
+        moved = np.flatnonzero((spans != self._span).any(axis=1) & ~np.isnan(new))
         for span in set(map(tuple, spans[moved].tolist())):
             same = moved[(spans[moved] == span).all(axis=1)]
             found[same] = self._on_span(span[0], span[1], new[same])

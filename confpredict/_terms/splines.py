@@ -2,7 +2,8 @@
 
 With B the cubic B-splines on equal segments of [0, 1], and Delta the second differences of their
 coefficients, the penalized columns are Z = B Delta^+. What the penalty leaves alone is a straight
-line, which is the free column.
+line, which is the free column. Rows that lack x all have one position, so their free indicator
+takes up the curve's value there, and the fit is as if their columns were 0.
 """
 
 from collections.abc import Sequence
@@ -49,7 +50,9 @@ class Smooth:
     def free(self, rows: Rows, positions: ColumnPositions, options: Options) -> Floats:
         own = positions[self.argument.column]
         x = rows.column(self.argument.column)
-        return x[None] if own.empty or options[FREE_COLUMN] == "x" else own.of(x)[None]
+        if own.empty or options[FREE_COLUMN] == "x":
+            return rows.x[None, :, self.argument.column]
+        return own.of(x)[None]
 
     def penalized(self, rows: Rows, positions: ColumnPositions, options: Options) -> Floats:
         own = positions[self.argument.column]

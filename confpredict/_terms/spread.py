@@ -3,6 +3,7 @@
     a number      theta (2 u - 1), where u is its position, clipped to [0, 1]
     s(x)          that, and theta_k cos(k pi u) / k for k = 1, ..., 12
     a factor      a theta for each level
+    any of them   a theta for a missing value, if the rows have one
 
 Each part is centred, so sigma is that of a typical row. The parameters have normal priors with a
 common variance s, which is tuned too. So a weak spread is shrunk away, and a strong one is not.
@@ -12,7 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, Mask
 from .positions import PositionFinder
 from .term import SpreadColumn
 from .tuned import Parameters
@@ -37,6 +38,7 @@ class Spread:
     def __init__(self, variables: Sequence[SpreadColumn], values: Floats) -> None:
         self.variables = variables
         self.positions = [PositionFinder(x).own for x in values.T]
+        self._has_gaps = [self._is_missing(j, x).any() for j, x in enumerate(values.T)]
         self._means = [self._mean(j, x) for j, x in enumerate(values.T)]
         self.width = sum(map(len, self._means))
 
@@ -44,11 +46,22 @@ class Spread:
         """That of the j-th variable's columns. A factor's may be too many to make."""
         n_levels = len(self.variables[j].levels)
         if n_levels:
-            return _OF_A_LEVEL * np.bincount(x.astype(np.intp), minlength=n_levels) / len(x)
+            n_columns = n_levels + self._has_gaps[j]  # a missing level is -1, and so the last
+            codes = x.astype(np.intp) % n_columns
+            return _OF_A_LEVEL * np.bincount(codes, minlength=n_columns) / len(x)
         return self._uncentred(j, x).mean(axis=0)
+
+    def _is_missing(self, j: int, x: Floats) -> Mask:
+        return x < 0 if self.variables[j].levels else np.isnan(x)
 
     def _uncentred(self, j: int, x: Floats) -> Floats:
         """The columns of the j-th variable, at some of its values."""
+        columns = self._of_values(j, x)
+        if self._has_gaps[j]:
+            return np.column_stack([columns, _OF_A_LEVEL * self._is_missing(j, x)])
+        return columns
+
+    def _of_values(self, j: int, x: Floats) -> Floats:
         variable = self.variables[j]
         if variable.levels:
             return _OF_A_LEVEL * (x[:, None] == np.arange(len(variable.levels)))

@@ -4,6 +4,10 @@
 
 d**2 adds (u - u')**2 for each number, and 1/4 for each factor that differs. This is the Matern
 covariance of smoothness 3/2 (Rasmussen and Williams 2006, section 4.2).
+
+A missing label is one more level. A missing number lies 1/2 off the middle of its span, so it adds
+1/4 + (u - 1/2)**2. No point is equally far from all of a line, and to pretend so would give a K
+that is not a covariance.
 """
 
 from collections.abc import Sequence
@@ -62,9 +66,14 @@ class Surface:
         return kernel
 
     def _places(self, rows: Rows, positions: ColumnPositions) -> Floats:
-        """Each number's u, and a column of zeros in case there is none: (n, n_numbers + 1)."""
+        """Each number's u and how far it lies off its span, and zeros in case there is none."""
         u = [positions[column].of(rows.column(column)) for column in self.columns]
-        return np.column_stack([*u, np.zeros(len(rows))])
+        off = [
+            each.is_missing(rows) / 2
+            for each in self.arguments
+            if each.has_gaps and not each.levels
+        ]
+        return np.column_stack([*u, *off, np.zeros(len(rows))])
 
     def chosen(self, options: Options) -> dict[str, float]:
         length, rho = options[_SHAPE]

@@ -13,7 +13,9 @@ those of the term's own formula, and `positions` has an entry for each of its `c
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from .._arrays import Floats, Ints, Rows
+import numpy as np
+
+from .._arrays import Floats, Ints, Mask, Rows
 from .positions import Positions
 
 #: What a candidate takes for each of its choices, by the choice's name.
@@ -29,6 +31,11 @@ class Argument(NamedTuple):
     column: int  # in `Rows.column`; a factor's holds its codes
     design: range  # the design columns of its main effect
     levels: tuple[Any, ...] = ()  # of a factor
+    has_gaps: bool = False  # whether some training rows lack it
+
+    def is_missing(self, rows: Rows) -> Mask:
+        x = rows.column(self.column)
+        return x < 0 if self.levels else np.isnan(x)
 
 
 class SpreadColumn(NamedTuple):

@@ -29,7 +29,7 @@ from .cache import FitCache
 from .description import MenuDescription
 from .edges import edge_warnings
 from .menu import Menu
-from .model import Choice
+from .model import Choice, studentized_model
 from .scores import ChosenScores
 
 CAVEATS = Caveats(
@@ -83,6 +83,7 @@ class FittedChosen(FittedMethod):
         super().__init__(sample)
         self._cache = FitCache(Menu(sample))
         self._winner = self._cache.winner
+        self.model = studentized_model(self._winner, sample.y)
         self.scored = self._cache.menu.scored
         self.caveats = replace(CAVEATS, warnings=edge_warnings(self._winner))
 

@@ -70,7 +70,7 @@ def term_effects(winner: CurvedFit) -> list[TermEffect]:
         TermEffect(
             title=title,
             scale=winner.scale_name,
-            axes=tuple(EffectAxis(a.name, own.column(a.column), a.levels) for a in arguments),
+            axes=tuple(_axis(own, a) for a in arguments),
             effect=partial(_effect, winner, own, arguments),
             residuals=winner.raw_residuals,
         )
@@ -80,16 +80,21 @@ def term_effects(winner: CurvedFit) -> list[TermEffect]:
     ]
 
 
+def _axis(own: Rows, argument: Argument) -> EffectAxis:
+    values = np.where(argument.is_missing(own), np.nan, own.column(argument.column))
+    return EffectAxis(argument.name, values, argument.levels)
+
+
 def _varying_slope(winner: CurvedFit, title: str, x: Argument, by: Argument) -> TermEffect:
     """The f of s(x, by=z): how much the fit rises for each unit of z, along x."""
     own = winner.own_rows
-    ends = own.column(by.column).min(), own.column(by.column).max()
+    ends = np.nanmin(own.column(by.column)), np.nanmax(own.column(by.column))
 
     def slope(values: Floats) -> Floats:
         low, high = (_effect(winner, own, (x, by), values, np.full(len(values), z)) for z in ends)
         return (high - low) / (ends[1] - ends[0] or 1.0)
 
-    axis = EffectAxis(x.name, own.column(x.column), ())
+    axis = _axis(own, x)
     return TermEffect(title, winner.scale_name, (axis,), slope, winner.raw_residuals, per=by.name)
 
 
@@ -99,13 +104,17 @@ def _effect(
     """The mean fit where each of the arguments has its `values`."""
     surfaces = [set(term.arguments) for term in winner.kernels]
     averaged = any(each & set(arguments) and each - set(arguments) for each in surfaces)
+    if any(argument.has_gaps for argument in arguments):
+        own = own.take(~np.any([argument.is_missing(own) for argument in arguments], axis=0))
     n_others = min(len(own), _MOST_AVERAGED) if averaged else 1
     others = np.random.default_rng(0).choice(len(own), n_others, replace=False)
     rows = own.take(np.repeat(others, len(values[0])))
     for argument, wanted in zip(arguments, values, strict=True):
         rows.column(argument.column)[:] = np.tile(wanted, n_others)
         if argument.levels:  # its design columns are those of any row of that level
-            first_rows = np.unique(own.column(argument.column), return_index=True)[1]
-            like = first_rows[rows.column(argument.column).astype(np.intp)]
-            rows.x[:, argument.design] = own.x[like[:, None], argument.design]
+            codes, first_rows = np.unique(
+                winner.own_rows.column(argument.column), return_index=True
+            )
+            like = first_rows[codes.searchsorted(rows.column(argument.column))]
+            rows.x[:, argument.design] = winner.own_rows.x[like[:, None], argument.design]
     return winner.fixed_part(rows).reshape(n_others, -1).mean(axis=0)

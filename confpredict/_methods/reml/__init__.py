@@ -27,7 +27,7 @@ from ..._scores.scores import NumberScores
 from ..._scores.studentized import FittedStudentized, LocatedRows
 from ..._scores.transformed import TransformedScores
 from ..chosen import CAVEATS, Chosen
-from ..chosen.model import part_of
+from ..chosen.model import part_of, studentized_model
 from ..least_squares import PERFECT_FIT
 from . import size
 from .description import TunedDescription
@@ -65,18 +65,24 @@ class Tuned(Chosen):
 class FittedTuned(FittedStudentized):
     """The fit to all training rows, at the parameters of the tuning rows."""
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Sample, tunes_on_all_rows: bool = False) -> None:
         super().__init__(sample)
         n = len(sample.y)
-        tuning_rows = sample.remembered("tuning rows", lambda: unscored_rows(n, _MOST_TUNING_ROWS))
-        self.scored = np.delete(np.arange(n), tuning_rows)
-        self._n_tuning = len(tuning_rows)
-        part = part_of(sample, tuning_rows)
-        tuner = Tuner(part, size.KNOTS)
-        tuning = tuner.tuned(part, "parameters")
-        self.fit = fit = tuner.fit(sample, tuning)
-        self.caveats = replace(CAVEATS, warnings=() if tuning.converged else (NOT_CONVERGED,))
         self._shown = cache(lambda: TunedModel(None).tuned(sample, ALL, OF_ALL_ROWS)[0])
+        self._n_tuning = 0
+        if tunes_on_all_rows:  # which leaves no row an honest score
+            fit, tuning, *_ = self._shown()
+        else:
+            rows = sample.remembered("tuning rows", lambda: unscored_rows(n, _MOST_TUNING_ROWS))
+            self.scored = np.delete(np.arange(n), rows)
+            self._n_tuning = len(rows)
+            part = part_of(sample, rows)
+            tuner = Tuner(part, size.KNOTS)
+            tuning = tuner.tuned(part, "parameters")
+            fit = tuner.fit(sample, tuning)
+        self.fit = fit
+        self.model = studentized_model(fit, sample.y)
+        self.caveats = replace(CAVEATS, warnings=() if tuning.converged else (NOT_CONVERGED,))
 
         residuals, self.leverages = fit.own_rows(sample.rows)
         # Only free columns can fit a row whatever its response.
@@ -108,7 +114,8 @@ class FittedTuned(FittedStudentized):
 
     def description(self) -> Description:
         power = self.fit.thetas.power
-        return TunedDescription(self.sample, self._shown, _REMARK, power, self._n_tuning)
+        remark = _REMARK if self._n_tuning else ""
+        return TunedDescription(self.sample, self._shown, remark, power, self._n_tuning)
 
     def residuals(self) -> TrainingResiduals:
         def regressors() -> Floats:
@@ -122,6 +129,6 @@ class FittedTuned(FittedStudentized):
             regressors=regressors,
             leverages=lambda: self.leverages,
             scale_error=scale_error(len(self.scored), self._n_tuning)
-            if self.sample.spread
+            if self.sample.spread and self._n_tuning
             else 0.0,
         )

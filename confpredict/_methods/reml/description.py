@@ -39,7 +39,8 @@ class TunedFit(NamedTuple):
 class TunedDescription(Description):
     """The description of a fit, which may be made only when it is first asked for.
 
-    `remark` says how the intervals relate to that model, and `power` is the one that they take.
+    `remark` says how the intervals relate to that model, unless they are its own. `power` is
+    the one that they take.
     """
 
     def __init__(
@@ -69,7 +70,7 @@ class TunedDescription(Description):
 
     def notes(self) -> list[str]:
         shown = self._shown()
-        found = [self._remark, *wording.about_random_effects(self._sample)]
+        found = [self._remark, *wording.about_random_effects(self._sample)] if self._remark else []
         if shown.n_searched < shown.fit.n:
             found.append(
                 f"To save time, the variances shown are tuned on {shown.n_searched:,} of the rows."
