@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import ROUNDING, Shape
+from .._arrays import ROUNDING, Floats, Shape
 from .._calibration.levels import probability, tails_of
 from .._errors import ConformalError, counted, warn, warns_once
 from .._methods import name_of
@@ -24,8 +24,6 @@ from .fit import Fit
 @warns_once
 def outlier_table(fit: Fit, newdata: Any, fdr: Any, shape: Shape, trials: Any) -> pd.DataFrame:
     """The table of `ConformalResults.outliers`."""
-    from statsmodels.stats.multitest import fdrcorrection
-
     rate = probability("fdr", fdr, "For one false flag in ten use fdr=0.1.")
     if fit.method._has_folds:
         raise ConformalError(
@@ -43,11 +41,11 @@ def outlier_table(fit: Fit, newdata: Any, fdr: Any, shape: Shape, trials: Any) -
     tails = tails_of(fit.method._built_as(shape))
     # Two tails can move in opposite ways, and a censored row's score is only a bound.
     is_positively_dependent = fit.has_fixed_scores and tails == 1 and fit.spec.surv is None
+    m = int(tested.sum())
+    factor = 1.0 if is_positively_dependent else float(np.sum(1 / np.arange(1, m + 1)))
     adjusted = np.full(len(p_values), np.nan)
-    if tested.any():
-        rule = "indep" if is_positively_dependent else "negcorr"
-        adjusted[tested] = fdrcorrection(p_values[tested], method=rule)[1]
-        warn(*_doubts(fit, int(tested.sum()), rate, tails, is_positively_dependent))
+    adjusted[tested] = np.minimum(factor * _stepped_up(p_values[tested]), 1.0)
+    warn(*_doubts(fit, m, rate / Fraction(factor * tails or 1), fdr))
     flags = Verdicts(adjusted <= float(rate) * (1 + ROUNDING), ~tested).column()
     found = pd.DataFrame(
         {"plausibility": p_values, "adjusted": adjusted, "outlier": flags}, plausibility.index
@@ -56,19 +54,32 @@ def outlier_table(fit: Fit, newdata: Any, fdr: Any, shape: Shape, trials: Any) -
     return found
 
 
-def _doubts(fit: Fit, m: int, rate: Fraction, tails: int, is_hochberg: bool) -> list[str]:
-    """Warnings if the rate has no proof, or if one outlier among m rows could not be flagged."""
+def _stepped_up(p_values: Floats) -> Floats:
+    """For the i-th smallest of m p-values, the least of m p_(j) / j over j >= i.
+
+    statsmodels has this too, but takes far longer to import than all else here takes to run.
+    """
+    order = np.argsort(-p_values)
+    adjusted = np.empty(len(order))
+    ranks = np.arange(len(order), 0, -1)
+    adjusted[order] = np.minimum.accumulate(len(order) * p_values[order] / ranks)
+    return adjusted
+
+
+def _doubts(fit: Fit, m: int, rate: Fraction, fdr: float) -> list[str]:
+    """Warnings if the rate has no proof, or if one outlier among m rows could not be flagged.
+
+    That takes 1 / (n + 1) <= rate / m, where `rate` is what the tails and the rule leave of `fdr`.
+    """
     found = []
     if not fit.exact:
         found.append("The false discovery rate of this fit has no proof. summary() says why.")
-    factor = 1 if is_hochberg else np.sum(1 / np.arange(1, m + 1))
-    # The least plausibility is tails / (n + 1), and a lone one is flagged at rate / (m factor).
-    enough = math.ceil(tails * m * Fraction(factor) / rate) - 1
+    enough = math.ceil(m / rate) - 1
     n = min(fit.calibration.sizes)
     if fit.method._has_proof and n < enough:
         where = " in each group" if fit.spec.by else ""
         found.append(
-            f"A lone outlier among {counted(m, 'row')} cannot be flagged at fdr={float(rate):g}, "
+            f"A lone outlier among {counted(m, 'row')} cannot be flagged at fdr={float(fdr):g}, "
             f"however far out: that needs {counted(enough, fit.scored_unit)}{where}, and the fit "
             f"has {n:,}. It takes {math.ceil((enough + 1) / (n + 1)):,} or more together. Use more "
             "training rows, fewer new ones or a larger fdr."

@@ -44,7 +44,9 @@ class _Errors(NamedTuple):
 def total_table(fit: Fit, newdata: Any, shape: Shape, level: Level, trials: Any) -> pd.DataFrame:
     """The table of `ConformalResults.total`."""
     _check_has_total(fit)
-    new = answers.asked_rows(fit, answers.as_table(newdata), trials)
+    if newdata is None or not len(table := answers.as_table(newdata)):
+        raise ConformalError("total() was given no rows. Pass those to add up as newdata.")
+    new = answers.asked_rows(fit, table, trials)
     _check_rows(fit, new)
     key = f"errors of {fit.response.name}"
     if key not in fit.computed:

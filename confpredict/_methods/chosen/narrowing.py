@@ -126,7 +126,16 @@ class Narrowing:
         return batch._replace(windows=replace(windows, counted=counted), brackets=brackets)
 
     def _split(self, batch: _Batch, size: int) -> list[Ints]:
-        """Windows that widen the brackets about alike, or if all do, parts that are small."""
+        """Windows that widen the brackets about alike, or if all do, parts that are small.
+
+        Given responses are first parted by their scores, as each part then settles most rows.
+        """
+        if not self._query.finds_ends:
+            scores = batch.windows.scores(self._scales)[0]
+            with np.errstate(invalid="ignore"):  # inf - inf, which parts nothing
+                differ = np.ptp(scores) > np.median(batch.brackets.high - batch.brackets.low)
+            if differ:
+                return np.array_split(np.argsort(scores), min(len(scores), 4))
         widening = np.hstack([(w.t_new * w.length).max(axis=0) for w in self._in_blocks(batch)])
         octaves = np.log2(np.clip(widening / (widening.max() or 1.0), 2.0**-_MOST_PARTS, 1.0))
         if np.ptp(octaves) > 2:
