@@ -1,4 +1,4 @@
-"""The other questions: their time beside `intervals`, and simulated rates for outliers and totals."""
+"""The other questions: time beside `intervals`, and simulated rates of outliers and totals."""
 
 from functools import partial
 

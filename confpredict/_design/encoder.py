@@ -15,7 +15,7 @@ from .._formula.terms import Variable
 from .._frames.columns import Column
 from .._frames.table import Table
 from . import checks
-from .gaps import KnownGaps, name_of_term
+from .gaps import KnownGaps
 from .labels import class_groups
 from .layout import Inputs, Layout
 from .matrix import MatrixBuilder
@@ -194,9 +194,9 @@ class Encoder:
         unknown, names = self._known_gaps.unknown(values, len(index))
         if names:
             messages.append(
-                f"The model was fitted to no row that lacks {listing(names)} as "
-                f"{rows_named(index[unknown])} would, so the region there is "
-                f"{self.spec.everything}. Fill in the value, or fit a formula without that term."
+                f"For {rows_named(index[unknown])} the region is {self.spec.everything}: the "
+                f"model was fitted to no row that lacks {listing(names)} in that way. Fill in the "
+                "value, or fit a formula without that term."
             )
         return unknown
 
@@ -371,7 +371,7 @@ def _layout(
         formula=formula.text,
         response=formula.left.whole.name,
         names=tuple(builder.names),
-        terms={name_of_term(term): place for term, place in terms},
+        terms={":".join(variable.name for variable in term): place for term, place in terms},
         offsets=tuple(offset.name for offset in formula.terms.offsets),
         penalized=penalized.smooths,
         kernels=penalized.surfaces,

@@ -38,7 +38,8 @@ def sharing_gaps(terms: Sequence[_Term], values: Mapping[Variable, Column]) -> l
 
 
 def name_of_term(term: _Term) -> str:
-    return ":".join(variable.name for variable in term)
+    """The term without any s(), since it is x that is missing, and not its smooth."""
+    return ":".join(variable.argument for variable in term)
 
 
 class KnownGaps:

@@ -187,6 +187,12 @@ class Specification:
         return list(dict.fromkeys(found))
 
     @property
+    def models_clusters(self) -> bool:
+        """Whether every formula has a random term for the clusters of cluster=, or inside them."""
+        of_formulas = (formula.terms.random for formula in self.formulas)
+        return all(any(t.is_inside(self.roles.cluster) for t in terms) for terms in of_formulas)
+
+    @property
     def bare_groups(self) -> list[Variable]:
         """The random terms' groups that are columns, and whose columns have no other use."""
         bare = [v for v in self.random_variables if v.groups and v.node.kind == "column"]

@@ -77,14 +77,19 @@ def too_few_message(fit: Fit, sizes: dict[int, int], shape: Shape, level: Level)
 def _way_without_proof(fit: Fit) -> str:
     """A further sentence that names method='normal', if the response and the rows suit it."""
     spec = fit.spec
-    if spec.surv or spec.labels or spec.roles.sampling_weights or fit.method._model is not None:
+    has_other_model = (
+        spec.surv or spec.labels or fit.method._family or fit.method._model is not None
+    )
+    if has_other_model or spec.roles.sampling_weights:
         return ""
-    if fit.method._family is not None:
-        return ""
-    how = ", without by=," if spec.by else ""
-    cluster = spec.roles.cluster
-    if cluster is not None and not spec.random_variables:
-        how = f", with (1 | {cluster.name}) in the formula{' and no by=' if spec.by else ''},"
+    needs = []
+    if spec.roles.cluster is not None and not spec.models_clusters:
+        needs.append(f"(1 | {spec.roles.cluster.name}) in the formula")
+    if spec.by:
+        needs.append("no by=")
+    if spec.choices and fit.request.tuning == "grid":
+        needs.append("no tuning=")
+    how = f", with {' and '.join(needs)}," if needs else ""
     return f" method='normal'{how} gives the classical interval, which has no proof."
 
 

@@ -241,12 +241,11 @@ def _check_suits_normal_theory(spec: Specification) -> None:
             f"{spec.choices[0]}. Leave tuning out."
         )
     cluster = spec.roles.cluster
-    for formula in spec.formulas:
-        if cluster is not None and not any(t.is_inside(cluster) for t in formula.terms.random):
-            raise ConformalError(
-                f"cluster={cluster.name!r} cannot be used with method='normal' unless the model "
-                f"says how clusters differ. Add (1 | {cluster.name}) to the formula."
-            )
+    if cluster is not None and not spec.models_clusters:
+        raise ConformalError(
+            f"cluster={cluster.name!r} cannot be used with method='normal' unless the model says "
+            f"how clusters differ. Add (1 | {cluster.name}) to the formula."
+        )
 
 
 def _check_fits_a_family(spec: Specification) -> None:

@@ -14,6 +14,7 @@ from .._arrays import Floats, Side
 from .._design.new_rows import NewRows
 from .._errors import ConformalError, rows_named, shown, warn, warns_once
 from .._frames.columns import numbers
+from .._frames.table import Table
 from . import answers, label_answers
 from .fit import Fit
 from .survival_curve import survival
@@ -110,7 +111,9 @@ def _transformed(fit: Fit, new: NewRows, limits: Floats) -> Floats:
     is_below = limits <= np.minimum(*ends)
     is_above = limits >= np.maximum(*ends)
     inside = np.where(is_below | is_above, np.nan, limits)
-    left_side = fit.encoder.response(table.replaced({inverse.column: numbers(inside)}))
+    columns = {name: table[name] for name in fit.spec.response.node.columns() if table.find(name)}
+    columns[inverse.column] = numbers(inside)  # new rows need not have that column
+    left_side = fit.encoder.response(Table.of(columns, table.index))
     found = _of_left_side(fit, new, left_side, "upper" if inverse.decreasing else "lower")
     return np.select([is_below, is_above], [0.0, 1.0], found)
 

@@ -303,6 +303,12 @@ class BandLayout:
         if any(points.moved for points in drawn):
             values = "these values" if lines[0] else "the values of its band"
             lines.append(f"Each point is moved to {values}, keeping its score.")
+        design = self._fit.design
+        if any(self.axis.name in variable.node.columns() for variable in design.kept_gaps):
+            n_missing = design.column(self.axis.name).missing().sum()
+            lines.append(
+                f"Not drawn: {counted(n_missing, 'training row')} without {self.axis.name}."
+            )
         return lines
 
     def name_of(self, band: Band) -> str:

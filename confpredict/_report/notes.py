@@ -147,16 +147,18 @@ def _assumptions(fit: Fit) -> Iterator[str]:
         )
 
 
+def _with_counts(counts: dict[str, int]) -> str:
+    """Words such as 'x in 3, z in 12'."""
+    each = [f"{name} in {count:,}" for name, count in counts.items()]
+    return ", ".join(each if len(each) <= _MOST_NAMED else [*each[:_MOST_NAMED], "and more"])
+
+
 def _about_data(fit: Fit) -> Iterator[str]:
     """Notes on dropped rows, the meaning of weights, and aliased columns."""
     design = fit.design
     if design.n_dropped:
-        missing = [f"{name} in {count:,}" for name, count in design.missing_counts.items()]
-        if len(missing) > _MOST_NAMED:
-            missing = [*missing[:_MOST_NAMED], "and more"]
-        words = (
-            f"{counted(design.n_dropped, 'row')} dropped for missing values ({', '.join(missing)})."
-        )
+        missing = _with_counts(design.missing_counts)
+        words = f"{counted(design.n_dropped, 'row')} dropped for missing values ({missing})."
         if fit.method._has_proof:
             kind = "rows that have those" if fit.request.missing == "keep" else "complete rows"
             words += f" The guarantee is for {kind}."
@@ -167,9 +169,9 @@ def _about_data(fit: Fit) -> Iterator[str]:
             words += " missing='keep' uses the rows that lack only predictors."
         yield words
     if design.kept_gaps:
-        counts = {f"{each.name} in {rows.sum():,}": 0 for each, rows in design.kept_gaps.items()}
+        counts = {each.argument: rows.sum() for each, rows in design.kept_gaps.items()}
         yield (
-            f"Missing predictors are kept ({', '.join(list(counts)[:_MOST_NAMED])}). There a term "
+            f"Missing predictors are kept ({_with_counts(counts)}). There a term "
             "is 0 and its is.na() is 1, so the coefficients serve prediction, and can be biased as "
             "effects. Coverage is an average over complete and incomplete rows: see diagnostics()."
         )

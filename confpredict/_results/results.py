@@ -282,7 +282,7 @@ class ConformalResults:
         >>> fit = conformal("foodexp ~ income", load_dataset("engel"))
         >>> fit.probability({"income": [1000]}, above=[600, 800]).round(2)
         above   600   800
-        0      0.64  0.05
+        0      0.61  0.06
         >>> fit = conformal("species ~ body_mass_g", load_dataset("penguins"), family="multinomial")
         >>> fit.probability({"body_mass_g": [4500]}).round(2)
            Adelie  Chinstrap  Gentoo
@@ -326,7 +326,7 @@ class ConformalResults:
         >>> fit = conformal("foodexp ~ income", load_dataset("engel"))
         >>> fit.outliers({"income": [500, 1000], "foodexp": [350, 1500]}).round(3)
            plausibility  adjusted  outlier
-        0         0.551     0.826    False
+        0         0.640     0.960    False
         1         0.004     0.013     True
         """
         refuse_arguments("outliers", unknown, self.outliers)
@@ -364,10 +364,10 @@ class ConformalResults:
         --------
         >>> from confpredict import conformal, load_dataset
         >>> engel = load_dataset("engel")
-        >>> fit = conformal("log(foodexp) ~ log(income)", engel[::2])
-        >>> fit.total(engel[1::2], back_transform=True).round()
+        >>> fit = conformal("log(foodexp) ~ log(income)", engel[1::2])
+        >>> fit.total(engel[::2], back_transform=True).round()
                                   fit    lower    upper
-        total (large-sample)  1.0  1.0  1.0
+        total (large-sample)  73951.0  70908.0  76995.0
         """
         refuse_arguments("total", unknown, self.total)
         fit = self._fit.reported(back_transform)

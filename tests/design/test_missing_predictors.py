@@ -84,7 +84,7 @@ def test_the_count_of_covered_rows_is_exact(formula, options):
     ids=str,
 )
 def test_the_count_is_exact_among_the_scored_rows(formula, options):
-    """Each scored row in turn changes places with the new one, so the other rows stay as they are."""
+    """Each scored row in turn changes places with the new one. The others stay as they are."""
     rows = gappy(61, seed=3)
     scored = keep(formula, rows[:60], alpha=0.2, **options).calibration_index
     covered = 0
@@ -152,7 +152,7 @@ def test_a_gap_that_no_training_row_has_gets_the_whole_line(options):
     rows["z"] = rows["z"].mask(rows["x"].isna())
     fit = keep("y ~ s(x) + z + f", rows, **options)
     new = {"x": [None, None, 60, 60], "z": [None, 5, 5, 5], "f": ["a", "a", None, "a"]}
-    with pytest.warns(ConformalWarning, match="no row that lacks.*'f'.*rows 1, 2"):
+    with pytest.warns(ConformalWarning, match=r"rows 1, 2.*no row that lacks.*'f'"):
         assert np.isinf(fit.intervals(new)["upper"]).tolist() == [False, True, True, False]
 
 
@@ -205,6 +205,8 @@ def test_figures_and_pickles(tuning):
     fit = keep("y ~ te(x, f) + s(z)", rows, tuning=tuning)
     again = pickle.loads(pickle.dumps(fit.trimmed()))
     pd.testing.assert_frame_equal(again.intervals(new), fit.intervals(new))
+    texts = fit.plot().findobj(lambda each: hasattr(each, "get_text"))
+    assert any(f"{rows['x'].isna().sum()} training rows without x" in t.get_text() for t in texts)
     for kind in ("band", "terms", "centiles"):
         curves = [each.get_ydata() for ax in fit.plot(kind).axes for each in ax.lines]
         assert (
@@ -222,7 +224,7 @@ def test_a_model_that_reads_its_own_columns_must_accept_gaps():
     by_name = make_pipeline(make_column_transformer((StandardScaler(), ["x"])), Ridge())
     fitted = LinearRegression().fit(rows.dropna()[["x"]] + 1, rows.dropna()["y"])
     for method in (cp.Split(by_name), cp.Prefit(fitted)):
-        with pytest.raises(ConformalError, match="missing='keep'.*imputer"):
+        with pytest.raises(ConformalError, match=r"missing='keep'.*imputer"):
             keep("y ~ x", rows, method=method)
     method = cp.Split(make_pipeline(SimpleImputer(), Ridge()))
     pd.testing.assert_frame_equal(

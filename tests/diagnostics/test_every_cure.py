@@ -90,8 +90,9 @@ def test_every_cure_that_can_be_printed_runs_and_changes_the_fit(name, monkeypat
 def test_each_method_that_a_summary_recommends_is_accepted(name, n, quiet):
     fault, formula, options = FITS[name]
     fit = conformal(formula, flawed(fault, n), **options)
-    for method in set(re.findall(r"method='([^']+)'", prose(fit.summary()))):
-        assert fit.update(method=method).nobs == fit.nobs
+    offered = r"method='([^']+)'(?:, with (\(1 \| \w+\)) in the formula)?"
+    for method, term in set(re.findall(offered, prose(fit.summary()))):
+        assert fit.update(f". ~ . + {term}" if term else None, method=method).nobs == fit.nobs
 
 
 def test_curves_that_differ_by_a_factor_in_many_clusters_get_a_quick_cure():

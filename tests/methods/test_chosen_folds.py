@@ -412,7 +412,7 @@ def test_long_refitting_shows_progress(monkeypatch, capsys):
     [
         ({"method": Split(Ridge())}, r"s\(\) cannot be used with the model Ridge.*Leave model out"),
         ({"method": "cqr"}, r"s\(\) cannot be used with method='cqr'.*'split', 'cv\+'"),
-        ({"confidence": 0.9}, r"confidence=.*a method that has one: 'split'\.$"),
+        ({"confidence": 0.9, "method": "cv+"}, r"confidence=.*a method that has one: 'split'\.$"),
         ({"method": "cv+", "weights": "day"}, r"weights=.*a method that has one: 'ls'\.$"),
         ({"method": CVPlus(score="pearson")}, "needs a GLM family's variance function"),
     ],

@@ -13,7 +13,17 @@ from statsmodels.formula.api import ols
 from statsmodels.genmod import families
 
 import confpredict
-from confpredict import CQR, Custom, CVPlus, LeastSquares, Prefit, Split, Transformation, conformal
+from confpredict import (
+    CQR,
+    Custom,
+    CVPlus,
+    LeastSquares,
+    Normal,
+    Prefit,
+    Split,
+    Transformation,
+    conformal,
+)
 from confpredict._methods import BY_NAME, CLASSES, resolve
 from confpredict._methods.base import Method
 
@@ -144,6 +154,8 @@ def test_plausibility_agrees_with_the_ends(case, fit, new):
         steps = (-6e-4, 1e-6)
     new, n = new.dropna(), len(fit.calibration_index)
     table, threshold = fit.intervals(new), ((n + 1) // 10) / (n + 1)
+    if case.get("method") == "normal":  # it has no ranks, and an end's p-value is alpha itself
+        steps, threshold = (-1e-6, 1e-6), 0.1
     for end, outward in (("lower", -1), ("upper", 1)):
         for step in steps:
             y = np.nan_to_num(table[end] + outward * step, posinf=1e3, neginf=-1e3)
@@ -196,7 +208,8 @@ def test_reports_fit_the_page(fit, new):
     judged = new.dropna()
     y = judged["k" if "k" in str(fit.formula) else "y"]
     assert fit.diagnostics(new).coverage == covers(fit.intervals(judged), y).mean()
-    assert (fit.nobs, fit.alpha) == (70, 0.1) and 0.5 < fit.guarantee < 1
+    assert (fit.nobs, fit.alpha) == (70, 0.1)
+    assert np.isnan(fit.guarantee) if fit.method == Normal() else 0.5 < fit.guarantee < 1
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -127,11 +127,11 @@ def test_standard_errors_are_the_classical_ones():
 
 
 def test_the_warnings_for_too_few_name_it():
-    with pytest.warns(ConformalWarning, match="19 rows.*method='normal' gives"):
+    with pytest.warns(ConformalWarning, match=r"19 rows.*method='normal' gives"):
         conformal("y ~ x", DATA[:18], level=0.95)
     with pytest.warns(ConformalWarning, match=r"method='normal', with \(1 \| batch\)"):
         conformal("y ~ x", DATA, cluster="batch")
-    with pytest.warns(ConformalWarning, match="larger alpha.$"):
+    with pytest.warns(ConformalWarning, match=r"larger alpha.$"):
         conformal("round(w) ~ 1", DATA[:5], family="poisson")
 
 

@@ -22,6 +22,7 @@ OPTIONS = {
     "by": [{"by": "arm"}],
     "weights": [{"weights": "w"}],
     "confidence": [{"confidence": 0.8}],
+    "future": [{"future": cp.Future(3, at_least=2)}],
     "sampling_weights": [{"sampling_weights": "w"}],
     "cluster": [{"cluster": "k"}],
     "family": [{"family": "poisson"}],
@@ -62,6 +63,8 @@ ALLOWED = {(method, option): cell == "yes" for method, option, cell in cells("me
 
 def fitted(method, options):
     options = {"formula": "y ~ x", "method": METHODS.get(method, method), **options}
+    if method == "normal" and "cluster" in options:
+        options["formula"] = options["formula"] + " + (1 | k)"
     refits_each_unit = method == "jackknife+" or (method == "the default" and "cluster" in options)
     return cp.conformal(data=DATA[:24] if refits_each_unit else DATA, alpha=0.2, **options)
 
@@ -85,7 +88,7 @@ def named(option):
 
 
 def test_the_tables_are_whole():
-    assert len(ALLOWED) == 10 * len(OPTIONS) and len(cells("with")) == 28
+    assert len(ALLOWED) == 11 * len(OPTIONS) and len(cells("with")) == 36
 
 
 @pytest.mark.parametrize(("method", "option"), ALLOWED)
@@ -101,7 +104,7 @@ def test_each_method_with_each_option(method, option):
 @pytest.mark.parametrize(("first", "second", "cell"), cells("with"))
 def test_each_pair_of_options(first, second, cell):
     worked = 0
-    for method in ("the default", "split", "cv+", "polynomial"):
+    for method in ("the default", "split", "cv+", "polynomial", "normal"):
         for options in (OPTIONS[first][0] | each for each in OPTIONS[second]):
             by_cluster = {first, second} == {"by", "cluster"} and method == "the default"
             both = ALLOWED[method, first] and ALLOWED[method, second] and not by_cluster
@@ -109,6 +112,14 @@ def test_each_pair_of_options(first, second, cell):
                 "spread" in options or "boxcox" in options.get("formula", "")
             ):
                 both = False
+            if {first, second} == {"weights", "confidence"} and method != "normal":
+                both = False
+            if (
+                method == "normal"
+                and "cluster" in options
+                and isinstance(options.get("formula"), list)
+            ):
+                continue
             if cell == "yes" and both:
                 works(fitted(method, options))
                 worked += 1

@@ -75,7 +75,7 @@ def test_one_check_finds_a_misfit_whatever_its_cause(case):
 
 
 def test_a_measure_that_estimates_nothing_is_recommended_last():
-    message = said(lambda: conformal("y ~ 1", curve(), confidence=0.9))
+    message = said(lambda: conformal("y ~ 1", curve(), confidence=0.9, method="ls"))
     assert message.index("'split'") < message.index("'polynomial'")
 
 

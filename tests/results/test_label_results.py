@@ -302,7 +302,7 @@ def test_what_needs_numbers_is_refused_by_name(rows, new):
         r"backtest\(\).*by=": lambda: backtest(two.formula, rows, family="binomial", by="y"),
         r"simulate\(\)": lambda: simulate("A", family="ordinal"),
         r"sets\(\) is for a response of labels": lambda: plain.sets(new),
-        r"probability\(\) is for": lambda: plain.probability(new),
+        r"each label, fit family=": lambda: plain.probability(new[["a"]]),
         "holds the response": lambda: plain.update(by="stars"),
         "classifier takes family='multinomial'": lambda: two.update(method=Split(Classifier())),
     }

@@ -76,7 +76,7 @@ def test_it_warns_just_when_a_lone_outlier_cannot_be_flagged():
     new = {"y": [1e6, *[0] * 9]}
     fit = conformal("y ~ 1", {"y": np.arange(99.0)}, "upper", method="transformation")
     assert fit.outliers(new)["outlier"].sum() == 1
-    with pytest.warns(ConformalWarning, match="needs 99 rows, and the fit has 98. It takes 2"):
+    with pytest.warns(ConformalWarning, match=r"needs 99 rows, and the fit has 98. It takes 2"):
         assert not fit.update(data={"y": np.arange(98.0)}).outliers(new)["outlier"].any()
 
 
@@ -93,5 +93,5 @@ def test_refusals():
     for newdata in (None, NEW[["x"]]):
         with pytest.raises(ConformalError, match="least_plausible"):
             fit.outliers(newdata)
-    with pytest.raises(ConformalError, match="fdr must be.*not 10"):
+    with pytest.raises(ConformalError, match=r"fdr must be.*not 10"):
         fit.outliers(NEW, 10)

@@ -250,3 +250,13 @@ def test_trimmed_keeps_a_column_that_h_reads_on_new_rows_alone():
     method = Transformation(lambda d: d["x"] + np.where(d["x"] > 9.5, d.get("z", 0), 0))
     fit, new = conformal("y ~ 1", line(), method=method), line(3, seed=1).assign(x=10.0)
     pd.testing.assert_frame_equal(fit.trimmed().intervals(new), fit.intervals(new))
+
+
+def test_stored_plans_normal_theory_and_kept_gaps_open_whole():
+    path = Path(__file__).parents[1] / "pickles" / "questions_format_7.pickle"
+    fixture = pickle.loads(path.read_bytes())
+    for stored, ends in fixture["results"].values():
+        fit = pickle.loads(stored)
+        np.testing.assert_allclose(fit.intervals(fixture["new"]), ends, rtol=1e-7)
+        assert fit.formula in " ".join(str(fit.summary()).split())
+    assert pickle.loads(fixture["objects"]) == [cp.Future(3, 2, 4), cp.Normal()]

@@ -11,7 +11,7 @@ import confpredict as cp
 from confpredict import ConformalError, ConformalWarning, conformal
 
 ROWS = line(199).assign(w=lambda rows: 1 + rows["x"] % 1)
-NEW = line(6, seed=1).assign(w=1.5)
+NEW = line(6, seed=1).assign(w=1.5).drop(columns="y")
 
 
 @pytest.mark.parametrize("method", ["ls", "transformation", "polynomial"])
@@ -96,7 +96,7 @@ def test_rows_without_an_answer_get_nan():
 
 
 def test_a_limit_on_the_wrong_scale_is_warned_of():
-    with pytest.warns(ConformalWarning, match="value of log.*back_transform=True"):
+    with pytest.warns(ConformalWarning, match=r"value of log.*back_transform=True"):
         conformal("log(y) ~ x", ROWS).probability(NEW, above=20)
 
 

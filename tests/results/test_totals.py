@@ -51,7 +51,7 @@ def test_a_logarithm_whose_errors_grow_with_the_fit():
     expected = formula_for_total(ROWS["y"] - held_out, held_out, fits, fits)
     fit = conformal("log(y) ~ x", ROWS)
     np.testing.assert_allclose(fit.total(NEW, back_transform=True).iloc[0], expected)
-    with pytest.warns(ConformalWarning, match="total of log.*back_transform=True"):
+    with pytest.warns(ConformalWarning, match=r"total of log.*back_transform=True"):
         assert fit.total(NEW)["fit"].item() == pytest.approx(np.log(fits).sum(), rel=0.01)
 
 
@@ -105,7 +105,7 @@ def test_coverage_with_skewed_errors_and_a_wrong_model(formula, options):
 
     rng = np.random.default_rng(0)
     covered = []
-    for _ in range(200):
+    for _ in range(400):
         new = rows(100)
         _, lower, upper = (
             conformal(formula, rows(400), **options).total(new, back_transform=True).iloc[0]
@@ -115,7 +115,7 @@ def test_coverage_with_skewed_errors_and_a_wrong_model(formula, options):
 
 
 def test_it_warns_when_a_sum_is_far_from_normal():
-    with pytest.warns(ConformalWarning, match="large-sample. With 3 new rows"):
+    with pytest.warns(ConformalWarning, match=r"large-sample. With 3 new rows"):
         conformal("y ~ x", ROWS).total(NEW[:3])
     with pytest.warns(ConformalWarning, match="skewness of 7"):
         conformal("y ~ 1", {"y": [*range(59), 1000]}).total(NEW)

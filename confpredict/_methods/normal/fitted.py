@@ -25,6 +25,7 @@ from ..._terms.random_effects import RandomEffects
 from ..chosen.model import of_new_clusters
 from ..least_squares import FittedLeastSquares
 from ..reml import FittedTuned
+from ..reml.tuner import NOT_CONVERGED
 
 _ASSUMED = (
     "Normal theory assumes that the model is right, and that its errors and any random effects "
@@ -34,6 +35,7 @@ _NO_ANSWER = (
     "no training row combines the predictors in that way, or the rows or the groups are too few "
     "to leave a degree of freedom. Use fewer terms"
 )
+_NOT_TUNED = "REML did not converge, so the intervals cannot be trusted. Try fewer terms."
 # A unit vector that varies by less than this within groups is constant within them.
 _CONSTANT = 1e-7
 _AT_ONCE = 1 << 22  # numbers in the directions of new rows
@@ -68,6 +70,8 @@ class FittedNormal(FittedMethod):
         self.caveats = replace(
             self._linear.caveats, approximations=(_ASSUMED,), unanswerable=_NO_ANSWER
         )
+        if NOT_CONVERGED in self.caveats.warnings:
+            self.caveats = replace(self.caveats, warnings=(_NOT_TUNED,))
         self.model = self._linear.model
 
     def _as_asked(self, rows: Rows) -> Rows:
@@ -121,6 +125,8 @@ class FittedNormal(FittedMethod):
         degrees = f"The limits use {round(self._df, 1):,.10g} degrees of freedom"
         for term, df in self._of_new_groups.items():
             degrees += f", and {df:,} for a new group of {term.label}"
+            if term.inside_cluster:
+                degrees += ", which every row is taken to be"
         if isinstance(self._linear, FittedTuned):
             return [f"{degrees}. They take the tuned variances and any power as known."]
         return [f"{degrees}, and a residual standard deviation of {self._sigma:.4g}."]

@@ -20,8 +20,8 @@ from .criterion import Criterion
 from .fit import MixedFit
 
 NOT_CONVERGED = (
-    "The search for the best variances by REML did not converge. That takes nothing from a "
-    "conformal guarantee, but the intervals may be wider than they need be. Try fewer terms."
+    "The search for the best variances by REML did not converge. The guarantee holds, but the "
+    "intervals may be wider than they need be. Try fewer terms."
 )
 _SEED = 0
 _MOST_STEPS = 300
