@@ -48,15 +48,21 @@ def total_table(fit: Fit, newdata: Any, shape: Shape, level: Level, trials: Any)
         raise ConformalError("total() was given no rows. Pass those to add up as newdata.")
     new = answers.asked_rows(fit, table, trials)
     _check_rows(fit, new)
-    key = f"errors of {fit.response.name}"
-    if key not in fit.computed:
-        fit.computed[key] = _errors(fit)
-    errors = fit.computed[key]
-    inverse = fit.response.inverse_at(new.table)
-    fits = fit.calibration.centres(new.rows, new.groups, fit.shape)
-    sd = _carried(inverse, fits, errors.unit * _deviations(fit, new.rows, fits))
-    centre = inverse.point(fits).sum() + errors.bias * sd.sum()
-    error = errors.scale * np.sqrt(sd @ sd + sd.sum() ** 2 * errors.share)
+    with np.errstate(invalid="ignore", over="ignore"):  # what is not finite is refused below
+        key = f"errors of {fit.response.name}"
+        if key not in fit.computed:
+            fit.computed[key] = _errors(fit)
+        errors = fit.computed[key]
+        inverse = fit.response.inverse_at(new.table)
+        fits = fit.calibration.centres(new.rows, new.groups, fit.shape)
+        sd = _carried(inverse, fits, errors.unit * _deviations(fit, new.rows, fits))
+        centre = inverse.point(fits).sum() + errors.bias * sd.sum()
+        error = errors.scale * np.sqrt(sd @ sd + sd.sum() ** 2 * errors.share)
+    if not np.isfinite(centre + error):
+        raise ConformalError(
+            f"total() has no answer, as the model predicts an infinite {fit.response.name} for "
+            "some row. Look for extreme predictors, or use another transform of the response."
+        )
     tail = float(level.alpha) / (1 if shape in ("upper", "lower") else 2)
     margin = scipy.stats.t.isf(tail, errors.n - 1) * error
     lower = -np.inf if shape == "upper" else centre - margin

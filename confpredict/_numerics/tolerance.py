@@ -40,9 +40,10 @@ def _polynomial(
     octave: int, df: float, alpha: float, confidence: float, tails: int
 ) -> np.polynomial.Chebyshev:
     factor = np.vectorize(_one_sided if tails == 1 else _two_sided)
-    return np.polynomial.Chebyshev.interpolate(
-        lambda log_d: factor(2**log_d, df, alpha, confidence), _DEGREE, [octave, octave + 1]
-    )
+    with np.errstate(all="ignore"):  # older scipy flags steps of a search that ends well
+        return np.polynomial.Chebyshev.interpolate(
+            lambda log_d: factor(2**log_d, df, alpha, confidence), _DEGREE, [octave, octave + 1]
+        )
 
 
 def _one_sided(d: float, df: float, alpha: float, confidence: float) -> float:

@@ -304,11 +304,11 @@ class BandLayout:
             values = "these values" if lines[0] else "the values of its band"
             lines.append(f"Each point is moved to {values}, keeping its score.")
         design = self._fit.design
-        if any(self.axis.name in variable.node.columns() for variable in design.kept_gaps):
-            n_missing = design.column(self.axis.name).missing().sum()
-            lines.append(
-                f"Not drawn: {counted(n_missing, 'training row')} without {self.axis.name}."
-            )
+        name = self.axis.name
+        if name is not None and design.kept_gaps:
+            n_missing = design.column(name).missing().sum()
+            if n_missing:
+                lines.append(f"Not drawn: {counted(n_missing, 'training row')} without {name}.")
         return lines
 
     def name_of(self, band: Band) -> str:

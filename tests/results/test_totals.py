@@ -114,6 +114,12 @@ def test_coverage_with_skewed_errors_and_a_wrong_model(formula, options):
     assert 0.84 < np.mean(covered) < 0.96  # three standard errors
 
 
+@pytest.mark.filterwarnings("ignore:Far beyond")
+def test_an_infinite_prediction_is_refused():
+    with pytest.raises(ConformalError, match="infinite y"):
+        conformal("I(1 / y) ~ x", ROWS).total({"x": [5, 1000]}, back_transform=True)
+
+
 def test_it_warns_when_a_sum_is_far_from_normal():
     with pytest.warns(ConformalWarning, match=r"large-sample. With 3 new rows"):
         conformal("y ~ x", ROWS).total(NEW[:3])
