@@ -105,13 +105,13 @@ def test_coverage_with_skewed_errors_and_a_wrong_model(formula, options):
 
     rng = np.random.default_rng(0)
     covered = []
-    for _ in range(400):
+    for _ in range(800):
         new = rows(100)
         _, lower, upper = (
             conformal(formula, rows(400), **options).total(new, back_transform=True).iloc[0]
         )
         covered.append(lower <= new["y"].sum() <= upper)
-    assert 0.84 < np.mean(covered) < 0.96  # three standard errors
+    assert 0.84 < np.mean(covered) < 0.96  # the standard error is 0.011
 
 
 @pytest.mark.filterwarnings("ignore:Far beyond")
