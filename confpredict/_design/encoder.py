@@ -128,9 +128,10 @@ class Encoder:
         frame = self.frame(values, table, complete)  # before recoding, which loses new labels
 
         messages: list[str] = []
-        has_new_level = self._recode(values, len(table.index[complete]), messages)
-        has_new_level |= self.unknown_gaps(values, table.index[complete], messages)
-        groups = self._groups(values, len(has_new_level), messages)
+        index = table.index[complete]
+        has_new_level = self._recode(values, len(index), messages)
+        has_new_level |= self.unknown_gaps(values, index, messages)
+        groups = self._groups(values, len(index), messages)
         rows = replace(self.rows(values, table, complete, frame), groups=groups)
         weights = self._sampling_weights(table, complete, messages)
         messages += self.known_cluster_warnings(table)

@@ -175,6 +175,11 @@ class Specification:
     def random_variables(self) -> list[Variable]:
         return [v for formula in self.formulas for v in formula.terms.random_variables]
 
+    @property
+    def fillable(self) -> list[Variable]:
+        """The variables that a row may lack under missing="keep"."""
+        return [*self.possible_factors, *self.random_variables]
+
     @cached_property
     def random_predictors(self) -> list[Variable]:
         """Those that new rows need: not a group inside the cluster, which is new in any case."""

@@ -32,7 +32,7 @@ class Variables:
         self._spec = spec
         #: Whether missing predictors become zeros and indicators.
         self.fills_gaps = missing == "keep" and not model_takes_gaps
-        self.fillable = [*spec.possible_factors, *spec.random_variables] if self.fills_gaps else []
+        self.fillable = spec.fillable if self.fills_gaps else []
         #: The variables that a row can lack, and still be used.
         self._may_be_missing = set(self.fillable)
         if model_takes_gaps and missing != "raise":

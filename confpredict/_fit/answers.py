@@ -23,7 +23,7 @@ from .._frames.columns import Column, normalise, numbers
 from .._frames.labels import Labels
 from .._frames.table import Table
 from .._methods import name_of
-from .._responses.interface import Regions
+from .._responses.interface import Regions, Response
 from .._responses.intervals import MIRROR, Intervals, on_other_scale
 from .._responses.labels import LabelSets
 from .cautions import too_few_message
@@ -59,13 +59,17 @@ def has_response(fit: Fit, table: Table) -> bool:
     return all(map(table.find, fit.spec.response.node.columns()))
 
 
-def is_transformed(fit: Fit) -> bool:
-    """Whether the answers are for a left side such as log(y), which back_transform can undo."""
+def original_column(response: Response) -> str | None:
+    """The y of a left side such as log(y), if the answers are for that and it can be undone."""
+    design = response.design
     try:
-        own = fit.response.on_its_own_scale()
-        return own is not fit.response and own.name != fit.response.name
+        own = response.on_its_own_scale()
+        if own is response:
+            return None
+        inverse = own.inverse_at(design.table.take(design.kept).take(slice(1)))
     except ConformalError:
-        return False
+        return None
+    return inverse.column if inverse.steps else None
 
 
 def asked_rows(fit: Fit, newdata: Any, trials: Any, skip_weightless: bool = False) -> NewRows:

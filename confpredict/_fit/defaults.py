@@ -44,9 +44,9 @@ class _Call(NamedTuple):
 
     @property
     def holds_out_labels(self) -> bool:
-        """Whether its response is a label, and full conformal prediction is ruled out."""
+        """Whether its response is a label, and a choice or clusters rule out full conformal."""
         spec = self.spec
-        return bool(spec.labels and (spec.choices or spec.roles.cluster or self.has_confidence))
+        return bool(spec.labels and (spec.choices or spec.roles.cluster))
 
     @property
     def has_many_clusters(self) -> bool:

@@ -16,14 +16,8 @@ from . import answers
 from .fit import Fit
 
 
-def _labels_of(fit: Fit, asked: str) -> pd.Index:
-    """The response's labels, as a table's columns. A response without any is refused."""
-    if not fit.response.classes:
-        raise ConformalError(
-            f"{asked} is for a response of labels, and {fit.response.name} is fitted as a number. "
-            "Use intervals() or quantiles(), or fit it with family='binomial', 'multinomial' or "
-            "'ordinal'."
-        )
+def _labels_of(fit: Fit) -> pd.Index:
+    """The response's labels, as a table's columns."""
     return pd.Index(list(fit.response.classes), tupleize_cols=False)
 
 
@@ -49,7 +43,13 @@ def with_likeliest_kept(plausibility: Floats, y: Floats, centres: Floats) -> Flo
 
 def set_table(fit: Fit, new: NewRows, alpha: Any, level: Any) -> pd.DataFrame:
     """The table of `ConformalResults.sets`."""
-    labels = _labels_of(fit, "sets()")
+    if not fit.response.classes:
+        raise ConformalError(
+            f"sets() is for a response of labels, and {fit.response.name} is fitted as a number. "
+            "Use intervals() or quantiles(), or fit it with family='binomial', 'multinomial' or "
+            "'ordinal'."
+        )
+    labels = _labels_of(fit)
 
     def table_at(each: Level) -> tuple[pd.DataFrame, list[str]]:
         sets, messages = label_sets(fit, new, each)
@@ -73,6 +73,5 @@ def probabilities(fit: Fit, new: NewRows) -> Floats:
 
 def probability_table(fit: Fit, new: NewRows) -> pd.DataFrame:
     """The table of `ConformalResults.probability`."""
-    labels = _labels_of(fit, "probability()")
     warn(*new.messages)
-    return pd.DataFrame(new.placed(probabilities(fit, new)), new.index.copy(), labels)
+    return pd.DataFrame(new.placed(probabilities(fit, new)), new.index.copy(), _labels_of(fit))

@@ -80,7 +80,7 @@ def _warn_of_scale(fit: Fit, argument: str, limits: Floats) -> None:
     response = fit.response
     least, most = response.extent
     outside = limits[(limits < least) | (limits > most)]
-    if len(outside) and answers.is_transformed(fit):
+    if len(outside) and answers.original_column(response):
         warn(
             f"{argument}={outside[0]:g} is taken as a value of {response.name}, which runs from "
             f"{least:.4g} to {most:.4g}. For a limit on the original scale, pass "

@@ -10,6 +10,7 @@ So b corrects the model's bias, as of a median that stands for a mean, and the l
 own error.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -166,16 +167,19 @@ def _deviations(fit: Fit, rows: Rows, fits: Floats) -> Floats:
     family = fit.fitted.family or fit.method._family
     if family is None and model is not None and model.with_errors is not None:
         centres, sd, _ = model.with_errors(rows)
-        return (model.transform.back(centres + sd) - model.transform.back(centres - sd)) / 2
+        return _through(model.transform.back, centres, sd)
     sd = np.ones(len(rows)) if family is None else np.nan_to_num(pearson_scale(family, rows, fits))
     return sd if rows.weights is None else sd / np.sqrt(rows.weights)
 
 
 def _carried(inverse: Inverse, fits: Floats, sd: Floats) -> Floats:
     """Standard deviations of the left side, on the other side of its inverse."""
-    if not inverse.steps:
-        return sd
-    return np.abs(inverse.point(fits + sd) - inverse.point(fits - sd)) / 2
+    return _through(inverse.point, fits, sd) if inverse.steps else sd
+
+
+def _through(function: Callable[[Floats], Floats], centres: Floats, sd: Floats) -> Floats:
+    """Standard deviations after a monotone function, by its secant over one on each side."""
+    return np.abs(function(centres + sd) - function(centres - sd)) / 2
 
 
 def _range_of_sum(fit: Fit, new: NewRows, inverse: Inverse) -> Floats:
@@ -189,7 +193,7 @@ def _range_of_sum(fit: Fit, new: NewRows, inverse: Inverse) -> Floats:
 def _doubts(fit: Fit, errors: _Errors, m: int) -> list[str]:
     """Warnings of a sum of logarithms, and of a sum that is far from normal."""
     found = []
-    if answers.is_transformed(fit):
+    if answers.original_column(fit.response):
         found.append(
             f"This is the total of {fit.response.name}. For that of the original response, pass "
             "back_transform=True."

@@ -9,7 +9,7 @@ import pandas as pd
 from .._arrays import Floats, Ints, positions_by_code
 from .._design.new_rows import NewRows
 from .._design.specification import columns_of
-from .._errors import ConformalError, rows_named, shown
+from .._errors import rows_named, shown
 from .._fit import answers
 from .._fit.fit import Fit
 from .._fit.label_answers import label_sets, probabilities
@@ -104,14 +104,10 @@ def _about_scale(response: Response) -> str:
     if response.labels:
         failure, success = map(shown, response.labels)
         return f"fit is the chance of {success}. In intervals(), {failure} is 0 and {success} is 1."
-    try:
-        own = response.on_its_own_scale()
-        inverse = own.inverse_at(typical.training_rows(response.design, np.array([0])))
-    except ConformalError:
+    column = answers.original_column(response)
+    if column is None:
         return ""
-    if own is response or not inverse.steps:
-        return ""
-    return f"For {inverse.column} itself, pass back_transform=True to summary, intervals or plot."
+    return f"For {column} itself, pass back_transform=True to summary, intervals or plot."
 
 
 def _decimals(intervals: Floats) -> int:

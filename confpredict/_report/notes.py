@@ -1,7 +1,6 @@
 """Plain words on whatever weakens or wastes the guarantee of a fit."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 from .._calibration.levels import percent
@@ -47,13 +46,17 @@ def notes(fit: Fit) -> list[str]:
     return found
 
 
-def _can_take(fit: Fit, method: str) -> bool:
-    """Whether the fit's other arguments allow a method, so that it can be offered as a cure."""
+def _plan_with(fit: Fit, method: str) -> Plan | None:
+    """The fit's call with another method, or None if its other arguments refuse that."""
     try:
-        Plan.of(replace(fit.request, method=resolve(method)), fit.spec)
+        return Plan.of(replace(fit.request, method=resolve(method)), fit.spec)
     except ConformalError:
-        return False
-    return True
+        return None
+
+
+def _can_take(fit: Fit, method: str) -> bool:
+    """Whether a method can be offered as a cure."""
+    return _plan_with(fit, method) is not None
 
 
 def _weaker_guarantee(fit: Fit) -> Iterator[str]:
@@ -102,9 +105,9 @@ def _about_plan(fit: Fit) -> Iterator[str]:
         f"The plan is met by giving each row a miss rate of {float(level.row_alpha):.3g}, which "
         "allows for the worst case."
     )
-    with suppress(ConformalError):
-        if Plan.of(replace(fit.request, method=resolve("split")), fit.spec).has_fixed_scores:
-            words += " method='split' uses the exact chance, which helps most with at_least."
+    split = _plan_with(fit, "split")
+    if split is not None and split.has_fixed_scores:
+        words += " method='split' uses the exact chance, which helps most with at_least."
     yield words
 
 
@@ -162,9 +165,7 @@ def _about_data(fit: Fit) -> Iterator[str]:
         if fit.method._has_proof:
             kind = "rows that have those" if fit.request.missing == "keep" else "complete rows"
             words += f" The guarantee is for {kind}."
-        predictors = {
-            each.name for each in (*fit.spec.possible_factors, *fit.spec.random_variables)
-        }
+        predictors = {each.name for each in fit.spec.fillable}
         if predictors & design.missing_counts.keys() and fit.request.missing != "keep":
             words += " missing='keep' uses the rows that lack only predictors."
         yield words
@@ -195,7 +196,8 @@ def _wasted_width(fit: Fit) -> Iterator[str]:
     """Notes on why the intervals are wider than the level needs, or of another shape."""
     level = fit.level
     miss_rate = 1 - fit.guarantee.value
-    if level.confidence is level.future is None and 0 < miss_rate < level.alpha * 3 / 4:
+    is_plain = level.confidence is None and level.future is None
+    if is_plain and 0 < miss_rate < level.alpha * 3 / 4:
         yield (
             f"With so few scores coverage moves in coarse steps, and {percent(1 - level.alpha)} "
             f"is rounded up to {float(fit.guarantee.value):.1%}. More rows would narrow the "
@@ -205,7 +207,7 @@ def _wasted_width(fit: Fit) -> Iterator[str]:
     if fit.design.fitting is not None and len(fit.design.y) < 100 and not by_reml:
         if _can_take(fit, "ls") and level.future is None:
             yield "Splitting so few rows costs width. method='ls' uses every row for both jobs."
-        elif level.confidence is level.future is None and fit.request.method is not None:
+        elif is_plain and fit.request.method is not None:
             yield "Splitting so few rows costs width. The default method uses every row."
     if fit.method._has_tuning_rows and len(fit.design.y) < 100 and _can_take(fit, "cv+"):
         yield "Setting tuning rows aside from so few costs width. method='cv+' sets none aside."

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._arrays import any_of
 from .._calibration.levels import percent
 from .._errors import collected_warnings, counted
 from .._fit.fit import Fit
@@ -112,7 +113,7 @@ def _row_counts(fit: Fit) -> str:
     design = fit.design
     text = f"{len(design.y):,} used, {design.n_dropped:,} dropped"
     if design.kept_gaps:
-        n_incomplete = np.any(list(design.kept_gaps.values()), axis=0).sum()
+        n_incomplete = any_of(design.kept_gaps.values(), len(design.y)).sum()
         text += f"; {n_incomplete:,} of those used lack a predictor"
     if fit.request.subset is not None:
         text += f", {len(fit.data) - len(design.table):,} outside the subset"

@@ -22,7 +22,7 @@ def augmented(
     if newdata is None and not fit.spec.input_columns:  # every training row, and not just one
         new = fit.design.as_new_rows()
     table = new.table
-    has_response = all(map(table.find, fit.spec.response.node.columns()))
+    has_response = answers.has_response(fit, table)
 
     def table_at(each: Level) -> tuple[pd.DataFrame, list[str]]:
         """The regions with `covered`, which is missing if the response or a predictor is."""

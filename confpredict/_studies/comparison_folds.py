@@ -41,10 +41,11 @@ class ComparisonFold:
         self.rows = held_out.take(complete[has_response])
         if not len(self.rows):
             raise ConformalError("test has no row with both the response and the predictors.")
-        self.masses: Floats | None = encoder.encode(self.rows).sampling_weights
+        self.masses: Floats | None = None
         self.clusters: Ints | None = None
         if spec.roles.sampling_weights is not None:
             self._required("sampling_weights", spec.roles.sampling_weights)
+            self.masses = encoder.encode(self.rows).sampling_weights
         if spec.roles.cluster is not None:
             labels = self._required("cluster", spec.roles.cluster)
             self.clusters = grouping([(spec.roles.cluster.name, labels)], "cluster").values

@@ -61,9 +61,10 @@ class Spline:
         if self.smooth.period:
             return np.zeros(len(x))
         start, stop, _ = self.positions
-        line = start + (stop - start) * self.positions.of(x)
         if self.positions.empty:
             line = np.nan_to_num(x)
+        else:
+            line = start + (stop - start) * self.positions.of(x)
         return line if self.smooth.by is None else line * rows.x[:, self.smooth.by.column]
 
     def place(self, rows: Rows) -> Floats:

@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..._arrays import Floats, Ints, Rows
+from ..._arrays import Floats, Ints, Rows, any_of
 from ..._design.layout import Layout
 from ..._models.description import EffectAxis, TermEffect
 from ..._terms.term import Argument, ColumnTerm, KernelTerm
@@ -105,7 +105,7 @@ def _effect(
     surfaces = [set(term.arguments) for term in winner.kernels]
     averaged = any(each & set(arguments) and each - set(arguments) for each in surfaces)
     if any(argument.has_gaps for argument in arguments):
-        own = own.take(~np.any([argument.is_missing(own) for argument in arguments], axis=0))
+        own = own.take(~any_of((argument.is_missing(own) for argument in arguments), len(own)))
     n_others = min(len(own), _MOST_AVERAGED) if averaged else 1
     others = np.random.default_rng(0).choice(len(own), n_others, replace=False)
     rows = own.take(np.repeat(others, len(values[0])))

@@ -83,9 +83,10 @@ class FittedNormal(FittedMethod):
     def degrees(self, rows: Rows) -> Floats:
         """Each row's degrees of freedom."""
         df = np.full(len(rows), float(self._df))
+        if not isinstance(self._linear, FittedTuned):
+            return df
+        own = self._as_asked(rows).of_formula(self._linear.fit.formula)
         for term, of_new_group in self._of_new_groups.items():
-            assert isinstance(self._linear, FittedTuned)
-            own = self._as_asked(rows).of_formula(self._linear.fit.formula)
             is_new = term.codes(own) == term.n_groups
             df[is_new] = np.minimum(df[is_new], of_new_group)
         return df
