@@ -6,10 +6,11 @@ import numpy as np
 
 from .._errors import suggestion
 
+_LAGS = ("lag", "last", "Lag", "L", "shift")
 #: Functions of other rows, with the pandas code that makes their column from the Series {x}.
 #: {k} is a constant second argument, and {by} a second column.
 _OF_OTHER_ROWS = {
-    **dict.fromkeys(("lag", "Lag", "L", "shift"), "{x}.shift({k})"),
+    **dict.fromkeys(_LAGS, "{x}.shift({k})"),
     "lead": "{x}.shift(-{k})",
     "diff": "{x}.diff({k})",
     **{name: f"{{x}}.{name}()" for name in ("cumsum", "cumprod", "cummax", "cummin", "rank")},
@@ -103,6 +104,7 @@ def no_function_message(
             f"{start} It needs other rows, and a formula takes each row by itself. Make the "
             f"column first, with {_OF_OTHER_ROWS[name].format(x=x, k=k, by=by)}, and give new "
             "rows the same column."
+            + (" In its formula, backtest() reads lag() and last()." if name in _LAGS else "")
         )
     if name in _SPELLED:
         return f"{start} Write {_SPELLED[name].format(x=first, k=k)} instead."

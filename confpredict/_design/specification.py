@@ -77,6 +77,7 @@ class Specification:
             if value is not None
         }
         reserved = {v.node.value for v in played.values() if v.node.kind == "column"}
+        reserved.update(scope.made_columns.values())
         if "cluster" in played:
             reserved |= labelling_columns(single_roles["cluster"], table, scope)
 

@@ -164,6 +164,9 @@ class Binder:
         return None if found is ABSENT else replace(node, kind="constant", value=found)
 
     def _call(self, node: Node) -> Node:
+        made = self._scope.made_columns.get(self._source.text[node.start : node.end])
+        if made is not None and self.table.find(made):
+            return self._column(node, made)
         callee = node.parts[0]
         callee = self._function(node) if callee.kind == "name" else self.bind(callee)
         arguments = node.parts[1:]

@@ -10,6 +10,7 @@ from .._errors import ConformalError, shown
 from .freezing import Freezer
 
 ABSENT: Any = object()  # what a name holds when there is no such variable
+_MADE_COLUMNS = "lag()"  # a key of `frozen` that no name can be
 # These only pass a call on, as DataFrame.pipe does, so their variables are not the caller's.
 _GO_BETWEENS = {"pandas", "polars", "numpy", "functools", "contextlib", "toolz", "joblib"}
 
@@ -74,6 +75,14 @@ class Scope:
                 return ABSENT
             self.frozen[dotted] = self.freeze(found)
         return self.frozen[dotted]
+
+    @property
+    def made_columns(self) -> dict[str, str]:
+        """The column that `backtest` made for each call of last() or lag(), by the call's text."""
+        return self.frozen.get(_MADE_COLUMNS, {})
+
+    def name_column(self, call: str, column: str) -> None:
+        self.frozen[_MADE_COLUMNS] = self.made_columns | {call: column}
 
     def peek(self, name: str) -> Any:
         """What a name holds, without remembering it."""

@@ -147,6 +147,12 @@ class Table:
         table._columns = {**self._columns, **columns}
         return table
 
+    def joined(self, columns: Mapping[str, Column]) -> "Table":
+        """A table with these further columns."""
+        table = self.replaced(columns)
+        table._positions = self._positions | {name: [] for name in columns}
+        return table
+
     def require(self, names: Iterable[str], taken: Iterable[str] = ()) -> None:
         """Refuse a table that lacks any of these columns."""
         if not len(self) and not self.names:  # an empty list of rows cannot name its columns

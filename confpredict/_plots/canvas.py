@@ -28,6 +28,7 @@ class Canvas:
         self._given = ax
         self._axes: list[Any] = []
         self._of_groups = False
+        self._shares_limits = False
         #: Sentences to print above the figure, each on a line of its own.
         self.caption: list[str] = []
 
@@ -50,8 +51,9 @@ class Canvas:
         self._axes = given
         return given
 
-    def panels(self, n_groups: int) -> list[Any]:
-        """Axes for some groups, which will have the same scales and one legend."""
+    def panels(self, n_groups: int, own_scales: bool = False) -> list[Any]:
+        """Axes for some groups, which will have one legend, and by default the same scales."""
+        self._shares_limits = n_groups > 1 and not own_scales
         self._of_groups = n_groups > 1
         return self.axes(n_groups, _OWN_PANEL if n_groups <= 2 else _GROUP_PANEL)
 
@@ -66,7 +68,7 @@ class Canvas:
         figure = first.figure.figure  # also when the axes are in a subfigure
         for ax in self._axes:
             ax.spines[["top", "right"]].set_visible(False)
-        if self._of_groups:
+        if self._shares_limits:
             _share_limits(self._axes)
         if self._of_groups and self._given is None:
             _label_outer(self._axes)
@@ -79,12 +81,10 @@ class Canvas:
             inches = figure.get_figwidth() * first.get_position().width
             title = f"{self._caption_text(inches)}\n{first.get_title('left')}".strip()
             first.set_title(title, fontsize="small", loc="left")
-        if self._of_groups:
-            add_legend(first)
+        for ax in [first] if self._of_groups else self._axes:
+            add_legend(ax)
+        if self._shares_limits:
             _share_limits(self._axes)
-        else:
-            for ax in self._axes:
-                add_legend(ax)
         return figure
 
     def _caption_text(self, inches: float) -> str:

@@ -29,6 +29,7 @@ import numpy as np
 from .._arrays import Floats, Ints, Mask, Selector, Shape, positions_by_code
 from .._calibration.levels import tails_of
 from .._families.support import Support
+from .._fit.fit import Fit
 
 # The directions in which the lower and the upper end widen a region.
 _OUTWARD = np.array([-1.0, 1.0])
@@ -79,6 +80,10 @@ class Adaptation:
     support: Support | None
     least: float = -np.inf  # of a response under boxcox()
 
+    @classmethod
+    def of(cls, fit: Fit, gamma: float) -> "Adaptation":
+        return cls(gamma, float(fit.level.alpha), fit.shape, fit.support, fit.response.least)
+
     def run(
         self,
         plain: Forecast,
@@ -87,12 +92,12 @@ class Adaptation:
         groups: Ints,
         masses: Floats,
         horizon: int,
+        n_groups: int = 1,
     ) -> tuple[Floats, AdaptationState]:
         """The adapted ends of a series, `(n, 2)`, and the state after its last outcome.
 
         The arrays are as in `ForecastHistory`. An outcome is known `horizon` steps after its own.
         """
-        n_groups = max(0, groups.max()) + 1
         state = AdaptationState(
             c=np.zeros((n_groups, 2)),
             gap=np.zeros((n_groups, 2)),

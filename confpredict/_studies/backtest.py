@@ -4,24 +4,31 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+from pandas.api.types import is_list_like
+
 from .._advice.arguments import check_keywords
+from .._arrays import Floats
 from .._calibration.levels import Level
 from .._design.design import Design
 from .._design.subset import Subset
-from .._errors import ConformalError, check_number, counted, warn
+from .._errors import ConformalError, check_number, counted, shown, warn
+from .._fit.fit import Fit
 from .._fit.plan import Plan
 from .._fit.request import ARGUMENTS, Request
 from .._formula.scope import Scope
 from .._frames.table import Table
 from .._results.results import ConformalResults
-from .adaptation import Adaptation, step_size
-from .backtest_order import step_counter, time_order_warnings
+from .adaptation import Adaptation, AdaptationState, step_size
+from .backtest_lags import read_lags, unshifted
+from .backtest_order import gap_warnings, step_counter, time_order_warnings
+from .backtest_past import Past
 from .backtest_record import BacktestRecord
-from .backtest_refits import refit_along
+from .backtest_refits import ForecastHistory, refit_along
 from .backtest_results import Backtest
-from .backtest_timeline import RollingOrigin, Timeline
+from .backtest_timeline import RollingOrigin, Timeline, checked_horizons
 
-_OWN_ARGUMENTS = ("time", "start", "window", "horizon", "adapt")
+_OWN_ARGUMENTS = ("time", "series", "start", "window", "horizon", "adapt")
 
 
 def backtest(
@@ -29,9 +36,10 @@ def backtest(
     data: Any,
     *,
     time: str | None = None,
+    series: str | Sequence[str] | None = None,
     start: int | None = None,
     window: int | None = None,
-    horizon: int = 1,
+    horizon: int | Sequence[int] = 1,
     adapt: float = 0.25,
     **options: Any,
 ) -> Backtest:
@@ -44,16 +52,21 @@ def backtest(
     ----------
     formula, data
         As for `conformal`. Each predictor must be known ``horizon`` steps before its row.
+        ``last(y)`` is ``y`` at the step from which the row is forecast, and ``last(y, 12)`` is 12
+        steps before that. ``lag(y, 12)`` is 12 steps before the row itself.
     time : str, optional
         A column or index level of numbers, dates or periods, by which rows are sorted. Rows with
         equal times are one step. Without it each row is a step, in the order given.
+    series : str or list of str, optional
+        The columns or index levels that tell stacked series apart. Each reads its own lags.
     start : int, optional
         The number of rows before the first forecast is made, rounded up to a whole step. The
         default is ``window``, or else half of the rows.
     window : int, optional
         The most rows in a fit, which takes the latest whole steps. The default is all.
-    horizon : int, default 1
-        How many steps ahead to forecast. An outcome is used only that many steps later.
+    horizon : int or list of int, default 1
+        How many steps ahead to forecast. An outcome is used only that many steps later. With a
+        list such as ``range(1, 13)``, each horizon is a regression with its own adaptation.
     adapt : float, default 0.25
         After each step, ``adapt * (miss - alpha) / sqrt(horizon)`` is added to the logarithm of
         the width. 0 turns that off.
@@ -80,6 +93,16 @@ def backtest(
     0.4
     >>> round(backtest("y ~ t", series, start=50).coverage, 1)
     0.9
+
+    Without newdata, `Backtest.intervals` gives each step to come.
+
+    >>> walk = {"t": t, "y": np.cumsum(np.sin(t * t))}
+    >>> backtest("y ~ last(y)", walk, time="t", horizon=[1, 2, 3]).intervals().round()
+         fit  lower  upper
+    t
+    300 -4.0   -5.0   -3.0
+    301 -4.0   -5.0   -2.0
+    302 -3.0   -5.0   -2.0
     """
     check_keywords("backtest", options, (*_OWN_ARGUMENTS, *ARGUMENTS))
     scope = Scope.of_caller(options.pop("env", None))
@@ -90,6 +113,10 @@ def backtest(
     method = options.pop("method", None)
     request = Request.checked(formula, shape, level, method, scope, **options)
     _check_adapt(adapt, level)
+    if series is not None and time is None:
+        raise ConformalError(
+            f"series={shown(series)} needs time=, to tell which rows of the series are one step."
+        )
     if request.future is not None:
         raise ConformalError(
             "backtest() cannot take future=, as the rows of a series are not exchangeable, and it "
@@ -97,7 +124,9 @@ def backtest(
         )
 
     table = Table(data, "data")
-    plan = Plan.read(request, table, scope)
+    horizons = checked_horizons(horizon)
+    lags = read_lags(request, table, scope, horizons[-1])
+    plan = Plan.read(request, table.joined(unshifted(lags, table, check=False)), scope)
     spec = plan.spec
     if spec.surv is not None:
         raise ConformalError(
@@ -112,44 +141,69 @@ def backtest(
         )
     table = _subset(table, request.subset, scope)
     request = replace(request, subset=None)
+    timeline = Timeline.of(table, time, scope)
+    origin = RollingOrigin.checked(timeline, start, window, horizons)
+    columns = {name: timeline.table[name] for name in filter(table.find, spec.columns)}
+    past = Past.of(timeline, columns | unshifted(lags, timeline.table), series, tuple(lags))
     if request.missing == "raise":
-        # Built only to refuse missing values, which every window could pass over.
-        Design(spec, table, "raise", inputs=plan.method._inputs(spec))
-    origin = RollingOrigin.checked(Timeline.of(table, time, scope), start, window, horizon)
-    doubts = time_order_warnings(table, spec) if time is None else []
+        _refuse_missing(plan, past, timeline.table, horizons)
+        request = replace(request, missing="drop") if lags else request
+    doubts = time_order_warnings(table, spec, bool(lags)) if time is None else []
+    if lags or is_list_like(horizon):
+        doubts += gap_warnings(past, timeline.name)
 
-    history, latest, messages = refit_along(replace(plan, request=request), origin)
+    history, fits, messages = refit_along(replace(plan, request=request), origin, past)
     scope.release()
-    messages = doubts + messages
-    latest.constants = scope.frozen
-    if not history.scored.any():
-        raise ConformalError(
-            f"None of the {counted(len(history.y), 'row')} that were forecast has both the "
-            "response and the predictors. Fill them in, or lower start."
-        )
-    gamma = step_size(float(adapt), origin.horizon)
-    adaptation = Adaptation(
-        gamma, float(level.alpha), latest.shape, latest.support, latest.response.least
-    )
-    ends, state = adaptation.run(
-        history.plain, history.y, history.steps, history.groups, history.masses, origin.horizon
-    )
-    warn(*messages)
-    first_rows = origin.training_rows(origin.first_step)
+    for fit in fits.values():
+        fit.constants = scope.frozen
+    gammas = {each: step_size(float(adapt), each) for each in horizons}
+    ends, states = _adapted(history, fits, gammas)
+    warn(*doubts, *messages)
+    first_rows = origin.training_rows(origin.n_first)
     record = BacktestRecord(
+        past,
         history,
         ends,
-        state,
-        time=origin.timeline.name,
+        states,
+        time=timeline.name,
         start=first_rows.stop - first_rows.start,
         window=origin.window,
-        horizon=origin.horizon,
+        horizon=horizons if is_list_like(horizon) else horizons[0],
         adapt=float(adapt),
-        gamma=gamma,
-        counter=step_counter(origin.timeline, spec),
-        warnings=messages,
+        gammas=gammas,
+        counter=step_counter(past, spec),
+        warnings=doubts + messages,
     )
-    return Backtest(record, ConformalResults(latest))
+    results = {fit: ConformalResults(fit) for fit in fits.values()}  # a shared fit is stored once
+    return Backtest(record, {each: results[fit] for each, fit in fits.items()})
+
+
+def _adapted(
+    history: ForecastHistory, fits: dict[int, Fit], gammas: dict[int, float]
+) -> tuple[Floats, dict[int, AdaptationState]]:
+    """The ends of all forecasts as each horizon adapts alone, and its final state."""
+    ends = np.empty_like(history.plain.ends)
+    states = {}
+    for horizon, gamma in gammas.items():
+        rows = np.flatnonzero(history.horizons == horizon)
+        own = history.take(rows)
+        if not own.scored.any():
+            raise ConformalError(
+                f"None of the {counted(len(rows), 'row')} that were forecast has both the "
+                "response and the predictors. Fill them in, or lower start."
+            )
+        n_groups = max(1, len(own.group_labels))
+        ends[rows], states[horizon] = Adaptation.of(fits[horizon], gamma).run(
+            own.plain, own.y, own.steps, own.groups, own.masses, horizon, n_groups
+        )
+    return ends, states
+
+
+def _refuse_missing(plan: Plan, past: Past, table: Table, horizons: tuple[int, ...]) -> None:
+    """Refuse missing values, which every window could pass over. The first lags do not count."""
+    for horizon in horizons if past.lags else horizons[:1]:
+        rows = past.lagged(table, horizon).take(past.rows_with_room_for_lags(horizon))
+        Design(plan.spec, rows, "raise", inputs=plan.method._inputs(plan.spec))
 
 
 def _check_adapt(adapt: Any, level: Level) -> None:

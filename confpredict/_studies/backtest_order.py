@@ -1,36 +1,32 @@
-"""Warnings that a backtest's rows are not in the order of time, or lie too far ahead."""
+"""Find what counts a backtest's steps, and warn if its rows are out of order or uneven."""
 
 import re
 
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats
-from .._design.arguments import role_variable
+from .._arrays import positions_by_code
+from .._design.roles import groups_named
 from .._design.specification import Specification
-from .._errors import ConformalError, counted
-from .._formula.evaluate import Evaluator
-from .._formula.new_columns import read_like
-from .._formula.scope import Scope
-from .._frames.columns import Column, normalise
+from .._frames.columns import Column
 from .._frames.decoding import decoded
 from .._frames.table import Table
-from .backtest_record import BacktestRecord
-from .backtest_timeline import UNNAMED_STEPS, Timeline
+from .backtest_calendar import next_times, rises_evenly
+from .backtest_past import Past, is_constant_in
+from .backtest_timeline import time_label
 
 _NAMES_A_TIME = re.compile("t|time|year|quarter|month|week|day|date|period", re.IGNORECASE)
-_EVEN = 1.2  # the longest step over the shortest; that of months is 31 / 28
 _YEAR_FIRST = re.compile(r"[0-9]{4}[-/][0-9][0-9]([-/ T].*)?")  # such text sorts as its dates do
 
 
-def time_order_warnings(table: Table, spec: Specification) -> list[str]:
+def time_order_warnings(table: Table, spec: Specification, has_lags: bool) -> list[str]:
     """A message if the rows, which are to be taken as they stand, have times that do not rise."""
     in_index = _index_levels(table)
     dated_index = isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex)
     outcome = spec.response.node.columns()
     in_columns = {name: column for name, column in table.readable().items() if name not in outcome}
     candidates = in_index if dated_index else in_index | in_columns
-    verdicts = {name: _rises(name, column) for name, column in candidates.items()}
+    verdicts = {name: _rises(name, column, has_lags) for name, column in candidates.items()}
     if True in verdicts.values() or False not in verdicts.values():
         return []
     name = next(name for name, rises in verdicts.items() if rises is False)
@@ -56,7 +52,7 @@ def _index_levels(table: Table) -> dict[str, Column]:
     return Table(levels, table.argument).readable()
 
 
-def _rises(name: str, column: Column) -> bool | None:
+def _rises(name: str, column: Column, has_lags: bool) -> bool | None:
     """Whether a column of times rises from row to row. None if it does not seem to hold times."""
     column = decoded(column)
     known = column.take(~column.missing())
@@ -68,7 +64,9 @@ def _rises(name: str, column: Column) -> bool | None:
     if column.kind != "number" or not _NAMES_A_TIME.fullmatch(name):
         return None
     # A month's number starts again each year, and a t may be a temperature. A year does neither.
-    goes_back = (steps < 0).any() if name.lower() == "year" else (steps <= 0).all()
+    # With lags, a t that starts again is doubted too, as stacked series would read each other's.
+    strict = ("year", "t", "time") if has_lags else ("year",)
+    goes_back = (steps < 0).any() if name.lower() in strict else (steps <= 0).all()
     return False if goes_back else None
 
 
@@ -76,80 +74,38 @@ def _are_sortable_dates(column: Column) -> bool:
     return all(isinstance(text, str) and _YEAR_FIRST.fullmatch(text) for text in column.levels)
 
 
-def step_counter(timeline: Timeline, spec: Specification) -> tuple[str, float] | None:
+def gap_warnings(past: Past, name: str) -> list[str]:
+    """Messages if the steps are unevenly spaced, or a series with lags skips some of them."""
+    messages = []
+    cure = "If times are absent, add their rows with a missing response."
+    times = past.of_steps(past.times)
+    if len(times) > 2 and not rises_evenly(times.values) and next_times(times, 1) is None:
+        gaps = np.diff(times.values)
+        step = int(np.argmax(np.abs(gaps - np.median(gaps))))
+        messages.append(
+            f"The gaps in {name} are uneven, as from {time_label(times, step)} to "
+            f"{time_label(times, step + 1)}, but lags and horizons count each distinct {name} as "
+            f"one step. {cure}"
+        )
+    labels = past.series.labels
+    members = positions_by_code(labels.values).items()
+    skipping = [
+        labels.levels[code] for code, rows in members if np.ptp(past.steps[rows]) >= len(rows)
+    ]
+    if past.lags and skipping:
+        messages.append(
+            f"The gaps in {name} are uneven for {groups_named(skipping, 'label')} of series=, "
+            "where some steps have no row. Rows whose lags fall on those steps lack a predictor."
+        )
+    return messages
+
+
+def step_counter(past: Past, spec: Specification) -> tuple[str, float] | None:
     """A predictor that counts the steps, such as the t of a trend, with its last value."""
-    for name in spec.predictor_columns:
-        column = timeline.table[name]
+    for name in past.without_lags(spec.predictor_columns):
+        column = past.table[name]
         if not column.is_measurement:
             continue
-        gaps = np.diff(column.values[timeline.edges[:-1]])
-        if len(gaps) and 0 < gaps.max() < _EVEN * gaps.min():
+        if is_constant_in(past.steps, column) and rises_evenly(past.of_steps(column).values):
             return name, float(column.values[-1])
     return None
-
-
-def horizon_warnings(record: BacktestRecord, table: Table, scope: Scope) -> list[str]:
-    """A message if new rows lie more steps ahead than the backtest forecast.
-
-    `table` has the predictors as the fit reads them.
-    """
-    past = record.history.times
-    times = _new_times(record, table, scope)
-    if times is not None:
-        name = record.time
-        last = past.values[-1]
-        n_steps = max(_n_later(times, last), _fewest_steps(times, past))
-    elif record.counter is not None:
-        name, last = record.counter
-        n_steps = _n_later(table[name].values, last)
-    else:
-        return _untimed_warnings(record, table)
-    if n_steps <= record.horizon:
-        return []
-    return [
-        f"{table.argument} goes {counted(n_steps, 'step')} or more past the last {name} of the "
-        f"series, but the intervals were adapted to horizon={record.horizon}, so the later ones "
-        f"are likely too narrow. Run backtest() with horizon={n_steps}."
-    ]
-
-
-def _untimed_warnings(record: BacktestRecord, table: Table) -> list[str]:
-    """A message if new rows lack the series' time, and are more than its horizon would hold."""
-    most_rows_a_step = np.bincount(record.history.steps).max()
-    if record.time in UNNAMED_STEPS or len(table) <= record.horizon * most_rows_a_step:
-        return []
-    return [
-        f"{table.argument} has {counted(len(table), 'row')} and no {record.time}, so each is taken "
-        f"to lie within horizon={record.horizon} of the series. If they go further, run backtest() "
-        f"with a larger horizon. If not, give their {record.time}."
-    ]
-
-
-def _new_times(record: BacktestRecord, table: Table, scope: Scope) -> Floats | None:
-    """The times of new rows, on the scale of the series' own. None if they do not say."""
-    past = record.history.times
-    index = table.index
-    try:
-        if table.find(record.time):
-            times = table[record.time]
-        elif record.time in index.names:
-            times = normalise(pd.Series(index.get_level_values(record.time)))
-        elif isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-            times = normalise(pd.Series(index))
-        else:
-            times = Evaluator(role_variable("time", record.time, table, scope))(table)
-        return read_like(Table.of({"time": times}, index), "time", past).values
-    except ConformalError:
-        return None
-
-
-def _n_later(times: Floats, last: float) -> int:
-    """The number of distinct times after the last."""
-    return len(np.unique(times[times > last]))
-
-
-def _fewest_steps(times: Floats, past: Column) -> int:
-    """The steps from the series to the latest time, if each is as long as its longest."""
-    longest = np.diff(past.values).max(initial=0)
-    latest = times[np.isfinite(times)].max(initial=past.values[-1])
-    return round((latest - past.values[-1]) / longest) if longest else 0

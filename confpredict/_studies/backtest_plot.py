@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from .._arrays import Floats, Ints, positions_by_code
 from .._errors import ConformalError, shown
 from .._fit.fit import Fit
+from .._frames.columns import Column
 from .._plots import style
 from .._plots.canvas import MOST_PANELS, grid_shape
 from .._plots.legend import add_legend
@@ -31,6 +32,8 @@ def draw_backtest(record: BacktestRecord, fit: Fit, scale: OnScale, ax: Any) -> 
     """A figure of each series' band with its misses, above the running coverage."""
     history = record.history
     panels = _panels(history)
+    if isinstance(ax, str):
+        raise ConformalError(f"The first argument of a backtest's plot is ax. Write kind={ax!r}.")
     if ax is not None and np.size(ax) == 2:
         panels = {"": np.arange(len(history.y))}
     axes = _new_axes(len(panels)) if ax is None else list(np.ravel(ax))
@@ -45,9 +48,12 @@ def draw_backtest(record: BacktestRecord, fit: Fit, scale: OnScale, ax: Any) -> 
             top.set_title(style.text(title, 34), fontsize="medium", loc="left")
     _draw_running_coverage(bottom, x[history.scored], record, fit, scale)
     bottom.set_xlabel(style.text(record.time))
+    if len(record.horizons) > 1:
+        bottom.set_title(f"horizon {record.horizon}", fontsize="small", loc="right")
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
-        _label_times(each, x, history, _MOST_TICKS if each is bottom or len(tops) == 1 else 3)
+        most_ticks = _MOST_TICKS if each is bottom or len(tops) == 1 else 3
+        label_times(each, x, history.times, history.steps, most_ticks)
 
     figure = bottom.figure.figure
     look = {"fontsize": "small", "frameon": False, "ncols": 4}
@@ -92,14 +98,14 @@ def _new_axes(n_series: int) -> list[Axes]:
     return [first, *others, figure.add_subplot(grid[-1, :])]
 
 
-def _label_times(ax: Any, x: Any, history: ForecastHistory, most_ticks: int) -> None:
-    if history.times.coded:
-        first_of_step = np.flatnonzero(np.diff(history.steps, prepend=-1))
+def label_times(ax: Any, x: Any, times: Column, steps: Ints, most_ticks: int) -> None:
+    if times.coded:
+        first_of_step = np.flatnonzero(np.diff(steps, prepend=-1))
         stride = math.ceil(len(first_of_step) / most_ticks)
         rows = first_of_step[::stride]
-        labels = [style.text(time_label(history.times, int(row)), 12) for row in rows]
+        labels = [style.text(time_label(times, int(row)), 12) for row in rows]
         ax.set_xticks(x[rows], labels)
-    elif history.times.kind == "date":
+    elif times.kind == "date":
         locator = matplotlib.dates.AutoDateLocator(minticks=2, maxticks=most_ticks + 2)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
@@ -118,7 +124,7 @@ def _draw_band(
     y = outcomes.y
     centre = outcomes.regions.centres
     ends = np.array([outcomes.regions.lower, outcomes.regions.upper])
-    limits = _y_limits(y if np.isfinite(y).any() else scale.final.y, centre, ends)
+    limits = y_limits(y if np.isfinite(y).any() else scale.final.y, centre, ends)
     lower, upper = np.clip(ends, *limits)
     drawn = style.thinned(len(y))
     if (np.diff(history.steps[rows]) == 0).any():  # rows of one time have no one band
@@ -134,7 +140,7 @@ def _draw_band(
     ax.set_ylabel(style.text(scale.name, 40))
 
 
-def _y_limits(y: Floats, centre: Floats, ends: Floats) -> tuple[float, float]:
+def y_limits(y: Floats, centre: Floats, ends: Floats) -> tuple[float, float]:
     """Limits that hold every outcome, and the band as far as one range of the outcomes away.
 
     A wild end would otherwise flatten all else.

@@ -3,8 +3,10 @@
 No private class appears in it, so modules can move. docs/contributing.md lists the fields.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from .._arrays import Floats, Shape
 from .._errors import ConformalError, shown
@@ -13,28 +15,44 @@ from .._frames.stored import restore_table, store_table
 from .._frames.table import Table
 from .._responses.intervals import Intervals
 from .adaptation import AdaptationState, Forecast
-from .backtest_refits import ForecastHistory, Series
+from .backtest_past import Past, Series
+from .backtest_refits import ForecastHistory
 
-FORMAT_VERSION = 3
-_SETTINGS = ("time", "start", "window", "horizon", "adapt", "gamma", "counter", "warnings")
-_ARRAYS = ("steps", "y", "complete", "masses")
+FORMAT_VERSION = 4
+_SETTINGS = ("time", "start", "window", "horizon", "adapt", "gammas", "counter", "warnings")
+_ARRAYS = ("steps", "horizons", "y", "complete", "masses")
 
 
 @dataclass(frozen=True)
 class BacktestRecord:
     """A backtest's forecasts before and after adapting, with its settings and warnings."""
 
+    past: Past
     history: ForecastHistory
     ends: Floats  # (n, 2), as adapted
-    state: AdaptationState
+    states: dict[int, AdaptationState]  # by horizon
     time: str  # its name
     start: int  # the number of rows in the first fit
     window: int | None
-    horizon: int
+    horizon: int | tuple[int, ...]  # a tuple if a list was given
     adapt: float
-    gamma: float  # the step size that `adapt` came to
+    gammas: dict[int, float]  # the step size that `adapt` came to at each horizon
     counter: tuple[str, float] | None  # a predictor that counts the steps, and its last value
     warnings: list[str]
+
+    @property
+    def horizons(self) -> tuple[int, ...]:
+        return tuple(self.states)
+
+    @property
+    def by_step(self) -> bool:
+        """Whether a new row's answer depends on how far ahead it lies, or in which series."""
+        return isinstance(self.horizon, tuple) or bool(self.past.lags or self.past.series.names)
+
+    def at(self, horizon: int) -> "BacktestRecord":
+        """The record of one of the horizons."""
+        rows = np.flatnonzero(self.history.horizons == horizon)
+        return replace(self, history=self.history.take(rows), ends=self.ends[rows], horizon=horizon)
 
     def intervals(self, shape: Shape, adapted: bool = True) -> Intervals:
         """The regions of the rows that were forecast, on the scale of the left side."""
@@ -55,13 +73,14 @@ class BacktestRecord:
             "left_columns": store_table(history.left_columns),
             "plain": history.plain._asdict(),
             "ends": self.ends,
-            "adaptation": asdict(self.state),
+            "adaptations": {horizon: asdict(state) for horizon, state in self.states.items()},
+            "past": self.past.stored(),
         }
 
     @classmethod
     def restored(cls, stored: dict[str, Any], by: tuple[str, ...]) -> "BacktestRecord":
         """The record in a pickled state, whose fits have the groups `by`."""
-        version = stored.get("format_version")
+        version: Any = stored.get("format_version")
         if version not in range(1, FORMAT_VERSION + 1):
             raise ConformalError(
                 f"This backtest is stored in format {shown(version)}, and this release of "
@@ -77,6 +96,17 @@ class BacktestRecord:
             series = Series(by, rows["group"])
         else:
             series = Series(stored["series_names"], rows["series"])
+        if version < 4:  # they had one horizon, and kept only the rows that were forecast
+            horizon = stored["horizon"]
+            stored = stored | {
+                "horizons": np.full(len(rows), horizon),
+                "gammas": {horizon: stored["gamma"]},
+                "adaptations": {horizon: stored["adaptation"]},
+            }
+            no_columns = Table.of({}, rows.index)
+            past = Past(no_columns, rows["time"], stored["steps"], Series.single(len(rows)), ())
+        else:
+            past = Past.restored(stored["past"])
         history = ForecastHistory(
             rows.index,
             rows["time"],
@@ -88,4 +118,5 @@ class BacktestRecord:
             **{name: stored[name] for name in _ARRAYS},
         )
         settings = {name: stored[name] for name in _SETTINGS}
-        return cls(history, stored["ends"], AdaptationState(**stored["adaptation"]), **settings)
+        states = {key: AdaptationState(**each) for key, each in stored["adaptations"].items()}
+        return cls(past, history, stored["ends"], states, **settings)

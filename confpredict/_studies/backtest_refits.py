@@ -1,11 +1,11 @@
 """Refit along a series, and keep each step's regions beside its outcomes."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, Mask
+from .._arrays import Floats, Ints, Mask, Selector
 from .._design.new_rows import NewRows
 from .._design.roles import grouping
 from .._design.specification import Specification, columns_of
@@ -19,26 +19,21 @@ from .._frames.table import Table
 from .._progress import Progress
 from .._responses.intervals import Intervals
 from .adaptation import Forecast
-from .backtest_timeline import RollingOrigin, time_label
+from .backtest_past import Past, Series
+from .backtest_timeline import RollingOrigin, Timeline, time_label
 from .repeated_warnings import RepeatedWarnings
 
 GroupLabel = tuple[Any, ...]  # a value for each column of by=
 
 
-class Series(NamedTuple):
-    """Which of several stacked series each row belongs to."""
-
-    names: tuple[str, ...]  # of the columns that tell them apart; none for a single series
-    labels: Column  # a factor, whose levels have a value for each name
-
-
 @dataclass(frozen=True)
 class ForecastHistory:
-    """The n rows that were forecast, in order of time. Each array is `(n,)`."""
+    """The n forecasts, in order of time and then of horizon. Each array is `(n,)`."""
 
     index: Any
     times: Column
     steps: Ints  # from 0
+    horizons: Ints
     plain: Forecast
     y: Floats
     complete: Mask  # has every predictor, and so a region
@@ -59,37 +54,63 @@ class ForecastHistory:
 
     @property
     def has_tied_times(self) -> bool:
-        return len(self.y) > self.n_steps
+        return bool((self.horizons == self.horizons[0]).sum() > self.n_steps)
+
+    def take(self, rows: Ints) -> "ForecastHistory":
+        """Some of the forecasts, with their steps counted from 0 again."""
+        arrays = ("index", "horizons", "y", "complete", "masses", "groups")
+        parts = ("times", "plain", "left_columns", "series")
+        return replace(
+            self,
+            steps=self.steps[rows] - self.steps[rows[0]],
+            **{name: getattr(self, name)[rows] for name in arrays},
+            **{name: getattr(self, name).take(rows) for name in parts},
+        )
 
 
-def refit_along(plan: Plan, origin: RollingOrigin) -> tuple[ForecastHistory, Fit, list[str]]:
-    """The forecasts of all steps, the fit for what comes next, and the merged warnings."""
-    spec = plan.spec
-    timeline = origin.timeline
-    steps = range(origin.first_step, timeline.n_steps)
-    text_columns = [name for name in spec.columns if timeline.table[name].kind == "text"]
-    repeated = RepeatedWarnings(spec.columns)
+def refit_along(
+    plan: Plan, origin: RollingOrigin, past: Past
+) -> tuple[ForecastHistory, dict[int, Fit], list[str]]:
+    """The forecasts from all origins, each horizon's fit for what comes next, and the warnings."""
+    n_steps = origin.timeline.n_steps
+    # Horizons share their fits, unless last() gives each its own design.
+    sharing = [origin.horizons]
+    if any(lag.from_origin for lag in past.lags):
+        sharing = [(horizon,) for horizon in origin.horizons]
+    n_fits = sum(n_steps - origin.n_first - horizons[0] + 1 for horizons in sharing)
+    repeated = RepeatedWarnings(plan.spec.columns)
     group_codes: dict[GroupLabel, int] = {}
+    latest: dict[int, Fit] = {}
     parts = []
-    with Progress(len(steps), "backtest", "step") as bar:
-        for step in steps:
+    with Progress(n_fits, "backtest", "step") as bar:
+        for horizons in sharing:
+            table = past.lagged(origin.timeline.table, horizons[0])
+            for n_known in range(origin.n_first, n_steps - horizons[0] + 1):
+                rows = _rows_ahead(origin.timeline, n_known, horizons)
+                with collected_warnings() as messages:
+                    fit = _fit_for(n_known, plan, origin, table)
+                    new = fit.encoder.encode(_with_own_levels(table, rows, plan.spec))
+                    plain, explanations = forecast(fit, new)
+                    y = fit.response.read(new)
+                    messages = [*cautions(fit, is_series=True), *messages, *explanations]
+                repeated.add(messages, past.steps[rows[0]])
+                groups = _coded(group_labels(fit, new), group_codes)
+                weights = new.sampling_weights
+                masses = new.placed(np.ones(len(new.rows)) if weights is None else weights)
+                parts.append((rows, past.steps[rows] + 1 - n_known, *plain, y, masses, groups))
+                bar.advance()
             with collected_warnings() as messages:
-                fit = _fit_for(step, plan, origin, text_columns)
-                table = _with_own_levels(timeline.table, timeline.rows(step), text_columns)
-                new = fit.encoder.encode(table)
-                plain, explanations = forecast(fit, new)
-                y = fit.response.read(new)
-                repeated.add([*cautions(fit, is_series=True), *messages, *explanations], step)
-            groups = _coded(group_labels(fit, new), group_codes)
-            weights = new.sampling_weights
-            masses = new.placed(np.ones(len(new.rows)) if weights is None else weights)
-            parts.append((plain.fit, plain.ends, plain.most, y, masses, groups))
-            bar.advance()
-    with collected_warnings() as messages:
-        latest = _fit_for(steps.stop + origin.horizon - 1, plan, origin, text_columns)
-        repeated.add([*cautions(latest, is_series=True), *messages], steps.stop)
-    history = _history(parts, list(group_codes), origin, spec)
-    return history, latest, _located(repeated, origin)
+                fit = _fit_for(n_steps, plan, origin, table)
+                repeated.add([*cautions(fit, is_series=True), *messages], n_steps)
+            latest |= dict.fromkeys(horizons, fit)
+    history = _history(parts, list(group_codes), past, plan.spec)
+    return history, latest, _located(repeated, origin.timeline, n_fits + len(sharing))
+
+
+def _rows_ahead(timeline: Timeline, n_known: int, horizons: tuple[int, ...]) -> Ints:
+    """The rows that lie at these horizons from an origin, as far as the series goes."""
+    steps = [n_known - 1 + horizon for horizon in horizons]
+    return np.r_[tuple(timeline.rows(step) for step in steps if step < timeline.n_steps)]
 
 
 def forecast(fit: Fit, new: NewRows) -> tuple[Forecast, list[str]]:
@@ -115,13 +136,12 @@ def group_labels(fit: Fit, new: NewRows) -> list[GroupLabel | None]:
     return [fit.encoder.group_labels[code] if code >= 0 else None for code in codes]
 
 
-def _fit_for(step: int, plan: Plan, origin: RollingOrigin, text_columns: list[str]) -> Fit:
-    """The fit that forecasts a step. An error in it is told with the rows that it had."""
+def _fit_for(n_known: int, plan: Plan, origin: RollingOrigin, table: Table) -> Fit:
+    """The fit at one origin. An error in it is told with the rows that it had."""
     timeline = origin.timeline
-    rows = origin.training_rows(step)
+    rows = origin.training_rows(n_known)
     try:
-        training = _with_own_levels(timeline.table, rows, text_columns)
-        return Fit.of_plan(plan, training)
+        return Fit.of_plan(plan, _with_own_levels(table, rows, plan.spec))
     except ConformalError as error:
         first = time_label(timeline.times, rows.start)
         last = time_label(timeline.times, rows.stop - 1)
@@ -132,11 +152,11 @@ def _fit_for(step: int, plan: Plan, origin: RollingOrigin, text_columns: list[st
         ) from error
 
 
-def _with_own_levels(table: Table, rows: slice, text_columns: list[str]) -> Table:
+def _with_own_levels(table: Table, rows: Selector, spec: Specification) -> Table:
     """Some rows as if there were no others: their text has no levels but their own."""
     part = table.take(rows)
     relabelled = {}
-    for name in text_columns:
+    for name in (name for name in spec.columns if table[name].kind == "text"):
         column = part[name]
         codes = np.unique(column.values)
         relabelled[name] = column.relabelled([column.levels[code] for code in codes[codes >= 0]])
@@ -152,60 +172,61 @@ def _coded(labels: list[GroupLabel | None], codes: dict[GroupLabel, int]) -> lis
 
 
 def _history(
-    parts: list[tuple[Any, ...]],
-    labels: list[GroupLabel],
-    origin: RollingOrigin,
-    spec: Specification,
+    parts: list[tuple[Any, ...]], labels: list[GroupLabel], past: Past, spec: Specification
 ) -> ForecastHistory:
-    """The arrays of all steps, end to end."""
-    centres, ends, most, y, masses, groups = map(np.concatenate, zip(*parts, strict=True))
-    timeline = origin.timeline
-    edges = timeline.edges[origin.first_step :]
-    rows = np.arange(edges[0], edges[-1])
-    index = timeline.table.index[int(edges[0]) :].copy()
-    others = spec.response.node.columns()[1:]
-    left_columns = {name: timeline.table[name].take(rows) for name in others}
-    steps = np.repeat(np.arange(len(parts)), np.diff(edges))
-    series = Series(tuple(spec.by), Column("factor", groups, tuple(labels)))
-    if not spec.by:
-        series = _stacked_series(timeline.table.take(rows), spec, steps) or series
+    """The arrays of all origins, in order of time and then of horizon."""
+    arrays = [np.concatenate(each) for each in zip(*parts, strict=True)]
+    order = np.lexsort((arrays[1], arrays[0]))
+    rows, horizons, centres, ends, most, y, masses, groups = (each[order] for each in arrays)
+    series = past.series.take(rows)
+    lags = past.lag_columns(past.steps[rows], series.labels.values, horizons)
+    table = past.table.take(rows).joined(lags)
+    left_columns = {name: table[name] for name in spec.response.node.columns()[1:]}
+    steps = past.steps[rows] - past.steps[rows[0]]
+    if not series.names:
+        series = Series(tuple(spec.by), Column("factor", groups, tuple(labels)))
+    if not series.names:
+        series = _stacked_series(table, spec, steps, horizons) or series
     return ForecastHistory(
-        index=index,
-        times=timeline.times.take(rows),
+        index=table.index,
+        times=past.times.take(rows),
         steps=steps,
+        horizons=horizons,
         plain=Forecast(centres, ends, most),
         y=y,
         complete=~np.isnan(masses),
         masses=np.nan_to_num(masses),
         groups=groups,
         group_labels=labels,
-        left_columns=Table.of(left_columns, index),
+        left_columns=Table.of(left_columns, table.index),
         series=series,
     )
 
 
-def _stacked_series(table: Table, spec: Specification, steps: Ints) -> Series | None:
+def _stacked_series(
+    table: Table, spec: Specification, steps: Ints, horizons: Ints
+) -> Series | None:
     """The series that one of the fit's factors tells apart, or else all of them together.
 
     A series has at most one row a step, and goes on for several steps.
     """
     n_steps = steps[-1] + 1
-    if len(steps) == n_steps:
+    shortest = horizons == horizons[0]  # that horizon has each row once
+    if shortest.sum() == n_steps:
         return None
     labelling = columns_of(each for each in spec.every_variable if each.relabels)
     factors = [name for name in spec.columns if table[name].coded or name in labelling]
     for names in [*([name] for name in factors), factors] if factors else []:
         labels = grouping((name, table[name]) for name in names)
-        is_once_a_step = len(np.unique(labels.values * n_steps + steps)) == len(steps)
-        if is_once_a_step and 2 * len(np.unique(labels.values)) <= len(steps):
+        codes = labels.values[shortest]
+        is_once_a_step = len(np.unique(codes * n_steps + steps[shortest])) == len(codes)
+        if is_once_a_step and 2 * len(np.unique(codes)) <= len(codes):
             return Series(tuple(names), labels)
     return None
 
 
-def _located(repeated: RepeatedWarnings, origin: RollingOrigin) -> list[str]:
+def _located(repeated: RepeatedWarnings, timeline: Timeline, n_total: int) -> list[str]:
     """A message for each kind of warning, which says in which fits it came."""
-    timeline = origin.timeline
-    n_total = timeline.n_steps - origin.first_step + 1
     messages = []
     for message, step, n_fits in repeated.merged():
         if step == timeline.n_steps:

@@ -6,18 +6,15 @@ import numpy as np
 import pandas as pd
 
 from .._advice.arguments import refuse_arguments
-from .._arrays import Floats
-from .._design.new_rows import NewRows
-from .._errors import ConformalError, rows_named, warn, warns_once
-from .._fit import answers
-from .._formula.scope import Scope
+from .._errors import ConformalError, check_choice, listing, shown, warns_once
+from .._fit.answers import as_table
+from .._fit.fit import Fit
 from .._report.render import Summary
 from .._responses.intervals import Intervals
 from .._results.results import ConformalResults
-from .adaptation import Adaptation, Forecast
-from .backtest_order import horizon_warnings
+from .backtest_coming import Coming, given_rows, next_rows
+from .backtest_forecasts import forecasts
 from .backtest_record import BacktestRecord
-from .backtest_refits import forecast, group_labels
 from .backtest_scale import OnScale
 from .backtest_summary import summarise
 
@@ -28,7 +25,8 @@ if TYPE_CHECKING:
 class Backtest:
     """What `backtest` returns. No call changes it, and it can be pickled.
 
-    A pickle holds the table, and every column of the rows in the last fit.
+    A pickle holds the table, the columns that the fits read, and every column of the rows in the
+    last fit.
 
     Examples
     --------
@@ -43,27 +41,36 @@ class Backtest:
 
     __slots__ = ("__weakref__", "_latest", "_record")
 
-    def __init__(self, record: BacktestRecord, latest: ConformalResults) -> None:
+    def __init__(self, record: BacktestRecord, latest: dict[int, ConformalResults]) -> None:
         self._record = record
-        self._latest = latest
+        self._latest = latest  # each horizon's fit to the latest rows
+
+    @property
+    def _fit(self) -> Fit:
+        """One of those fits, for what they all share."""
+        return self._latest[self._record.horizons[0]]._fit
 
     @property
     def table(self) -> pd.DataFrame:
         """``fit``, ``lower``, ``upper``, ``y`` and ``covered`` of each row that was forecast.
 
         Rows are in order of time, under the data's index, on the scale of the formula's left
-        side. ``covered`` is missing where the response or a predictor is.
+        side. ``covered`` is missing where the response or a predictor is. With a list of horizons
+        each row stands once for each, and a first column, ``horizon``, says which.
         """
         history = self._record.history
-        intervals = self._record.intervals(self._latest.shape)
+        intervals = self._record.intervals(self._fit.shape)
         verdicts = intervals.covers(np.where(history.complete, history.y, np.nan))
-        return intervals.frame(history.index).assign(y=history.y.copy(), covered=verdicts.column())
+        table = intervals.frame(history.index).assign(y=history.y.copy(), covered=verdicts.column())
+        if isinstance(self._record.horizon, tuple):
+            table.insert(0, "horizon", history.horizons.copy())
+        return table
 
     @property
     def coverage(self) -> float:
         """The share of outcomes that were covered, weighted by any ``sampling_weights``."""
         history = self._record.history
-        covered = self._record.intervals(self._latest.shape).covers(history.y).covered
+        covered = self._record.intervals(self._fit.shape).covers(history.y).covered
         return float(np.average(covered, weights=history.masses * history.scored))
 
     @warns_once
@@ -77,13 +84,14 @@ class Backtest:
     ) -> pd.DataFrame:
         """Intervals for what comes next, from a fit to the latest rows and the adaptation so far.
 
-        The adaptation was learned for forecasts ``horizon`` steps ahead. Rows whose times show
-        that they lie further ahead get a warning.
+        Each row gets the width of its own horizon, and its lags from the series. Its time tells
+        how far ahead it lies. Rows beyond the longest horizon get a warning, or with lags an error.
 
         Parameters
         ----------
         newdata : DataFrame, dict, list of dicts or Series
-            May be left out when the formula has no predictors.
+            May be left out when the formula has no predictors. With lags or a list of horizons
+            that gives each step to come, and predictors that count steps or cycle are carried on.
         back_transform, trials : optional
             As for `ConformalResults.intervals`.
 
@@ -107,46 +115,30 @@ class Backtest:
                     "to backtest()."
                 )
         refuse_arguments("intervals", unknown, self.intervals)
-        fit = self._latest._fit
-        if newdata is None and fit.spec.input_columns:
-            raise ConformalError(
-                "intervals needs newdata with the predictors of the steps to come. The intervals "
-                "of past steps are in .table."
-            )
-        new = answers.read_rows(fit, newdata, trials)
-        inverse = fit.reported(back_transform).response.inverse_at(new.complete_table)
-        plain, messages = forecast(fit, new)
-        messages += horizon_warnings(self._record, new.table, Scope(frozen=fit.constants))
-        lower, upper = self._adapted_ends(plain, new)[new.complete].T
-        intervals = Intervals(plain.fit[new.complete], lower, upper, fit.shape).undone(inverse)
-        if intervals.shape != fit.shape:
-            messages.append(
-                f"{fit.spec.response.name} falls as {inverse.column} rises, so its {fit.shape} "
-                f"bound, which the backtest adapted, bounds {inverse.column} from the other side."
-            )
-        emptied = intervals.empty & ~np.isnan(plain.ends[new.complete, 0])
-        if emptied.any():
-            messages.append(
-                f"For {rows_named(new.index[new.complete][emptied])} the region is empty, and "
-                "its ends are NaN: it holds no value that the response can take. If a run of "
-                "hits has narrowed it that far, use a smaller adapt."
-            )
-        warn(*messages)
-        return intervals.mapped(new.placed).frame(new.index)
+        if newdata is None and not self._record.by_step:
+            if self._fit.spec.input_columns:
+                raise ConformalError(
+                    "intervals needs newdata with the predictors of the steps to come, or a "
+                    "backtest with a list of horizons. The intervals of past steps are in .table."
+                )
+            newdata = as_table(None)
+        coming, intervals = self._forecasts(newdata, back_transform, trials)
+        return intervals.frame(coming.table.index)
 
-    def _adapted_ends(self, plain: Forecast, new: NewRows) -> Floats:
-        """The ends of new rows, `(n_new, 2)`, each moved by the final state of its group."""
+    def _forecasts(
+        self, newdata: Any, back_transform: Any, trials: Any
+    ) -> tuple[Coming, Intervals]:
+        """The user's rows, or else those of the next steps, with their regions."""
         record = self._record
-        fit = self._latest._fit
-        codes: dict[Any, int] = {key: code for code, key in enumerate(record.history.group_labels)}
-        groups = np.array([codes.get(key, -1) for key in group_labels(fit, new)], dtype=int)
-        adaptation = Adaptation(
-            record.gamma, self._latest.alpha, fit.shape, fit.support, fit.response.least
-        )
-        return adaptation.ends(plain, record.state, groups)
+        fits = {horizon: results._fit for horizon, results in self._latest.items()}
+        if newdata is None:
+            coming = next_rows(record, self._fit)
+        else:
+            coming = given_rows(record, self._fit, newdata)
+        return coming, forecasts(record, fits, coming, back_transform, trials)
 
     def summary(self, *, back_transform: bool = False, **unknown: NoReturn) -> Summary:
-        """Coverage overall and by period, with and without the adaptation.
+        """Coverage overall, by horizon and by period, with and without the adaptation.
 
         Parameters
         ----------
@@ -165,21 +157,35 @@ class Backtest:
         True
         """
         refuse_arguments("summary", unknown, self.summary)
-        fit = self._latest._fit.reported(back_transform)
+        fit = self._fit.reported(back_transform)
         return summarise(self._record, fit, OnScale.of(self._record, fit))
 
+    @warns_once
     def plot(
-        self, ax: Any = None, *, back_transform: bool = False, **unknown: NoReturn
+        self,
+        ax: Any = None,
+        *,
+        kind: str = "backtest",
+        newdata: Any = None,
+        horizon: int | None = None,
+        back_transform: bool = False,
+        **unknown: NoReturn,
     ) -> "Figure":
-        """Draw the band with its misses, and below it the coverage so far.
+        """Draw the past forecasts with their misses, or the forecast of the steps to come.
 
-        Stacked series get a panel each, if ``by`` or the fit's factors tell them apart.
+        Stacked series get a panel each.
 
         Parameters
         ----------
         ax : matplotlib Axes, optional
-            Where to draw: one for each series, and then one for the coverage. Given two, all
-            series share the first.
+            Where to draw: one for each series, and for ``"backtest"`` one more for the coverage.
+            Given two, all series of a backtest share the first.
+        kind : {"backtest", "forecast"}, default "backtest"
+            The band with its misses above the coverage so far, or the band after the series.
+        newdata : DataFrame or dict, optional
+            The steps of a forecast, if it has predictors that neither count steps nor cycle.
+        horizon : int, optional
+            Which horizon's past forecasts to draw. The default is the shortest.
         back_transform : bool, default False
             Draw the band on the response's original scale.
 
@@ -191,27 +197,51 @@ class Backtest:
         --------
         >>> from confpredict import backtest
         >>> series = {"t": range(40), "y": [t + t * t % 5 for t in range(40)]}
-        >>> backtest("y ~ t", series, time="t").plot().axes[1].get_xlabel()
+        >>> run = backtest("y ~ t", series, time="t", horizon=[1, 2, 3])
+        >>> run.plot(kind="forecast").axes[0].get_xlabel()
         't'
         """
+        from .backtest_forecast_plot import draw_forecast
         from .backtest_plot import draw_backtest
 
         refuse_arguments("plot", unknown, self.plot)
-        fit = self._latest._fit.reported(back_transform)
-        return draw_backtest(self._record, fit, OnScale.of(self._record, fit), ax)
+        check_choice("kind", kind, ("backtest", "forecast"))
+        record = self._record
+        fit = self._fit.reported(back_transform)
+        unused = {"horizon": horizon} if kind == "forecast" else {"newdata": newdata}
+        for name, value in unused.items():
+            if value is not None:
+                raise ConformalError(f"{name}= is not for kind={kind!r}. Leave one of them out.")
+        if kind == "forecast":
+            if not record.past.table.names:
+                raise ConformalError(
+                    "kind='forecast' needs the whole series, which this backtest was stored "
+                    "without. Run it again."
+                )
+            coming, intervals = self._forecasts(newdata, back_transform, trials=None)
+            return draw_forecast(record, fit, coming, intervals, self.coverage, ax)
+        if not (horizon is None or horizon in record.horizons):
+            raise ConformalError(
+                f"horizon must be one of {listing(record.horizons, 24)}, not {shown(horizon)}."
+            )
+        record = record.at(horizon or record.horizons[0])
+        return draw_backtest(record, fit, OnScale.of(record, fit), ax)
 
     def __repr__(self) -> str:
+        latest = self._latest[self._record.horizons[0]]
         return (
-            f"<Backtest {self._latest.formula!r}: steps={self._record.history.n_steps}, "
-            f"alpha={self._latest.alpha:g}, coverage={self.coverage:.3f}>"
+            f"<Backtest {latest.formula!r}: steps={self._record.history.n_steps}, "
+            f"alpha={latest.alpha:g}, coverage={self.coverage:.3f}>"
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self._record.stored(), "latest": self._latest}
+        # Older releases read "latest" before they find that the format is too new.
+        latest = self._latest[self._record.horizons[0]]
+        return {**self._record.stored(), "latest": latest, "fits": self._latest}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._latest = state["latest"]
-        self._record = BacktestRecord.restored(state, tuple(self._latest._fit.spec.by))
+        self._record = BacktestRecord.restored(state, tuple(state["latest"]._fit.spec.by))
+        self._latest = state.get("fits") or {state["horizon"]: state["latest"]}
 
 
 # Pickles name the public path, so that this module can move.

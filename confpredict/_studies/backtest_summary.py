@@ -1,5 +1,6 @@
 """What the summary of a backtest says."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -34,10 +35,13 @@ def summarise(record: BacktestRecord, fit: Fit, scale: OnScale) -> Summary:
     elif can_undo(record, fit):
         column = fit.spec.response.node.columns()[0]
         facts["Scale"] = f"{scale.name}; for {column} itself, pass back_transform=True"
-    sections = [_overall(outcomes), _by_period(record, outcomes)]
+    sections = [_overall(outcomes)]
+    if isinstance(record.horizon, tuple):
+        sections.append(_by_horizon(record, outcomes))
+    sections.append(_by_period(record, outcomes))
     if fit.spec.by and record.history.group_labels:
         sections.append(_by_group(record, outcomes, fit))
-    if record.adapt and record.state.steps.any():
+    if record.adapt and any(state.steps.any() for state in record.states.values()):
         sections.append(_adaptation(record, fit))
     return Summary("Backtest", facts, sections, _notes(record, fit, outcomes))
 
@@ -49,17 +53,31 @@ def _facts(record: BacktestRecord, fit: Fit) -> dict[str, str]:
     first = time_label(history.times, 0)
     last = time_label(history.times, -1)
     later = "all earlier rows" if record.window is None else f"at most the last {record.window:,}"
+    shortest, *longer = record.horizons
+    ahead = f"{shortest} to {longer[-1]:,} steps" if longer else counted(shortest, "step")
     facts = {
         **heading(fit),
         "Forecasts": f"{counted(history.n_steps, 'step')}, {record.time} {first} to {last}, "
-        f"each from {counted(record.horizon, 'step')} before",
+        f"each from {ahead} before",
         "Fits": f"{counted(record.start, 'row')} at first, then {later}",
         "Rows": f"{history.scored.sum():,} scored",
         "Nominal coverage": f"{percent(1 - alpha)} (alpha = {float(alpha):g})",
         "Adaptation": f"adapt = {record.adapt:g}" if record.adapt else "none",
     }
-    if record.gamma != record.adapt:
-        facts["Adaptation"] += f", which at this horizon is a step of {record.gamma:.3g}"
+    if longer:
+        facts["Rows"] += " (each once for each horizon)"
+    if longer and record.adapt:
+        facts["Adaptation"] += ", over the square root of each horizon"
+    elif record.gammas[shortest] != record.adapt:
+        facts["Adaptation"] += f", which at this horizon is a step of {record.gammas[shortest]:.3g}"
+    if record.past.series.names:
+        n_series = len(record.past.series.labels.levels)
+        facts["Series"] = f"{n_series:,}, by {', '.join(record.past.series.names)}"
+    if record.past.lags:
+        n_early = len(record.past.steps) - len(
+            record.past.rows_with_room_for_lags(max(record.horizons))
+        )
+        facts["Lags"] = f"missing in up to {counted(n_early, 'row')} at the start"
     skipped = {"the response": history.complete & ~history.scored, "a predictor": ~history.complete}
     for what, lacking in skipped.items():
         if lacking.any():
@@ -96,6 +114,15 @@ def _coverage_and_size(outcomes: dict[str, Outcomes], rows: Ints) -> dict[str, A
     }
 
 
+def _by_horizon(record: BacktestRecord, outcomes: dict[str, Outcomes]) -> Section:
+    final = next(iter(outcomes.values()))
+    lines = []
+    for horizon, rows in positions_by_code(record.history.horizons[record.history.scored]).items():
+        score = final.take(rows).record()["interval_score"]
+        lines.append({"horizon": horizon, **_coverage_and_size(outcomes, rows), "score": score})
+    return Section("Coverage by horizon", pd.DataFrame(lines), _DECIMALS)
+
+
 def _by_period(record: BacktestRecord, outcomes: dict[str, Outcomes]) -> Section:
     """Coverage in a few periods, each with about as many scored steps."""
     history = record.history
@@ -124,17 +151,19 @@ def _by_group(record: BacktestRecord, outcomes: dict[str, Outcomes], fit: Fit) -
 
 
 def _adaptation(record: BacktestRecord, fit: Fit) -> Section:
-    """The final shift and the miss rate of each group and tail that a step has moved."""
-    state = record.state
+    """The final shift and the miss rate of each horizon, group and tail that a step has moved."""
     n_tails = tails_of(fit.built_as)
     end_names = ["lower", "upper"] if n_tails == 2 else ["all"]
     lines = []
-    for code, group in enumerate(record.history.group_labels):
+    for horizon, (code, group) in product(record.horizons, enumerate(record.history.group_labels)):
+        state = record.states[horizon]
         for end, end_name in enumerate(end_names):
             n_steps = state.steps[code, end]
             if not n_steps:
                 continue
-            line = {"group": label(group)} if fit.spec.by else {}
+            line: dict[str, Any] = {"horizon": horizon} if len(record.horizons) > 1 else {}
+            if fit.spec.by:
+                line["group"] = label(group)
             line["ends"] = end_name
             line["steps"] = n_steps
             line["miss rate"] = state.missed[code, end] / n_steps
@@ -147,7 +176,9 @@ def _adaptation(record: BacktestRecord, fit: Fit) -> Section:
     if record.history.has_tied_times:
         caption += " Each step counts alike here, whatever its number of rows."
     frame = pd.DataFrame(lines[: n_tails * _MOST_GROUPS])
-    return Section("Adaptation", frame, _DECIMALS, caption, labels=2 if fit.spec.by else 1)
+    if len(frame) < len(lines):
+        caption += f" {counted(len(lines) - len(frame), 'more line')} not shown."
+    return Section("Adaptation", frame, _DECIMALS, caption, labels=list(frame).index("steps"))
 
 
 def _notes(record: BacktestRecord, fit: Fit, outcomes: dict[str, Outcomes]) -> list[str]:
@@ -173,12 +204,12 @@ def _adaptation_notes(record: BacktestRecord, fit: Fit, outcomes: dict[str, Outc
     adapted = outcomes["adapted"]
     notes = []
     if 1 - adapted.coverage > _LAGGING * float(fit.level.alpha):
-        n_steps = int(record.state.steps.max())
+        n_steps = int(max(state.steps.max() for state in record.states.values()))
         cure = "Try a larger adapt, a window, or a model that follows the series more closely."
-        if record.horizon > 1:
+        if record.horizons[-1] > 1:
             cure = (
                 "Try a window, or a model that follows the series more closely. Outcomes are known "
-                f"{record.horizon} steps late, so adapting faster would make the width swing."
+                f"{record.horizons[-1]} steps late, so adapting faster would make the width swing."
             )
         notes.append(f"The adaptation has not caught up in {counted(n_steps, 'step')}. {cure}")
     if np.isinf(plain.sizes).any():

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from .._arrays import Ints
 from .._design.arguments import role_variable, without_tilde
@@ -54,43 +55,61 @@ class RollingOrigin:
     """Which steps of a timeline are forecast, and from which earlier rows."""
 
     timeline: Timeline
-    first_step: int  # that is forecast; all later ones are too
+    n_first: int  # the steps that are known at the first origin; each later step is an origin too
     window: int | None  # in rows
-    horizon: int  # in steps
+    horizons: tuple[int, ...]  # in steps, rising
 
     @classmethod
-    def checked(cls, timeline: Timeline, start: Any, window: Any, horizon: Any) -> "RollingOrigin":
+    def checked(
+        cls, timeline: Timeline, start: Any, window: Any, horizons: tuple[int, ...]
+    ) -> "RollingOrigin":
         """The origins that these arguments of `backtest` ask for."""
         n = len(timeline.table)
-        check_whole("horizon", horizon, 1)
         if window is not None:
             check_whole("window", window, 1)
         if start is None:
             start = window if window is not None and window < n else max(1, n // 2)
         check_whole("start", start, 1)
         # A step is never divided, so `start` is rounded up to the end of one.
-        first_step = int(np.searchsorted(timeline.edges, start)) + int(horizon) - 1
-        if first_step >= timeline.n_steps:
+        n_first = int(np.searchsorted(timeline.edges, start))
+        if n_first + horizons[-1] > timeline.n_steps:
             raise ConformalError(
-                f"start={start} and horizon={horizon} leave nothing to forecast: data has "
+                f"start={start} and horizon={horizons[-1]} leave nothing to forecast: data has "
                 f"{counted(n, 'row')} in {counted(timeline.n_steps, 'step')}. Make them smaller."
             )
-        largest = int(np.diff(timeline.edges)[first_step - horizon :].max())
+        largest = int(np.diff(timeline.edges)[n_first - 1 :].max())
         if window is not None and window < largest:
             raise ConformalError(
                 f"window={window} counts rows, and one step of {timeline.name} has {largest:,}. "
                 "Make it large enough to hold several steps."
             )
-        return cls(timeline, first_step, None if window is None else int(window), int(horizon))
+        return cls(timeline, n_first, None if window is None else int(window), horizons)
 
-    def training_rows(self, step: int) -> slice:
-        """The rows of the fit that forecasts a step: whole steps, `horizon` or more before it."""
+    def training_rows(self, n_known: int) -> slice:
+        """The rows of the fit at the origin that knows so many steps. They are whole steps."""
         edges = self.timeline.edges
-        stop = int(edges[step - self.horizon + 1])
+        stop = int(edges[n_known])
         if self.window is None:
             return slice(0, stop)
         start = int(edges[np.searchsorted(edges, stop - self.window)])
         return slice(start, stop)
+
+
+def checked_horizons(horizon: Any) -> tuple[int, ...]:
+    """The argument horizon=, which is one number or several, as distinct numbers that rise."""
+    horizons = list(horizon) if is_list_like(horizon) else [horizon]
+    for each in horizons or [horizon]:
+        check_whole("horizon", each, 1)
+    return tuple(sorted(set(map(int, horizons))))
+
+
+def column_or_level(name: str, table: Table) -> Column | None:
+    """The column of that name, or else the level of the index, if there is either."""
+    if table.find(name):
+        return table[name]
+    if name in table.index.names:
+        return normalise(pd.Series(table.index.get_level_values(name)))
+    return None
 
 
 def time_label(times: Column, row: int) -> str:
@@ -100,9 +119,8 @@ def time_label(times: Column, row: int) -> str:
 def _times_from_argument(time: Any, table: Table, scope: Scope) -> tuple[str, Column]:
     """The name and the values of time=, which may be a level of the index."""
     name = without_tilde(time, table)
-    if isinstance(name, str) and table.find(name) is None and name in table.index.names:
-        times = normalise(pd.Series(table.index.get_level_values(name)))
-    else:
+    times = column_or_level(name, table) if isinstance(name, str) else None
+    if times is None:
         variable = role_variable("time", time, table, scope)
         name = variable.name
         times = Evaluator(variable)(table)

@@ -32,14 +32,20 @@ def main():
         "groups": backtest("y ~ t", data, time="day", by="g", shape="equal-tailed", alpha=0.3),
         "counts": backtest("count ~ t", data, family="poisson", method="split", shape="upper"),
         "weights": backtest("y ~ t + g", data, time="day", sampling_weights="w", adapt=0),
+        "shared": backtest("y ~ t + lag(y, 3)", data, start=52, horizon=[1, 3]),
+        "lags": backtest(
+            "log(y) ~ last(log(y))", data, time="day", series="g", horizon=range(1, 4)
+        ),
     }
-    new = {"t": [60, 60], "g": ["b", "a"], "w": [1.0, 1.5]}
+    day = data["day"].max() + pd.to_timedelta([1, 1], "D")
+    new = {"t": [60, 60], "day": day.tolist(), "g": ["b", "a"], "w": [1.0, 1.5]}
     stored = {
         name: {
             "backtest": pickle.dumps(run, protocol=4),
             "table": run.table.astype(float).to_numpy().tolist(),
             "intervals": run.intervals(new).to_numpy().tolist(),
             "coverage": run.coverage,
+            "coming": run.intervals().to_numpy().tolist() if name in ("shared", "lags") else None,
         }
         for name, run in runs.items()
     }

@@ -234,8 +234,14 @@ def test_every_format_of_a_backtest_opens_whole(version):
         np.testing.assert_allclose(found.intervals(fixture["new"]), stored["intervals"], rtol=1e-9)
         assert found.coverage == pytest.approx(stored["coverage"])
         assert f"{found.coverage:.3f}" in str(found.summary())
-        has_panels = name == "groups" or (name == "weights" and version >= 3)
+        has_panels = name in ("groups", "lags") or (name == "weights" and version >= 3)
         assert len(found.plot().axes) == (3 if has_panels else 2)
+        if stored.get("coming"):
+            np.testing.assert_allclose(found.intervals(), stored["coming"], rtol=1e-9)
+            assert len(found.plot(kind="forecast").axes) == 1 + has_panels
+        elif version < 4:
+            with pytest.raises(ConformalError, match="stored without"):
+                found.plot(kind="forecast")
 
 
 def test_a_pickle_names_no_private_module(run):
