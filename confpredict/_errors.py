@@ -124,6 +124,8 @@ def counted(number: int, noun: str) -> str:
 
 def rows_named(labels: Any) -> str:
     """Rows by their labels: 'row 3', 'rows 3, 8'."""
+    if getattr(labels, "inferred_type", None) in ("datetime64", "period"):
+        labels = labels.astype(str)
     return ("row " if len(labels) == 1 else "rows ") + listing(labels)
 
 

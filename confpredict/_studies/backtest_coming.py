@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._arrays import Floats, Ints
 from .._design.arguments import role_variable
+from .._design.specification import columns_of
 from .._errors import ConformalError, counted, listing, rows_named, warn
 from .._fit.answers import as_table
 from .._fit.fit import Fit
@@ -31,19 +32,39 @@ class Coming(NamedTuple):
     times: Column | None  # None if they are unknown
 
 
-def next_rows(record: BacktestRecord, fit: Fit) -> Coming:
-    """The rows of steps 1 to the longest horizon, under their series and their times."""
+def coming_rows(record: BacktestRecord, fit: Fit, newdata: Any) -> Coming:
+    """The user's rows, or else the next steps, with any predictors that the series carries on."""
+    coming = _next_rows(record) if newdata is None else _given_rows(record, fit, as_table(newdata))
+    table = coming.table
+    if not len(table) or not (newdata is None or record.by_step):
+        return coming
     past = record.past
-    needed = past.without_lags(fit.spec.input_columns)
-    wanted = [*needed, *fit.spec.response.node.columns()[1:]]
-    columns, ahead, series = past.coming(wanted, record.horizons[-1])
-    lacking = [name for name in needed if name not in columns]
-    if lacking:
+    on_left = fit.spec.response.node.columns()[1:]
+    carried = {}
+    for name in past.without_lags([*fit.spec.input_columns, *on_left]):
+        column = None if table.find(name) else past.carried_on(name, coming.ahead, coming.series)
+        if column is not None:
+            carried[name] = column
+    inputs = (each for each in fit.spec.inputs if each is not fit.spec.roles.trials)
+    needed = past.without_lags(columns_of(inputs))
+    lacking = [name for name in needed if not (name in carried or table.find(name))]
+    if lacking and newdata is None:
         raise ConformalError(
-            f"The series does not say what {listing(lacking)} will be. Pass newdata, with a row "
-            f"for each step to come, and the columns {listing(needed, 10)}."
+            f"The series does not say what {listing(lacking)} will be. Pass that in newdata, with "
+            "a row for each step to come."
         )
-    times = next_times(past.of_steps(past.times), record.horizons[-1])
+    table.require(lacking, fit.spec.columns)
+    return coming._replace(table=table.joined(carried))
+
+
+def _next_rows(record: BacktestRecord) -> Coming:
+    """Steps 1 to the longest horizon of each series that has not ended, with no columns."""
+    past = record.past
+    n_steps = record.horizons[-1]
+    running = np.unique(past.series.labels.values[past.steps == past.steps[-1]])
+    series = np.repeat(running, n_steps)
+    ahead = np.tile(np.arange(1, n_steps + 1), len(running))
+    times = next_times(past.of_steps(past.times), n_steps)
     index = pd.Index(ahead, name="horizon")
     if times is not None:
         times = times.take(ahead - 1)
@@ -52,14 +73,12 @@ def next_rows(record: BacktestRecord, fit: Fit) -> Coming:
         labels = zip(*(past.series.labels.levels[code] for code in series), strict=True)
         names = [*past.series.names, index.name]
         index = pd.MultiIndex.from_arrays([*labels, index], names=names)
-    return Coming(Table.of(columns, index, "newdata"), ahead, series, times)
+    return Coming(Table.of({}, index, "newdata"), ahead, series, times)
 
 
-def given_rows(record: BacktestRecord, fit: Fit, newdata: Any) -> Coming:
+def _given_rows(record: BacktestRecord, fit: Fit, table: Table) -> Coming:
     """The user's rows, placed by their time, or a predictor that counts steps, or their order."""
     past = record.past
-    table = as_table(newdata)
-    table.require(past.without_lags(fit.spec.predictor_columns), fit.spec.columns)
     series = past.series.codes_of(table)
     times = _new_times(record, table, Scope(frozen=fit.constants))
     if record.by_step and times is not None and times.levels != past.times.levels:
@@ -69,12 +88,10 @@ def given_rows(record: BacktestRecord, fit: Fit, newdata: Any) -> Coming:
         )
     if times is not None:
         name, clock, known = record.time, times, past.of_steps(past.times)
-    elif record.counter is not None:
-        name = record.counter[0]
+    elif record.counter is not None and table.find(record.counter[0]):
+        name, last = record.counter
         clock = fit.encoder.aligned(table, [name])[name]
-        known = numbers(np.array([record.counter[1]]))  # so each later value is one step
-        if record.by_step:
-            known = past.of_steps(past.table[name])
+        known = past.of_steps(past.table[name]) if record.by_step else numbers(np.array([last]))
     else:
         return Coming(table, _in_order(record, table, series), series, None)
     calendar = next_times(known, record.horizons[-1] + 1) if record.by_step else None
@@ -121,6 +138,8 @@ def _whole_steps(record: BacktestRecord, table: Table, name: str, steps: Floats)
 def _in_order(record: BacktestRecord, table: Table, series: Ints) -> Ints:
     """The steps of rows that have no time: the first of each series is the next, and so on."""
     name = record.time
+    if name in UNNAMED_STEPS and record.counter is not None:
+        name = record.counter[0]
     is_named = name not in UNNAMED_STEPS
     ahead = pd.Series(series).groupby(series).cumcount().to_numpy() + 1
     start = f"{table.argument} has {counted(len(table), 'row')} and no {name}"
@@ -135,7 +154,8 @@ def _in_order(record: BacktestRecord, table: Table, series: Ints) -> Ints:
         return ahead
     if record.past.has_tied_rows:
         raise ConformalError(f"{start}, so their horizon is unknown. Give their {name}.")
-    if is_named and len(table):
+    fills_every_horizon = (np.bincount(series)[series] == record.horizons[-1]).all()
+    if is_named and not fills_every_horizon:
         warn(f"{start}, so they are taken as the next steps, in order. If not, give their {name}.")
     _check_within_horizon(record, table, name, ahead)
     return ahead

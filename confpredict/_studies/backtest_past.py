@@ -170,28 +170,19 @@ class Past:
         starts = pd.Series(self.steps).groupby(self.series.labels.values).transform("min")
         return np.flatnonzero(self.steps >= starts.to_numpy() + reach)
 
-    def coming(self, names: list[str], n_steps: int) -> tuple[dict[str, Column], Ints, Ints]:
-        """The next steps of each series that has not ended: some columns, the steps and series.
-
-        Of the columns `names`, it has those that count the steps, go round a cycle, or are
-        constant in each series.
-        """
+    def carried_on(self, name: str, ahead: Ints, series: Ints) -> Column | None:
+        """A column at some steps to come, if it is constant in each series, counts or cycles."""
+        column = self.table[name]
         codes = self.series.labels.values
-        at_end = np.flatnonzero(self.steps == self.steps[-1])
-        last_rows = at_end[np.unique(codes[at_end], return_index=True)[1]]
-        rows = np.repeat(last_rows, n_steps)
-        ahead = np.tile(np.arange(1, n_steps + 1), len(last_rows))
-        columns = {}
-        for name in filter(self.table.find, names):
-            column = self.table[name]
-            if is_constant_in(codes, column):
-                columns[name] = column.take(rows)
-            elif is_constant_in(self.steps, column):
-                each_step = self.of_steps(column)
-                following = next_times(each_step, n_steps) or next_of_cycle(each_step, n_steps)
-                if following is not None:
-                    columns[name] = following.take(ahead - 1)
-        return columns, ahead, codes[rows]
+        if is_constant_in(codes, column):
+            known, first_rows = np.unique(codes, return_index=True)
+            return column.take(first_rows[np.searchsorted(known, series)])
+        if not is_constant_in(self.steps, column) or ((ahead < 1) | (ahead > self.n_steps)).any():
+            return None
+        each_step = self.of_steps(column)
+        n_steps = ahead.max(initial=1)
+        following = next_times(each_step, n_steps) or next_of_cycle(each_step, n_steps)
+        return None if following is None else following.take(ahead - 1)
 
 
 def is_constant_in(groups: Ints, column: Column) -> bool:

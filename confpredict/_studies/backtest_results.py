@@ -12,7 +12,7 @@ from .._fit.fit import Fit
 from .._report.render import Summary
 from .._responses.intervals import Intervals
 from .._results.results import ConformalResults
-from .backtest_coming import Coming, given_rows, next_rows
+from .backtest_coming import Coming, coming_rows
 from .backtest_forecasts import forecasts
 from .backtest_record import BacktestRecord
 from .backtest_scale import OnScale
@@ -90,8 +90,8 @@ class Backtest:
         Parameters
         ----------
         newdata : DataFrame, dict, list of dicts or Series
-            May be left out when the formula has no predictors. With lags or a list of horizons
-            that gives each step to come, and predictors that count steps or cycle are carried on.
+            May be left out when the formula has no predictors. With lags or a list of horizons,
+            it needs no predictor that counts steps or cycles, and the default is each step to come.
         back_transform, trials : optional
             As for `ConformalResults.intervals`.
 
@@ -131,10 +131,7 @@ class Backtest:
         """The user's rows, or else those of the next steps, with their regions."""
         record = self._record
         fits = {horizon: results._fit for horizon, results in self._latest.items()}
-        if newdata is None:
-            coming = next_rows(record, self._fit)
-        else:
-            coming = given_rows(record, self._fit, newdata)
+        coming = coming_rows(record, self._fit, newdata)
         return coming, forecasts(record, fits, coming, back_transform, trials)
 
     def summary(self, *, back_transform: bool = False, **unknown: NoReturn) -> Summary:

@@ -198,10 +198,10 @@ def test_a_row_finds_its_horizon_in_any_calendar(run, kind):
 def test_rows_with_no_time_go_by_a_counter_or_their_order(run):
     counted = backtest(LAGGED, DATA, start=36, horizon=range(1, 5))
     pd.testing.assert_frame_equal(counted.intervals(FUTURE[2:3]), run.intervals(FUTURE[2:3]))
+    assert "no t, so they are taken as" in said(lambda: counted.intervals({"quarter": [2]}))
     dated = backtest("y ~ x + last(y)", DATA, time="date", start=44, horizon=[1, 2])
-    with pytest.warns(ConformalWarning, match="taken as the next steps, in order"):
-        in_order = dated.intervals(FUTURE[["x"]][:2])
-    pd.testing.assert_frame_equal(in_order, dated.intervals(FUTURE[:2]))
+    pd.testing.assert_frame_equal(dated.intervals(FUTURE[["x"]][:2]), dated.intervals(FUTURE[:2]))
+    assert "next steps, in order" in said(lambda: dated.intervals(FUTURE[["x"]][:1]))
     late = FUTURE[:1].assign(date=pd.Timestamp("2024-01-31"))
     assert "between two steps" in said(lambda: dated.intervals(late))
     assert dated.intervals([]).empty
@@ -254,6 +254,21 @@ def test_only_counters_and_cycles_are_carried_on():
     np.testing.assert_allclose(found.intervals(), found.intervals(given))
     with pytest.raises(ConformalError, match="does not say what 'x', 'pulse' will be"):
         backtest("y ~ t + x + pulse", data, start=44, horizon=[1, 2]).plot(kind="forecast")
+
+
+def test_newdata_needs_only_what_cannot_be_carried_on():
+    found = backtest(f"{LAGGED} + x", DATA, time="date", start=42, horizon=range(1, 5))
+    pd.testing.assert_frame_equal(found.intervals(FUTURE[["x"]]), found.intervals(FUTURE))
+    third = FUTURE[2:3]
+    pd.testing.assert_frame_equal(found.intervals(third[["x", "date"]]), found.intervals(third))
+    with pytest.raises(ConformalError, match=r"no column 'x'\. Its columns are 't'\.$"):
+        found.intervals(FUTURE[["t"]])
+
+
+def test_messages_name_dated_rows_by_their_dates():
+    data = DATA.assign(y=DATA["y"].mask(DATA["t"] == 3)).set_index("date").to_period()
+    with pytest.raises(ConformalError, match="missing in row '2020-04' of"):
+        backtest("y ~ t", data, missing="raise")
 
 
 def test_the_summary_has_a_row_for_each_horizon(run):
