@@ -38,6 +38,7 @@ PARTS = {
     "outliers": questions.false_discoveries,
     "totals": questions.totals,
     "series": series.backtests,
+    "forecasts": series.forecasts,
     "shortcuts": shortcuts.savings,
     "width": width.widths,
     "score": width.interval_scores,

@@ -19,6 +19,7 @@ from confpredict import conformal, load_dataset
 
 from .chosen import boosted_cv_plus
 from .common import header, row
+from .score_figure import draw_scores
 
 DRAWS, MOST_TEST_ROWS = 200, 300
 MODELS = {
@@ -189,7 +190,8 @@ def count_intervals(training, test):
 
 def interval_scores():
     logging.disable(logging.INFO)  # MAPIE reports each crossing of its quantiles
-    score_table(SCORED, score_frames(), flexible_intervals, (60, 200, 1000))
+    ratios = score_table(SCORED, score_frames(), flexible_intervals, (60, 200, 1000))
+    draw_scores(SCORED, ratios)
     print()
     count_scores()
 
@@ -201,7 +203,7 @@ def count_scores():
 def score_table(names, frames, ends_of, sizes):
     """Coverage, then the interval score and the widest interval, each over the first method's.
 
-    The score is the width, plus 2 / alpha times any miss.
+    The score is the width, plus 2 / alpha times any miss. It returns those of each n and frame.
     """
     header("data", "n", *names)
     ratios = {n: [] for n in sizes}
@@ -223,3 +225,4 @@ def score_table(names, frames, ends_of, sizes):
             row(name, n, *("{:.2f}, {:.2f}×, {:.1f}×".format(*cell) for cell in cells))
     for n, found in ratios.items():
         row("geometric mean", n, *(f"{ratio:.2f}×" for ratio in np.exp(np.log(found).mean(0))))
+    return ratios
