@@ -41,7 +41,10 @@ CONTENTS = {
             *("censoring", "labels", "sampling", "series", "diagnostics", "figures", "performance"),
         )
     ],
-    "Look-up": ["docs/reference", "docs/api", "docs/internals", "docs/contributing"],
+    "Look-up": [
+        f"docs/{page}"
+        for page in ("reference", "limits", "upgrading", "api", "internals", "contributing")
+    ],
 }
 
 

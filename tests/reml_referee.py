@@ -1,7 +1,7 @@
 """Algorithm 1 for a fit by REML, at its tuned parameters, with a dense covariance matrix.
 
 Only the parameters, the tuning rows, the positions and the knots are taken from the product. The
-covariance is written out from docs/internals.md, and every trial response is refitted.
+covariance is written out from its definition, and every trial response is refitted.
 """
 
 import numpy as np
