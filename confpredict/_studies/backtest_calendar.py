@@ -20,8 +20,8 @@ def rises_evenly(values: Floats) -> bool:
 def next_times(times: Column, n_steps: int) -> Column | None:
     """The times that follow those of a series' steps. None if these keep to no even spacing."""
     if times.kind == "date" and len(times) > 2 and (np.diff(times.values) > 0).all():
-        dates = pd.DatetimeIndex(times.to_series())
-        frequency = pd.infer_freq(dates) or _months_apart(dates)
+        dates = pd.DatetimeIndex(times.to_series(), freq="infer")
+        frequency = dates.freq or _months_apart(dates)
         if frequency:
             coming = pd.date_range(dates[-1], periods=n_steps + 1, freq=frequency)[1:]
             return replace(times, values=normalise(pd.Series(coming)).values)
