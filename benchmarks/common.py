@@ -43,6 +43,12 @@ def medians(works, repeats):
     return np.median([[seconds(work) for work in works] for _ in range(repeats)], axis=0)
 
 
+def judged(y, lower, upper):
+    """The coverage and the mean interval score of 90% intervals, over the rows."""
+    miss = np.maximum(0, np.maximum(lower - y, y - upper))
+    return (miss == 0).mean(axis=0), (upper - lower + 20 * miss).mean(axis=0)
+
+
 def duration(value):
     return f"{value:.2f} s" if value >= 1 else f"{1000 * value:.3g} ms"
 

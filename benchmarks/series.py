@@ -12,7 +12,7 @@ import statsmodels.formula.api as smf
 
 from confpredict import backtest
 
-from .common import duration, header, medians, row
+from .common import duration, header, judged, medians, row
 
 START, STEPS = 100, 1000
 
@@ -63,11 +63,6 @@ def airline_ends(y, first):
         found = model.filter(params).get_forecast(HORIZON).conf_int(alpha=0.1)
         ends |= {(n_known + ahead, ahead + 1): found[ahead] for ahead in range(HORIZON)}
     return ends
-
-
-def judged(y, lower, upper):
-    miss = np.maximum(0, np.maximum(lower - y, y - upper))
-    return (miss == 0).mean(), (upper - lower + 20 * miss).mean()
 
 
 def forecasts():

@@ -18,7 +18,7 @@ from sklearn.linear_model import LinearRegression
 from confpredict import conformal, load_dataset
 
 from .chosen import boosted_cv_plus
-from .common import header, row
+from .common import header, judged, row
 from .score_figure import draw_scores
 
 DRAWS, MOST_TEST_ROWS = 200, 300
@@ -215,9 +215,7 @@ def score_table(names, frames, ends_of, sizes):
                 test = (data if tested is None else tested).iloc[order[n : n + MOST_TEST_ROWS]]
                 lower, upper = np.array(ends_of(data.iloc[order[:n]], test)).T
                 y = test[["y"]].to_numpy()
-                miss = np.maximum(0, np.maximum(lower - y, y - upper))
-                width = upper - lower
-                found.append([(miss == 0).mean(0), (width + 20 * miss).mean(0), width.max(0)])
+                found.append([*judged(y, lower, upper), (upper - lower).max(0)])
             coverage, score, _ = np.mean(found, axis=0)
             widest = np.max(found, axis=0)[2]
             ratios[n].append(score / score[0])

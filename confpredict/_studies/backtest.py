@@ -201,7 +201,7 @@ def _adapted(
 
 def _refuse_missing(plan: Plan, past: Past, table: Table, horizons: tuple[int, ...]) -> None:
     """Refuse missing values, which every window could pass over. The first lags do not count."""
-    for horizon in horizons if past.lags else horizons[:1]:
+    for horizon, *_ in past.by_design(horizons):
         rows = past.lagged(table, horizon).take(past.rows_with_room_for_lags(horizon))
         Design(plan.spec, rows, "raise", inputs=plan.method._inputs(plan.spec))
 

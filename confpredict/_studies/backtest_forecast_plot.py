@@ -12,7 +12,6 @@ from .._errors import ConformalError
 from .._fit.fit import Fit
 from .._plots import style
 from .._plots.canvas import MOST_PANELS, Canvas
-from .._report.formatting import label
 from .._responses.intervals import Intervals
 from .backtest_coming import Coming
 from .backtest_past import Past
@@ -43,23 +42,21 @@ def draw_forecast(
         f"The level has no proof. The backtest's forecasts covered {coverage:.0%}."
     )
     panels = canvas.panels(len(members), own_scales=True)
-    most_ticks = 8 if len(panels) == 1 else 3
+    name = style.region_name(fit, shape=regions.shape)
+    marks = "." if past.has_tied_rows else "-"
     for panel, (code, new) in zip(panels, members.items(), strict=True):
         old = past.series.labels.values == code
-        marks = "." if past.has_tied_rows else "-"
         panel.plot(x[old], y[old], marks, color=style.GREY, lw=1, label="observed")
         shown = np.flatnonzero(old & (past.steps >= past.n_steps - n_shown))
         new = new[np.argsort(coming.ahead[new])]
-        name = style.region_name(fit, shape=regions.shape)
         _draw_band(panel, x_new[new], regions.mapped(itemgetter(new)), y[shown], name)
         if 0 < len(shown) < old.sum():
             first, last = x[shown[0]], x_new[new[-1]]
             panel.set_xlim(first, last + (last - first) / 30)
-        label_times(panel, x[shown], past.times.take(shown), past.steps[shown], most_ticks)
+        label_times(panel, x[shown], past.times.take(shown), past.steps[shown], len(panels) == 1)
         panel.set(xlabel=style.text(record.time), ylabel=style.text(fit.response.name, 40))
         if past.series.names:
-            title = f"{', '.join(past.series.names)} = {label(past.series.labels.levels[code])}"
-            panel.set_title(style.text(title, 34), fontsize="medium", loc="left")
+            panel.set_title(style.text(past.series.title(code), 34), fontsize="medium", loc="left")
     return canvas.finished()
 
 

@@ -77,7 +77,6 @@ def _are_sortable_dates(column: Column) -> bool:
 def gap_warnings(past: Past, name: str) -> list[str]:
     """Messages if the steps are unevenly spaced, or a series with lags skips some of them."""
     messages = []
-    cure = "If times are absent, add their rows with a missing response."
     times = past.of_steps(past.times)
     if len(times) > 2 and not rises_evenly(times.values) and next_times(times, 1) is None:
         gaps = np.diff(times.values)
@@ -85,14 +84,16 @@ def gap_warnings(past: Past, name: str) -> list[str]:
         messages.append(
             f"The gaps in {name} are uneven, as from {time_label(times, step)} to "
             f"{time_label(times, step + 1)}, but lags and horizons count each distinct {name} as "
-            f"one step. {cure}"
+            "one step. If times are absent, add their rows with a missing response."
         )
+    if not past.lags:
+        return messages
     labels = past.series.labels
     members = positions_by_code(labels.values).items()
     skipping = [
         labels.levels[code] for code, rows in members if np.ptp(past.steps[rows]) >= len(rows)
     ]
-    if past.lags and skipping:
+    if skipping:
         messages.append(
             f"The gaps in {name} are uneven for {groups_named(skipping, 'label')} of series=, "
             "where some steps have no row. Rows whose lags fall on those steps lack a predictor."
@@ -106,6 +107,6 @@ def step_counter(past: Past, spec: Specification) -> tuple[str, float] | None:
         column = past.table[name]
         if not column.is_measurement:
             continue
-        if is_constant_in(past.steps, column) and rises_evenly(past.of_steps(column).values):
+        if rises_evenly(past.of_steps(column).values) and is_constant_in(past.steps, column):
             return name, float(column.values[-1])
     return None

@@ -15,6 +15,7 @@ from .._formula.new_columns import read_like
 from .._frames.columns import Column
 from .._frames.stored import restore_table, store_table
 from .._frames.table import Table
+from .._report.formatting import label
 from .backtest_calendar import next_of_cycle, next_times
 from .backtest_lags import Lag
 from .backtest_timeline import Timeline, column_or_level, time_label
@@ -43,6 +44,10 @@ class Series(NamedTuple):
 
     def take(self, rows: Ints) -> "Series":
         return Series(self.names, self.labels.take(rows))
+
+    def title(self, code: int) -> str:
+        """Words such as 'shop = a'."""
+        return f"{', '.join(self.names)} = {label(self.labels.levels[code])}"
 
     def codes_of(self, table: Table) -> Ints:
         """The series of each new row, which must be a known one."""
@@ -98,7 +103,7 @@ class Past:
         steps = np.repeat(np.arange(timeline.n_steps), np.diff(timeline.edges))
         own = Table.of(copies, table.index.copy())
         past = cls(own, timeline.times, steps, Series.named(series, table), lags)
-        if past.has_tied_rows and (lags or series is not None):
+        if (lags or series is not None) and past.has_tied_rows:
             row = int(np.argmax(past._places.duplicated()))
             asked = lags[0].name if series is None else f"series={shown(series)}"
             raise ConformalError(
@@ -150,6 +155,12 @@ class Past:
         """Those of some columns that the user gave."""
         made = {lag.name for lag in self.lags}
         return [name for name in names if name not in made]
+
+    def by_design(self, horizons: tuple[int, ...]) -> list[tuple[int, ...]]:
+        """The horizons in groups that have one design: all of them, unless there is a last()."""
+        if any(lag.from_origin for lag in self.lags):
+            return [(horizon,) for horizon in horizons]
+        return [horizons]
 
     def lag_columns(self, steps: Ints, series: Ints, horizons: Any) -> dict[str, Column]:
         """The lags of some rows, each missing where its series has no such step."""

@@ -16,7 +16,6 @@ from .._frames.columns import Column
 from .._plots import style
 from .._plots.canvas import MOST_PANELS, grid_shape
 from .._plots.legend import add_legend
-from .._report.formatting import label
 from .backtest_record import BacktestRecord
 from .backtest_refits import ForecastHistory
 from .backtest_scale import OnScale
@@ -49,11 +48,10 @@ def draw_backtest(record: BacktestRecord, fit: Fit, scale: OnScale, ax: Any) -> 
     _draw_running_coverage(bottom, x[history.scored], record, fit, scale)
     bottom.set_xlabel(style.text(record.time))
     if len(record.horizons) > 1:
-        bottom.set_title(f"horizon {record.horizon}", fontsize="small", loc="right")
+        bottom.set_title(f"horizon {history.horizons[0]}", fontsize="small", loc="right")
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
-        most_ticks = _MOST_TICKS if each is bottom or len(tops) == 1 else 3
-        label_times(each, x, history.times, history.steps, most_ticks)
+        label_times(each, x, history.times, history.steps, each is bottom or len(tops) == 1)
 
     figure = bottom.figure.figure
     look = {"fontsize": "small", "frameon": False, "ncols": 4}
@@ -69,17 +67,16 @@ def draw_backtest(record: BacktestRecord, fit: Fit, scale: OnScale, ax: Any) -> 
 
 def _panels(history: ForecastHistory) -> dict[str, Ints]:
     """The rows of each series under its title, or all rows if there is one or are too many."""
-    names, labels = history.series
-    members = positions_by_code(labels.values)
+    series = history.series
+    members = positions_by_code(series.labels.values)
     if not 1 < len(members.keys() - {-1}) <= MOST_PANELS:
         return {"": np.arange(len(history.y))}
-    name = ", ".join(names)
     panels = {}
     for code, rows in members.items():
         if code >= 0:
-            panels[f"{name} = {label(labels.levels[code])}"] = rows
+            panels[series.title(code)] = rows
         elif history.scored[rows].any():
-            panels[f"{name} new to the fit"] = rows
+            panels[f"{', '.join(series.names)} new to the fit"] = rows
     return panels
 
 
@@ -98,7 +95,9 @@ def _new_axes(n_series: int) -> list[Axes]:
     return [first, *others, figure.add_subplot(grid[-1, :])]
 
 
-def label_times(ax: Any, x: Any, times: Column, steps: Ints, most_ticks: int) -> None:
+def label_times(ax: Any, x: Any, times: Column, steps: Ints, is_wide: bool) -> None:
+    """Set the ticks of an axis of time. A panel that shares the figure's width gets fewer."""
+    most_ticks = _MOST_TICKS if is_wide else 3
     if times.coded:
         first_of_step = np.flatnonzero(np.diff(steps, prepend=-1))
         stride = math.ceil(len(first_of_step) / most_ticks)

@@ -45,14 +45,19 @@ class BacktestRecord:
         return tuple(self.states)
 
     @property
+    def lists_horizons(self) -> bool:
+        """Whether horizon= was a list, even of one."""
+        return isinstance(self.horizon, tuple)
+
+    @property
     def by_step(self) -> bool:
         """Whether a new row's answer depends on how far ahead it lies, or in which series."""
-        return isinstance(self.horizon, tuple) or bool(self.past.lags or self.past.series.names)
+        return self.lists_horizons or bool(self.past.lags or self.past.series.names)
 
     def at(self, horizon: int) -> "BacktestRecord":
-        """The record of one of the horizons."""
+        """The record with the forecasts of one horizon only. Its settings stay."""
         rows = np.flatnonzero(self.history.horizons == horizon)
-        return replace(self, history=self.history.take(rows), ends=self.ends[rows], horizon=horizon)
+        return replace(self, history=self.history.take(rows), ends=self.ends[rows])
 
     def intervals(self, shape: Shape, adapted: bool = True) -> Intervals:
         """The regions of the rows that were forecast, on the scale of the left side."""

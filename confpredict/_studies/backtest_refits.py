@@ -73,10 +73,7 @@ def refit_along(
 ) -> tuple[ForecastHistory, dict[int, Fit], list[str]]:
     """The forecasts from all origins, each horizon's fit for what comes next, and the warnings."""
     n_steps = origin.timeline.n_steps
-    # Horizons share their fits, unless last() gives each its own design.
-    sharing = [origin.horizons]
-    if any(lag.from_origin for lag in past.lags):
-        sharing = [(horizon,) for horizon in origin.horizons]
+    sharing = past.by_design(origin.horizons)  # each group shares its fits
     n_fits = sum(n_steps - origin.n_first - horizons[0] + 1 for horizons in sharing)
     repeated = RepeatedWarnings(plan.spec.columns)
     group_codes: dict[GroupLabel, int] = {}

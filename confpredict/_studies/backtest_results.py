@@ -46,9 +46,13 @@ class Backtest:
         self._latest = latest  # each horizon's fit to the latest rows
 
     @property
-    def _fit(self) -> Fit:
+    def _first(self) -> ConformalResults:
         """One of those fits, for what they all share."""
-        return self._latest[self._record.horizons[0]]._fit
+        return self._latest[self._record.horizons[0]]
+
+    @property
+    def _fit(self) -> Fit:
+        return self._first._fit
 
     @property
     def table(self) -> pd.DataFrame:
@@ -62,7 +66,7 @@ class Backtest:
         intervals = self._record.intervals(self._fit.shape)
         verdicts = intervals.covers(np.where(history.complete, history.y, np.nan))
         table = intervals.frame(history.index).assign(y=history.y.copy(), covered=verdicts.column())
-        if isinstance(self._record.horizon, tuple):
+        if self._record.lists_horizons:
             table.insert(0, "horizon", history.horizons.copy())
         return table
 
@@ -205,10 +209,9 @@ class Backtest:
         check_choice("kind", kind, ("backtest", "forecast"))
         record = self._record
         fit = self._fit.reported(back_transform)
-        unused = {"horizon": horizon} if kind == "forecast" else {"newdata": newdata}
-        for name, value in unused.items():
-            if value is not None:
-                raise ConformalError(f"{name}= is not for kind={kind!r}. Leave one of them out.")
+        unused, value = ("horizon", horizon) if kind == "forecast" else ("newdata", newdata)
+        if value is not None:
+            raise ConformalError(f"{unused}= is not for kind={kind!r}. Leave one of them out.")
         if kind == "forecast":
             if not record.past.table.names:
                 raise ConformalError(
@@ -225,16 +228,14 @@ class Backtest:
         return draw_backtest(record, fit, OnScale.of(record, fit), ax)
 
     def __repr__(self) -> str:
-        latest = self._latest[self._record.horizons[0]]
         return (
-            f"<Backtest {latest.formula!r}: steps={self._record.history.n_steps}, "
-            f"alpha={latest.alpha:g}, coverage={self.coverage:.3f}>"
+            f"<Backtest {self._first.formula!r}: steps={self._record.history.n_steps}, "
+            f"alpha={self._first.alpha:g}, coverage={self.coverage:.3f}>"
         )
 
     def __getstate__(self) -> dict[str, Any]:
         # Older releases read "latest" before they find that the format is too new.
-        latest = self._latest[self._record.horizons[0]]
-        return {**self._record.stored(), "latest": latest, "fits": self._latest}
+        return {**self._record.stored(), "latest": self._first, "fits": self._latest}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._record = BacktestRecord.restored(state, tuple(state["latest"]._fit.spec.by))

@@ -36,7 +36,7 @@ def summarise(record: BacktestRecord, fit: Fit, scale: OnScale) -> Summary:
         column = fit.spec.response.node.columns()[0]
         facts["Scale"] = f"{scale.name}; for {column} itself, pass back_transform=True"
     sections = [_overall(outcomes)]
-    if isinstance(record.horizon, tuple):
+    if record.lists_horizons:
         sections.append(_by_horizon(record, outcomes))
     sections.append(_by_period(record, outcomes))
     if fit.spec.by and record.history.group_labels:
@@ -70,13 +70,11 @@ def _facts(record: BacktestRecord, fit: Fit) -> dict[str, str]:
         facts["Adaptation"] += ", over the square root of each horizon"
     elif record.gammas[shortest] != record.adapt:
         facts["Adaptation"] += f", which at this horizon is a step of {record.gammas[shortest]:.3g}"
-    if record.past.series.names:
-        n_series = len(record.past.series.labels.levels)
-        facts["Series"] = f"{n_series:,}, by {', '.join(record.past.series.names)}"
-    if record.past.lags:
-        n_early = len(record.past.steps) - len(
-            record.past.rows_with_room_for_lags(max(record.horizons))
-        )
+    past = record.past
+    if past.series.names:
+        facts["Series"] = f"{len(past.series.labels.levels):,}, by {', '.join(past.series.names)}"
+    if past.lags:
+        n_early = len(past.steps) - len(past.rows_with_room_for_lags(record.horizons[-1]))
         facts["Lags"] = f"missing in up to {counted(n_early, 'row')} at the start"
     skipped = {"the response": history.complete & ~history.scored, "a predictor": ~history.complete}
     for what, lacking in skipped.items():
